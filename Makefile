@@ -1,0 +1,36 @@
+# Each target sets up what it needs in .venv. ARGS goes to pytest or to the benchmark.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: spec test test-install lint bench cassettes
+
+spec: $(VENV)/.runtime
+	$(BIN)/pytest tests/spec -v $(ARGS)
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n auto $(ARGS)
+
+test-install: $(VENV)/.dev
+	$(BIN)/pytest -m install $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.runtime
+	$(BIN)/python -m benchmarks $(ARGS)
+
+cassettes: $(VENV)/.runtime
+	$(BIN)/python -m tests.spec.reconstruct
+
+$(VENV)/.runtime: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.runtime
+	$(BIN)/python -m pip install --quiet --editable '.[test,test-apps,lint]'
+	touch $@
