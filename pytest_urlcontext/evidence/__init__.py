@@ -1,0 +1,1 @@
+"""What a model call showed: calls, retrievals, statuses and URLs. Pure."""

@@ -1,0 +1,48 @@
+"""One test's calls, and where they came from: the unit that is compared and reported."""
+
+from __future__ import annotations
+
+import datetime
+from typing import Literal
+
+from pytest_urlcontext.evidence.call import Call, Frozen
+
+Source = Literal["replayed", "recorded", "live", "scripted"]
+Outcome = Literal["passed", "failed", "inconclusive", "skipped", "xfailed"]
+ChangeClass = Literal["regression", "inconclusive", "unstable", "change"]
+
+
+class Change(Frozen):
+    """One difference between two runs of a test."""
+
+    kind: ChangeClass
+    detail: str
+    test: str = ""
+    model: str | None = None
+    url: str | None = None
+
+
+class CassetteInfo(Frozen):
+    """`origin` and `date` are None for a cassette that plain vcrpy wrote."""
+
+    path: str
+    origin: str | None = None
+    date: datetime.date | None = None
+
+
+class Result(Frozen):
+    """`test` is the same for every model. `sources` says of each call how it was answered."""
+
+    test: str
+    nodeid: str | None = None
+    model: str | None = None
+    outcome: Outcome | None = None
+    calls: tuple[Call, ...] = ()
+    sources: tuple[Source, ...] = ()
+    cassette: CassetteInfo | None = None
+    changes: tuple[Change, ...] | None = None
+    """Against the cassette, where the run verified or replaced it."""
+
+    @property
+    def scripted(self) -> bool:
+        return "scripted" in self.sources

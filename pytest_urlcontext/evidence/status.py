@@ -1,0 +1,38 @@
+"""The outcome of one attempt to read a URL."""
+
+from __future__ import annotations
+
+from enum import Enum, StrEnum
+
+_PREFIX = "URL_RETRIEVAL_STATUS_"
+
+
+class Status(StrEnum):
+    """Equal to its short name. `Status(value)` takes any letter case, the API's full name and the SDK's enum.
+
+    A name unknown to us is kept as a status of its own, equal to none of those below.
+    """
+
+    SUCCESS = "SUCCESS"
+    ERROR = "ERROR"
+    PAYWALL = "PAYWALL"
+    UNSAFE = "UNSAFE"
+    UNSPECIFIED = "UNSPECIFIED"
+    NOT_REPORTED = "NOT_REPORTED"
+    """Ours, not the API's: the URL was asked for and is absent from the response."""
+
+    @classmethod
+    def _missing_(cls, value: object) -> Status | None:
+        text = value.value if isinstance(value, Enum) else value
+        if not isinstance(text, str):
+            return None
+        name = text.strip().upper().removeprefix(_PREFIX)
+        if name in cls.__members__:
+            return cls[name]
+        unknown = str.__new__(cls, name)
+        unknown._name_ = unknown._value_ = name
+        return unknown
+
+    @property
+    def known(self) -> bool:
+        return self.value in Status.__members__

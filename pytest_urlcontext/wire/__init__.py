@@ -1,0 +1,1 @@
+"""HTTP exchanges in, calls out: one small reader for each API. Pure."""

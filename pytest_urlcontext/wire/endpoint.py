@@ -1,0 +1,119 @@
+"""Which requests are model API traffic, and what makes two of them the same."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
+
+from pytest_urlcontext.evidence.call import Api
+from pytest_urlcontext.wire.exchange import Request, header
+
+_SDK = "google-genai-sdk"
+SDK_HEADER = {"x-goog-api-client": [_SDK]}
+
+_GEMINI = re.compile(
+    r".*/(?:models|tunedModels|endpoints)/(?P<model>.+):"
+    r"(?P<verb>generateContent|streamGenerateContent|countTokens|computeTokens|embedContent|batchEmbedContents)"
+)
+_API_HOST = re.compile(
+    r"generativelanguage\.googleapis\.com|([\w-]+-)?aiplatform(\.[\w-]+)*\.googleapis\.com|api\.anthropic\.com"
+)
+_GEMINI_RESOURCE = re.compile(r".*/v1\w*/(files|cachedContents|interactions|models)(/[^/]+)?")
+_UP_TO_RESOURCE = re.compile(r"^.*?/v\d\w*/(projects/[^/]+/locations/[^/]+/)?")
+_PROJECT_AND_LOCATION = re.compile(r"^projects/[^/]+/locations/[^/]+/")
+# The keys below these fields are the user's own, so their spelling counts.
+_USER_DATA = frozenset(
+    {"args", "response", "labels", "default", "example", "partMetadata"}
+    | {"responseJsonSchema", "parametersJsonSchema"}
+)
+_USER_NAMED = frozenset({"properties", "defs", "$defs"})
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """`api` is None for traffic that is recorded but is no call, such as counting tokens."""
+
+    api: Api | None
+    model: str | None
+    verb: str
+
+
+def may_be_model_traffic(url: str) -> bool:
+    """A first look that needs no body, so that other requests' streams are left unread."""
+    parts = urlsplit(url)
+    path = unquote(parts.path)
+    return bool(
+        _GEMINI.fullmatch(path)
+        or path.endswith(("/interactions", "/v1/messages", "/v1/messages/count_tokens"))
+        or _API_HOST.fullmatch(parts.hostname or "")
+        or _GEMINI_RESOURCE.fullmatch(path)
+    )
+
+
+def endpoint_of(request: Request) -> Endpoint | None:
+    """None for other traffic, such as an app's own `/interactions` route."""
+    parts = urlsplit(request.url)
+    path = unquote(parts.path)
+    body = request.json if isinstance(request.json, dict) else {}
+    if match := _GEMINI.fullmatch(path):
+        # The same verb answers in another format without `alt=sse`.
+        verb = match["verb"] + ("?alt=sse" if "alt=sse" in parts.query else "")
+        return Endpoint("generate_content" if "enerateContent" in verb else None, match["model"], verb)
+    model = body.get("model") or body.get("agent")
+    if isinstance(model, str):
+        if path.endswith("/interactions") and body.keys() & {"input", "continuation_token"}:
+            return Endpoint("interactions", model.rpartition("models/")[2], "interactions")
+        if path.endswith("/v1/messages") and "messages" in body:
+            return Endpoint("claude", model, "messages")
+        if path.endswith("/v1/messages/count_tokens"):
+            return Endpoint(None, model, "messages/count_tokens")
+    through_gateway = _GEMINI_RESOURCE.fullmatch(path) and _SDK in header(request.headers, "x-goog-api-client")
+    if through_gateway or _API_HOST.fullmatch(parts.hostname or ""):
+        query = urlencode(sorted(pair for pair in parse_qsl(parts.query) if pair[0] != "key"))
+        return Endpoint(None, None, f"{_UP_TO_RESOURCE.sub('', path)}?{query}".rstrip("?"))
+    return None
+
+
+def canonical_body(request: Request, endpoint: Endpoint) -> Any:
+    """The body by value, without its model, in one spelling."""
+    if not isinstance(request.json, dict):
+        return hashlib.sha256(request.body).hexdigest() if request.json is None else request.json
+    body = _canonical(request.json, api_fields=endpoint.api not in ("interactions", "claude"))
+    if endpoint.model:
+        body.pop("model", None)
+    # SDK versions differ in whether they send these when they say nothing.
+    return {key: value for key, value in body.items() if value or key not in ("generationConfig", "stream")}
+
+
+def body_digest(request: Request, endpoint: Endpoint) -> str:
+    text = json.dumps(canonical_body(request, endpoint), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def _canonical(value: Any, api_fields: bool) -> Any:
+    if isinstance(value, str):
+        return _PROJECT_AND_LOCATION.sub("", value) if value.startswith("projects/") else value
+    if isinstance(value, list):
+        return [_canonical(item, api_fields) for item in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if not isinstance(value, dict):
+        return value
+    result = {}
+    for key, item in value.items():
+        name = _camel(key) if api_fields else key
+        if api_fields and name in _USER_NAMED and isinstance(item, dict):
+            result[name] = {own: _canonical(schema, True) for own, schema in item.items()}
+        else:
+            result[name] = _canonical(item, api_fields and name not in _USER_DATA)
+    return result
+
+
+@lru_cache(maxsize=1024)
+def _camel(name: str) -> str:
+    return re.sub(r"(?<=[a-z0-9])_([a-z])", lambda match: match[1].upper(), name)
