@@ -1,0 +1,1 @@
+"""Two runs in, classified changes out. Pure."""

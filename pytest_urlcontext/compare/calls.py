@@ -1,0 +1,71 @@
+"""Pairing the requests of one test's two runs."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Sequence
+
+from pytest_urlcontext.compare.samples import compare_samples
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.result import Change
+from pytest_urlcontext.evidence.urls import normalise
+
+Samples = list[Call]
+
+# A prompt may be reworded, and a later turn quotes the model's own wording, so each clue is weaker than the last.
+_CLUES: tuple[Callable[[Samples], Sequence[Hashable]], ...] = (
+    lambda samples: [(samples[0].model, samples[0].request_digest)],
+    lambda samples: [samples[0].request_digest],
+    lambda samples: [(samples[0].tool_enabled, frozenset(map(normalise, samples[0].requested_urls)))],
+    lambda samples: [normalise(pair.url) for call in samples for pair in call.pairs if pair.url],
+)
+
+
+def compare_calls(old: Sequence[Call], new: Sequence[Call], tolerance: float) -> list[Change]:
+    before, after = _grouped(old), _grouped(new)
+    changes: list[Change] = []
+    for clues in _CLUES:
+        waiting: dict[Hashable, deque[int]] = defaultdict(deque)
+        for place, samples in before.items():
+            for clue in clues(samples):
+                waiting[clue].append(place)
+        for place, samples in list(after.items()):
+            match = _take(waiting, clues(samples), before)
+            if match is not None:
+                changes += compare_samples(match, after.pop(place), tolerance)
+    for samples in filter(_matter, before.values()):
+        changes.append(Change(kind="inconclusive", detail=f"only the old side has {_named(samples)}"))
+    for samples in filter(_matter, after.values()):
+        outage = next((call.error for call in samples if call.inconclusive), None)
+        changes.append(
+            Change(kind="inconclusive", detail=f"outage on the new side: {outage}")
+            if outage
+            else Change(kind="change", detail=f"only the new side has {_named(samples)}")
+        )
+    return list(dict.fromkeys(changes))
+
+
+def _grouped(calls: Sequence[Call]) -> dict[int, Samples]:
+    groups: dict[tuple[str | None, str], Samples] = defaultdict(list)
+    for call in calls:
+        groups[call.model, call.request_digest].append(call)
+    return dict(enumerate(groups.values()))
+
+
+def _take(
+    waiting: dict[Hashable, deque[int]], clues: Sequence[Hashable], unpaired: dict[int, Samples]
+) -> Samples | None:
+    for clue in clues:
+        while waiting[clue]:
+            if (samples := unpaired.pop(waiting[clue].popleft(), None)) is not None:
+                return samples
+    return None
+
+
+def _matter(samples: Samples) -> bool:
+    return any(call.pairs or call.error for call in samples)
+
+
+def _named(samples: Samples) -> str:
+    urls = [pair.url for pair in samples[0].pairs if pair.url]
+    return f"a call for {urls[0]}" + (f" and {len(urls) - 1} more" if urls[1:] else "") if urls else "a call"

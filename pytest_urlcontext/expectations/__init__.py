@@ -1,0 +1,1 @@
+"""One check for each marker: calls in, verdict out. Pure."""

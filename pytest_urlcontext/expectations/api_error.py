@@ -1,0 +1,65 @@
+"""The check that a call was rejected."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
+
+from pytest_urlcontext.expectations.expectation import Expectation
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.evidence.call import ApiError, Call
+
+
+class ExpectApiError(Expectation):
+    def __init__(self, code: int, status: str | None = None, match: str | re.Pattern[str] | None = None) -> None:
+        if not isinstance(code, int) or not 400 <= code <= 599:
+            raise ValueError(f"code must be an HTTP error code from 400 to 599, not {code!r}")
+        if not isinstance(status, str | None):
+            raise ValueError(f"status must be a name such as 'INVALID_ARGUMENT', not {status!r}")
+        try:
+            self.match = None if match is None else re.compile(match)
+        except (re.error, TypeError) as error:
+            raise ValueError(f"match must be a regular expression: {error}") from None
+        self.code = code
+        self.status = status
+
+    @property
+    def subject(self) -> Hashable:
+        return self.code
+
+    def asks_for(self, error: ApiError) -> bool:
+        # A bad key is a 400 too, and must not pass for the rejection that a bare 400 is waiting for.
+        by_chance = error.kind == "credential" and self.code == 400 and self.match is None
+        return (
+            error.code == self.code
+            and error.kind != "unreadable"
+            and not by_chance
+            and (self.status is None or self.status.upper() == (error.status or "").upper())
+            and (self.match is None or self.match.search(error.message) is not None)
+        )
+
+    def verdict(self, calls: Sequence[Call]) -> str | None:
+        return self.check(calls) if calls else super().verdict(calls)
+
+    def check(self, calls: Sequence[Call]) -> str | None:
+        errors = [call.error for call in calls if call.error]
+        if any(map(self.asks_for, errors)):
+            return None
+        return f"the error was {errors[0]}" if errors else "no call was rejected"
+
+    def explains(self, exception: BaseException) -> bool:
+        """Whether `exception` is a client's report of this error, or an app's wrapping of one."""
+        if isinstance(exception, BaseExceptionGroup):
+            return all(map(self.explains, exception.exceptions))
+        carriers = (exception, getattr(exception, "response", None))
+        if any(getattr(each, name, None) == self.code for each in carriers for name in _CODE_ATTRIBUTES):
+            return True
+        # A built-in exception that merely happened in a handler is a bug there, or a failed assertion.
+        own_class = type(exception).__module__ != "builtins"
+        inner = exception.__cause__ or (exception.__context__ if own_class else None)
+        return inner is not None and inner is not exception and self.explains(inner)
+
+
+_CODE_ATTRIBUTES = ("code", "status_code", "status")
