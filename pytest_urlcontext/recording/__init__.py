@@ -1,0 +1,1 @@
+"""Cassettes, and the interception of model traffic that records and replays them."""

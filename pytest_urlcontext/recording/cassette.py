@@ -1,0 +1,72 @@
+"""A cassette: a VCR file with one more key, `urlcontext`."""
+
+from __future__ import annotations
+
+import datetime
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.result import CassetteInfo
+from pytest_urlcontext.recording.scrubbing import Scrubber
+from pytest_urlcontext.wire.endpoint import body_digest, endpoint_of
+from pytest_urlcontext.wire.exchange import Exchange
+from pytest_urlcontext.wire.hops import join_hops
+from pytest_urlcontext.wire.reader import read_request
+
+FORMAT = 1
+
+
+class CassetteError(Exception):
+    """The message names the file and the cause."""
+
+
+class Label(BaseModel):
+    """The `urlcontext` key. `test` starts with its module's file name, and has no model in it."""
+
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+
+    format: int = FORMAT
+    origin: Literal["recorded", "reconstructed"]
+    date: datetime.date | None = None
+    sdk: str | None = None
+    test: str | None = None
+    model: str | None = None
+
+
+@dataclass(frozen=True)
+class Cassette:
+    """`label` is None in a file that plain vcrpy wrote. `metadata` is vcrpy's own key."""
+
+    exchanges: list[Exchange]
+    label: Label | None = None
+    metadata: dict[str, object] = field(default_factory=dict)
+
+    def info(self, path: str) -> CassetteInfo:
+        if self.label is None:
+            return CassetteInfo(path=path)
+        return CassetteInfo(path=path, origin=self.label.origin, date=self.label.date)
+
+    def scrubbed(self, scrubber: Scrubber) -> Cassette:
+        """Ours were scrubbed when they were written. Another recorder's model traffic may hold anything."""
+        if self.label:
+            return self
+        exchanges = [scrubber.exchange(each) if endpoint_of(each.request) else each for each in self.exchanges]
+        return Cassette(exchanges, None, self.metadata)
+
+    def calls(self) -> list[Call]:
+        hops = []
+        for exchange in self.exchanges:
+            request = exchange.request
+            endpoint = endpoint_of(request)
+            asked = endpoint and read_request(
+                request, endpoint, body_digest(request, endpoint), exchange.requested_urls
+            )
+            if asked:
+                hop = asked.answered(exchange.response)
+                if hop.call.error and exchange.expected_error:
+                    hop = hop.with_error(hop.call.error.model_copy(update={"expected": True}))
+                hops.append(hop)
+        return list(join_hops(hops).values())

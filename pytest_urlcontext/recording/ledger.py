@@ -1,0 +1,106 @@
+"""What became of each model request of one test."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import overload
+
+from pytest_urlcontext.evidence.call import ApiError, Call
+from pytest_urlcontext.evidence.result import Source
+from pytest_urlcontext.wire.exchange import Exchange, Request
+from pytest_urlcontext.wire.hops import join_hops
+from pytest_urlcontext.wire.reader import Asked, Hop
+
+Key = tuple[str, str | None, str, str]
+"""What a request matches on: method, model, verb and the digest of its body."""
+
+_UNANSWERED = ApiError(kind="unavailable", message="the test did not wait for the response")
+
+
+@dataclass
+class Entry:
+    """`request` is scrubbed. `asked` and `hop` are None for model traffic that is no call."""
+
+    key: Key
+    request: Request
+    asked: Asked | None
+    source: Source = "live"
+    requested_urls: tuple[str, ...] | None = None
+    exchange: Exchange | None = None
+    hop: Hop | None = None
+    error: ApiError | None = _UNANSWERED
+    started: int = 0
+    ended: int | None = None
+
+    @property
+    def inconclusive(self) -> bool:
+        return self.error is not None and self.error.inconclusive
+
+
+class Ledger:
+    """Threads share it without a lock: it only appends, and counts."""
+
+    def __init__(self) -> None:
+        self._entries: list[Entry] = []
+        self._clock = itertools.count(1)
+        self.version = 0
+
+    def open(self, entry: Entry) -> None:
+        entry.started = next(self._clock)
+        self._entries.append(entry)
+
+    def close(self, entry: Entry) -> None:
+        entry.ended = self.version = next(self._clock)
+
+    def entries(self) -> list[Entry]:
+        """In the order that they were made, without the outages that a retry got past."""
+        entries = list(self._entries)
+        settled = {entry.key: entry.started for entry in entries if not entry.inconclusive}
+        return [
+            entry
+            for entry in entries
+            if not (entry.inconclusive and entry.ended and settled.get(entry.key, 0) > entry.ended)
+        ]
+
+    def outage(self) -> ApiError | None:
+        return next((entry.error for entry in reversed(self.entries()) if entry.inconclusive), None)
+
+
+def calls_of(entries: Sequence[Entry]) -> list[tuple[Call, Source]]:
+    read = [(entry.hop, entry.source) for entry in entries if entry.hop]
+    return [(call, read[place][1]) for place, call in join_hops(hop for hop, _ in read).items()]
+
+
+class Calls(Sequence[Call]):
+    """The test's calls so far. It grows as the test goes on, and compares equal to a list of them."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._known: tuple[int, list[Call]] = (0, [])
+
+    def _now(self) -> list[Call]:
+        version = self._ledger.version
+        if self._known[0] != version:
+            self._known = version, [call for call, _ in calls_of(self._ledger.entries())]
+        return self._known[1]
+
+    @overload
+    def __getitem__(self, index: int) -> Call: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Call]: ...
+    def __getitem__(self, index: int | slice) -> Call | list[Call]:
+        return self._now()[index]
+
+    def __iter__(self) -> Iterator[Call]:
+        return iter(self._now())
+
+    def __len__(self) -> int:
+        return len(self._now())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self._now() == list(other)
+
+    def __repr__(self) -> str:
+        return repr(self._now())

@@ -1,0 +1,54 @@
+"""What all the processes of a run share about the live service: its pace, and when to stop."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from pathlib import Path
+
+from filelock import FileLock
+
+from pytest_urlcontext.evidence.call import ApiError
+
+# Requests do not arrive as evenly as they leave, and the service counts arrivals.
+_HEADROOM = 1.1
+
+
+class Quota:
+    """The state is in files in `folder`, which xdist's workers have in common."""
+
+    def __init__(self, folder: Path, rpm: float | None) -> None:
+        folder.mkdir(exist_ok=True)
+        self._folder = folder
+        self._interval = 60 * _HEADROOM / rpm if rpm else 0
+
+    def reserve(self, model: str) -> float:
+        """Book the model's next turn, and return the seconds until it comes."""
+        if not self._interval:
+            return 0
+        path = self._path("turn", model)
+        with self._lock():
+            now = time.time()
+            turn = max(now, float(path.read_text()) + self._interval) if path.exists() else now
+            path.write_text(repr(turn))
+        return turn - now
+
+    def note(self, model: str, key: str, error: ApiError) -> None:
+        """A refusal holds for one key only: a test may try a bad one on purpose."""
+        if error.kind in ("daily_quota", "credential"):
+            path = self._path("stop", model, *([key] if error.kind == "credential" else []))
+            with self._lock():
+                path.write_text(error.model_dump_json(), encoding="utf-8")
+
+    def stopped(self, model: str, key: str) -> ApiError | None:
+        for path in (self._path("stop", model), self._path("stop", model, key)):
+            if path.exists():
+                with self._lock():
+                    return ApiError.model_validate_json(path.read_bytes())
+        return None
+
+    def _path(self, *subject: str) -> Path:
+        return self._folder / hashlib.sha256(repr(subject).encode()).hexdigest()[:16]
+
+    def _lock(self) -> FileLock:
+        return FileLock(self._folder / "lock")

@@ -1,0 +1,134 @@
+"""YAML from a file that anyone may have written: plain data only, within limits.
+
+PyYAML's own loader has no limits. It overflows the C stack on deep nesting, and hands back aliases that
+explode when they are walked. So this builds the value from PyYAML's events, and counts as it goes.
+"""
+
+from __future__ import annotations
+
+import codecs
+from typing import Any
+
+import yaml
+
+MAX_BYTES = 64 * 2**20
+MAX_DEPTH = 100
+MAX_VALUES = 400_000
+
+_Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_YAML = "tag:yaml.org,2002:"
+# Older vcrpy wrote these for plain strings and tuples.
+_AS_PLAIN = {None, "!", *(_YAML + tag for tag in ("str", "map", "seq"))}
+_AS_PLAIN |= {f"{_YAML}python/{tag}" for tag in ("str", "unicode", "tuple")}
+_SCALARS = {_YAML + tag for tag in ("null", "bool", "int", "float", "binary")}
+_LONGEST_NUMBER = 40
+
+
+class BadYamlError(Exception):
+    """The message says what is wrong, as the end of a sentence about the file."""
+
+
+def decode(data: bytes) -> str:
+    """The text of a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    from json import detect_encoding
+
+    try:
+        return codecs.decode(data, detect_encoding(data))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise BadYamlError(f"is not valid {error.encoding} near line {line}; save it as UTF-8") from None
+
+
+def load(text: str) -> Any:
+    try:
+        builder = _Builder(_Loader(text))
+        return builder.document()
+    except yaml.MarkedYAMLError as error:
+        where = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise BadYamlError(f"is cut off or is not valid YAML: {error.problem}{where}") from None
+    except (yaml.YAMLError, ValueError, KeyError) as error:
+        raise BadYamlError(f"is not valid YAML: {' '.join(str(error).split())}") from None
+
+
+class _Builder:
+    def __init__(self, loader: Any) -> None:
+        self._loader = loader
+        self._next = loader.get_event
+        self._anchors: dict[str, tuple[Any, int, int, int]] = {}
+        self._values = self._characters = self._deepest = 0
+
+    def document(self) -> Any:
+        self._next()
+        if isinstance(self._next(), yaml.StreamEndEvent):
+            return None
+        value = self._value(self._next(), 0)
+        self._next()
+        if not isinstance(self._next(), yaml.StreamEndEvent):
+            raise BadYamlError("holds more than one YAML document")
+        return value
+
+    def _value(self, event: Any, depth: int) -> Any:
+        if type(event) is yaml.AliasEvent:
+            if event.anchor not in self._anchors:
+                raise BadYamlError(f"has an alias to nothing, or to itself, {_at(event)}")
+            value, values, characters, height = self._anchors[event.anchor]
+            self._count(values, characters, depth + height)
+            return value
+        if event.anchor is None:
+            return self._build(event, depth)
+        values, characters, deepest, self._deepest = self._values, self._characters, self._deepest, depth
+        value = self._build(event, depth)
+        cost = (self._values - values, self._characters - characters, self._deepest - depth)
+        self._anchors[event.anchor] = (value, *cost)
+        self._deepest = max(deepest, self._deepest)
+        return value
+
+    def _build(self, event: Any, depth: int) -> Any:
+        if type(event) is yaml.ScalarEvent:
+            self._count(1, len(event.value), depth)
+            return self._scalar(event)
+        self._count(1, 0, depth)
+        if event.tag not in _AS_PLAIN:
+            raise _unsafe(event)
+        if type(event) is yaml.SequenceStartEvent:
+            items = []
+            while type(item := self._next()) is not yaml.SequenceEndEvent:
+                items.append(self._value(item, depth + 1))
+            return items
+        mapping: dict[Any, Any] = {}
+        while type(item := self._next()) is not yaml.MappingEndEvent:
+            key = self._value(item, depth + 1)
+            if isinstance(key, list | dict) or key in mapping:
+                raise BadYamlError(f"has a repeated or nested key {_at(item)}")
+            mapping[key] = self._value(self._next(), depth + 1)
+        return mapping.pop("<<") | mapping if isinstance(mapping.get("<<"), dict) else mapping
+
+    def _scalar(self, event: Any) -> Any:
+        tag = event.tag
+        if tag is None and event.implicit[0] and len(event.value) <= _LONGEST_NUMBER:
+            tag = self._loader.resolve(yaml.ScalarNode, event.value, event.implicit)
+        elif tag not in _AS_PLAIN and tag not in _SCALARS:
+            raise _unsafe(event)
+        if tag not in _SCALARS:
+            return event.value
+        return self._loader.yaml_constructors[tag](self._loader, yaml.ScalarNode(tag, event.value))
+
+    def _count(self, values: int, characters: int, depth: int) -> None:
+        self._values += values
+        self._characters += characters
+        if depth > self._deepest:
+            self._deepest = depth
+            if depth > MAX_DEPTH:
+                raise BadYamlError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
+        if self._values > MAX_VALUES or self._characters > MAX_BYTES:
+            raise BadYamlError(
+                f"is over the limit of {MAX_VALUES:,} values or {MAX_BYTES >> 20} MiB, counting aliases in full"
+            )
+
+
+def _at(event: Any) -> str:
+    return f"at line {event.start_mark.line + 1}"
+
+
+def _unsafe(event: Any) -> BadYamlError:
+    return BadYamlError(f"has the tag {event.tag} {_at(event)}, and only safe YAML is loaded")

@@ -1,0 +1,97 @@
+"""Writing a cassette file: whole or not at all, and laid out for a small diff."""
+
+from __future__ import annotations
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pytest_urlcontext.recording.bodies import rewrite
+from pytest_urlcontext.recording.cassette import Cassette, CassetteError
+from pytest_urlcontext.recording.loading import parse_cassette
+from pytest_urlcontext.recording.safe_yaml import MAX_BYTES
+from pytest_urlcontext.wire.endpoint import endpoint_of
+from pytest_urlcontext.wire.exchange import Exchange
+
+
+class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+_Dumper.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
+)
+
+
+def save_cassette(path: Path, name: str, cassette: Cassette) -> None:
+    """Raises CassetteError, and then leaves what was at `path` as it was."""
+    document: dict[str, Any] = {}
+    if cassette.label:
+        document["urlcontext"] = cassette.label.model_dump(mode="json", exclude_none=True)
+    document["interactions"] = list(map(_interaction, cassette.exchanges))
+    if cassette.metadata:
+        document["metadata"] = cassette.metadata
+    document["version"] = 1
+    try:
+        if path.suffix == ".json":
+            text = json.dumps(document, indent=2) + "\n"
+        else:
+            text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
+        if len(data := text.encode()) > MAX_BYTES:
+            raise CassetteError(f"it would be over the limit of {MAX_BYTES >> 20} MiB")
+        parse_cassette(text, "it")  # a file that we could not read back must not replace one that we can
+        _replace(path.resolve(), data)
+    except (CassetteError, OSError, TypeError, yaml.YAMLError) as error:
+        raise CassetteError(f"{name} was not written: {error}") from None
+
+
+def _replace(path: Path, data: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # No reader looks at this suffix, so one that a killed process leaves behind does no harm.
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _interaction(exchange: Exchange) -> dict[str, Any]:
+    request, response = exchange.request, exchange.response
+    sent, received = request.body, response.body
+    # Other traffic keeps its bytes, which its reader may check against a length or a hash.
+    if endpoint_of(request):
+        sent, received = rewrite(sent), rewrite(received)
+    interaction: dict[str, Any] = {
+        "request": {
+            "method": request.method,
+            "uri": request.url,
+            "headers": request.headers,
+            "body": _readable(sent) or None,
+        },
+        "response": {
+            "status": {"code": response.code, "message": response.reason},
+            "headers": response.headers,
+            "body": {"string": _readable(received)},
+        },
+    }
+    if exchange.requested_urls is not None:
+        interaction["requested_urls"] = list(exchange.requested_urls)
+    if exchange.expected_error:
+        interaction["expected_error"] = True
+    return interaction
+
+
+def _readable(body: bytes) -> str | bytes:
+    try:
+        return body.decode()
+    except UnicodeDecodeError:
+        return body
