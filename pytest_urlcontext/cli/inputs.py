@@ -1,0 +1,97 @@
+"""From a path on the command line to results."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from tqdm import tqdm
+
+from pytest_urlcontext.cli import InputError
+from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.recording.cassette import Cassette, CassetteError
+from pytest_urlcontext.recording.loading import may_be_cassette, parse_cassette, read_text
+from pytest_urlcontext.recording.names import without_model
+from pytest_urlcontext.recording.scrubbing import Scrubber
+from pytest_urlcontext.report.document import is_report, read_report
+from pytest_urlcontext.wire.exchange import Response, parse_json
+from pytest_urlcontext.wire.reader import read_saved_body
+
+SUFFIXES = (".yaml", ".yml", ".json")
+
+
+class Side(NamedTuple):
+    kind: Literal["cassette", "folder", "report", "response"]
+    results: list[Result]
+
+
+def read_path(path: Path, keep_raw: bool = True, name: str | None = None, only: str | None = None) -> Side:
+    """Raises InputError unless there is a model call to read.
+
+    `name` is how messages call the path. `only` limits a folder to what lies below subfolders of that name.
+    """
+    name = name or str(path)
+    try:
+        if path.is_dir():
+            side = Side("folder", list(_folder(path, name, keep_raw, only)))
+        else:
+            side = _file(path, name, keep_raw)
+    except FileNotFoundError:
+        raise InputError(f"{name} does not exist") from None
+    except CassetteError as error:
+        raise InputError(str(error)) from None
+    if not any(result.calls for result in side.results):
+        raise InputError(f"{name} holds no model call" + (f" in a folder named {only}" if only else ""))
+    return side
+
+
+def _file(path: Path, name: str, keep_raw: bool) -> Side:
+    text = read_text(path, name)
+    if is_report(document := parse_json(text)):
+        try:
+            return Side("report", read_report(document).tests)
+        except ValueError as error:
+            raise InputError(f"{name} {error}") from None
+    if path.suffix in (".yaml", ".yml") or may_be_cassette(text):
+        return Side("cassette", [_result(parse_cassette(text, name), Path(path.name), name, keep_raw)])
+    call = read_saved_body(Scrubber().response(Response(200, "", {}, text.encode())).body)
+    if call.error and call.error.code is None:
+        raise InputError(f"{name} is neither a cassette nor a whole response: {call.error.message}")
+    return Side("response", [Result(test=name, calls=(call,))])
+
+
+def _folder(root: Path, name: str, keep_raw: bool, only: str | None) -> Iterator[Result]:
+    paths = sorted(path for path in _candidates(root) if only is None or only in (root.resolve() / path).parts)
+    for path in tqdm(paths, desc=name, unit=" cassettes", disable=None, delay=0.5, leave=False):
+        shown = f"{name.rstrip('/')}/{path.as_posix()}".removeprefix("./")
+        text = read_text(root / path, shown)
+        # Among cassettes, a file that is not one has been damaged; elsewhere it is someone else's.
+        if may_be_cassette(text) or (path.suffix == ".yaml" and "@" in path.stem):
+            result = _result(parse_cassette(text, shown), path, shown, keep_raw)
+            if result.calls:
+                yield result
+
+
+def _candidates(root: Path) -> Iterable[Path]:
+    def fail(error: OSError) -> None:
+        raise InputError(f"{error.filename} cannot be read: {error.strerror}")
+
+    for folder, subfolders, files in os.walk(root, onerror=fail):
+        subfolders[:] = [
+            each for each in subfolders if each[0] != "." and each not in ("node_modules", "site-packages")
+        ]
+        inside = Path(folder).relative_to(root)
+        yield from (inside / file for file in files if file.endswith(SUFFIXES))
+
+
+def _result(cassette: Cassette, path: Path, name: str, keep_raw: bool) -> Result:
+    calls = (cassette if cassette.label else cassette.scrubbed(Scrubber())).calls()
+    model = cassette.label.model if cassette.label else None
+    return Result(
+        test=path.with_name(without_model(path.stem, model) or path.stem).as_posix(),
+        model=model,
+        calls=tuple(calls if keep_raw else (call.model_copy(update={"raw": None}) for call in calls)),
+        cassette=cassette.info(name),
+    )

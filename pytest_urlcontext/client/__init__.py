@@ -1,0 +1,1 @@
+"""What the `url_context` fixture hands out, and the credentials that a replay stands on."""

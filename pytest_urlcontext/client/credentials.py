@@ -1,0 +1,70 @@
+"""Placeholders for the credentials that a replay does not need."""
+
+from __future__ import annotations
+
+import datetime
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import google.auth
+import google.auth.credentials
+
+from pytest_urlcontext.recording.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
+
+_SDK_LOG = logging.getLogger("google_genai._api_client")
+
+
+def has_gemini_key() -> bool:
+    return any(map(os.environ.get, GEMINI_KEY_VARIABLES))
+
+
+@contextmanager
+def placeholders() -> Iterator[None]:
+    """Stand in for the keys that are not set, and for Google's default credentials."""
+    missing = [] if has_gemini_key() else list(GEMINI_KEY_VARIABLES)
+    if not any(map(os.environ.get, CLAUDE_KEY_VARIABLES)):
+        missing.append(CLAUDE_KEY_VARIABLES[0])
+    before = {name: os.environ.get(name) for name in missing}
+    os.environ.update(dict.fromkeys(missing, PLACEHOLDER))
+    real_default, google.auth.default = google.auth.default, _placeholder_default
+    _SDK_LOG.addFilter(_not_about_both_keys)
+    try:
+        yield
+    finally:
+        _SDK_LOG.removeFilter(_not_about_both_keys)
+        if google.auth.default is _placeholder_default:
+            google.auth.default = real_default
+        for name, value in before.items():
+            if os.environ.get(name) == PLACEHOLDER:
+                del os.environ[name]
+                os.environ.update({} if value is None else {name: value})
+
+
+def _not_about_both_keys(record: logging.LogRecord) -> bool:
+    """Apps read either variable, so both are set, and the SDK warns of that."""
+    return not str(record.msg).startswith("Both GOOGLE_API_KEY and GEMINI_API_KEY")
+
+
+def _placeholder_default(*args: Any, **kwargs: Any) -> tuple[Any, str]:
+    """The real one probes the cloud metadata address."""
+    project = os.environ.get("GOOGLE_CLOUD_PROJECT") or PLACEHOLDER
+    return _PlaceholderCredentials(lambda: google.auth.default(*args, **kwargs)[0]), project
+
+
+class _PlaceholderCredentials(google.auth.credentials.Credentials):
+    """A client may outlive its test, so these turn into the real ones where a later test goes live."""
+
+    def __init__(self, default: Callable[[], Any]) -> None:
+        super().__init__()  # type: ignore[no-untyped-call]
+        self._default = default
+
+    def refresh(self, request: Any) -> None:
+        real = self._default()
+        if isinstance(real, _PlaceholderCredentials):
+            self.token, self.expiry = PLACEHOLDER, datetime.datetime(2000, 1, 1)
+        else:
+            real.refresh(request)
+            self.token, self.expiry, self._quota_project_id = real.token, real.expiry, real.quota_project_id

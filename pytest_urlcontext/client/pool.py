@@ -1,0 +1,86 @@
+"""One `genai.Client` for all the tests that would build the same one: each takes about 100 ms."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from google import genai
+from google.genai import types
+
+from pytest_urlcontext.client.credentials import has_gemini_key
+from pytest_urlcontext.recording.secrets import GEMINI_KEY_VARIABLES, PLACEHOLDER
+
+_VERTEX_VARIABLES = ("GOOGLE_GENAI_USE_VERTEXAI", "GOOGLE_GENAI_USE_ENTERPRISE")
+# What the SDK reads when it builds a client.
+_VARIABLES = (
+    *GEMINI_KEY_VARIABLES,
+    *_VERTEX_VARIABLES,
+    *("GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_LOCATION", "GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL"),
+    *("GOOGLE_GENAI_API_VERSION", "GOOGLE_GENAI_HTTP_CLIENT"),
+)
+_TRANSPORT_OPTIONS = ("client_args", "async_client_args", "httpx_client", "httpx_async_client", "aiohttp_client")
+
+
+class ClientPool:
+    def __init__(self) -> None:
+        self._recent: deque[tuple[object, genai.Client]] = deque(maxlen=8)
+
+    def get(self, options: Mapping[str, Any], offline: bool) -> genai.Client:
+        # A live client is shared only with live tests: proxies and certificates do not matter offline.
+        environment = list(map(os.environ.get, _VARIABLES)) if offline else _live_environment()
+        key = (_snapshot(options), environment)
+        for known, client in self._recent:
+            if known == key and not _closed(client):
+                return client
+        client = _build(options)
+        self._recent.append((key, client))
+        return client
+
+    def close(self) -> None:
+        for _, client in self._recent:
+            client.close()
+
+
+def _live_environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name != "PYTEST_CURRENT_TEST"}
+
+
+def _build(given: Mapping[str, Any]) -> genai.Client:
+    options = dict(given)
+    http = options.get("http_options") or {}
+    http = types.HttpOptions(**http) if isinstance(http, Mapping) else http
+    changes: dict[str, Any] = {
+        # The recorder retries, and the Interactions client would repeat each of its tries five times.
+        "retry_options": http.retry_options or types.HttpRetryOptions(attempts=1),
+        # An idle connection would outlive the event loop of the test that opened it.
+        "headers": {"Connection": "close", **(http.headers or {})},
+    }
+    if not any(getattr(http, name) for name in _TRANSPORT_OPTIONS):
+        # The SDK prefers aiohttp, whose session is tied to one event loop, and which it warns about.
+        httpx = import_module("httpx" if genai.__version__.startswith("2.") else "httpx2")
+        changes["httpx_async_client"] = httpx.AsyncClient(follow_redirects=True, timeout=None)
+    options["http_options"] = http.model_copy(update=changes)
+    vertex = options.get("vertexai") or options.get("enterprise")
+    vertex = vertex or any(os.environ.get(name, "").lower() in ("1", "true") for name in _VERTEX_VARIABLES)
+    if not (vertex or options.get("api_key") or has_gemini_key()):
+        # What is recorded still replays; a request that must go live is refused, with the variable's name.
+        options["api_key"] = PLACEHOLDER
+    return genai.Client(**options)
+
+
+def _snapshot(value: Any) -> Any:
+    if isinstance(value, types.HttpOptions):
+        value = dict(value)
+    return {key: _snapshot(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+
+
+def _closed(client: genai.Client) -> bool:
+    """A test may have closed the client that it was handed, and the SDK has no public way to tell."""
+    api = client._api_client
+    return any(
+        getattr(getattr(api, name, None), "is_closed", False) for name in ("_httpx_client", "_async_httpx_client")
+    )

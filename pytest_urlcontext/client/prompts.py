@@ -1,0 +1,71 @@
+"""What the fixture asks the model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT
+from pytest_urlcontext.evidence.redaction import redact_urls
+
+__tracebackhide__ = True
+
+# Part of every user's cassettes: it never changes.
+FETCH_PROMPT = "Read each URL below, and say in one sentence what it holds."
+
+Urls = str | Iterable[str]
+
+
+class Prompt(NamedTuple):
+    """`urls` is None where they are to be found in the text."""
+
+    text: str
+    urls: tuple[str, ...] | None
+
+
+def for_fetch(urls: Urls, prompt: str | None = None) -> Prompt:
+    listed = _checked(urls)
+    return Prompt("\n".join([FETCH_PROMPT if prompt is None else _text(prompt), *listed]), listed)
+
+
+def for_self_report(urls: Urls) -> Prompt:
+    return for_fetch(urls, SELF_REPORT_PROMPT)
+
+
+def for_ask(prompt: str) -> Prompt:
+    if not _text(prompt).strip():
+        raise ValueError("the prompt is empty")
+    return Prompt(prompt, None)
+
+
+def for_sample(urls: Urls, times: int) -> list[Prompt]:
+    if isinstance(times, bool) or not isinstance(times, int) or times < 1:
+        raise ValueError(f"times must be a whole number, 1 or more, not {times!r}")
+    return [for_fetch(urls)] * times
+
+
+def _text(prompt: object) -> str:
+    if not isinstance(prompt, str):
+        raise TypeError(
+            f"the prompt must be a string, not {type(prompt).__name__}; url_context.client sends other contents"
+        )
+    return prompt
+
+
+def _checked(urls: Urls) -> tuple[str, ...]:
+    given = list(urls) if isinstance(urls, Iterable) and not isinstance(urls, str | bytes) else [urls]
+    if not given or urls is None:
+        raise ValueError("no URL was given: pass one URL or a list of them, or use ask() for a bare prompt")
+    for url in given:
+        if not isinstance(url, str):
+            raise TypeError(f"a URL must be a string, not {type(url).__name__}")
+        if not url.strip():
+            raise ValueError("no URL was given: one of the strings is empty")
+        if len(url.strip().splitlines()) > 1:
+            raise ValueError("a URL holds a line break: pass several URLs as a list")
+    listed = [url.strip() for url in given]
+    # A set's order changes from run to run, and the cassette would not match.
+    listed = sorted(listed) if isinstance(urls, set | frozenset) else listed
+    if len(set(map(redact_urls, listed))) < len(set(listed)):
+        raise ValueError("two URLs differ only in their credentials, which are scrubbed: fetch them one by one")
+    return tuple(listed)

@@ -1,0 +1,63 @@
+"""The SDK method and arguments for one prompt, the same for the plain and the awaitable client."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal, TypedDict, get_args
+
+from google.genai import types
+
+__tracebackhide__ = True
+
+ApiName = Literal["generate_content", "interactions"]
+
+
+class Options(TypedDict, total=False):
+    """`config` is a `GenerateContentConfig` or its dict, or more keyword arguments for `interactions.create`."""
+
+    stream: bool
+    google_search: bool
+    api: ApiName
+    config: types.GenerateContentConfig | Mapping[str, Any] | None
+
+
+_URL_CONTEXT = types.Tool(url_context=types.UrlContext())
+_GOOGLE_SEARCH = types.Tool(google_search=types.GoogleSearch())
+_NO_FUNCTIONS = types.AutomaticFunctionCallingConfig(disable=True)
+
+
+def sdk_call(client: Any, model: str, text: str, options: Options, tool_parts: bool) -> Callable[[], Any]:
+    """`client` is a `genai.Client` or its `aio`."""
+    if unknown := options.keys() - Options.__optional_keys__:
+        raise TypeError(f"unknown argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}")
+    api, stream = options.get("api", "generate_content"), options.get("stream", False)
+    config, search = options.get("config"), options.get("google_search", False)
+    if api == "generate_content":
+        method = client.models.generate_content_stream if stream else client.models.generate_content
+        return partial(method, model=model, contents=text, config=_content_config(config, search, tool_parts))
+    if api != "interactions":
+        raise ValueError(f"api must be {' or '.join(map(repr, get_args(ApiName)))}, not {api!r}")
+    if not isinstance(config, Mapping | None):
+        raise TypeError("with api='interactions', config must be a dict of arguments for interactions.create()")
+    arguments = dict(config or {})
+    tools = list(arguments.pop("tools", None) or ())
+    present = [tool.get("type") if isinstance(tool, Mapping) else tool.type for tool in tools]
+    wanted = ["url_context", "google_search"] if search else ["url_context"]
+    tools = [{"type": name} for name in wanted if name not in present] + tools
+    return partial(client.interactions.create, model=model, input=text, tools=tools, stream=stream, **arguments)
+
+
+def _content_config(given: Any, search: bool, tool_parts: bool) -> types.GenerateContentConfig:
+    config = types.GenerateContentConfig.model_validate(given or {})
+    tools = list(config.tools or ())
+    changes: dict[str, Any] = {}
+    if not tools and config.automatic_function_calling is None:
+        changes["automatic_function_calling"] = _NO_FUNCTIONS  # there are none, and the SDK then copies less
+    wanted = {"url_context": _URL_CONTEXT} | ({"google_search": _GOOGLE_SEARCH} if search else {})
+    ours = [tool for name, tool in wanted.items() if all(getattr(each, name, None) is None for each in tools)]
+    changes["tools"] = ours + tools
+    if tool_parts:
+        tool_config = config.tool_config or types.ToolConfig()
+        changes["tool_config"] = tool_config.model_copy(update={"include_server_side_tool_invocations": True})
+    return config.model_copy(update=changes)

@@ -1,0 +1,109 @@
+"""The object that the `url_context` fixture gives."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Unpack
+
+from google import genai
+
+from pytest_urlcontext.client import prompts
+from pytest_urlcontext.client.prompts import Prompt, Urls
+from pytest_urlcontext.client.sdk_calls import Options, sdk_call
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.recording.ledger import Calls, calls_of
+from pytest_urlcontext.recording.recorder import Inquiry, Recorder, inquiring
+
+__tracebackhide__ = True
+
+
+class UrlContext:
+    """Asks the model under test to read URLs. API errors are raised as the SDK raises them.
+
+    Every method takes `stream=`, `google_search=`, `api=` and `config=`.
+    """
+
+    def __init__(self, client: Callable[[], genai.Client], model: str, recorder: Recorder, tool_parts: bool) -> None:
+        self.model = model
+        self.calls: Sequence[Call] = Calls(recorder.ledger)
+        """The test's calls so far, in order, whichever client made them."""
+        self._get_client = client
+        self._recorder = recorder
+        self._tool_parts = tool_parts
+
+    @cached_property
+    def client(self) -> genai.Client:
+        """The real client. Tests with the same options and environment share it."""
+        return self._get_client()
+
+    @property
+    def aio(self) -> AsyncUrlContext:
+        return AsyncUrlContext(self)
+
+    def fetch(self, urls: Urls, prompt: str | None = None, **options: Unpack[Options]) -> Call:
+        """Send a minimal prompt, or `prompt`, followed by the URLs, one a line."""
+        return self._send(prompts.for_fetch(urls, prompt), options)
+
+    def ask(self, prompt: str, **options: Unpack[Options]) -> Call:
+        """Send `prompt` unchanged. The URLs in it are the requested ones."""
+        return self._send(prompts.for_ask(prompt), options)
+
+    def sample(self, urls: Urls, times: int = 5, **options: Unpack[Options]) -> list[Call]:
+        """The same `fetch` several times, each recorded on its own."""
+        return [self._send(prompt, options) for prompt in prompts.for_sample(urls, times)]
+
+    def self_report(self, urls: Urls, **options: Unpack[Options]) -> Call:
+        """Have the model say which of the URLs it read. Its account is in the call's `claims`."""
+        return self._send(prompts.for_self_report(urls), options)
+
+    def _send(self, prompt: Prompt, options: Options) -> Call:
+        send = sdk_call(self.client, self.model, prompt.text, options, self._tool_parts)
+        with inquiring(prompt.urls) as inquiry:
+            response = send()
+            if options.get("stream"):
+                deque(response, maxlen=0)
+        return self._evidence(inquiry)
+
+    def _evidence(self, inquiry: Inquiry) -> Call:
+        """What the wire showed. The SDK's own return value is never read."""
+        calls = calls_of(inquiry.entries)
+        if not calls:
+            raise self._recorder.host.refuse(
+                "No call seen: the client's request did not reach the network as a model call. "
+                "Is its transport mocked, or does its URL lack the API's path?"
+            )
+        call = calls[-1][0]
+        if call.error and call.inconclusive:
+            raise self._recorder.host.halt(call.error)
+        return call
+
+
+class AsyncUrlContext:
+    """`url_context.aio`: the same four methods, awaitable."""
+
+    def __init__(self, plain: UrlContext) -> None:
+        self._plain = plain
+
+    async def fetch(self, urls: Urls, prompt: str | None = None, **options: Unpack[Options]) -> Call:
+        return await self._send(prompts.for_fetch(urls, prompt), options)
+
+    async def ask(self, prompt: str, **options: Unpack[Options]) -> Call:
+        return await self._send(prompts.for_ask(prompt), options)
+
+    async def sample(self, urls: Urls, times: int = 5, **options: Unpack[Options]) -> list[Call]:
+        return [await self._send(prompt, options) for prompt in prompts.for_sample(urls, times)]
+
+    async def self_report(self, urls: Urls, **options: Unpack[Options]) -> Call:
+        return await self._send(prompts.for_self_report(urls), options)
+
+    async def _send(self, prompt: Prompt, options: Options) -> Call:
+        plain = self._plain
+        send = sdk_call(plain.client.aio, plain.model, prompt.text, options, plain._tool_parts)
+        with inquiring(prompt.urls) as inquiry:
+            response = await send()
+            if options.get("stream"):
+                async for _ in response:
+                    pass
+        return plain._evidence(inquiry)

@@ -1,0 +1,22 @@
+"""The pytest plugin's entry point."""
+
+from __future__ import annotations
+
+import pytest
+
+from pytest_urlcontext.plugin import fixtures
+from pytest_urlcontext.plugin.hooks import Hooks
+from pytest_urlcontext.plugin.options import MARKERS, SETTINGS, add_options, resolve
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add_options(parser)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    for name, description in MARKERS.items():
+        config.addinivalue_line("markers", name + description)
+    settings = config.stash[SETTINGS] = resolve(config)
+    config.pluginmanager.register(fixtures, "urlcontext-fixtures")
+    config.pluginmanager.register(Hooks(settings), "urlcontext-hooks")

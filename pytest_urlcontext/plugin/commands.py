@@ -1,0 +1,54 @@
+"""The command lines that we tell a user to run next."""
+
+from __future__ import annotations
+
+import os
+import shlex
+import subprocess
+from collections.abc import Iterable
+
+import pytest
+
+from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.plugin.places import shown
+
+# The options that decide what is asked, and where it is kept.
+_CARRIED = {
+    "inifilename": "-c",
+    "rootdir": "--rootdir",
+    "urlcontext_model": "--urlcontext-model",
+    "urlcontext_cassette_dir": "--urlcontext-cassette-dir",
+    "urlcontext_rpm": "--urlcontext-rpm",
+    "urlcontext_token_tolerance": "--urlcontext-token-tolerance",
+}
+
+
+def address(item: pytest.Item) -> str:
+    """The argument that selects the test, from the folder that pytest was started in."""
+    name = item.nodeid.partition("::")[2]
+    # A parameter that holds a credential is not to be printed, so its whole function stands in.
+    return f"{shown(item.config, item.path)}::{name if redact_urls(name) == name else name.partition('[')[0]}"
+
+
+def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str) -> str:
+    words = [*dict.fromkeys(addresses), *flags]
+    for override in config.getoption("override_ini") or ():
+        words += ["-o", override] if override.startswith("urlcontext_") else []
+    for dest, flag in _CARRIED.items():
+        given = config.getoption(dest, None) or []
+        for value in given if isinstance(given, list) else [given]:
+            words += [f"{flag}={value}"] if flag.startswith("--") else [flag, str(value)]
+    return _joined([*words, *(["--urlcontext-tool-parts"] if config.getoption("urlcontext_tool_parts") else [])])
+
+
+def resume(config: pytest.Config, addresses: Iterable[str], mode: str) -> str:
+    """Finishes a run that an outage stopped, and sends no request that was answered again."""
+    if mode in ("once", "new_episodes"):
+        return redact_urls(_joined(config.invocation_params.args))
+    flag = {"verify": "--urlcontext-verify", "live": "--disable-recording"}.get(mode, "--record-mode=rewrite")
+    workers = config.getoption("numprocesses", None)
+    return rerun(config, addresses, flag, *(["-n", str(workers)] if workers else []))
+
+
+def _joined(words: Iterable[str]) -> str:
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["pytest", *map(str, words)])

@@ -1,0 +1,84 @@
+"""The fixtures. Each imports what it needs, so that a run without them loads nothing heavy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_urlcontext.plugin.options import SETTINGS, Settings
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.client.pool import ClientPool
+    from pytest_urlcontext.client.url_context import UrlContext
+    from pytest_urlcontext.evidence.call import Call
+    from pytest_urlcontext.plugin.watch import Watch
+    from pytest_urlcontext.stub.script import UrlContextStub
+
+__tracebackhide__ = True
+
+WATCH: pytest.StashKey[Watch] = pytest.StashKey()
+_POOL: pytest.StashKey[ClientPool] = pytest.StashKey()
+
+
+@pytest.fixture
+def url_context(
+    url_context_model: str, _urlcontext_watch: Watch, url_context_client_options: dict[str, Any]
+) -> UrlContext:
+    """Asks the model under test to read URLs: fetch(), ask(), sample(), self_report(), and the same on aio."""
+    from pytest_urlcontext.client.pool import ClientPool
+    from pytest_urlcontext.client.url_context import UrlContext
+
+    config, recorder = _urlcontext_watch.item.config, _urlcontext_watch.recorder
+    if _POOL not in config.stash:
+        config.stash[_POOL] = ClientPool()
+        config.add_cleanup(config.stash[_POOL].close)
+    client = partial(config.stash[_POOL].get, url_context_client_options, recorder.offline)
+    return UrlContext(client, url_context_model, recorder, config.stash[SETTINGS].tool_parts)
+
+
+@pytest.fixture
+def url_context_calls(_urlcontext_watch: Watch) -> Sequence[Call]:
+    """The test's model calls so far, in order, whichever client made them."""
+    from pytest_urlcontext.recording.ledger import Calls
+
+    return Calls(_urlcontext_watch.recorder.ledger)
+
+
+@pytest.fixture
+def url_context_model(request: pytest.FixtureRequest, _urlcontext_settings: Settings) -> str:
+    """The name of the model under test, to hand to the app's own code."""
+    from pytest_urlcontext.plugin.markers import pinned_model
+
+    return str(pinned_model(request.node) or getattr(request, "param", _urlcontext_settings.models[0]))
+
+
+@pytest.fixture(scope="session")
+def url_context_client_options() -> dict[str, Any]:
+    """Override it, at any scope, to give genai.Client keyword arguments: Vertex AI, a gateway, a time-out."""
+    return {}
+
+
+@pytest.fixture
+def url_context_stub(_urlcontext_watch: Watch) -> UrlContextStub:
+    """Answers the test's Gemini calls from a script: page(), answer() and error()."""
+    return _urlcontext_watch.script()
+
+
+@pytest.fixture(scope="session")
+def _urlcontext_settings(pytestconfig: pytest.Config) -> Settings:
+    """Among a test's fixtures, it shows that `url_context_model` is ours and not an override."""
+    return pytestconfig.stash[SETTINGS]
+
+
+@pytest.fixture
+def _urlcontext_watch(request: pytest.FixtureRequest) -> Iterator[Watch]:
+    from pytest_urlcontext.plugin.closing import close
+    from pytest_urlcontext.plugin.watch import Watch
+
+    watch = request.node.stash[WATCH] = Watch(request)
+    watch.start()
+    yield watch
+    close(watch)

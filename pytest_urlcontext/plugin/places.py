@@ -1,0 +1,77 @@
+"""Where a test's cassette is kept."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.plugin.collection import matrix_model, without_matrix
+from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.recording.cassette import CassetteError
+from pytest_urlcontext.recording.loading import load_cassette
+from pytest_urlcontext.recording.names import slug, with_model
+from pytest_urlcontext.wire.endpoint import endpoint_of
+
+
+def module_folder(config: pytest.Config, module: Path) -> Path:
+    root = config.stash[SETTINGS].cassette_dir
+    if root is None:
+        return module.parent / "cassettes" / module.stem
+    # Two modules of one name, in different folders, must not share cassettes.
+    inside = module.parent.is_relative_to(config.rootpath)
+    return root / (module.parent.relative_to(config.rootpath) if inside else "") / module.stem
+
+
+def name_in_module(item: pytest.Item) -> str:
+    return without_matrix(item.nodeid.partition("::")[2] or item.name, item)
+
+
+def own_stem(item: pytest.Item) -> str:
+    """The file's name, short of its model and suffix."""
+    function, bracket, parameters = name_in_module(item).partition("[")
+    indices = item.callspec.indices if hasattr(item, "callspec") else {}
+    position = str([index for name, index in indices.items() if name != "url_context_model"])
+    return slug(function.replace("::", ".") + bracket + parameters, position)
+
+
+def label_of(item: pytest.Item) -> str:
+    return redact_urls(f"{item.path.name}::{name_in_module(item)}")
+
+
+def own_path(request: pytest.FixtureRequest, model: str | None) -> Path:
+    item = request.node
+    if request.config.stash[SETTINGS].cassette_dir:
+        folder = module_folder(request.config, item.path)
+    else:
+        folder = Path(request.getfixturevalue("vcr_cassette_dir"))
+    if item.get_closest_marker("default_cassette"):
+        name = request.getfixturevalue("default_cassette_name").removesuffix(".yaml")
+        return given_path(item, folder / f"{name}.yaml", model)
+    return folder / f"{with_model(own_stem(item), model)}.yaml"
+
+
+def given_path(item: pytest.Item, path: Path, model: str | None) -> Path:
+    """For a name that pytest-recording chose: it stays with the model that has it, and other models get their own."""
+    plain = path.with_stem(without_matrix(path.stem, item))
+    if not plain.exists() and redact_urls(item.name) != item.name and "[" in plain.stem:
+        plain = plain.with_stem(own_stem(item))  # a new file must not have a credential in its name
+    own = plain.with_stem(with_model(plain.stem, model))
+    if model is None or own.exists():
+        return own
+    with suppress(CassetteError):
+        if cassette := load_cassette(plain, plain.name):
+            called = {found.model for each in cassette.exchanges if (found := endpoint_of(each.request))} - {None}
+            owners = {cassette.label.model} if cassette.label and cassette.label.model else called
+            if owners:
+                return plain if owners & {model, model.rpartition("/")[2]} else own
+    return plain if matrix_model(item) in (None, item.config.stash[SETTINGS].models[0]) else own
+
+
+def shown(config: pytest.Config, path: Path) -> str:
+    """From the folder that pytest was started in, if it lies below that."""
+    text, start = str(path), f"{config.invocation_params.dir}{os.sep}"
+    return text.removeprefix(start).replace(os.sep, "/")

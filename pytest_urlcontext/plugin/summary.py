@@ -1,0 +1,107 @@
+"""The end of a run that used the plugin: reports, unused cassettes and the closing summary."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+
+import pytest
+
+from pytest_urlcontext.compare.runs import compare_models, in_order
+from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.plugin import commands, places
+from pytest_urlcontext.plugin.inventory import Inventory, find_unused
+from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.report import terminal
+from pytest_urlcontext.report.text import visible
+
+_MOST_LISTED = 20
+
+
+class Summary:
+    """`payloads` holds each watched test's, by node id."""
+
+    def __init__(self, config: pytest.Config, payloads: Mapping[str, Mapping[str, str]]) -> None:
+        self._config = config
+        self._settings = config.stash[SETTINGS]
+        self._payloads = payloads
+        # Sorted, so that the order in which xdist's workers finish does not show.
+        self._results = {nodeid: Result.model_validate_json(payloads[nodeid]["result"]) for nodeid in sorted(payloads)}
+        self.failed = False
+
+    def finish(self, inventory: Inventory) -> list[str]:
+        """Write the reports, prune if asked, and return the lines to show."""
+        results = list(self._results.values())
+        lines = terminal.total_lines(results) if results else []
+        if any(result.changes is not None for result in results):
+            changes = in_order(change for result in results for change in result.changes or ())
+            lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
+        models = self._settings.models
+        if any(result.model in models[1:] for result in results):
+            changes = compare_models(results, models, self._settings.token_tolerance)
+            lines += ["", *terminal.matrix_lines(results, models)]
+            lines += ["", f"against {models[0]}:", *terminal.change_lines(changes)]
+        kept = [each["kept_old"] for each in self._payloads.values() if each["kept_old"]]
+        lines += _listed("not replaced, because the test's body did not run to its end:", sorted(kept))
+        return list(map(visible, lines + self._unused(inventory) + self._reports(results) + self._resume()))
+
+    def _unused(self, inventory: Inventory) -> list[str]:
+        if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
+            return []
+        passed = {nodeid for nodeid, result in self._results.items() if result.outcome == "passed"}
+        used = {Path(each["path"]) for each in self._payloads.values() if each["path"]}
+        models = {*self._settings.models, *(result.model for result in self._results.values() if result.model)}
+        unused = find_unused(self._config, inventory, passed, used, models)
+        names = [places.shown(self._config, path) for path in unused]
+        if not self._settings.prune:
+            return _listed(f"{counted(len(names), 'unused cassette')}; --urlcontext-prune deletes:", names)
+        lines = [f"deleted {counted(len(names), 'unused cassette')}"]
+        for path, name in zip(unused, names, strict=True):
+            try:
+                path.unlink()
+                lines.append(f"  {name}")
+            except OSError as error:
+                self.failed = True
+                lines.append(f"  but not {name}: {error.strerror}")
+        return lines
+
+    def _reports(self, results: list[Result]) -> list[str]:
+        if not self._settings.reports:
+            return []
+        from pytest_urlcontext.report.document import build_report, to_json
+        from pytest_urlcontext.report.html import to_html
+        from pytest_urlcontext.report.markdown import to_markdown
+
+        report = build_report(results, self._settings.models, self._settings.token_tolerance)
+        lines = []
+        for path in self._settings.reports:
+            text = {".json": to_json, ".md": to_markdown, ".html": to_html}[path.suffix.lower()](report)
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.write_text(text, encoding="utf-8")
+                lines.append(f"report: {places.shown(self._config, path)}")
+            except OSError as error:
+                self.failed = True
+                lines.append(f"the report {places.shown(self._config, path)} was not written: {error.strerror}")
+        return lines
+
+    def _resume(self) -> list[str]:
+        by_mode = defaultdict(list)
+        for nodeid, result in self._results.items():
+            if result.outcome == "inconclusive":
+                by_mode[self._payloads[nodeid]["mode"]].append(self._payloads[nodeid]["address"])
+        return [
+            line
+            for mode, addresses in by_mode.items()
+            for line in (
+                f"{counted(len(addresses), 'test')} inconclusive. Resume with:",
+                f"  {commands.resume(self._config, addresses, mode)}",
+            )
+        ]
+
+
+def _listed(heading: str, names: list[str]) -> list[str]:
+    more = [f"  ... and {len(names) - _MOST_LISTED:,} more"] if names[_MOST_LISTED:] else []
+    return [heading, *(f"  {name}" for name in names[:_MOST_LISTED]), *more] if names else []

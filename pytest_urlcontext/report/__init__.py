@@ -1,0 +1,1 @@
+"""Calls, results and changes, for people and for programs."""

@@ -1,0 +1,73 @@
+"""A run's report: the JSON document, from which the Markdown and the HTML are made."""
+
+from __future__ import annotations
+
+import datetime
+import json
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from pytest_urlcontext.compare.runs import compare_models, in_order
+from pytest_urlcontext.evidence.call import Frozen
+from pytest_urlcontext.evidence.result import Change, Result
+from pytest_urlcontext.report.figures import ModelFigures, count_calls, model_figures
+
+FORMAT = 1
+
+
+class Report(Frozen):
+    """`changes` are against the cassettes; `model_changes` set each model beside the first."""
+
+    format: Literal[1] = 1
+    date: datetime.date
+    models: list[str]
+    token_tolerance: float
+    outcomes: dict[str, int]
+    calls: dict[str, int]
+    by_model: list[ModelFigures]
+    changes: list[Change]
+    model_changes: list[Change]
+    tests: list[Result]
+
+
+def build_report(results: Sequence[Result], models: Sequence[str], tolerance: float) -> Report:
+    return Report(
+        date=datetime.datetime.now(datetime.UTC).date(),
+        models=list(models),
+        token_tolerance=tolerance,
+        outcomes=dict(sorted(Counter(str(result.outcome) for result in results).items())),
+        calls=count_calls(results),
+        by_model=model_figures(results),
+        changes=in_order(change for result in results for change in result.changes or ()),
+        model_changes=compare_models(results, models, tolerance),
+        tests=list(results),
+    )
+
+
+def to_json(report: Report) -> str:
+    document = report.model_dump(mode="json", exclude={"tests": {"__all__": {"calls": {"__all__": {"raw"}}}}})
+    for test, result in zip(document["tests"], report.tests, strict=True):
+        if result.cassette:
+            date = result.cassette.date
+            test["cassette"]["age_days"] = date and (report.date - date).days
+    return json.dumps(document, indent=2) + "\n"
+
+
+def is_report(document: Any) -> bool:
+    return isinstance(document, dict) and {"format", "tests"} <= document.keys()
+
+
+def read_report(document: dict[str, Any]) -> Report:
+    """Raises ValueError, whose message ends a sentence about the file."""
+    if document["format"] != FORMAT:
+        raise ValueError(
+            f"has format {document['format']!r}, and this version reads format {FORMAT}; upgrade pytest-urlcontext"
+        )
+    try:
+        return Report.model_validate(document)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise ValueError(f"is not a whole report: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None

@@ -1,0 +1,71 @@
+"""The report as one HTML file that runs no script and loads nothing."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined
+
+from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.report import text, wording
+from pytest_urlcontext.report.document import Report
+from pytest_urlcontext.report.figures import grid
+
+
+@dataclass(frozen=True)
+class _Chart:
+    """A point for each distinct model, number of URLs and count of tool tokens."""
+
+    points: list[tuple[str, int, int]]
+    models: list[str]
+    x_ticks: range
+    y_ticks: range
+
+
+def to_html(report: Report) -> str:
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: text.visible(value) if type(value) is str else value,
+    )
+    used = {result.model for result in report.tests}
+    return environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8")).render(
+        report=report,
+        grid=dict(sorted(grid(report.tests).items(), key=_all_passed)),
+        columns=[model for model in dict.fromkeys([*report.models, *sorted(used, key=str)]) if model in used],
+        anchors={(result.test, result.model): place for place, result in enumerate(report.tests)},
+        chart=_chart(report),
+        wording=wording,
+        text=text,
+    )
+
+
+def _all_passed(row: tuple[str, dict[str | None, Result]]) -> bool:
+    return all(result.outcome == "passed" for result in row[1].values())
+
+
+def _chart(report: Report) -> _Chart | None:
+    points = sorted(
+        {
+            (call.model or "unknown", len(call.pairs), call.usage.tool_tokens)
+            for result in report.tests
+            for call in result.calls
+            if call.pairs and call.usage.tool_tokens is not None and not call.scripted
+        }
+    )
+    if not points:
+        return None
+    models, urls, tokens = zip(*points, strict=True)
+    return _Chart(points, list(dict.fromkeys(models)), _ticks(max(urls)), _ticks(max(tokens)))
+
+
+def _ticks(largest: int) -> range:
+    """Round steps from 0 to `largest` or just beyond it."""
+    rough = max(largest / 5, 1)
+    unit = 10 ** math.floor(math.log10(rough))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
+    return range(0, max(largest, 1) + step, step)

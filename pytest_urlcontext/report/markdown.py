@@ -1,0 +1,87 @@
+"""The report as Markdown, short enough for a comment on a pull request."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+from pytest_urlcontext.evidence.result import Change, Result
+from pytest_urlcontext.report import wording
+from pytest_urlcontext.report.document import Report
+from pytest_urlcontext.report.text import excerpt, number, visible
+
+# GitHub refuses a comment of more than 65,536 characters, and there are up to five tables.
+_ROOM_FOR_A_TABLE = 12_000
+
+
+def to_markdown(report: Report) -> str:
+    tests = sorted(report.tests, key=lambda result: result.outcome == "passed")
+    claims = [
+        [_code(result.test), *map(_code, row[:3]), _code(wording.claimed_size(call) or "")]
+        for result in tests
+        for call in result.calls
+        if call.claims is not None
+        for row in wording.url_rows(call)[1:]
+    ]
+    figures = ([*map(_code, row[:2]), *row[2:]] for row in map(wording.figures_row, report.by_model))
+    lines = [
+        "## URL context",
+        "",
+        wording.headline(report.outcomes, report.changes + report.model_changes),
+        *_changes("Changes against the cassettes", report.changes),
+        *_changes(f"Changes against {_code(report.models[0])}", report.model_changes),
+        *_table("Models", wording.FIGURES_HEADING, figures),
+        *_table(
+            "Tests",
+            ("test", "model", "outcome", "statuses", "tool tokens", "evidence"),
+            (_test_row(result, report) for result in tests),
+        ),
+        *_table("Self-reports", ("test", "status", "claim", "URL", "claimed size"), claims),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _test_row(result: Result, report: Report) -> list[str]:
+    return [
+        _code(result.test),
+        _code(result.model or ""),
+        str(result.outcome),
+        _code(wording.status_summary(result.calls)),
+        number(wording.tool_tokens(result.calls)),
+        wording.provenance(result, report.date),
+    ]
+
+
+def _changes(title: str, changes: Sequence[Change]) -> list[str]:
+    rows = (
+        [
+            f"**{change.kind}**" if change.kind == "regression" else change.kind,
+            *map(_code, (change.test, change.model or "", wording.change_line(change))),
+        ]
+        for change in changes
+    )
+    return _table(title, ("class", "test", "model", "what changed"), rows)
+
+
+def _table(title: str, heading: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    if not lines:
+        return []
+    shown: list[str] = []
+    room = _ROOM_FOR_A_TABLE
+    for line in lines:
+        if (room := room - len(line) - 1) < 0:
+            shown += ["", f"... and {len(lines) - len(shown):,} more; the JSON and HTML reports have them all."]
+            break
+        shown.append(line)
+    return ["", f"### {title}", "", f"| {' | '.join(heading)} |", "|" + "---|" * len(heading), *shown]
+
+
+def _code(text: str) -> str:
+    """In a code span nothing is markup, a link or a mention. Only a table's `|` still needs escaping."""
+    if not (text := visible(excerpt(text, 300))):
+        return ""
+    # Renderers disagree on whether a backslash can itself be escaped before a pipe.
+    text = text.replace("\\|", "\\x5c|").replace("|", "\\|")
+    fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
+    return f"{fence} {text} {fence}" if len(fence) > 1 else f"`{text}`"

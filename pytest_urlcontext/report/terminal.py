@@ -1,0 +1,70 @@
+"""Calls, changes and a run's summary as lines of plain text."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.result import Change, Result
+from pytest_urlcontext.expectations.causes import likely_causes
+from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.report import wording
+from pytest_urlcontext.report.figures import count_calls, grid
+from pytest_urlcontext.report.text import number, table, visible
+
+_MOST_CALLS = 10
+
+
+def call_lines(call: Call, place: int) -> list[str]:
+    lines = [visible(f"call {place}: {wording.served_model(call)}{', scripted' if call.scripted else ''}")]
+    if call.pairs and not call.error:
+        lines += table(wording.url_rows(call))
+    return lines + [visible(f"  {name}: {fact}") for name, fact in wording.facts(call, 160).items()]
+
+
+def evidence_lines(calls: Sequence[Call], cassette: str | None) -> list[str]:
+    """What a failure shows beneath its verdicts. Of many calls, those that read every page give way."""
+    numbered = list(enumerate(calls, start=1))
+    telling = sorted(numbered, key=lambda each: set(wording.statuses([each[1]])) <= {"SUCCESS"})[:_MOST_CALLS]
+    lines = [line for place, call in sorted(telling, key=lambda each: each[0]) for line in call_lines(call, place)]
+    if len(calls) > _MOST_CALLS:
+        lines.append(f"... and {counted(len(calls) - _MOST_CALLS, 'more call')}")
+    if cassette:
+        lines.append(visible(f"cassette: {cassette}"))
+    return lines + [visible(f"likely cause: {cause}") for cause in likely_causes(calls)]
+
+
+def change_lines(changes: Sequence[Change]) -> list[str]:
+    """Each line starts with its class, or is indented beneath one that does."""
+    lines, last = [], None
+    for change in changes:
+        heading = f"{change.kind}: {change.test}" + (f" [{change.model}]" if change.model else "")
+        lines += [] if heading == last else [visible(heading)]
+        lines.append(visible(f"  - {wording.change_line(change)}"))
+        last = heading
+    return [*lines, wording.change_counts(changes)]
+
+
+def total_lines(results: Sequence[Result]) -> list[str]:
+    counts = count_calls(results)
+    shown = [f"{n:,} {how}" for how, n in counts.items() if n or how in ("replayed", "recorded", "inconclusive")]
+    answered = [call for result in results for call in result.calls if not call.scripted and not call.error]
+    tokens = [call.billed_tool_tokens for call in answered]
+    unknown = f" (unknown for {counted(tokens.count(None), 'call')})" if None in tokens else ""
+    lines = [f"calls: {', '.join(shown)}; tool tokens: {sum(filter(None, tokens)):,}{unknown}"]
+    origins = Counter(c.origin for c in {r.cassette.path: r.cassette for r in results if r.cassette}.values())
+    if made_up := origins["reconstructed"]:
+        lines.append(f"{counted(made_up, 'cassette')} reconstructed from figures, not recorded from the service")
+    return lines
+
+
+def matrix_lines(results: Sequence[Result], models: Sequence[str]) -> list[str]:
+    def cell(result: Result | None) -> str:
+        if result is None:
+            return "-"
+        return f"{wording.status_summary(result.calls)}; {number(wording.tool_tokens(result.calls))} tokens"
+
+    compared = [result for result in results if result.model in models and not result.scripted]
+    rows = [[test, *(cell(row.get(model)) for model in models)] for test, row in grid(compared).items()]
+    return table([["test", *models], *rows], indent="")

@@ -1,0 +1,97 @@
+"""The object that the `url_context_stub` fixture gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+from pytest_urlcontext.evidence.pairing import same_pages
+from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.expectations.expectation import known_status, url_or_pattern, whole_number
+from pytest_urlcontext.stub import responses
+from pytest_urlcontext.stub.responses import Page
+from pytest_urlcontext.wire.exchange import Response
+from pytest_urlcontext.wire.reader import Asked
+
+__tracebackhide__ = True
+
+_MOST_URLS = 20
+_DEFAULT_TOKENS = {Status.SUCCESS: 1000}
+_FAILURE_TOKENS = 150
+
+
+@dataclass
+class _Error:
+    code: int
+    message: str
+    status: str | None
+    quota: str
+    times: int | None
+
+
+class UrlContextStub:
+    """Answers the test's Gemini calls from a script. It shows how an app copes, and nothing about the service.
+
+    Each method returns the stub, so that they chain.
+    """
+
+    def __init__(self) -> None:
+        self._pages: dict[str, tuple[Status, int]] = {}
+        self._answer = ("This is a scripted answer.", "STOP")
+        self._errors: list[_Error] = []
+
+    def page(self, url: str, status: str = "SUCCESS", tokens: int | None = None) -> Self:
+        """Say how reading `url` ends. `NOT_REPORTED` leaves it out of the metadata.
+
+        `tokens` is what it adds to the tool tokens: by default 1,000 for a success, and 150 otherwise.
+        """
+        outcome = known_status(status)
+        cost = _DEFAULT_TOKENS.get(outcome, _FAILURE_TOKENS) if tokens is None else whole_number("tokens", tokens)
+        self._pages[normalise(url_or_pattern("url", url))] = outcome, cost
+        return self
+
+    def answer(self, text: str, finish_reason: str = "STOP") -> Self:
+        """Set the model's answer from now on. `finish_reason` is generateContent's name for it."""
+        if not isinstance(text, str) or not isinstance(finish_reason, str) or not finish_reason:
+            raise TypeError("text and finish_reason must be strings, such as answer('Hello.', 'MAX_TOKENS')")
+        self._answer = (text, finish_reason.upper())
+        return self
+
+    def error(
+        self,
+        code: int,
+        message: str = "This is a scripted error.",
+        *,
+        status: str | None = None,
+        quota: Literal["day", "minute"] = "day",
+        times: int | None = None,
+    ) -> Self:
+        """Fail the next `times` calls, or all of them. `quota` is the one that a 429 says is spent."""
+        if not isinstance(code, int) or not 400 <= code <= 599:
+            raise ValueError(f"code must be an HTTP error code from 400 to 599, not {code!r}")
+        if quota not in ("day", "minute"):
+            raise ValueError(f"quota must be 'day' or 'minute', not {quota!r}")
+        self._errors.append(_Error(code, message, status, quota, times and whole_number("times", times)))
+        return self
+
+    def _respond(self, asked: Asked | None) -> Response:
+        """Raises LookupError, with the lines of a message, for what the script does not cover."""
+        if asked is None or asked.api == "claude":
+            raise LookupError("url_context_stub answers only Gemini's generateContent and Interactions calls.")
+        if error := next((each for each in self._errors if each.times != 0), None):
+            error.times = error.times and error.times - 1
+            return responses.error(asked, error.code, error.message, error.status, error.quota)
+        if len(asked.urls) > _MOST_URLS:
+            return responses.error(
+                asked, 400, f"Number of urls to lookup exceeds the limit ({len(asked.urls)} > {_MOST_URLS})."
+            )
+        found = same_pages(asked.urls, self._pages)
+        if missing := [url for url in asked.urls if normalise(url) not in found]:
+            raise LookupError(
+                f"url_context_stub has no page for {', '.join(missing)}. Add:",
+                *(f"  url_context_stub.page({url!r})" for url in missing),
+            )
+        # The service keeps no order. Backwards is never the request's, and is the same in every run.
+        pages = [Page(url, *self._pages[found[normalise(url)]]) for url in reversed(asked.urls)]
+        return responses.answer(asked, pages, *self._answer)
