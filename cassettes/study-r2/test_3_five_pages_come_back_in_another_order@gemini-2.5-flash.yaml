@@ -1,0 +1,66 @@
+urlcontext:
+  format: 1
+  origin: reconstructed
+  date: '2026-03-07'
+  sdk: google-genai-sdk/3.11.1
+  test: test_url_context.py::test_3_five_pages_come_back_in_another_order
+  model: gemini-2.5-flash
+interactions:
+- request:
+    method: POST
+    uri: https://generativelanguage.googleapis.com/v1/models/gemini-2.5-flash:generateContent
+    headers:
+      content-type:
+      - application/json
+    body: |
+      {
+        "contents": [
+          {
+            "parts": [
+              {
+                "text": "Read each URL below, and say in one sentence what it holds.\nhttps://ai.google.dev/gemini-api/docs/url-context\nhttps://ai.google.dev/gemini-api/docs/google-search\nhttps://ai.google.dev/gemini-api/docs/function-calling\nhttps://ai.google.dev/gemini-api/docs/code-execution\nhttps://ai.google.dev/gemini-api/docs/long-context"
+              }
+            ],
+            "role": "user"
+          }
+        ],
+        "tools": [
+          {
+            "urlContext": {}
+          }
+        ],
+        "generationConfig": {}
+      }
+  response:
+    status:
+      code: 200
+      message: OK
+    headers:
+      content-type:
+      - application/json
+    body:
+      string: |
+        {
+          "candidates": [
+            {
+              "content": {
+                "role": "model",
+                "parts": [
+                  {
+                    "text": "This text is a placeholder: the study published figures, and no answers."
+                  }
+                ]
+              },
+              "finishReason": "MAX_TOKENS"
+            }
+          ],
+          "usageMetadata": {
+            "promptTokenCount": 110,
+            "candidatesTokenCount": 137,
+            "toolUsePromptTokenCount": 577,
+            "thoughtsTokenCount": 225,
+            "totalTokenCount": 1049
+          },
+          "modelVersion": "gemini-2.5-flash"
+        }
+version: 1

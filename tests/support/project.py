@@ -1,0 +1,107 @@
+"""A user's project in a temporary folder, with the loopback service in place of the real ones."""
+
+import importlib
+import importlib.util
+import json
+import pkgutil
+import textwrap
+
+KEY = "AIzaSyTheKeyOfTheseTests0123456789abcde"
+KEY_VARIABLES = ("GEMINI_API_KEY", "ANTHROPIC_API_KEY")
+PRELUDE = """\
+import pytest
+from pytest_urlcontext import *
+A, B, C = (f"https://example.com/{name}" for name in "abc")
+"""
+APP = """\
+from google import genai
+CONFIG = {"tools": [{"url_context": {}}]}
+def summarise(url, model="app-model", client=None):
+    client = client or genai.Client()
+    return client.models.generate_content(model=model, contents=f"Summarise {url}", config=CONFIG).text
+"""
+
+
+def preload():
+    """pytester forgets the modules that a run imports, and these are slow or unsafe to import twice."""
+    import pytest_urlcontext
+
+    ours = [each.name for each in pkgutil.walk_packages(pytest_urlcontext.__path__, "pytest_urlcontext.")]
+    others = ["aiohttp", "requests", "httpcore", "httpcore2", "genai_prices", "genai_prices.data", "tenacity"]
+    others += ["google.genai.interactions", "google.oauth2.service_account", "anyio._backends._asyncio"]
+    for name in [*ours, *others, "vcr.stubs.aiohttp_stubs", "pytest_recording._vcr", "difflib", "hypothesis"]:
+        if importlib.util.find_spec(name):
+            importlib.import_module(name)
+
+
+class Project:
+    def __init__(self, pytester, monkeypatch, service):
+        self.pytester, self.service, self.path = pytester, service, pytester.path
+        self._monkeypatch = monkeypatch
+        for name in ("GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL", "ANTHROPIC_BASE_URL"):
+            monkeypatch.setenv(name, service.url)
+        monkeypatch.setenv("COLUMNS", "200")
+        self.ini()
+        self.write(APP, "app.py", prelude="")
+
+    def ini(self, *lines):
+        base = [
+            "[pytest]",
+            "addopts = --strict-markers -p no:langsmith_plugin",
+            "asyncio_default_fixture_loop_scope = function",
+        ]
+        base.append("filterwarnings =\n  default")  # or a run in this process would take on ours
+        self.pytester.makeini("\n".join([*base, *lines]))
+
+    def write(self, source, name="test_it.py", prelude=PRELUDE):
+        path = self.path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(prelude + textwrap.dedent(source), encoding="utf-8")
+        importlib.invalidate_caches()
+
+    def run(self, *args, key=None, process=False):
+        with self._monkeypatch.context() as patch:
+            for name in KEY_VARIABLES if key else ():
+                patch.setenv(name, key)
+            return (self.pytester.runpytest_subprocess if process else self.pytester.runpytest_inprocess)(*args)
+
+    def live(self, *args, **options):
+        return self.run(*args, key=KEY, **options)
+
+    def record(self, *args, mode="once", **options):
+        return self.live(f"--record-mode={mode}", *args, **options)
+
+    def replay(self, *args, **options):
+        """With no key, and proving that the service saw nothing."""
+        before = len(self.service.seen)
+        result = self.run(*args, **options)
+        assert len(self.service.seen) == before
+        return result
+
+    def both(self, *args, **outcomes):
+        """The same outcomes recorded and replayed. Gives the replay."""
+        self.record(*args).assert_outcomes(**outcomes)
+        result = self.replay(*args)
+        result.assert_outcomes(**outcomes)
+        return result
+
+    def cassettes(self):
+        return sorted(path for path in self.path.rglob("*.yaml"))
+
+    def cassette(self):
+        (path,) = self.cassettes()
+        return path
+
+    def snapshot(self):
+        return {path: path.read_bytes() for path in self.path.glob("**/cassettes/**/*") if path.is_file()}
+
+    def json(self, name):
+        return json.loads((self.path / name).read_text("utf-8"))
+
+
+def shows(result, *lines):
+    """Asserts that the output has exactly these lines, one after the other."""
+    output = [line.rstrip() for line in result.outlines]
+    expected = textwrap.dedent("\n".join(lines)).strip("\n").split("\n")
+    found = any(output[start : start + len(expected)] == expected for start in range(len(output)))
+    assert found, "\n".join(["expected:", *expected])
