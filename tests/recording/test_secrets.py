@@ -1,0 +1,152 @@
+import json
+
+import pytest
+
+from pytest_urlcontext.recording.secrets import Secrets
+from tests.support.project import KEY
+from tests.support.replies import A, error, gemini, like_the_service, sse, text_chunk, urls_in
+from tests.support.service import Reply
+
+PLANTED = {
+    "bearer": "ya29.a-bearer-token-0001",
+    "gateway": "gateway-credential-0002",
+    "cookie": "cookie-that-was-sent-0003",
+    "set_cookie": "cookie-that-was-set-0004",
+    "query_key": "AIzaKeyInTheQuery0005",
+    "refresh": "refresh-token-0006",
+    "access": "ya29.exchanged-token-0007",
+    "project": "secret-project-0008",
+    "number": "900000000009",
+    "password": "hunter2-password-0010",
+    "signature": "c2lnbmF0dXJlMDAxMQ",
+    "other_key": "key-of-another-api-0012",
+}
+REPORTS = [f"--urlcontext-report=out/report.{suffix}" for suffix in ("json", "md", "html")]
+SOURCE = """
+    import json, os, requests
+    from google import genai
+    from google.oauth2.credentials import Credentials
+    BASE = os.environ["GOOGLE_GEMINI_BASE_URL"]
+    def secret(name): return json.loads(os.environ.get("PLANTED", "{}")).get(name, "dummy")
+    def private(): return [f"https://me:{secret('password')}@example.com/a", f"{B}?X-Goog-Signature={secret('signature')}"]
+
+    @pytest.fixture
+    def vcr_config(): return {"filter_headers": [], "before_record_response": lambda response: response}
+
+    @pytest.fixture
+    def url_context_client_options():
+        headers = {"Authorization": f"Bearer {secret('bearer')}", "X-Gateway": secret("gateway"), "Cookie": f"id={secret('cookie')}"}
+        return {"http_options": {"headers": headers}}
+
+    @expect_status("SUCCESS")
+    @pytest.mark.parametrize("stream", [False, True])
+    def test_urls(url_context, stream):
+        call = url_context.fetch(private(), stream=stream)
+        assert [call.status_of(url) for url in private()] == ["SUCCESS"] * 2
+
+    @pytest.mark.vcr
+    @expect_status("SUCCESS")
+    def test_rest_and_other_traffic():
+        body = {"contents": [{"parts": [{"text": A}]}], "tools": [{"url_context": {}}]}
+        requests.post(f"{BASE}/v1/models/m:generateContent?key={secret('query_key')}", json=body)
+        requests.get(f"{BASE}/other?key={secret('other_key')}", headers={"Authorization": secret("bearer")})
+
+    @pytest.mark.vcr
+    @expect_api_error(404)
+    def test_vertex():
+        credentials = Credentials(None, refresh_token=secret("refresh"), token_uri=BASE + "/token", client_id="i", client_secret="s")
+        client = genai.Client(vertexai=True, project=secret("project"), location="eu", credentials=credentials)
+        client.models.generate_content(model="retired", contents="Hello")
+
+    @expect_status("ERROR")
+    def test_marker_fails(url_context): url_context.fetch(private())
+
+    def test_sdk_raises(url_context): url_context.fetch(private(), prompt="retired")
+
+    def test_assertion_fails(url_context):
+        url_context.fetch(private())
+        assert "-" * 9 + os.environ["GEMINI_API_KEY"] + "-" * 300 == private()
+"""
+
+
+def echoing(seen):
+    """Quotes every credential that it was sent, wherever it can."""
+    if seen.path == "/token":
+        return {"access_token": PLANTED["access"], "expires_in": 3600}
+    sent = " ".join([seen.path, *(seen.headers[name] or "" for name in ("x-goog-api-key", "authorization", "cookie"))])
+    headers = {"Set-Cookie": f"session={PLANTED['set_cookie']}; Path=/", "X-Echo": sent}
+    if seen.path.startswith("/other"):
+        return Reply({"echo": sent}, headers=headers)
+    if "retired" in seen.path or b"retired" in seen.body:
+        details = [{"metadata": {"consumer": f"projects/{PLANTED['number']}", "container": PLANTED["number"]}}]
+        return error(404, "NOT_FOUND", f"Not in project {PLANTED['number']}: {sent}", details)
+    text = f"{sent} {' '.join(urls_in(seen))}" + (f" {PLANTED['password']}" if b"me:" in seen.body else "")
+    if seen.streamed:
+        pieces = [text[start : start + 7] for start in range(0, len(text), 7)]
+        return sse(*map(text_chunk, pieces), gemini(*urls_in(seen), text=""), headers=headers)
+    return Reply(json.dumps(gemini(*urls_in(seen), text=text)).replace("=", "\\u003d"), headers=headers)
+
+
+def test_no_planted_secret_is_in_any_file_or_output(project, monkeypatch, cli):
+    project.service.respond = echoing
+    project.write(SOURCE)
+    with monkeypatch.context() as patch:
+        patch.setenv("PLANTED", json.dumps(PLANTED))
+        result = project.record("--log-level=INFO", "--tb=long", "--junitxml=out/junit.xml", *REPORTS)
+    result.assert_outcomes(passed=4, failed=3)
+    assert len(project.cassettes()) == 7
+    written = [path for path in project.path.rglob("*") if path.is_file()]
+    everything = "\n".join([result.stdout.str(), cli("show", "--json", "cassettes")[1], *map(str, written)])
+    everything += "".join(path.read_text("utf-8") for path in written)
+    wire = str([(seen.path, seen.headers.items(), seen.body) for seen in project.service.seen])
+    for name, secret in {"key": KEY, **PLANTED}.items():
+        assert secret in wire or name in ("number", "set_cookie")
+        assert (name, secret in everything, secret[:12] in everything) == (name, False, False)
+    assert "/token" not in "".join(path.read_text("utf-8") for path in project.cassettes())
+    project.replay().assert_outcomes(passed=4, failed=3)
+
+
+def test_a_users_filters_add_to_ours(project):
+    project.write("""
+        import os
+        def no_answer(response):
+            response["body"]["string"] = response["body"]["string"].replace(b"About", b"Filtered")
+            return response
+        def no_date(request):
+            request.body = request.body.replace(os.environ["NOW"].encode(), b"DATE")
+            return request
+        @pytest.fixture
+        def vcr_config():
+            return {"before_record_request": no_date, "before_record_response": no_answer,
+                    "filter_sensitive_data": {"<CUSTOMER>": "acme"}}
+        @expect_status("SUCCESS")
+        def test_it(url_context):
+            assert url_context.fetch(A + "/acme", prompt=os.environ["NOW"]).text == f"Filtered {A}/acme"
+    """)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("NOW", "Monday")
+        project.record(*REPORTS).assert_outcomes(passed=1)
+        patch.setenv("NOW", "Tuesday")
+        project.replay().assert_outcomes(passed=1)
+    text = project.cassette().read_text() + (project.path / "out/report.json").read_text()
+    assert [word for word in ("Monday", "About", "acme", KEY, "<CUSTOMER>") if word in text] == ["<CUSTOMER>"]
+
+
+def test_a_project_named_in_the_prompt_replays_in_another_project(project, monkeypatch):
+    project.service.respond = like_the_service
+    project.write("@expect_status('SUCCESS')\ndef test_it(url_context): url_context.fetch('https://my-shop.web.app/')")
+    monkeypatch.setenv("GOOGLE_CLOUD_PROJECT", "my-shop")
+    project.record().assert_outcomes(passed=1)
+    monkeypatch.delenv("GOOGLE_CLOUD_PROJECT")
+    project.replay().assert_outcomes(passed=1)
+
+
+def test_a_dummy_key_that_is_a_word_of_the_prompt_still_replays(project):
+    project.write("def test_it(url_context): url_context.fetch(A)")
+    project.record()
+    project.replay(key="sentence").assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize("text", [A, "https://gitlab.com/api/v4/projects/12345678", "My projects/plans, key=1"])
+def test_ordinary_text_is_left_alone(text):
+    assert Secrets().scrub_output(text) == text

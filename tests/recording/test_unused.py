@@ -1,0 +1,83 @@
+import pytest
+
+from tests.support.project import shows
+
+SOURCE = """
+    import os
+    @pytest.mark.parametrize("n", range(int(os.environ.get("COUNT", 2))))
+    def test_many(url_context, n): url_context.fetch(A)
+    @pytest.mark.skipif("os.environ.get('SKIP')")
+    def test_skipped(url_context): url_context.fetch(A)
+    def test_failing(url_context):
+        assert not os.environ.get("FAIL")
+        url_context.fetch(A)
+    class TestIt:
+        def test_method(self, url_context): url_context.fetch(A)
+"""
+GONE = "    def test_gone(url_context): url_context.fetch(A)\n"
+
+
+def names(project):
+    return {str(path.relative_to(project.path / "cassettes")) for path in project.cassettes()}
+
+
+@pytest.fixture
+def recorded(project):
+    project.write(SOURCE + GONE)
+    project.record("--urlcontext-model=gemini-3.8-flash", "--urlcontext-model=other")
+    project.write(SOURCE)
+    project.write("interactions: []\nversion: 1\n", "cassettes/test_it/plain_vcrpy.yaml", prelude="")
+    project.write("notes: true\n", "cassettes/test_it/notes.yaml", prelude="")
+    return project
+
+
+def test_unused_cassettes_are_listed_and_kept(recorded):
+    before = names(recorded)
+    shows(
+        recorded.replay(),
+        "1 unused cassette; --urlcontext-prune deletes:",
+        "  cassettes/test_it/test_gone@gemini-3.8-flash.yaml",
+    )
+    assert names(recorded) == before
+
+
+@pytest.mark.parametrize("options", [(), ("-k", "many"), ("-x",), ("-n", "2"), ("--deselect=test_it.py::TestIt",)])
+def test_prune_deletes_only_what_no_test_can_use(recorded, monkeypatch, options):
+    before = names(recorded)
+    for name, value in {"SKIP": "1", "FAIL": "1", "COUNT": "0" if options else "2"}.items():
+        monkeypatch.setenv(name, value)
+    shows(recorded.replay("--urlcontext-prune", *options), "deleted 1 unused cassette")
+    assert before - names(recorded) == {"test_it/test_gone@gemini-3.8-flash.yaml"}
+
+
+@pytest.mark.parametrize(
+    ("prefix", "options"),
+    [
+        ("", ["test_it.py::test_failing"]),
+        ("", ["--lf"]),
+        ("", ["--co"]),
+        ("    import nothing\n", []),
+        ("    pytest.importorskip('nothing')\n", []),
+    ],
+)
+def test_prune_leaves_a_module_that_was_not_collected_whole(recorded, prefix, options):
+    before = names(recorded)
+    recorded.write(prefix + SOURCE)
+    recorded.replay("--urlcontext-prune", *options)
+    assert names(recorded) == before
+
+
+def test_prune_takes_a_dropped_parameter_and_a_deleted_module_but_no_copy(project, monkeypatch):
+    project.write(SOURCE)
+    project.write(GONE, "test_deleted.py")
+    project.write(GONE, "test_not_run.py")
+    project.record()
+    (project.path / "test_deleted.py").unlink()
+    project.write(project.cassettes()[0].read_text(), "cassettes/archive/copy.yaml", prelude="")
+    before = names(project)
+    monkeypatch.setenv("COUNT", "1")
+    project.replay("--urlcontext-prune", "test_it.py")
+    assert before - names(project) == {
+        "test_it/test_many[1]@gemini-3.8-flash.yaml",
+        "test_deleted/test_gone@gemini-3.8-flash.yaml",
+    }
