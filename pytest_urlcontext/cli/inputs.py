@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -34,10 +34,7 @@ def read_path(path: Path, keep_raw: bool = True, name: str | None = None, only: 
     """
     name = name or str(path)
     try:
-        if path.is_dir():
-            side = Side("folder", list(_folder(path, name, keep_raw, only)))
-        else:
-            side = _file(path, name, keep_raw)
+        side = _folder(path, name, keep_raw, only) if path.is_dir() else _file(path, name, keep_raw)
     except FileNotFoundError:
         raise InputError(f"{name} does not exist") from None
     except CassetteError as error:
@@ -62,16 +59,16 @@ def _file(path: Path, name: str, keep_raw: bool) -> Side:
     return Side("response", [Result(test=name, calls=(call,))])
 
 
-def _folder(root: Path, name: str, keep_raw: bool, only: str | None) -> Iterator[Result]:
+def _folder(root: Path, name: str, keep_raw: bool, only: str | None) -> Side:
+    results = []
     paths = sorted(path for path in _candidates(root) if only is None or only in (root.resolve() / path).parts)
     for path in tqdm(paths, desc=name, unit=" cassettes", disable=None, delay=0.5, leave=False):
         shown = f"{name.rstrip('/')}/{path.as_posix()}".removeprefix("./")
         text = read_text(root / path, shown)
         # Among cassettes, a file that is not one has been damaged; elsewhere it is someone else's.
         if may_be_cassette(text) or (path.suffix == ".yaml" and "@" in path.stem):
-            result = _result(parse_cassette(text, shown), path, shown, keep_raw)
-            if result.calls:
-                yield result
+            results.append(_result(parse_cassette(text, shown), path, shown, keep_raw))
+    return Side("folder", [result for result in results if result.calls])
 
 
 def _candidates(root: Path) -> Iterable[Path]:

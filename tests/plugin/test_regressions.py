@@ -106,7 +106,9 @@ def test_ini_twins_and_the_command_line_that_wins(project, monkeypatch):
     ]
     assert project.json("r.json")["token_tolerance"] == 0.3
     shows(
-        project.replay("--urlcontext-model=c"), "  pytest test_it.py::test_it --record-mode=once --urlcontext-model=c"
+        project.replay("--urlcontext-model=c"),
+        f"No cassette at {project.path}/tapes/sub/test_it/test_it@c.yaml. Record it with:",
+        "  pytest test_it.py::test_it --record-mode=once --urlcontext-model=c",
     )
 
 
