@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal, TypedDict, get_args
 
 from google.genai import types
@@ -24,18 +24,23 @@ class Options(TypedDict, total=False):
 
 _URL_CONTEXT = types.Tool(url_context=types.UrlContext())
 _GOOGLE_SEARCH = types.Tool(google_search=types.GoogleSearch())
-_NO_FUNCTIONS = types.AutomaticFunctionCallingConfig(disable=True)
 
 
-def sdk_call(client: Any, model: str, text: str, options: Options, tool_parts: bool) -> Callable[[], Any]:
-    """`client` is a `genai.Client` or its `aio`."""
+def sdk_call(
+    client: Any, model: str, text: str, options: Options, tool_parts: bool, unparsed: bool
+) -> Callable[[], Any]:
+    """`client` is a `genai.Client` or its `aio`. `unparsed` lets the SDK skip reading the response."""
     if unknown := options.keys() - Options.__optional_keys__:
         raise TypeError(f"unknown argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}")
     api, stream = options.get("api", "generate_content"), options.get("stream", False)
     config, search = options.get("config"), options.get("google_search", False)
     if api == "generate_content":
         method = client.models.generate_content_stream if stream else client.models.generate_content
-        return partial(method, model=model, contents=text, config=_content_config(config, search, tool_parts))
+        if config is None:
+            config = _plain_config(bool(search), tool_parts, unparsed and not stream)
+        else:
+            config = _with_our_tools(config, search, tool_parts)
+        return partial(method, model=model, contents=text, config=config)
     if api != "interactions":
         raise ValueError(f"api must be {' or '.join(map(repr, get_args(ApiName)))}, not {api!r}")
     if not isinstance(config, Mapping | None):
@@ -48,15 +53,25 @@ def sdk_call(client: Any, model: str, text: str, options: Options, tool_parts: b
     return partial(client.interactions.create, model=model, input=text, tools=tools, stream=stream, **arguments)
 
 
-def _content_config(given: Any, search: bool, tool_parts: bool) -> types.GenerateContentConfig:
-    config = types.GenerateContentConfig.model_validate(given or {})
+class _QuickConfig(types.GenerateContentConfig):
+    def __contains__(self, key: object) -> bool:
+        """The SDK asks this for each of some forty fields. pydantic says no too, after going through them all."""
+        return False
+
+
+@cache
+def _plain_config(search: bool, tool_parts: bool, unparsed: bool) -> types.GenerateContentConfig:
+    """With no functions to call, the SDK copies less. It builds the same request either way."""
+    given = {"automatic_function_calling": {"disable": True}, "should_return_http_response": unparsed or None}
+    return _with_our_tools(_QuickConfig.model_validate(given), search, tool_parts)
+
+
+def _with_our_tools(given: Any, search: bool, tool_parts: bool) -> types.GenerateContentConfig:
+    config = types.GenerateContentConfig.model_validate(given)
     tools = list(config.tools or ())
-    changes: dict[str, Any] = {}
-    if not tools and config.automatic_function_calling is None:
-        changes["automatic_function_calling"] = _NO_FUNCTIONS  # there are none, and the SDK then copies less
     wanted = {"url_context": _URL_CONTEXT} | ({"google_search": _GOOGLE_SEARCH} if search else {})
     ours = [tool for name, tool in wanted.items() if all(getattr(each, name, None) is None for each in tools)]
-    changes["tools"] = ours + tools
+    changes: dict[str, Any] = {"tools": ours + tools}
     if tool_parts:
         tool_config = config.tool_config or types.ToolConfig()
         changes["tool_config"] = tool_config.model_copy(update={"include_server_side_tool_invocations": True})

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Unpack
+from typing import Any, Unpack
 
 from google import genai
 
@@ -59,12 +59,22 @@ class UrlContext:
         return self._send(prompts.for_self_report(urls), options)
 
     def _send(self, prompt: Prompt, options: Options) -> Call:
-        send = sdk_call(self.client, self.model, prompt.text, options, self._tool_parts)
+        send = self._sdk_call(self.client, prompt, options)
         with inquiring(prompt.urls) as inquiry:
             response = send()
             if options.get("stream"):
                 deque(response, maxlen=0)
         return self._evidence(inquiry)
+
+    def _sdk_call(self, client: object, prompt: Prompt, options: Options) -> Callable[[], Any]:
+        return sdk_call(client, self.model, prompt.text, options, self._tool_parts, self._one_hop_each)
+
+    @cached_property
+    def _one_hop_each(self) -> bool:
+        """The SDK needs to read a response only to continue it, and a replay knows beforehand that it need not."""
+        tape = self._recorder.tape
+        responses = (each.response.body for each in [*tape.kept, *tape.borrowed])
+        return not tape.live and not any(b"ontinuation" in body for body in responses)
 
     def _evidence(self, inquiry: Inquiry) -> Call:
         """What the wire showed. The SDK's own return value is never read."""
@@ -100,7 +110,7 @@ class AsyncUrlContext:
 
     async def _send(self, prompt: Prompt, options: Options) -> Call:
         plain = self._plain
-        send = sdk_call(plain.client.aio, plain.model, prompt.text, options, plain._tool_parts)
+        send = plain._sdk_call(plain.client.aio, prompt, options)
         with inquiring(prompt.urls) as inquiry:
             response = await send()
             if options.get("stream"):

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
 
 from pytest_urlcontext.evidence.pairing import Pair, pair_up, select
-from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.status import Status, status_named
 from pytest_urlcontext.evidence.urls import normalise
 
 Api = Literal["generate_content", "interactions", "claude"]
@@ -23,7 +23,7 @@ class Retrieval(Frozen):
     """One attempt to read a URL, as reported. `error_code` is Claude's reason for an `ERROR`."""
 
     url: str | None
-    status: Annotated[Status, PlainValidator(lambda value: Status(value)), PlainSerializer(str)]
+    status: Annotated[Status, PlainValidator(lambda value: status_named(str(value))), PlainSerializer(str)]
     error_code: str | None = None
 
 

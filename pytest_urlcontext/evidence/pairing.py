@@ -26,6 +26,8 @@ def same_pages(wanted: Iterable[str], offered: Iterable[str]) -> dict[str, str]:
     """Map normalised `wanted` URLs to the normalised `offered` ones that are the same page."""
     left, right = set(map(normalise, wanted)), set(map(normalise, offered))
     matches = {url: url for url in left & right}
+    if len(matches) in (len(left), len(right)):
+        return matches
     alike: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
     for url in left - right:
         alike[loosen(url)][0].append(url)

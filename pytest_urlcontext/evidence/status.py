@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from enum import Enum, StrEnum
+from functools import lru_cache
 
 _PREFIX = "URL_RETRIEVAL_STATUS_"
 
@@ -36,3 +37,7 @@ class Status(StrEnum):
     @property
     def known(self) -> bool:
         return self.value in Status.__members__
+
+
+status_named = lru_cache(maxsize=64)(Status)
+"""`Status(name)`, for every entry of a response: an enum is slow to look up by another spelling."""

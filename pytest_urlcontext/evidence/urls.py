@@ -19,6 +19,7 @@ _TRAILING = ".,;:!?'*|\u2019"
 _ESCAPE = re.compile(r"%[0-9a-fA-F]{2}")
 _RESERVED = ":/?#[]@&=+;%"
 _DEFAULT_PORTS = {"http": 80, "https": 443}
+_ALREADY_NORMAL = re.compile(r"https?://[a-z0-9.-]+(/[\w.~/-]*[\w.~-])?", re.ASCII)
 _SCHEME_AND_WWW = re.compile(r"^(https?://)?(www\.)?")
 
 
@@ -52,6 +53,8 @@ def _up_to_unbalanced_bracket(url: str) -> str:
 @lru_cache(maxsize=4096)
 def normalise(url: str) -> str:
     """The spelling under which URLs are compared. Text that is no URL comes back as it is."""
+    if _ALREADY_NORMAL.fullmatch(url):
+        return url
     url = redact_urls(url.strip())
     try:
         parts = urlsplit(url if "://" in url else f"//{url}")

@@ -11,6 +11,7 @@ from pytest_urlcontext.plugin.fixtures import WATCH
 from pytest_urlcontext.plugin.options import MARKERS, Settings
 
 if TYPE_CHECKING:
+    from pytest_urlcontext.plugin.brief import Brief
     from pytest_urlcontext.plugin.inventory import Inventory
 
 _WATCH_FIXTURE = "_urlcontext_watch"
@@ -31,7 +32,7 @@ class Hooks:
         self._starting: pytest.Item | None = None
         self._collected: dict[pytest.Collector, Sequence[object]] = {}
         self._inventory: Inventory = {}
-        self._payloads: dict[str, dict[str, str]] = {}
+        self._briefs: dict[str, Brief] = {}
         self._any_ours = False
         self._summary: list[str] = []
 
@@ -113,15 +114,15 @@ class Hooks:
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if payload := getattr(report, "urlcontext", None):
-            self._payloads[report.nodeid] = payload
+        if brief := getattr(report, "urlcontext", None):
+            self._briefs[report.nodeid] = brief
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
         self._inventory |= getattr(node, "workeroutput", {}).get("urlcontext", {})
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        if not (self._any_ours or self._payloads or self._settings.prune or self._settings.reports):
+        if not (self._any_ours or self._briefs or self._settings.prune or self._settings.reports):
             return
         from pytest_urlcontext.plugin.inventory import take_inventory
 
@@ -131,7 +132,7 @@ class Hooks:
         elif not session.config.getoption("collectonly"):
             from pytest_urlcontext.plugin.summary import Summary
 
-            summary = Summary(session.config, self._payloads)
+            summary = Summary(session.config, self._briefs)
             self._summary = summary.finish(self._inventory)
             if summary.failed and session.exitstatus == pytest.ExitCode.OK:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -49,7 +49,7 @@ def find_unused(
     config: pytest.Config,
     inventory: Inventory,
     passed: Collection[str],
-    used: Collection[Path],
+    used: Collection[str],
     models: Collection[str],
 ) -> list[Path]:
     """`passed` holds our tests that passed, and so have shown which file they use."""

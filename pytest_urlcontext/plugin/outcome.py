@@ -7,7 +7,7 @@ from typing import Any
 
 import pytest
 
-from pytest_urlcontext.plugin.closing import payload
+from pytest_urlcontext.plugin.brief import brief, junit_properties
 from pytest_urlcontext.plugin.judging import missing_evidence
 from pytest_urlcontext.plugin.watch import Watch
 
@@ -33,7 +33,10 @@ def amend(watch: Watch, report: pytest.TestReport, call: pytest.CallInfo[None]) 
         report.longrepr = _scrubbed(report.longrepr, watch.scrub)
         report.sections = _scrubbed(report.sections, watch.scrub)
     if report.when == "teardown":
-        report.urlcontext = payload(watch)  # type: ignore[attr-defined]
+        report.urlcontext = brief(watch)  # type: ignore[attr-defined]
+    if report.when != "setup" and getattr(watch.item.config.option, "xmlpath", None):
+        # JUnit takes them from the teardown's report, or from the call's where both phases failed.
+        report.user_properties += junit_properties(watch)
 
 
 def _scrubbed(value: Any, scrub: Callable[[str], str]) -> Any:

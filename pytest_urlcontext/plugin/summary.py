@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from pytest_urlcontext.compare.runs import compare_models, in_order
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.plugin import commands, places
+from pytest_urlcontext.plugin.brief import Brief
 from pytest_urlcontext.plugin.inventory import Inventory, find_unused
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.report import terminal
@@ -21,20 +22,23 @@ _MOST_LISTED = 20
 
 
 class Summary:
-    """`payloads` holds each watched test's, by node id."""
+    """`briefs` holds each watched test's, by node id."""
 
-    def __init__(self, config: pytest.Config, payloads: Mapping[str, Mapping[str, str]]) -> None:
+    def __init__(self, config: pytest.Config, briefs: Mapping[str, Brief]) -> None:
         self._config = config
         self._settings = config.stash[SETTINGS]
-        self._payloads = payloads
-        # Sorted, so that the order in which xdist's workers finish does not show.
-        self._results = {nodeid: Result.model_validate_json(payloads[nodeid]["result"]) for nodeid in sorted(payloads)}
+        self._briefs = dict(sorted(briefs.items()))  # so that the order in which workers finish does not show
         self.failed = False
 
     def finish(self, inventory: Inventory) -> list[str]:
         """Write the reports, prune if asked, and return the lines to show."""
-        results = list(self._results.values())
-        lines = terminal.total_lines(results) if results else []
+        briefs = self._briefs.values()
+        results = [Result.model_validate_json(each["result"]) for each in briefs if each["result"]]
+        counts: Counter[str] = Counter()
+        for each in briefs:
+            counts.update(each["tally"])
+        reconstructed = {each["path"] for each in briefs if each["reconstructed"]}
+        lines = terminal.total_lines(counts, len(reconstructed)) if briefs else []
         if any(result.changes is not None for result in results):
             changes = in_order(change for result in results for change in result.changes or ())
             lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
@@ -43,16 +47,16 @@ class Summary:
             changes = compare_models(results, models, self._settings.token_tolerance)
             lines += ["", *terminal.matrix_lines(results, models)]
             lines += ["", f"against {models[0]}:", *terminal.change_lines(changes)]
-        kept = [each["kept_old"] for each in self._payloads.values() if each["kept_old"]]
+        kept = [places.shown(self._config, Path(each["path"])) for each in briefs if each["kept_old"]]
         lines += _listed("not replaced, because the test's body did not run to its end:", sorted(kept))
         return list(map(visible, lines + self._unused(inventory) + self._reports(results) + self._resume()))
 
     def _unused(self, inventory: Inventory) -> list[str]:
         if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
             return []
-        passed = {nodeid for nodeid, result in self._results.items() if result.outcome == "passed"}
-        used = {Path(each["path"]) for each in self._payloads.values() if each["path"]}
-        models = {*self._settings.models, *(result.model for result in self._results.values() if result.model)}
+        passed = {nodeid for nodeid, each in self._briefs.items() if each["outcome"] == "passed"}
+        used = {each["path"] for each in self._briefs.values()}
+        models = {*self._settings.models, *(each["model"] for each in self._briefs.values() if each["model"])}
         unused = find_unused(self._config, inventory, passed, used, models)
         names = [places.shown(self._config, path) for path in unused]
         if not self._settings.prune:
@@ -89,9 +93,9 @@ class Summary:
 
     def _resume(self) -> list[str]:
         by_mode = defaultdict(list)
-        for nodeid, result in self._results.items():
-            if result.outcome == "inconclusive":
-                by_mode[self._payloads[nodeid]["mode"]].append(self._payloads[nodeid]["address"])
+        for each in self._briefs.values():
+            if each["outcome"] == "inconclusive":
+                by_mode[each["mode"]].append(each["address"])
         return [
             line
             for mode, addresses in by_mode.items()

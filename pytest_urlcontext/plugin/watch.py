@@ -7,6 +7,7 @@ import threading
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast, get_args
+from weakref import proxy
 
 import pytest
 from pytest_recording import network
@@ -46,7 +47,6 @@ class Watch:
         self.settings = request.config.stash[SETTINGS]
         self.problems: list[tuple[str, ...]] = []
         """Why the test has no evidence: a miss, a damaged cassette, a missing key."""
-        self.test = redact_urls(without_matrix(self.item.nodeid, self.item))
         self.judged = False
         self.verdict: BaseException | None = None
         self.kept_old = False
@@ -55,7 +55,7 @@ class Watch:
         self.changes: list[Change] | None = None
         self.other_traffic: OtherTraffic | None = None
         self.stack = ExitStack()
-        self._stub = UrlContextStub()
+        self._stub: UrlContextStub | None = None
 
         if not request.config.pluginmanager.hasplugin("recording"):
             raise failure("pytest-urlcontext needs the pytest-recording plugin: run pytest with `-p recording`.")
@@ -100,12 +100,19 @@ class Watch:
             self.other_traffic.fill(vcr_cassette, tape)
         if tape.live and mode != "live":
             _allow_network(request)
-        return Recorder(tape, self, self.other_traffic is not None, bool(config.get("allow_playback_repeats")))
+        # A weak host lets the test's evidence be freed at once, and not by the garbage collector.
+        return Recorder(tape, proxy(self), self.other_traffic is not None, bool(config.get("allow_playback_repeats")))
 
     def script(self) -> UrlContextStub:
         """From now on the stub answers."""
+        self._stub = self._stub or UrlContextStub()
         self.recorder.script = self._stub._respond
         return self._stub
+
+    @property
+    def test(self) -> str:
+        """Its name in comparisons and reports, the same for every model."""
+        return redact_urls(without_matrix(self.item.nodeid, self.item))
 
     @property
     def cassette(self) -> CassetteInfo | None:

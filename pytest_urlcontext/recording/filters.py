@@ -59,7 +59,6 @@ class Filters:
         on_record = {name: config[name] for name in _ON_RECORD if config.get(name)}
         self._hooks = VCR().get_merged_config(**on_record) if on_record else None
         self._on_file = {name: config[name] for name in _ON_FILE if config.get(name)}
-        self.hides = "filter_sensitive_data" in self._on_file
 
     def request(self, request: Request) -> Request | None:
         """None where the user's hook keeps the request out of the cassette."""

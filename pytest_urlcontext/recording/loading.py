@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -77,8 +78,8 @@ class _File(BaseModel):
 def read_text(path: Path, name: str) -> str:
     """Raises CassetteError, or FileNotFoundError. `name` is how to call the file in a message."""
     try:
-        with path.open("rb") as file:
-            data = file.read(min(path.stat().st_size or MAX_BYTES, MAX_BYTES) + 1)
+        with open(path, "rb") as file:
+            data = file.read(min(os.fstat(file.fileno()).st_size or MAX_BYTES, MAX_BYTES) + 1)
         if len(data) > MAX_BYTES:
             raise BadYamlError(f"is over the limit of {MAX_BYTES >> 20} MiB")
         return safe_yaml.decode(data)

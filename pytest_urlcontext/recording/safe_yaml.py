@@ -6,7 +6,8 @@ explode when they are walked. So this builds the value from PyYAML's events, and
 
 from __future__ import annotations
 
-import codecs
+import json
+from functools import lru_cache
 from typing import Any
 
 import yaml
@@ -16,6 +17,7 @@ MAX_DEPTH = 100
 MAX_VALUES = 400_000
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_RULES: Any = yaml.SafeLoader("")
 _YAML = "tag:yaml.org,2002:"
 # Older vcrpy wrote these for plain strings and tuples.
 _AS_PLAIN = {None, "!", *(_YAML + tag for tag in ("str", "map", "seq"))}
@@ -30,10 +32,8 @@ class BadYamlError(Exception):
 
 def decode(data: bytes) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    from json import detect_encoding
-
     try:
-        return codecs.decode(data, detect_encoding(data))
+        return data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise BadYamlError(f"is not valid {error.encoding} near line {line}; save it as UTF-8") from None
@@ -41,8 +41,7 @@ def decode(data: bytes) -> str:
 
 def load(text: str) -> Any:
     try:
-        builder = _Builder(_Loader(text))
-        return builder.document()
+        return _Builder(_Loader(text)).document()
     except yaml.MarkedYAMLError as error:
         where = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise BadYamlError(f"is cut off or is not valid YAML: {error.problem}{where}") from None
@@ -52,7 +51,6 @@ def load(text: str) -> Any:
 
 class _Builder:
     def __init__(self, loader: Any) -> None:
-        self._loader = loader
         self._next = loader.get_event
         self._anchors: dict[str, tuple[Any, int, int, int]] = {}
         self._values = self._characters = self._deepest = 0
@@ -68,26 +66,26 @@ class _Builder:
         return value
 
     def _value(self, event: Any, depth: int) -> Any:
+        if event.anchor is None:
+            return self._scalar(event) if type(event) is yaml.ScalarEvent else self._collection(event, depth)
         if type(event) is yaml.AliasEvent:
             if event.anchor not in self._anchors:
                 raise BadYamlError(f"has an alias to nothing, or to itself, {_at(event)}")
             value, values, characters, height = self._anchors[event.anchor]
-            self._count(values, characters, depth + height)
+            self._values += values
+            self._characters += characters
+            self._check(depth + height)
             return value
-        if event.anchor is None:
-            return self._build(event, depth)
+        name, event.anchor = event.anchor, None
         values, characters, deepest, self._deepest = self._values, self._characters, self._deepest, depth
-        value = self._build(event, depth)
-        cost = (self._values - values, self._characters - characters, self._deepest - depth)
-        self._anchors[event.anchor] = (value, *cost)
+        value = self._value(event, depth)
+        self._anchors[name] = (value, self._values - values, self._characters - characters, self._deepest - depth)
         self._deepest = max(deepest, self._deepest)
         return value
 
-    def _build(self, event: Any, depth: int) -> Any:
-        if type(event) is yaml.ScalarEvent:
-            self._count(1, len(event.value), depth)
-            return self._scalar(event)
-        self._count(1, 0, depth)
+    def _collection(self, event: Any, depth: int) -> Any:
+        self._values += 1
+        self._check(depth)
         if event.tag not in _AS_PLAIN:
             raise _unsafe(event)
         if type(event) is yaml.SequenceStartEvent:
@@ -98,32 +96,41 @@ class _Builder:
         mapping: dict[Any, Any] = {}
         while type(item := self._next()) is not yaml.MappingEndEvent:
             key = self._value(item, depth + 1)
-            if isinstance(key, list | dict) or key in mapping:
+            if type(key) in (list, dict) or key in mapping:
                 raise BadYamlError(f"has a repeated or nested key {_at(item)}")
             mapping[key] = self._value(self._next(), depth + 1)
-        return mapping.pop("<<") | mapping if isinstance(mapping.get("<<"), dict) else mapping
+        return mapping.pop("<<") | mapping if type(mapping.get("<<")) is dict else mapping
 
     def _scalar(self, event: Any) -> Any:
-        tag = event.tag
-        if tag is None and event.implicit[0] and len(event.value) <= _LONGEST_NUMBER:
-            tag = self._loader.resolve(yaml.ScalarNode, event.value, event.implicit)
-        elif tag not in _AS_PLAIN and tag not in _SCALARS:
+        text, tag = event.value, event.tag
+        self._values += 1
+        self._characters += len(text)
+        if self._values > MAX_VALUES:
+            self._check(0)
+        if tag is None:
+            return _plain(text) if event.implicit[0] and len(text) <= _LONGEST_NUMBER else text
+        if tag not in _AS_PLAIN and tag not in _SCALARS:
             raise _unsafe(event)
-        if tag not in _SCALARS:
-            return event.value
-        return self._loader.yaml_constructors[tag](self._loader, yaml.ScalarNode(tag, event.value))
+        return _tagged(tag, text)
 
-    def _count(self, values: int, characters: int, depth: int) -> None:
-        self._values += values
-        self._characters += characters
+    def _check(self, depth: int) -> None:
         if depth > self._deepest:
             self._deepest = depth
-            if depth > MAX_DEPTH:
-                raise BadYamlError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
+        if depth > MAX_DEPTH:
+            raise BadYamlError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
         if self._values > MAX_VALUES or self._characters > MAX_BYTES:
             raise BadYamlError(
                 f"is over the limit of {MAX_VALUES:,} values or {MAX_BYTES >> 20} MiB, counting aliases in full"
             )
+
+
+@lru_cache(maxsize=512)
+def _plain(text: str) -> Any:
+    return _tagged(_RULES.resolve(yaml.ScalarNode, text, (True, False)), text)
+
+
+def _tagged(tag: str, text: str) -> Any:
+    return _RULES.yaml_constructors[tag](_RULES, yaml.ScalarNode(tag, text)) if tag in _SCALARS else text
 
 
 def _at(event: Any) -> str:

@@ -18,6 +18,8 @@ from pytest_urlcontext.wire.exchange import Exchange
 Mode = Literal["none", "once", "new_episodes", "rewrite", "verify", "live"]
 """pytest-recording's modes, with `all` as `rewrite`, then --urlcontext-verify and --disable-recording."""
 
+_NOTHING = Playback(())
+
 
 @dataclass
 class Tape:
@@ -30,7 +32,7 @@ class Tape:
     filters: Filters
     stored: Cassette | None = None
     borrowed: list[Exchange] = field(default_factory=list)
-    playback: Playback = field(default_factory=lambda: Playback(()))
+    playback: Playback = _NOTHING
 
     def load(self, extra_paths: Sequence[Path] = ()) -> None:
         """Raises CassetteError, whatever the mode: a file that we cannot read is not ours to overwrite."""

@@ -22,7 +22,7 @@ class ModuleFolder:
     functions: Collection[str]
 
 
-def unused_cassettes(folders: Sequence[ModuleFolder], used: Collection[Path], models: Collection[str]) -> list[Path]:
+def unused_cassettes(folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str]) -> list[Path]:
     unused = []
     for each in folders:
         for path, label, module, function in _ours(each.folder, used, models):
@@ -38,9 +38,9 @@ def unused_cassettes(folders: Sequence[ModuleFolder], used: Collection[Path], mo
     return sorted(set(unused))
 
 
-def _ours(folder: Path, used: Collection[Path], models: Collection[str]) -> Iterator[tuple[Path, Label, str, str]]:
+def _ours(folder: Path, used: Collection[str], models: Collection[str]) -> Iterator[tuple[Path, Label, str, str]]:
     for path in folder.glob("*.yaml"):
-        if path in used or path.is_symlink():
+        if str(path) in used or path.is_symlink():
             continue
         with suppress(CassetteError):
             cassette = load_cassette(path, path.name)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import get_args
 
 from pytest_urlcontext.evidence.call import Call, Frozen
@@ -27,13 +27,23 @@ class ModelFigures(Frozen):
     estimated_cost_usd: float | None
 
 
+CALL_KINDS = (*get_args(Source), "inconclusive")
+
+
+def tally(calls: Iterable[tuple[Call, Source]]) -> dict[str, int]:
+    """The calls of each of `CALL_KINDS`, their known `tokens`, and the calls whose count is `unknown`."""
+    counts: dict[str, int] = defaultdict(int)
+    for call, source in calls:
+        counts["inconclusive" if call.inconclusive else source] += 1
+        if not (call.scripted or call.error):
+            tokens = call.billed_tool_tokens
+            counts["unknown" if tokens is None else "tokens"] += 1 if tokens is None else tokens
+    return dict(counts)
+
+
 def count_calls(results: Sequence[Result]) -> dict[str, int]:
-    counts = Counter(
-        "inconclusive" if call.inconclusive else source
-        for result in results
-        for call, source in zip(result.calls, result.sources, strict=True)
-    )
-    return {name: counts[name] for name in (*get_args(Source), "inconclusive")}
+    counts = tally(each for result in results for each in zip(result.calls, result.sources, strict=True))
+    return {kind: counts.get(kind, 0) for kind in CALL_KINDS}
 
 
 def grid(results: Sequence[Result]) -> dict[str, dict[str | None, Result]]:

@@ -10,7 +10,7 @@ from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report import wording
-from pytest_urlcontext.report.figures import count_calls, grid
+from pytest_urlcontext.report.figures import CALL_KINDS, grid
 from pytest_urlcontext.report.text import number, table, visible
 
 _MOST_CALLS = 10
@@ -46,16 +46,14 @@ def change_lines(changes: Sequence[Change]) -> list[str]:
     return [*lines, wording.change_counts(changes)]
 
 
-def total_lines(results: Sequence[Result]) -> list[str]:
-    counts = count_calls(results)
-    shown = [f"{n:,} {how}" for how, n in counts.items() if n or how in ("replayed", "recorded", "inconclusive")]
-    answered = [call for result in results for call in result.calls if not call.scripted and not call.error]
-    tokens = [call.billed_tool_tokens for call in answered]
-    unknown = f" (unknown for {counted(tokens.count(None), 'call')})" if None in tokens else ""
-    lines = [f"calls: {', '.join(shown)}; tool tokens: {sum(filter(None, tokens)):,}{unknown}"]
-    origins = Counter(c.origin for c in {r.cassette.path: r.cassette for r in results if r.cassette}.values())
-    if made_up := origins["reconstructed"]:
-        lines.append(f"{counted(made_up, 'cassette')} reconstructed from figures, not recorded from the service")
+def total_lines(counts: Counter[str], reconstructed: int) -> list[str]:
+    """`counts` is the sum of the tests' tallies."""
+    always = ("replayed", "recorded", "inconclusive")
+    shown = [f"{counts[kind]:,} {kind}" for kind in CALL_KINDS if counts[kind] or kind in always]
+    unknown = f" (unknown for {counted(counts['unknown'], 'call')})" if counts["unknown"] else ""
+    lines = [f"calls: {', '.join(shown)}; tool tokens: {counts['tokens']:,}{unknown}"]
+    if reconstructed:
+        lines.append(f"{counted(reconstructed, 'cassette')} reconstructed from figures, not recorded from the service")
     return lines
 
 

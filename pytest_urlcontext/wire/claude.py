@@ -10,7 +10,7 @@ from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError
 from pytest_urlcontext.wire.exchange import parse_json
-from pytest_urlcontext.wire.shapes import Answer, Question, Shape, objects, text_of
+from pytest_urlcontext.wire.shapes import Answer, Question, Shape, objects, text_of, without_nulls
 
 _STATUSES = {"web_fetch_result": Status.SUCCESS, "web_fetch_tool_result_error": Status.ERROR}
 
@@ -93,7 +93,7 @@ def read_request(body: dict[str, Any]) -> Question:
 def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[str, Any]) -> Answer:
     message = _assembled(events) if streamed else _Message.model_validate(events[0])
     earlier = [
-        _Block.model_validate(block)
+        _Block.model_validate(without_nulls(block))
         for turn in objects(request.get("messages"))
         for block in objects(turn.get("content"))
     ]

@@ -7,7 +7,7 @@ import json
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 from pytest_urlcontext.evidence.call import Api
@@ -43,27 +43,42 @@ class Endpoint:
     verb: str
 
 
+class _Address(NamedTuple):
+    path: str
+    query: str
+    on_api_host: bool
+    endpoint: Endpoint | None
+    """Where the URL alone tells."""
+
+
+@lru_cache(maxsize=256)
+def _address(url: str) -> _Address:
+    parts = urlsplit(url)
+    path, endpoint = unquote(parts.path), None
+    if match := _GEMINI.fullmatch(path):
+        # The same verb answers in another format without `alt=sse`.
+        verb = match["verb"] + ("?alt=sse" if "alt=sse" in parts.query else "")
+        endpoint = Endpoint("generate_content" if "enerateContent" in verb else None, match["model"], verb)
+    return _Address(path, parts.query, _API_HOST.fullmatch(parts.hostname or "") is not None, endpoint)
+
+
 def may_be_model_traffic(url: str) -> bool:
     """A first look that needs no body, so that other requests' streams are left unread."""
-    parts = urlsplit(url)
-    path = unquote(parts.path)
+    path, _, on_api_host, endpoint = _address(url)
     return bool(
-        _GEMINI.fullmatch(path)
+        endpoint
+        or on_api_host
         or path.endswith(("/interactions", "/v1/messages", "/v1/messages/count_tokens"))
-        or _API_HOST.fullmatch(parts.hostname or "")
         or _GEMINI_RESOURCE.fullmatch(path)
     )
 
 
 def endpoint_of(request: Request) -> Endpoint | None:
     """None for other traffic, such as an app's own `/interactions` route."""
-    parts = urlsplit(request.url)
-    path = unquote(parts.path)
+    path, query, on_api_host, endpoint = _address(request.url)
+    if endpoint:
+        return endpoint
     body = request.json if isinstance(request.json, dict) else {}
-    if match := _GEMINI.fullmatch(path):
-        # The same verb answers in another format without `alt=sse`.
-        verb = match["verb"] + ("?alt=sse" if "alt=sse" in parts.query else "")
-        return Endpoint("generate_content" if "enerateContent" in verb else None, match["model"], verb)
     model = body.get("model") or body.get("agent")
     if isinstance(model, str):
         if path.endswith("/interactions") and body.keys() & {"input", "continuation_token"}:
@@ -73,8 +88,8 @@ def endpoint_of(request: Request) -> Endpoint | None:
         if path.endswith("/v1/messages/count_tokens"):
             return Endpoint(None, model, "messages/count_tokens")
     through_gateway = _GEMINI_RESOURCE.fullmatch(path) and _SDK in header(request.headers, "x-goog-api-client")
-    if through_gateway or _API_HOST.fullmatch(parts.hostname or ""):
-        query = urlencode(sorted(pair for pair in parse_qsl(parts.query) if pair[0] != "key"))
+    if through_gateway or on_api_host:
+        query = urlencode(sorted(pair for pair in parse_qsl(query) if pair[0] != "key"))
         return Endpoint(None, None, f"{_UP_TO_RESOURCE.sub('', path)}?{query}".rstrip("?"))
     return None
 

@@ -46,7 +46,8 @@ def read_events(body: bytes) -> list[dict[str, Any]]:
     """Raises UnreadableError or CutShortError."""
     text = body.decode("utf-8-sig", errors="replace")
     # Half of a surrogate pair, as where a chunk ends inside an emoji, could not be printed or saved.
-    text = _ESCAPE.sub(lambda escape: "\ufffd" if escape[1] else escape[0], text)
+    if "\\ud" in text or "\\uD" in text:
+        text = _ESCAPE.sub(lambda escape: "\ufffd" if escape[1] else escape[0], text)
     pieces = [data for _, data in sse_blocks(text) if data != "[DONE]"] if is_sse(text) else [text]
     events: list[Any] = []
     for piece in pieces:

@@ -15,7 +15,7 @@ from pytest_urlcontext.wire.endpoint import Endpoint
 from pytest_urlcontext.wire.errors import kind_of, read_error
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError, is_sse, read_events
 from pytest_urlcontext.wire.exchange import Request, Response
-from pytest_urlcontext.wire.shapes import Answer, Question
+from pytest_urlcontext.wire.shapes import Answer, Question, without_nulls
 
 _READERS = {
     "generate_content": (generate_content.read_request, generate_content.read_response),
@@ -61,8 +61,9 @@ class Asked:
             if error is None and response.code >= 300:
                 raise UnreadableError("it is not an API error")
             if error is None:
-                answer = _READERS[self.api][1](events, self.streamed, self.body)
-        except (CutShortError, UnreadableError, ValidationError) as cause:
+                present = without_nulls(events) if b"null" in response.body else events
+                answer = _READERS[self.api][1](present, self.streamed, self.body)
+        except (CutShortError, UnreadableError, ValidationError, RecursionError) as cause:
             error = unreadable(response, cause)
         return self._hop(answer, error, events if self.streamed or len(events) != 1 else events[0])
 

@@ -5,26 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
 from pytest_urlcontext.evidence.call import Retrieval, Usage
-from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.status import Status, status_named
 
 
 class Shape(BaseModel):
-    """Takes camel or snake case, ignores unknown fields, and reads null as absent."""
+    """Takes camel or snake case, and ignores unknown fields. It is given JSON `without_nulls`."""
 
     model_config = ConfigDict(
         alias_generator=to_camel, populate_by_name=True, coerce_numbers_to_str=True, defer_build=True
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_nulls(cls, data: Any) -> Any:
-        if isinstance(data, dict) and None in data.values():
-            return {key: value for key, value in data.items() if value is not None}
-        return data
 
 
 class UrlEntry(Shape):
@@ -32,7 +25,7 @@ class UrlEntry(Shape):
     status: str = Field("", validation_alias=AliasChoices("urlRetrievalStatus", "url_retrieval_status", "status"))
 
     def retrieval(self, otherwise: Status = Status.UNSPECIFIED) -> Retrieval:
-        return Retrieval(url=self.url or None, status=Status(self.status or otherwise))
+        return Retrieval(url=self.url or None, status=status_named(self.status or otherwise))
 
 
 @dataclass
@@ -57,6 +50,13 @@ class Answer:
     citations: list[str] = field(default_factory=list)
     search_queries: list[str] = field(default_factory=list)
     continuation: str | None = None
+
+
+def without_nulls(value: Any) -> Any:
+    """Null says the same as an absent field."""
+    if isinstance(value, dict):
+        return {key: without_nulls(item) for key, item in value.items() if item is not None}
+    return list(map(without_nulls, value)) if isinstance(value, list) else value
 
 
 def objects(value: Any) -> list[dict[str, Any]]:
