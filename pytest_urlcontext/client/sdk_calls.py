@@ -22,8 +22,26 @@ class Options(TypedDict, total=False):
     config: types.GenerateContentConfig | Mapping[str, Any] | None
 
 
-_URL_CONTEXT = types.Tool(url_context=types.UrlContext())
-_GOOGLE_SEARCH = types.Tool(google_search=types.GoogleSearch())
+class _Quick:
+    def __contains__(self, key: object) -> bool:
+        """The SDK asks this for each field that it converts. pydantic says no too, after going through them all."""
+        return False
+
+
+class _Config(_Quick, types.GenerateContentConfig): ...
+
+
+class _Tool(_Quick, types.Tool): ...
+
+
+class _Content(_Quick, types.Content): ...
+
+
+class _Part(_Quick, types.Part): ...
+
+
+_URL_CONTEXT = _Tool(url_context=types.UrlContext())
+_GOOGLE_SEARCH = _Tool(google_search=types.GoogleSearch())
 
 
 def sdk_call(
@@ -40,7 +58,7 @@ def sdk_call(
             config = _plain_config(bool(search), tool_parts, unparsed and not stream)
         else:
             config = _with_our_tools(config, search, tool_parts)
-        return partial(method, model=model, contents=text, config=config)
+        return partial(method, model=model, contents=_Content(role="user", parts=[_Part(text=text)]), config=config)
     if api != "interactions":
         raise ValueError(f"api must be {' or '.join(map(repr, get_args(ApiName)))}, not {api!r}")
     if not isinstance(config, Mapping | None):
@@ -53,17 +71,11 @@ def sdk_call(
     return partial(client.interactions.create, model=model, input=text, tools=tools, stream=stream, **arguments)
 
 
-class _QuickConfig(types.GenerateContentConfig):
-    def __contains__(self, key: object) -> bool:
-        """The SDK asks this for each of some forty fields. pydantic says no too, after going through them all."""
-        return False
-
-
 @cache
 def _plain_config(search: bool, tool_parts: bool, unparsed: bool) -> types.GenerateContentConfig:
     """With no functions to call, the SDK copies less. It builds the same request either way."""
     given = {"automatic_function_calling": {"disable": True}, "should_return_http_response": unparsed or None}
-    return _with_our_tools(_QuickConfig.model_validate(given), search, tool_parts)
+    return _with_our_tools(_Config.model_validate(given), search, tool_parts)
 
 
 def _with_our_tools(given: Any, search: bool, tool_parts: bool) -> types.GenerateContentConfig:
