@@ -23,6 +23,9 @@ _VARIABLES = (
     *("GOOGLE_GENAI_API_VERSION", "GOOGLE_GENAI_HTTP_CLIENT"),
 )
 _TRANSPORT_OPTIONS = ("client_args", "async_client_args", "httpx_client", "httpx_async_client", "aiohttp_client")
+# The recorder retries, and the Interactions client would repeat each of its tries. SDK 2 takes `attempts` for
+# the number of retries, so it is also given a code to retry on that never comes.
+_NO_RETRIES = types.HttpRetryOptions(attempts=1, http_status_codes=[418])
 
 
 class ClientPool:
@@ -54,8 +57,7 @@ def _build(given: Mapping[str, Any]) -> genai.Client:
     http = options.get("http_options") or {}
     http = types.HttpOptions(**http) if isinstance(http, Mapping) else http
     changes: dict[str, Any] = {
-        # The recorder retries, and the Interactions client would repeat each of its tries five times.
-        "retry_options": http.retry_options or types.HttpRetryOptions(attempts=1),
+        "retry_options": http.retry_options or _NO_RETRIES,
         # An idle connection would outlive the event loop of the test that opened it.
         "headers": {"Connection": "close", **(http.headers or {})},
     }

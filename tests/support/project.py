@@ -5,6 +5,7 @@ import importlib.util
 import json
 import pkgutil
 import textwrap
+from importlib.metadata import version
 
 KEY = "AIzaSyTheKeyOfTheseTests0123456789abcde"
 KEY_VARIABLES = ("GEMINI_API_KEY", "ANTHROPIC_API_KEY")
@@ -45,11 +46,9 @@ class Project:
         self.write(APP, "app.py", prelude="")
 
     def ini(self, *lines):
-        base = [
-            "[pytest]",
-            "addopts = --strict-markers -p no:langsmith_plugin",
-            "asyncio_default_fixture_loop_scope = function",
-        ]
+        base = ["[pytest]", "addopts = --strict-markers -p no:langsmith_plugin"]
+        if not version("pytest-asyncio").startswith("0."):
+            base.append("asyncio_default_fixture_loop_scope = function")
         base.append("filterwarnings =\n  default")  # or a run in this process would take on ours
         self.pytester.makeini("\n".join([*base, *lines]))
 
