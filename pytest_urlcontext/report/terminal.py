@@ -37,12 +37,11 @@ def evidence_lines(calls: Sequence[Call], cassette: str | None) -> list[str]:
 
 def change_lines(changes: Sequence[Change]) -> list[str]:
     """Each line starts with its class, or is indented beneath one that does."""
-    lines, last = [], None
-    for change in changes:
-        heading = f"{change.kind}: {change.test}" + (f" [{change.model}]" if change.model else "")
-        lines += [] if heading == last else [visible(heading)]
-        lines.append(visible(f"  - {wording.change_line(change)}"))
-        last = heading
+    lines = []
+    for group in wording.by_test(changes):
+        first = group[0]
+        lines.append(visible(f"{first.kind}: {first.test}" + (f" [{first.model}]" if first.model else "")))
+        lines += [visible(f"  - {wording.change_line(change)}") for change in group]
     return [*lines, wording.change_counts(changes)]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from pytest_urlcontext.evidence.call import Call
@@ -112,6 +113,11 @@ def change_line(change: Change) -> str:
     return f"{change.url}: {change.detail}" if change.url else change.detail
 
 
+def by_test(changes: Sequence[Change]) -> list[list[Change]]:
+    """The runs of changes that share their class, test and model."""
+    return [list(run) for _, run in groupby(changes, key=lambda change: (change.kind, change.test, change.model))]
+
+
 def change_counts(changes: Sequence[Change]) -> str:
     counts = Counter(change.kind for change in changes)
     plural = {"regression": "s", "change": "s"}
@@ -130,8 +136,9 @@ def provenance(result: Result, today: datetime.date) -> str:
     """Where a test's evidence came from."""
     if result.scripted:
         return "scripted"
-    cassette = origin(result.cassette, today) if result.cassette else "no cassette"
-    return f"live; {cassette}" if "live" in result.sources else cassette
+    if "live" in result.sources:
+        return f"live; cassette {origin(result.cassette, today)}" if result.cassette else "live; no cassette"
+    return origin(result.cassette, today) if result.cassette else "no cassette"
 
 
 FIGURES_HEADING = ("model", "served by", "URLs read", "tool tokens", "tool share", "estimated cost")

@@ -85,9 +85,6 @@ def test_a_compressed_response_is_stored_decoded(project, package, mark):
 
 
 def test_shared_clients_and_fixtures_keep_each_tests_calls_apart(project):
-    project.write(
-        'import os\nos.environ.setdefault("GEMINI_API_KEY", "urlcontext-placeholder")', "early.py", prelude=""
-    )
     project.write("""
         import app, os
         from google import genai
@@ -107,15 +104,6 @@ def test_shared_clients_and_fixtures_keep_each_tests_calls_apart(project):
     """)
     project.both(passed=2, warnings=0)
     project.replay("--record-mode=once").assert_outcomes(passed=2)
-    project.write("""
-        import early, app
-        from google import genai
-        client = genai.Client()
-        @expect_status("SUCCESS")
-        def test_at_import(): app.summarise(A, client=client)
-    """)
-    project.record(process=True).assert_outcomes(passed=1)
-    project.replay(process=True).assert_outcomes(passed=1)
 
 
 def test_a_shared_fixture_may_not_call_the_model_in_a_replay(project):

@@ -1,0 +1,94 @@
+"""The manual's examples run, and its output is real."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.spec.reconstruct import reconstruct
+from tests.support import study
+from tests.support.project import APP, shows
+from tests.support.replies import gemini, like_the_service, urls_in
+
+ROOT = Path(__file__).parents[1]
+README = ROOT / "README.md"
+PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def honest(seen):
+    if b"JSON array" not in seen.body:
+        return like_the_service(seen)
+    found = [(url, "ERROR" if "broken" in url else "SUCCESS") for url in urls_in(seen)]
+    return gemini(*found, text=json.dumps([{"url": url, "retrieved": status == "SUCCESS"} for url, status in found]))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        pytest.param(source, id=f"{page.stem}-{place}")
+        for page in PAGES
+        for place, source in enumerate(blocks(page, "python"))
+        if "def test_" in source
+    ],
+)
+def test_an_example_records_and_replays(project, source):
+    project.service.respond = honest
+    project.write(APP, "my_app.py", prelude="")
+    project.write(source, prelude="")
+    project.both(passed=1)
+
+
+def test_the_line_for_a_client_built_at_import(project):
+    (line,) = (source for source in blocks(ROOT / "docs/your-own-app.md", "python") if "def test_" not in source)
+    project.write(line, "conftest.py", prelude="")
+    project.write("""
+        import app
+        from google import genai
+        client = genai.Client()
+        @expect_status("SUCCESS")
+        def test_it(): app.summarise(A, client=client)
+    """)
+    project.record(process=True).assert_outcomes(passed=1)
+    project.replay(process=True).assert_outcomes(passed=1)
+
+
+def test_the_readmes_failure(project):
+    project.write(blocks(README, "python")[0], prelude="")
+    reconstruct(project.path / "test_it.py", ["r5"], project.path / "cassettes/test_it")
+    shows(project.replay(f"--urlcontext-model={study.MODEL}"), blocks(README, "text")[0])
+
+
+def test_the_readmes_diff(cli, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    command, _, expected = blocks(README, "console")[0].partition("\n")
+    start, end = expected.split("...\n")
+    code, output = cli(*shlex.split(command)[2:])
+    assert (code, output[: len(start)], output[-len(end) :]) == (1, start, end)
+
+
+def test_the_workflows_pytest_commands(project):
+    project.write("def test_it(url_context): url_context.fetch(A)")
+    project.record()
+    jobs = [
+        job for text in blocks(ROOT / "docs/regressions.md", "yaml") for job in yaml.safe_load(text)["jobs"].values()
+    ]
+    commands = [step["run"] for job in jobs for step in job["steps"] if step.get("run", "").startswith("pytest")]
+    assert [project.live(*shlex.split(command)[1:]).ret for command in commands] == [0, 0]
+    assert (project.path / "report.md").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
