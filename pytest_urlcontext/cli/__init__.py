@@ -6,8 +6,12 @@ import argparse
 import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
+
+from pytest_urlcontext.compare import DEFAULT_TOLERANCE
 
 _DIFF = """\
 Compare two runs, and class each difference as a regression, inconclusive, unstable or a change.
@@ -55,12 +59,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `urlcontext show ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except Exception:  # noqa: BLE001
+        traceback.print_exc()
+        return 2  # Python's own 1 would read as a regression
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="urlcontext", description="Look at, and compare, what a model's URL tool retrieved."
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('pytest-urlcontext')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     show = commands.add_parser(
@@ -90,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     diff.add_argument(
         "--token-tolerance",
         type=_share,
-        default=0.10,
+        default=DEFAULT_TOLERANCE,
         metavar="X",
         help="the share by which tool tokens may move (default: 0.10)",
     )

@@ -14,6 +14,8 @@ from google.genai import types
 from pytest_urlcontext.client.credentials import has_gemini_key
 from pytest_urlcontext.recording.secrets import GEMINI_KEY_VARIABLES, PLACEHOLDER
 
+__tracebackhide__ = True
+
 _VERTEX_VARIABLES = ("GOOGLE_GENAI_USE_VERTEXAI", "GOOGLE_GENAI_USE_ENTERPRISE")
 # What the SDK reads when it builds a client.
 _VARIABLES = (

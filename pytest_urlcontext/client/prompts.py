@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT
-from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.evidence.urls import extract_urls
 
 __tracebackhide__ = True
 
@@ -25,7 +25,9 @@ class Prompt(NamedTuple):
 
 def for_fetch(urls: Urls, prompt: str | None = None) -> Prompt:
     listed = _checked(urls)
-    return Prompt("\n".join([FETCH_PROMPT if prompt is None else _text(prompt), *listed]), listed)
+    if prompt is not None and extract_urls(_text(prompt)) == (prompt,):
+        raise ValueError("the second argument is the prompt, and this one is a URL: pass several URLs as a list")
+    return Prompt("\n".join([FETCH_PROMPT if prompt is None else prompt, *listed]), listed)
 
 
 def for_self_report(urls: Urls) -> Prompt:
@@ -61,11 +63,9 @@ def _checked(urls: Urls) -> tuple[str, ...]:
             raise TypeError(f"a URL must be a string, not {type(url).__name__}")
         if not url.strip():
             raise ValueError("no URL was given: one of the strings is empty")
-        if len(url.strip().splitlines()) > 1:
-            raise ValueError("a URL holds a line break: pass several URLs as a list")
+        if len(url.strip().splitlines()) > 1 or sum("://" in word for word in url.split()) > 1:
+            raise ValueError("one string holds more than one URL or line: pass several URLs as a list")
     listed = [url.strip() for url in given]
     # A set's order changes from run to run, and the cassette would not match.
     listed = sorted(listed) if isinstance(urls, set | frozenset) else listed
-    if len(set(map(redact_urls, listed))) < len(set(listed)):
-        raise ValueError("two URLs differ only in their credentials, which are scrubbed: fetch them one by one")
     return tuple(listed)

@@ -1,1 +1,3 @@
 """Two runs in, classified changes out. Pure."""
+
+DEFAULT_TOLERANCE = 0.10

@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Sequence
 
 from pytest_urlcontext.compare.samples import compare_samples
-from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.call import Call, by_request
 from pytest_urlcontext.evidence.result import Change
 from pytest_urlcontext.evidence.urls import normalise
 
@@ -22,7 +22,7 @@ _CLUES: tuple[Callable[[Samples], Sequence[Hashable]], ...] = (
 
 
 def compare_calls(old: Sequence[Call], new: Sequence[Call], tolerance: float) -> list[Change]:
-    before, after = _grouped(old), _grouped(new)
+    before, after = (dict(enumerate(by_request(side))) for side in (old, new))
     changes: list[Change] = []
     for clues in _CLUES:
         waiting: dict[Hashable, deque[int]] = defaultdict(deque)
@@ -43,13 +43,6 @@ def compare_calls(old: Sequence[Call], new: Sequence[Call], tolerance: float) ->
             else Change(kind="change", detail=f"only the new side has {_named(samples)}")
         )
     return list(dict.fromkeys(changes))
-
-
-def _grouped(calls: Sequence[Call]) -> dict[int, Samples]:
-    groups: dict[tuple[str | None, str], Samples] = defaultdict(list)
-    for call in calls:
-        groups[call.model, call.request_digest].append(call)
-    return dict(enumerate(groups.values()))
 
 
 def _take(

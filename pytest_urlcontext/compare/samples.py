@@ -71,7 +71,9 @@ def _statuses(old: Sequence[Call], new: Sequence[Call], respelt: dict[str, str])
 
     before, after = ([{key(p.url): p.status for p in call.pairs if p.url} for call in side] for side in (old, new))
     asked_before, asked_now = (set(map(key, side[0].requested_urls)) for side in (old, new))
-    stopped_reading = not any(call.read_urls for call in new)
+    read_instead = (
+        {key(url) for call in new for url in call.read_urls} - asked_now - {page for row in before for page in row}
+    )
     for page, url in {key(url): url for url in [*_urls(old), *_urls(new)]}.items():
         was, now = ([str(row.get(page, Status.NOT_REPORTED)) for row in side] for side in (before, after))
         in_old, in_new = (any(page in row for row in side) for side in (before, after))
@@ -79,7 +81,7 @@ def _statuses(old: Sequence[Call], new: Sequence[Call], respelt: dict[str, str])
             yield Change(kind="change", url=url, detail=f"a new URL: {_tally(now, Status.SUCCESS)}")
         elif not in_new and page in asked_before - asked_now:
             yield Change(kind="inconclusive", url=url, detail="only the old side asks for this URL")
-        elif not in_new and not stopped_reading:
+        elif not in_new and read_instead:
             yield Change(kind="change", url=url, detail="the model chose other URLs")
         else:
             yield from _classified(was, now, Status.SUCCESS, url)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -118,12 +119,23 @@ class Call(Frozen):
 
     @property
     def billed_tool_tokens(self) -> int | None:
-        """The tool tokens that markers count: 0 if nothing shows that the tool ran, None if unknown."""
+        """The tool tokens that markers count: 0 if the usage shows that the tool did not run, None if unknown."""
         if self.usage.tool_tokens is not None:
             return self.usage.tool_tokens
-        return None if self.retrievals or self.attempted_urls or self.inconclusive else 0
+        if self.error:
+            return None if self.error.inconclusive else 0
+        unfinished = self.finish_reason in ("in_progress", "queued")
+        return None if self.retrievals or self.attempted_urls or unfinished or self.usage == Usage() else 0
 
     @property
     def billed_total_tokens(self) -> int | None:
         """The total that markers count: 0 for a rejected call, None if unknown."""
         return (self.usage.total_tokens or 0) if self.rejected else self.usage.total_tokens
+
+
+def by_request(calls: Iterable[Call]) -> list[list[Call]]:
+    """The calls, with those of identical requests together."""
+    groups: dict[tuple[str | None, str], list[Call]] = {}
+    for call in calls:
+        groups.setdefault((call.model, call.request_digest), []).append(call)
+    return list(groups.values())

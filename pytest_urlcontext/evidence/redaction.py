@@ -7,23 +7,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from urllib.parse import quote, unquote
 
 REDACTED = "REDACTED"
 
-_URL = re.compile(r"""://[^\s<>"`\\]+""")
+# From the end of its scheme, or from its query where it has no scheme.
+_URL = re.compile(r"""(?:://|\?(?=[\w.-]{1,64}=))[^\s<>"`\\]+""")
 _USERINFO = re.compile(r"(?<=://)[^/?#\s]+(?=@)")
-# A value stops short of the punctuation that may close the sentence or link around its URL.
+# A value stops at a URL nested in it, and short of the punctuation that closes its sentence or link.
 _PARAMETER = re.compile(
-    r"""([?&#;](?:amp;)?)([\w.-]+)=([^&#;()\[\],'*|\x80-\U0010ffff]*[^&#;()\[\],'*|.:!?\x80-\U0010ffff])"""
+    r"""([?&#;](?:amp;)?)([\w.-]+)=((?:\([^()&#]*\)|[.,:!'*|]++(?=[\w%-])(?!https?:)|[^&#;?()\[\].,:!'*|\x80-\U0010ffff])+)"""
 )
-_SIGNATURE = re.compile(r"(x-\w+-)?signature|sig|hmac", re.IGNORECASE)
+_SIGNATURE = re.compile(r"(.*[_-])?(signature|sig|hmac)", re.IGNORECASE)
 _CREDENTIAL = re.compile(
-    r"x-\w+-(credential|security-token)|(aws|oss)accesskeyid|googleaccessid|key-pair-id"
-    r"|((access|auth|id|private|refresh)[_-]?)?token|api[_-]?key|(client[_-]?)?secret|passw(or)?d|jwt",
+    r"(?!.*(page|next|continuation)[_-]?token).*"
+    r"(token|secret|passw(or)?d|credential|jwt|(api|access|secret)[_-]?key(id)?|accessid|key-pair-id)_*",
     re.IGNORECASE,
 )
-_SIGNING_TIME = re.compile(r"x-\w+-date|expires|se|st", re.IGNORECASE)
+_SIGNING_TIME = re.compile(r"x-\w+-date|expires|se|st|oauth_(nonce|timestamp)", re.IGNORECASE)
 # `?key=colour` selects a page, and must go on telling two requests apart.
+_KEY = re.compile(r"(.*[_-])?key", re.IGNORECASE)
 _SHORTEST_KEY = 16
 
 
@@ -44,11 +47,13 @@ def _redact(url: str, found: Callable[[str], object]) -> str:
 
     def parameter(match: re.Match[str]) -> str:
         separator, name, value = match.groups()
-        is_key = name.lower() == "key" and len(value) >= _SHORTEST_KEY
+        is_key = len(value) >= _SHORTEST_KEY and _KEY.fullmatch(name)
         if is_key or _SIGNATURE.fullmatch(name) or _CREDENTIAL.fullmatch(name):
             found(value)
         elif not (signed and _SIGNING_TIME.fullmatch(name)):
-            return match[0]
+            nested = unquote(value)
+            redacted = nested if nested == value else redact_urls(nested, found)
+            return match[0] if redacted == nested else f"{separator}{name}={quote(redacted, safe='')}"
         return f"{separator}{name}={REDACTED}"
 
     return _PARAMETER.sub(parameter, _USERINFO.sub(userinfo, url))

@@ -12,7 +12,7 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 _ENDS_A_URL = (
     "\u2018\u201c\u201d\u00ab\u00bb\u2014\u2026\u3001\u3002\u300c-\u3011\uff01\uff08\uff09\uff0c\uff1a\uff1b\uff1f"
 )
-_CANDIDATE = re.compile(rf"""https?://(?:(?![,;|]'?https?://)[^\s<>"`\\{_ENDS_A_URL}])+""", re.IGNORECASE)
+_CANDIDATE = re.compile(rf"""https?://(?:(?![,;|]'?https?://|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])+""", re.IGNORECASE)
 _BRACKET = re.compile(r"[()\[\]{}]")
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 _TRAILING = ".,;:!?'*|\u2019"
@@ -100,9 +100,10 @@ def selects(pattern: str, url: str) -> bool:
 @lru_cache(maxsize=256)
 def _compile(pattern: str) -> re.Pattern[str]:
     def translate(text: str) -> str:
-        # In `https://*.example.com/*` the first star must not reach into another host's path.
-        host = re.match(r"[^/]*//[^/]*\.[^/*]+(?=/)", text)
+        # In `https://*.example.com` and `*.example.com/*` the first star must not reach into another host's path.
+        host = re.match(r"[^/]*//[^/]*\.[^/*]+(?=/|$)|[^/]*\.[^/*]+(?=/)", text)
         end = host.end() if host else 0
-        return re.escape(text[:end]).replace(r"\*", "[^/?#]*") + re.escape(text[end:]).replace(r"\*", ".*")
+        scheme = "(?:https?://)?" if host and "//" not in host[0] else ""
+        return scheme + re.escape(text[:end]).replace(r"\*", "[^/?#]*") + re.escape(text[end:]).replace(r"\*", ".*")
 
     return re.compile(f"{translate(pattern)}|{translate(normalise(pattern))}", re.DOTALL)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
-from pytest_urlcontext.expectations.expectation import Expectation
+from pytest_urlcontext.expectations.expectation import Expectation, error_code
 
 if TYPE_CHECKING:
     from pytest_urlcontext.evidence.call import ApiError, Call
@@ -14,15 +14,13 @@ if TYPE_CHECKING:
 
 class ExpectApiError(Expectation):
     def __init__(self, code: int, status: str | None = None, match: str | re.Pattern[str] | None = None) -> None:
-        if not isinstance(code, int) or not 400 <= code <= 599:
-            raise ValueError(f"code must be an HTTP error code from 400 to 599, not {code!r}")
         if not isinstance(status, str | None):
             raise ValueError(f"status must be a name such as 'INVALID_ARGUMENT', not {status!r}")
         try:
             self.match = None if match is None else re.compile(match)
         except (re.error, TypeError) as error:
             raise ValueError(f"match must be a regular expression: {error}") from None
-        self.code = code
+        self.code = error_code(code)
         self.status = status
 
     @property
@@ -31,7 +29,12 @@ class ExpectApiError(Expectation):
 
     def asks_for(self, error: ApiError) -> bool:
         # A bad key is a 400 too, and must not pass for the rejection that a bare 400 is waiting for.
-        by_chance = error.kind == "credential" and self.code == 400 and self.match is None
+        by_chance = (
+            error.kind == "credential"
+            and self.code == 400
+            and self.match is None
+            and self.status != "FAILED_PRECONDITION"
+        )
         return (
             error.code == self.code
             and error.kind != "unreadable"

@@ -44,6 +44,12 @@ def share(name: str, value: object) -> float:
     return value
 
 
+def error_code(value: object) -> int:
+    if not isinstance(value, int) or not 400 <= value <= 599:
+        raise ValueError(f"code must be an HTTP error code from 400 to 599, not {value!r}")
+    return value
+
+
 def known_status(value: object) -> Status:
     if not isinstance(value, str):  # the SDK's enum is a str too
         raise ValueError(f"a status is a name such as 'SUCCESS', one to an argument, not {value!r}")

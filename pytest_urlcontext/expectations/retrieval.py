@@ -72,6 +72,8 @@ class ExpectRetrieved(Expectation):
             return "no call enabled the tool"
         if any(map(_lacks_metadata, calls)):
             return _METADATA_MISSING
+        if any(not pair.status.known for call in calls for pair in call.pairs):
+            return "a status is unknown to this version, and may be a success"
         if any(pair.url is None and pair.status == Status.SUCCESS for call in calls for pair in call.pairs):
             return "a SUCCESS names no URL, so the distinct URLs cannot be counted"
         return None
@@ -119,7 +121,11 @@ class ExpectCited(Expectation):
 
 
 def _lacks_metadata(call: Call) -> bool:
-    """Whether the call should have reported on a URL, and reported on none."""
+    """Whether the call should have reported on a URL, and reported on none or was cut off."""
+    if call.finish_reason in ("MAX_TOKENS", "max_tokens", "incomplete") and any(
+        pair.status == Status.NOT_REPORTED for pair in call.pairs
+    ):
+        return True
     if call.rejected or call.retrievals or not call.tool_enabled:
         return False
     return bool(call.requested_urls or call.attempted_urls or (call.usage.tool_tokens and not call.search_queries))

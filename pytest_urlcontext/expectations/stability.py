@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from pytest_urlcontext.evidence.call import Call, by_request
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.expectations.expectation import Expectation, share
-from pytest_urlcontext.expectations.tokens import UNKNOWN_TOOL_TOKENS, tool_tokens, within
-
-if TYPE_CHECKING:
-    from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.expectations.tokens import UNKNOWN_TOOL_TOKENS, tool_token_counts, within
 
 
 class ExpectStable(Expectation):
@@ -19,10 +16,7 @@ class ExpectStable(Expectation):
         self.rel = share("rel", rel)
 
     def check(self, calls: Sequence[Call]) -> str | None:
-        groups: dict[tuple[str | None, str], list[Call]] = defaultdict(list)
-        for call in calls:
-            groups[call.model, call.request_digest].append(call)
-        repeated = [group for group in groups.values() if len(group) > 1]
+        repeated = [group for group in by_request(calls) if len(group) > 1]
         if not repeated:
             return "no request was made twice; url_context.sample() repeats one"
         repeated = [group for group in repeated if any(call.pairs for call in group)]
@@ -42,7 +36,7 @@ class ExpectStable(Expectation):
         )
         if varying:
             return "; ".join(varying)
-        counts = tool_tokens(samples)
+        counts = tool_token_counts(samples)
         if counts is None:
             return UNKNOWN_TOOL_TOKENS
         if within(max(counts), min(counts), self.rel):

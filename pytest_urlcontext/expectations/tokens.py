@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from pytest_urlcontext.evidence.call import Call
 
 Per = Literal["test", "call", "url"]
-UNKNOWN_TOOL_TOKENS = "the tool tokens are unknown: a call reports a retrieval and no count"
+UNKNOWN_TOOL_TOKENS = "the tool tokens are unknown: a call reports no count for them"
 
 
-def tool_tokens(calls: Sequence[Call]) -> list[int] | None:
+def tool_token_counts(calls: Sequence[Call]) -> list[int] | None:
     """Each call's count, or None if any is unknown."""
     counts = [count for call in calls if (count := call.billed_tool_tokens) is not None]
     return counts if len(counts) == len(calls) else None
@@ -35,9 +35,10 @@ class _ToolTokenLimit(Expectation):
         return self.per
 
     def check(self, calls: Sequence[Call]) -> str | None:
-        counts = tool_tokens(calls)
+        counts = tool_token_counts(calls)
         if counts is None:
-            return UNKNOWN_TOOL_TOKENS
+            claude = any(call.api == "claude" for call in calls)
+            return UNKNOWN_TOOL_TOKENS + (" (Claude never does; use max_total_tokens)" if claude else "")
         values: Sequence[float] = [sum(counts)] if self.per == "test" else counts
         if self.per == "url":
             spent = [(count, call) for count, call in zip(counts, calls, strict=True) if count or call.read_urls]
@@ -68,7 +69,7 @@ class ExpectToolTokens(Expectation):
         self.rel = share("rel", rel)
 
     def check(self, calls: Sequence[Call]) -> str | None:
-        counts = tool_tokens(calls)
+        counts = tool_token_counts(calls)
         if counts is None:
             return UNKNOWN_TOOL_TOKENS
         if within(sum(counts), self.n, self.rel):

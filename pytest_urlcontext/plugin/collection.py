@@ -1,6 +1,9 @@
-"""At collection: bad markers, and a test's name apart from its model."""
+"""What is settled at collection: bad markers, the model matrix, and which tests have a name in common."""
 
 from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
 
 import pytest
 
@@ -8,6 +11,10 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.report.text import visible
+
+TWIN = pytest.StashKey[int]()
+"""A test's place among those whose names differ only in a credential."""
+_NAMED = pytest.StashKey[dict[tuple[Path, str], set[str]]]()
 
 
 class MatrixModel(str):
@@ -45,6 +52,27 @@ def without_matrix(text: str, item: pytest.Item) -> str:
     if text.endswith(f"[{model.id}]"):
         return text.removesuffix(f"[{model.id}]")
     return text.removesuffix(f"-{model.id}]") + "]" if text.endswith(f"-{model.id}]") else text
+
+
+def note_cassettes(ours: list[pytest.Item]) -> None:
+    """What a test's cassette depends on among its neighbours, which deselection will hide."""
+    twins: Counter[tuple[str, str | None]] = Counter()
+    for item in ours:
+        if (redacted := redact_urls(name := without_matrix(item.name, item))) != name:
+            item.stash[TWIN] = twins[redacted, matrix_model(item)]
+            twins[redacted, matrix_model(item)] += 1
+        if named := _named_cassette(item):
+            item.config.stash.setdefault(_NAMED, {}).setdefault(named, set()).add(without_matrix(item.nodeid, item))
+
+
+def shares_cassette(item: pytest.Item) -> bool:
+    named = item.config.stash.get(_NAMED, None)
+    return named is not None and (key := _named_cassette(item)) is not None and len(named.get(key, ())) > 1
+
+
+def _named_cassette(item: pytest.Item) -> tuple[Path, str] | None:
+    mark = item.get_closest_marker("default_cassette")
+    return (item.path, str(mark.args[0]).removesuffix(".yaml")) if mark and mark.args else None
 
 
 def check_items(report: pytest.CollectReport, ours: list[pytest.Item]) -> None:

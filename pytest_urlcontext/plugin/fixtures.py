@@ -35,6 +35,7 @@ def url_context(
     if _POOL not in config.stash:
         config.stash[_POOL] = ClientPool()
         config.add_cleanup(config.stash[_POOL].close)
+    recorder.tape.scrubber.secrets.learn(str(url_context_client_options.get("api_key") or ""))
     client = partial(config.stash[_POOL].get, url_context_client_options, recorder.offline)
     return UrlContext(client, url_context_model, recorder, config.stash[SETTINGS].tool_parts)
 

@@ -50,10 +50,11 @@ class Hooks:
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
         report = yield
         if ours := [each for each in report.result if isinstance(each, pytest.Item) and _is_ours(each)]:
-            from pytest_urlcontext.plugin.collection import check_items
+            from pytest_urlcontext.plugin.collection import check_items, note_cassettes
 
             self._any_ours = True
             check_items(report, ours)
+            note_cassettes(ours)
         if report.passed:
             self._collected[collector] = list(report.result)
         return report
@@ -111,6 +112,10 @@ class Hooks:
             amend(item.stash[WATCH], report, call)
             if report.when == "teardown":
                 del item.stash[WATCH]
+        elif report.failed and _is_ours(item):  # a fixture of wider scope failed before the watch began
+            from pytest_urlcontext.plugin.outcome import scrub_report
+
+            scrub_report(report, None)
         return report
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
@@ -132,7 +137,7 @@ class Hooks:
         elif not session.config.getoption("collectonly"):
             from pytest_urlcontext.plugin.summary import Summary
 
-            summary = Summary(session.config, self._briefs)
+            summary = Summary(session, self._briefs)
             self._summary = summary.finish(self._inventory)
             if summary.failed and session.exitstatus == pytest.ExitCode.OK:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pytest
@@ -10,8 +10,10 @@ from pytest_recording.plugin import get_default_cassette_name
 
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin import places
+from pytest_urlcontext.plugin.brief import Brief
 from pytest_urlcontext.plugin.collection import without_matrix
-from pytest_urlcontext.recording.unused import ModuleFolder, unused_cassettes
+from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.recording.unused import ModuleFolder, of_deleted_modules, of_modules
 
 Inventory = dict[str, list[tuple[str, str, list[str], list[str]]]]
 """For each module that was collected whole: its tests' ids, functions, possible stems and borrowed stems."""
@@ -45,18 +47,18 @@ def _entry(item: pytest.Item) -> tuple[str, str, list[str], list[str]]:
     return item.nodeid, function, stems, borrowed
 
 
-def find_unused(
-    config: pytest.Config,
-    inventory: Inventory,
-    passed: Collection[str],
-    used: Collection[str],
-    models: Collection[str],
-) -> list[Path]:
-    """`passed` holds our tests that passed, and so have shown which file they use."""
+def find_unused(config: pytest.Config, inventory: Inventory, briefs: Mapping[str, Brief]) -> list[Path]:
+    """Only a test of ours that passed has shown which file it uses."""
+    passed = {nodeid for nodeid, each in briefs.items() if each["outcome"] == "passed"}
+    used, models = {each["path"] for each in briefs.values()}, config.stash[SETTINGS].models
     folders = []
     for name, tests in inventory.items():
         silent = [test for test in tests if test[0] not in passed]
         stems = {stem for _, _, own, _ in silent for stem in own} | {stem for *_, named in tests for stem in named}
         functions = {function for _, function, _, _ in silent}
         folders.append(ModuleFolder(Path(name), places.module_folder(config, Path(name)), stems, functions))
-    return unused_cassettes(folders, used, models)
+    unused = of_modules(folders, used, models)
+    # A renamed module's tests fail for want of the very files that would go.
+    if not any(each["outcome"] == "failed" for each in briefs.values()):
+        unused += of_deleted_modules(folders, used, models, config.rootpath)
+    return sorted(unused)

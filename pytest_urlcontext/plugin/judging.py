@@ -11,9 +11,9 @@ from pytest_urlcontext.compare.runs import compare_test, in_order
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.expectations.api_error import ExpectApiError
+from pytest_urlcontext.plugin.failures import failure, outage_line
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, spelt
-from pytest_urlcontext.plugin.watch import Watch, failure, outage_line
-from pytest_urlcontext.recording.ledger import calls_of
+from pytest_urlcontext.plugin.watch import Watch
 from pytest_urlcontext.report.terminal import evidence_lines
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.report.wording import change_line, origin
@@ -29,7 +29,7 @@ _NEXT_STEP = {
 
 def judge(watch: Watch, raised: BaseException | None) -> BaseException | None:
     """What the test ends with: what its body raised, a failure of ours, or nothing."""
-    watch.judged = True
+    watch.judged = len(watch.recorder.ledger.entries())
     if lines := missing_evidence(watch):
         return failure(*lines)
     if isinstance(raised, pytest.skip.Exception | pytest.xfail.Exception):
@@ -38,19 +38,18 @@ def judge(watch: Watch, raised: BaseException | None) -> BaseException | None:
         marked = expectations_of(watch.item)
     except MarkerError as error:  # a marker that was added after collection
         return failure(*str(error).split("\n"))
-    calls = [call for call, _ in calls_of(watch.recorder.ledger.entries())]
+    calls = watch.calls()
     verdicts = [(mark, expectation, expectation.verdict(calls)) for mark, expectation in marked]
     if isinstance(raised, Exception) and any(
         isinstance(expectation, ExpectApiError) and not problem and expectation.explains(raised)
         for _, expectation, problem in verdicts
     ):
         raised = None
-    watch.body_finished = raised is None
+    watch.broke_off |= raised is not None
     broken = [f"{spelt(mark)} failed: {problem}" for mark, _, problem in verdicts if problem]
     if watch.recorder.tape.mode == "verify" and not watch.recorder.script:
         watch.changes = compare_with_cassette(watch, calls)
-        serious = [each for each in watch.changes if each.kind in ("regression", "inconclusive")]
-        broken += [f"{each.kind} against the cassette: {change_line(each)}" for each in serious]
+        broken += serious_changes(watch)
     if raised is None:
         watch.verdict = failure(*broken, "", *evidence_lines(calls, _cassette(watch))) if broken else None
         return watch.verdict
@@ -58,15 +57,27 @@ def judge(watch: Watch, raised: BaseException | None) -> BaseException | None:
         raised.add_note("A live call needs a key: set GEMINI_API_KEY.")
     elif calls:
         section = [*map(visible, broken), *evidence_lines(calls, _cassette(watch))]
+        if not watch.recorder.tape.live and any(call.error and not call.scripted for call in calls):
+            section += ["The error is replayed. If it has passed, record again with:", f"  {watch.record_command()}"]
         watch.item.add_report_section("call", "urlcontext", "\n".join(section))
     return raised
 
 
 def _cassette(watch: Watch) -> str | None:
     recorder = watch.recorder
-    if recorder.tape.writes and any(entry.exchange for entry in recorder.ledger.entries()):
+    replaces = recorder.tape.writes and not (watch.broke_off and recorder.tape.stored)
+    if replaces and any(entry.exchange for entry in recorder.ledger.entries()):
         return f"{recorder.tape.name} (being recorded)"
     return f"{watch.cassette.path} ({origin(watch.cassette)})" if watch.cassette else None
+
+
+def serious_changes(watch: Watch) -> list[str]:
+    """What fails a test under --urlcontext-verify."""
+    return [
+        f"{each.kind} against the cassette: {change_line(each)}"
+        for each in watch.changes or ()
+        if each.kind in ("regression", "inconclusive") and watch.recorder.tape.mode == "verify"
+    ]
 
 
 def missing_evidence(watch: Watch) -> list[str]:
@@ -92,5 +103,9 @@ def compare_with_cassette(watch: Watch, calls: Sequence[Call]) -> list[Change]:
     if stored is None and not calls:
         return []
     new = Result(test=watch.test, model=watch.model, calls=tuple(calls))
-    old = new.model_copy(update={"calls": tuple(stored.calls())}) if stored else None
+    before = stored.calls(teardown=False) if stored else []
+    if watch.recorder.tape.shared:
+        made = {call.request_digest for call in calls}
+        before = [call for call in before if call.request_digest in made]
+    old = new.model_copy(update={"calls": tuple(before)}) if stored else None
     return in_order(compare_test(old, new, watch.settings.token_tolerance))

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import pytest
 
+from pytest_urlcontext.compare import DEFAULT_TOLERANCE
+
 DEFAULT_MODEL = "gemini-3.8-flash"
 
 MARKERS = {
@@ -83,7 +85,7 @@ def resolve(config: pytest.Config) -> Settings:
         models=tuple(dict.fromkeys(model.strip() for model in value("model")[0] or [DEFAULT_MODEL])),
         cassette_dir=(folder_base / Path(folder).expanduser()).resolve() if folder else None,
         rpm=_number("rpm", value("rpm")[0], "a number above 0", 1e-3, 1e9),
-        token_tolerance=0.10 if tolerance is None else tolerance,
+        token_tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
         reports=tuple(report_base / Path(path).expanduser() for path in reports or ()),
         verify=config.getoption("urlcontext_verify"),
         prune=config.getoption("urlcontext_prune"),

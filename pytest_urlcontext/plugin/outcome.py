@@ -8,19 +8,22 @@ from typing import Any
 import pytest
 
 from pytest_urlcontext.plugin.brief import brief, junit_properties
-from pytest_urlcontext.plugin.judging import missing_evidence
+from pytest_urlcontext.plugin.judging import missing_evidence, serious_changes
 from pytest_urlcontext.plugin.watch import Watch
+from pytest_urlcontext.recording.secrets import Secrets
+from pytest_urlcontext.recording.tape import Tape
+from pytest_urlcontext.report.text import visible
 
 
 def amend(watch: Watch, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
-    # unittest keeps a body's exception to itself until now, so the call phase could not see it.
+    # unittest and subtests keep a body's exception from the call phase, and show it only here.
     if report.when == "call" and call.excinfo and call.excinfo.value is not watch.verdict:
-        watch.body_finished = False
-    if hasattr(report, "wasxfail") and missing_evidence(watch):
-        # xfail expects a wrong result, and this is no result at all.
+        watch.broke_off = True
+    # xfail expects a wrong result. It covers neither the lack of one, nor a regression since it was recorded.
+    if hasattr(report, "wasxfail") and (lines := missing_evidence(watch) or serious_changes(watch)):
         del report.wasxfail
         report.outcome = "failed"
-        report.longrepr = report.longrepr or "\n".join(missing_evidence(watch))
+        report.longrepr = report.longrepr or "\n".join(map(visible, lines))
     if report.failed:
         watch.outcome = "inconclusive" if watch.recorder.ledger.outage() and not watch.problems else "failed"
     elif report.skipped:
@@ -28,15 +31,22 @@ def amend(watch: Watch, report: pytest.TestReport, call: pytest.CallInfo[None]) 
     elif report.when == "call":
         watch.outcome = watch.outcome or "passed"
     if report.longrepr or report.sections:
-        # A traceback shows the SDK's arguments, and a log shows URLs: both hold the key.
-        watch.recorder.tape.scrubber.secrets.learn_environment()
-        report.longrepr = _scrubbed(report.longrepr, watch.scrub)
-        report.sections = _scrubbed(report.sections, watch.scrub)
+        scrub_report(report, watch.recorder.tape)
     if report.when == "teardown":
         report.urlcontext = brief(watch)  # type: ignore[attr-defined]
     if report.when != "setup" and getattr(watch.item.config.option, "xmlpath", None):
         # JUnit takes them from the teardown's report, or from the call's where both phases failed.
         report.user_properties += junit_properties(watch)
+
+
+def scrub_report(report: pytest.TestReport, tape: Tape | None) -> None:
+    """A traceback shows the SDK's arguments, and a log shows URLs: both hold the key."""
+    secrets = (tape.scrubber.secrets if tape else Secrets()).for_output()
+
+    def scrub(text: str) -> str:
+        return secrets.scrub_output(tape.filters.hide(text) if tape else text)
+
+    report.longrepr, report.sections = _scrubbed(report.longrepr, scrub), _scrubbed(report.sections, scrub)
 
 
 def _scrubbed(value: Any, scrub: Callable[[str], str]) -> Any:

@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.plugin.collection import matrix_model, without_matrix
+from pytest_urlcontext.plugin.collection import TWIN, matrix_model, without_matrix
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.recording.cassette import CassetteError
 from pytest_urlcontext.recording.loading import load_cassette
 from pytest_urlcontext.recording.names import slug, with_model
-from pytest_urlcontext.wire.endpoint import endpoint_of
+from pytest_urlcontext.wire.endpoint import endpoint_of, names_model
 
 
 def module_folder(config: pytest.Config, module: Path) -> Path:
@@ -33,9 +33,7 @@ def name_in_module(item: pytest.Item) -> str:
 def own_stem(item: pytest.Item) -> str:
     """The file's name, short of its model and suffix."""
     function, bracket, parameters = name_in_module(item).partition("[")
-    indices = item.callspec.indices if hasattr(item, "callspec") else {}
-    position = str([index for name, index in indices.items() if name != "url_context_model"])
-    return slug(function.replace("::", ".") + bracket + parameters, position)
+    return slug(function.replace("::", ".") + bracket + parameters, item.stash.get(TWIN, 0))
 
 
 def label_of(item: pytest.Item) -> str:
@@ -47,7 +45,7 @@ def own_path(request: pytest.FixtureRequest, model: str | None) -> Path:
     if request.config.stash[SETTINGS].cassette_dir:
         folder = module_folder(request.config, item.path)
     else:
-        folder = Path(request.getfixturevalue("vcr_cassette_dir"))
+        folder = Path(request.getfixturevalue("vcr_cassette_dir")).absolute()
     if item.get_closest_marker("default_cassette"):
         name = request.getfixturevalue("default_cassette_name").removesuffix(".yaml")
         return given_path(item, folder / f"{name}.yaml", model)
@@ -67,7 +65,7 @@ def given_path(item: pytest.Item, path: Path, model: str | None) -> Path:
             called = {found.model for each in cassette.exchanges if (found := endpoint_of(each.request))} - {None}
             owners = {cassette.label.model} if cassette.label and cassette.label.model else called
             if owners:
-                return plain if owners & {model, model.rpartition("/")[2]} else own
+                return plain if any(names_model(model, owner) for owner in owners) else own
     return plain if matrix_model(item) in (None, item.config.stash[SETTINGS].models[0]) else own
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from pytest_urlcontext.client.credentials import placeholders
 from pytest_urlcontext.plugin import places
-from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.plugin.watch import failure
+from pytest_urlcontext.plugin.failures import failure
+from pytest_urlcontext.plugin.recording_setup import mode_of
 from pytest_urlcontext.recording.bystander import Bystander
 from pytest_urlcontext.recording.transports import intercepting
 
@@ -27,14 +27,13 @@ def setting_up(item: pytest.Item, name: str, scope: str) -> Iterator[None]:
             "Give the fixture function scope. One that only builds a client may have any scope.",
         )
 
-    config = item.config
-    mode = config.getoption("record_mode", None) or "none"
-    live = config.stash[SETTINGS].verify or config.getoption("disable_recording", False)
+    # The test's own fixtures do not exist yet, so the command line alone decides.
+    mode = mode_of(item.config, {}, lambda option: item.config.getoption(option, None))
     with ExitStack() as stack:
-        if "url_context_stub" in getattr(item, "fixturenames", ()) or (mode == "none" and not live):
+        if "url_context_stub" in getattr(item, "fixturenames", ()) or mode == "none":
             stack.enter_context(placeholders())
             stack.enter_context(intercepting(Bystander(refuse)))
-        elif mode == "once" and not live and _has_cassette(item):
+        elif mode == "once" and _has_cassette(item):
             stack.enter_context(placeholders())
         yield
 

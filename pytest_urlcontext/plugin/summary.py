@@ -24,9 +24,10 @@ _MOST_LISTED = 20
 class Summary:
     """`briefs` holds each watched test's, by node id."""
 
-    def __init__(self, config: pytest.Config, briefs: Mapping[str, Brief]) -> None:
-        self._config = config
-        self._settings = config.stash[SETTINGS]
+    def __init__(self, session: pytest.Session, briefs: Mapping[str, Brief]) -> None:
+        self._config = session.config
+        self._settings = session.config.stash[SETTINGS]
+        self._stopped_early = bool(session.shouldfail or session.shouldstop)
         self._briefs = dict(sorted(briefs.items()))  # so that the order in which workers finish does not show
         self.failed = False
 
@@ -42,6 +43,8 @@ class Summary:
         if any(result.changes is not None for result in results):
             changes = in_order(change for result in results for change in result.changes or ())
             lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
+        if self._settings.verify and results and not any(result.cassette for result in results):
+            lines.append("NOTHING WAS COMPARED: no test has a cassette. Check the model and the cassette folder.")
         models = self._settings.models
         if any(result.model in models[1:] for result in results):
             changes = compare_models(results, models, self._settings.token_tolerance)
@@ -54,10 +57,7 @@ class Summary:
     def _unused(self, inventory: Inventory) -> list[str]:
         if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
             return []
-        passed = {nodeid for nodeid, each in self._briefs.items() if each["outcome"] == "passed"}
-        used = {each["path"] for each in self._briefs.values()}
-        models = {*self._settings.models, *(each["model"] for each in self._briefs.values() if each["model"])}
-        unused = find_unused(self._config, inventory, passed, used, models)
+        unused = find_unused(self._config, inventory, self._briefs)
         names = [places.shown(self._config, path) for path in unused]
         if not self._settings.prune:
             return _listed(f"{counted(len(names), 'unused cassette')}; --urlcontext-prune deletes:", names)
@@ -74,17 +74,14 @@ class Summary:
     def _reports(self, results: list[Result]) -> list[str]:
         if not self._settings.reports:
             return []
-        from pytest_urlcontext.report.document import build_report, to_json
-        from pytest_urlcontext.report.html import to_html
-        from pytest_urlcontext.report.markdown import to_markdown
+        from pytest_urlcontext.report.document import build_report
+        from pytest_urlcontext.report.files import write_report
 
         report = build_report(results, self._settings.models, self._settings.token_tolerance)
         lines = []
         for path in self._settings.reports:
-            text = {".json": to_json, ".md": to_markdown, ".html": to_html}[path.suffix.lower()](report)
             try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(text, encoding="utf-8")
+                write_report(report, path)
                 lines.append(f"report: {places.shown(self._config, path)}")
             except OSError as error:
                 self.failed = True
@@ -96,14 +93,13 @@ class Summary:
         for each in self._briefs.values():
             if each["outcome"] == "inconclusive":
                 by_mode[each["mode"]].append(each["address"])
-        return [
-            line
-            for mode, addresses in by_mode.items()
-            for line in (
-                f"{counted(len(addresses), 'test')} inconclusive. Resume with:",
-                f"  {commands.resume(self._config, addresses, mode)}",
-            )
-        ]
+        lines = []
+        for mode, addresses in by_mode.items():
+            lines.append(f"{counted(len(addresses), 'test')} inconclusive. Resume with:")
+            lines.append(f"  {commands.resume(self._config, addresses, mode)}")
+            if self._stopped_early and mode not in ("once", "new_episodes"):
+                lines.append("The run stopped early, and that command leaves out the tests that it never reached.")
+        return lines
 
 
 def _listed(heading: str, names: list[str]) -> list[str]:

@@ -56,9 +56,10 @@ class Cassette:
         exchanges = [scrubber.exchange(each) if endpoint_of(each.request) else each for each in self.exchanges]
         return Cassette(exchanges, None, self.metadata)
 
-    def calls(self) -> list[Call]:
+    def calls(self, teardown: bool = True) -> list[Call]:
+        """`teardown` is whether to include those made after the test's body."""
         hops = []
-        for exchange in self.exchanges:
+        for exchange in (each for each in self.exchanges if teardown or not each.teardown):
             request = exchange.request
             endpoint = endpoint_of(request)
             asked = endpoint and read_request(

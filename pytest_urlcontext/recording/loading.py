@@ -7,8 +7,9 @@ import os
 import re
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
 from pytest_urlcontext.recording import safe_yaml
 from pytest_urlcontext.recording.bodies import for_decoded_body, inflate
@@ -52,6 +53,12 @@ class _Request(_Message):
     method: str
     uri: str
 
+    @field_validator("uri")
+    @classmethod
+    def _parses(cls, uri: str) -> str:
+        urlsplit(uri)
+        return uri
+
 
 class _Status(BaseModel):
     code: int
@@ -67,6 +74,7 @@ class _Interaction(BaseModel):
     response: _Response
     requested_urls: tuple[str, ...] | None = None
     expected_error: bool = False
+    teardown: bool = False
 
 
 class _File(BaseModel):
@@ -151,5 +159,5 @@ def _cassette(document: dict[str, Any]) -> Cassette:
             headers, body = for_decoded_body(headers), inflate(body, room)
             room -= len(body)
         response = Response(each.response.status.code, each.response.status.message or "", headers, body)
-        exchanges.append(Exchange(request, response, each.requested_urls, each.expected_error))
+        exchanges.append(Exchange(request, response, each.requested_urls, each.expected_error, each.teardown))
     return Cassette(exchanges, file.urlcontext, file.metadata or {})

@@ -11,12 +11,12 @@ _PLAIN = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)\b)[a-z0-9_][a-z0-9_.\[\]-
 _AWKWARD = re.compile(r"[^A-Za-z0-9_.\[\]-]+")
 
 
-def slug(name: str, position: str = "") -> str:
-    """`position` tells apart the names that differ only in a credential, which no file name may hold."""
+def slug(name: str, twin: int = 0) -> str:
+    """`twin` tells apart the names that differ only in a credential, which no file name may hold."""
     if _PLAIN.fullmatch(name):
         return name
     redacted = redact_urls(name)
-    digest = hashlib.sha256((redacted + (position if redacted != name else "")).encode(errors="replace"))
+    digest = hashlib.sha256((redacted + (f" {twin}" if twin else "")).encode(errors="replace"))
     return f"{_AWKWARD.sub('-', redacted)[:56].strip('.-')}-{digest.hexdigest()[:8]}"
 
 

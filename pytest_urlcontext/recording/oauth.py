@@ -19,7 +19,8 @@ def may_be_token_exchange(url: str) -> bool:
 
 
 def is_token_exchange(request: Request) -> bool:
-    return bool(_GRANT.search(request.body) or _GOOGLE_ONLY.search(urlsplit(request.url).path))
+    path = urlsplit(request.url).path
+    return may_be_token_exchange(path) and bool(_GRANT.search(request.body) or _GOOGLE_ONLY.search(path))
 
 
 def is_googles(request: Request) -> bool:

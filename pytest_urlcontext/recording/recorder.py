@@ -116,6 +116,14 @@ class Recorder:
         scrubbed = self.tape.scrubber.request(request)
         key = key_of(scrubbed, endpoint)
         entry = Entry(key, scrubbed, read_request(scrubbed, endpoint, key[3]))
+        if entry.asked and not request.body:
+            raise self.host.refuse("A model request's body is empty, or is a stream that cannot be recorded.")
+        given = entry.asked and scrubbed.body != request.body and read_request(request, endpoint, "")
+        if entry.asked and given and len(given.urls) > len(entry.asked.urls):
+            raise self.host.refuse(
+                "Two URLs of one request differ only in a credential. Once that is scrubbed their statuses "
+                "could not be told apart, so ask for them in separate requests."
+            )
         if (inquiry := _INQUIRY.get()) and entry.asked:
             inquiry.entries.append(entry)
             if inquiry.urls is not None and key == inquiry.entries[0].key and inquiry.urls != entry.asked.urls:

@@ -85,9 +85,7 @@ def _interaction(exchange: Exchange) -> dict[str, Any]:
     }
     if exchange.requested_urls is not None:
         interaction["requested_urls"] = list(exchange.requested_urls)
-    if exchange.expected_error:
-        interaction["expected_error"] = True
-    return interaction
+    return interaction | {flag: True for flag in ("expected_error", "teardown") if getattr(exchange, flag)}
 
 
 def _readable(body: bytes) -> str | bytes:

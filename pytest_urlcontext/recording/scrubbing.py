@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
-from pytest_urlcontext.evidence.redaction import REDACTED
+from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
 from pytest_urlcontext.recording.bodies import for_decoded_body, inflate, rewrite
+from pytest_urlcontext.recording.fragments import scrub_across_chunks, scrub_across_history
 from pytest_urlcontext.recording.safe_yaml import MAX_BYTES
-from pytest_urlcontext.recording.secrets import CREDENTIAL_HEADER, Secrets
+from pytest_urlcontext.recording.secrets import SHORTEST_GUESS, Secrets
 from pytest_urlcontext.wire.endpoint import SDK_HEADER, endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange, Headers, Request, Response, header
 
@@ -22,11 +23,12 @@ _VOLATILE_HEADER = re.compile(
     r"date|age|expires|alt-svc|server-timing|cf-ray|traceparent|(x-.*)?(request|trace)-?id|x-goog-user-project",
     re.IGNORECASE,
 )
+_CREDENTIAL_HEADER = re.compile(r"auth|key|token|secret|cookie|passw|credential|signature|appcheck", re.IGNORECASE)
 # Narrower than for requests: an app may need a response's `x-next-page-token` at replay.
 _GRANTING_HEADER = re.compile(r"cookie|authorization|api-?key|(auth|access|session)-?token|secret", re.IGNORECASE)
+_CREDENTIAL_FIELD = re.compile(r"(access|refresh|id)_?token|api_?key|client_?secret|password", re.IGNORECASE)
 _KEY_PARAMETER = re.compile(r"(?<=[?&]key=)[^&#]+")
 _PROJECT_IN_PATH = re.compile(r"(?<=/projects/)[^/]+")
-_STREAMED_TEXT = ("text", "partial_json", "thinking")
 
 
 class Scrubber:
@@ -42,7 +44,27 @@ class Scrubber:
     def notice(self, request: Request) -> None:
         """Learn the secrets of a model request, before any filter takes them out of sight."""
         self.secrets.learn_headers(request.headers)
-        self.secrets.learn_api_url(request.url)
+        parts = urlsplit(request.url)
+        self.secrets.learn_projects(_PROJECT_IN_PATH.findall(parts.path))
+        for name, _, value in (each.partition("=") for each in parts.query.split("&") if each):
+            if name == "key" or (len(value) >= SHORTEST_GUESS and (found := endpoint_of(request)) and found.model):
+                self.secrets.learn(value)
+        if b"=" in request.body or b"@" in request.body:
+            self._notice_urls(request.json)
+
+    def _notice_urls(self, value: Any) -> None:
+        """Not in the model's own turns: its example `?api_key=YOUR_KEY` is no secret of the test's."""
+        if isinstance(value, str):
+            redact_urls(value, self.secrets.learn)
+        elif isinstance(value, list):
+            for item in value:
+                self._notice_urls(item)
+        elif isinstance(value, dict) and value.get("role", value.get("type")) not in (
+            "model",
+            "assistant",
+            "model_output",
+        ):
+            self._notice_urls(list(value.values()))
 
     def request(self, request: Request) -> Request:
         parts = urlsplit(request.url)
@@ -54,69 +76,65 @@ class Scrubber:
         headers = self._needed(request.headers)
         if (endpoint := endpoint_of(request)) and endpoint.model is None:
             headers |= SDK_HEADER  # behind a gateway, nothing else tells this from other traffic
-        return Request(request.method, self.secrets.scrub(url), headers, self._body(request))
+        value = request.json
+        if b'"model"' in request.body:
+            scrub_across_history(value := copy.deepcopy(value), self.secrets.scrub)
+        value = map_strings(value, self.secrets.scrub)
+        if value is None:
+            body = self._rewritten(request.body)
+        else:
+            body = request.body if value == request.json else rewrite(request.body, lambda _: [value])
+        return Request(request.method, self.secrets.scrub(url), headers, body)
 
     def response(self, response: Response) -> Response:
+        def edit(values: list[Any]) -> list[Any]:
+            chunks = values[0] if len(values) == 1 and isinstance(values[0], list) else values
+            for chunk in chunks:
+                error = chunk.get("error") if isinstance(chunk, dict) else response.code >= 400 and chunk
+                self.secrets.learn_error(str(error or ""))
+            if len(chunks) > 1:
+                scrub_across_chunks(chunks, self.secrets.scrub)
+            return values
+
         self._notice_grants(response)
-        if b'"error"' in response.body or response.code >= 400:
-            self.secrets.learn_error(response.body.decode(errors="replace").replace("\\u003d", "="))
-        body = self._rewritten(response.body)
+        body = self._rewritten(response.body, edit)
         return Response(response.code, self.secrets.scrub(response.reason), self._needed(response.headers), body)
 
     def other_request(self, request: Request) -> Request:
         """For traffic that vcrpy records beside ours, and matches after the same scrubbing."""
         self.secrets.learn_headers(request.headers)
-        if len(keys := _KEY_PARAMETER.findall(request.url)) == 1 and any(map(str.isdigit, keys[0])):
-            self.secrets.learn(keys[0])
+        for key in _KEY_PARAMETER.findall(request.url):
+            self.secrets.learn(key, SHORTEST_GUESS)
+        body = request.body
+        if "x-www-form-urlencoded" in header(request.headers, "content-type"):
+            body = redact_urls(f"?{body.decode('latin-1')}")[1:].encode("latin-1")
         url = self.secrets.scrub(_KEY_PARAMETER.sub(REDACTED, request.url))
-        return Request(request.method, url, self._without(CREDENTIAL_HEADER, request.headers), self._body(request))
+        return Request(request.method, url, self._without(_CREDENTIAL_HEADER, request.headers), self._other_body(body))
 
     def _other_response(self, response: Response) -> Response:
         if header(response.headers, "content-encoding").lower() in ("gzip", "deflate"):
             decoded = inflate(response.body, MAX_BYTES)
             response = replace(response, headers=for_decoded_body(response.headers), body=decoded)
         self._notice_grants(response)
-        headers, body = self._without(_GRANTING_HEADER, response.headers), self._rewritten(response.body)
-        if body == rewrite(response.body):
-            return replace(response, headers=headers)
-        headers = {name: values for name, values in headers.items() if name.lower() != "content-length"}
+        headers, body = self._without(_GRANTING_HEADER, response.headers), self._other_body(response.body)
+        if body != response.body:
+            headers = {name: values for name, values in headers.items() if name.lower() != "content-length"}
         return replace(response, headers=headers, body=body)
+
+    def _other_body(self, body: bytes) -> bytes:
+        """It keeps its very bytes unless it holds a secret."""
+        scrubbed = self._rewritten(body, lambda values: list(map(_without_credential_fields, values)))
+        return body if scrubbed == rewrite(body) else scrubbed
 
     def _notice_grants(self, response: Response) -> None:
         self.secrets.learn_headers({k: v for k, v in response.headers.items() if _GRANTING_HEADER.search(k)})
 
-    def _body(self, request: Request) -> bytes:
-        if request.json is not None and map_strings(request.json, self.secrets.scrub) == request.json:
-            return request.body
-        return self._rewritten(request.body)
-
-    def _rewritten(self, body: bytes) -> bytes:
-        def edit(values: list[Any]) -> list[Any]:
-            self._join_split_secrets(values)
-            # The first pass learns the credentials in URLs, which an earlier string may quote bare.
-            return [map_strings(each, self.secrets.scrub) for each in map_strings(values, self.secrets.scrub)]
-
+    def _rewritten(self, body: bytes, edit: Callable[[list[Any]], list[Any]] = list) -> bytes:
         try:
             body.decode()
         except UnicodeDecodeError:
             return self.secrets.scrub(body.decode("latin-1")).encode("latin-1")
-        return rewrite(body, edit)
-
-    def _join_split_secrets(self, values: list[Any]) -> None:
-        """Where a stream's chunks cut a secret in two, move their text into the first, to be scrubbed whole."""
-        runs: dict[tuple[str, str], list[dict[str, Any]]] = defaultdict(list)
-        for value in values:
-            block = value.get("index") if isinstance(value, dict) else None
-            for holder in _objects_in(value):
-                for key in _STREAMED_TEXT:
-                    if isinstance(holder.get(key), str) and not holder.keys() & {"endIndex", "startIndex"}:
-                        runs[key, f"{block} {holder.get('thought')}"].append(holder)
-        for (key, _), holders in runs.items():
-            whole = "".join(holder[key] for holder in holders)
-            if self.secrets.scrub(whole) != "".join(self.secrets.scrub(holder[key]) for holder in holders):
-                first = next(holder for holder in holders if holder[key])
-                for holder in holders:
-                    holder[key] = whole if holder is first else ""
+        return rewrite(body, lambda values: map_strings(edit(values), self.secrets.scrub))
 
     def _needed(self, headers: Headers) -> Headers:
         return {
@@ -143,9 +161,12 @@ def map_strings(value: Any, scrub: Callable[[str], str]) -> Any:
     return value
 
 
-def _objects_in(value: Any) -> Iterator[dict[str, Any]]:
+def _without_credential_fields(value: Any) -> Any:
     if isinstance(value, dict):
-        yield value
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            yield from _objects_in(item)
+        return {
+            key: REDACTED
+            if isinstance(item, str) and _CREDENTIAL_FIELD.fullmatch(key)
+            else _without_credential_fields(item)
+            for key, item in value.items()
+        }
+    return list(map(_without_credential_fields, value)) if isinstance(value, list) else value

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from pytest_urlcontext.recording.cassette import Cassette, Label
+from pytest_urlcontext.recording.cassette import Cassette, CassetteError, Label
 from pytest_urlcontext.recording.filters import Filters
 from pytest_urlcontext.recording.loading import load_cassette
-from pytest_urlcontext.recording.playback import Playback
+from pytest_urlcontext.recording.playback import Playback, key_of
 from pytest_urlcontext.recording.scrubbing import Scrubber
+from pytest_urlcontext.wire.endpoint import endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange
 
 Mode = Literal["none", "once", "new_episodes", "rewrite", "verify", "live"]
@@ -30,6 +31,8 @@ class Tape:
     mode: Mode
     scrubber: Scrubber
     filters: Filters
+    shared: bool = False
+    """Whether other tests name the same file, so that their exchanges must outlive a rewrite."""
     stored: Cassette | None = None
     borrowed: list[Exchange] = field(default_factory=list)
     playback: Playback = _NOTHING
@@ -75,14 +78,29 @@ class Tape:
         """Raises CassetteError."""
         from pytest_urlcontext.recording.saving import save_cassette
 
-        old = self.stored.label if self.stored and self.kept else None
+        kept = self.kept
+        if self.shared and self.stored and not kept:
+            made = set(map(_identity, new))
+            kept = [each for each in self.stored.exchanges if _identity(each) not in made]
+        old = self.stored.label if self.stored and kept else None
         # A file is as old, and as doubtful, as its oldest part.
         label = label.model_copy(update={"origin": old.origin, "date": old.date} if old else {"date": _today()})
         # Once more, for the secrets that showed only after they were first quoted.
-        exchanges = list(map(self.scrubber.exchange, [*self.kept, *new]))
+        exchanges = list(map(self.scrubber.exchange, [*kept, *new]))
+        for before, after in zip(new, exchanges[len(kept) :], strict=True):
+            if endpoint_of(before.request) and _identity(before) != _identity(after):
+                raise CassetteError(
+                    f"{self.name} was not written: a request quotes a secret that only a later one shows to be a "
+                    "credential, so it could not be replayed. Keep it out of the prompt"
+                )
         cassette = Cassette(self.filters.to_save(exchanges), label, metadata)
         save_cassette(self.path, self.name, cassette)
         self.stored = cassette
+
+
+def _identity(exchange: Exchange) -> object:
+    request = exchange.request
+    return key_of(request, found) if (found := endpoint_of(request)) else (request.method, request.url)
 
 
 def _today() -> datetime.date:

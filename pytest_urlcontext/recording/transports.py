@@ -182,6 +182,8 @@ def _aiohttp(aiohttp: ModuleType, real: Method, handler: Handler, looks_at: Call
         if not looks_at(url):
             return await real(session, method, str_or_url, **kwargs)
         data = kwargs.get("data") if kwargs.get("json") is None else json.dumps(kwargs["json"], default=str)
+        if isinstance(data, aiohttp.BytesPayload):
+            data = data.decode("latin-1").encode("latin-1")
         headers = _headers(session._prepare_headers(kwargs.get("headers")).items())
         body = _bytes(data) if isinstance(data, str | bytes | bytearray) else b""
         request = Request(method.upper(), str(url.extend_query(kwargs.get("params"))), headers, body)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -22,28 +23,48 @@ class ModuleFolder:
     functions: Collection[str]
 
 
-def unused_cassettes(folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str]) -> list[Path]:
-    unused = []
-    for each in folders:
-        for path, label, module, function in _ours(each.folder, used, models):
-            owned = without_model(path.stem, label.model) in each.stems or function in each.functions
-            if module == each.module.name and not owned:
-                unused.append(path)
+def of_modules(folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str]) -> list[Path]:
+    return [
+        path
+        for each in folders
+        for path, label, module, function in _ours(each.folder, used, models)
+        if module == each.module.name
+        and without_model(path.stem, label.model) not in each.stems
+        and function not in each.functions
+    ]
+
+
+def of_deleted_modules(
+    folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str], project: Path
+) -> list[Path]:
+    """A module counts as deleted only if no file in `project` has its name: its cassettes may be kept elsewhere."""
     known = {each.folder for each in folders}
-    for root, tests in {(each.folder.parent, each.module.parent) for each in folders}:
-        for folder in set(root.glob("*")) - known:
-            if not (tests / f"{folder.name}.py").exists():
-                found = _ours(folder, used, models)
-                unused += [path for path, _, module, _ in found if module == f"{folder.name}.py"]
-    return sorted(set(unused))
+    neighbours = {folder for root in {each.parent for each in known} for folder in root.glob("*")} - known
+    found = [
+        (path, module)
+        for folder in neighbours
+        if not any(
+            (each.module.parent / f"{folder.name}.py").exists()
+            for each in folders
+            if each.folder.parent == folder.parent
+        )
+        for path, _, module, _ in _ours(folder, used, models)
+        if module == f"{folder.name}.py"
+    ]
+    existing = {name for _, _, names in os.walk(project) for name in names} if found else set()
+    return [path for path, module in found if module not in existing]
 
 
 def _ours(folder: Path, used: Collection[str], models: Collection[str]) -> Iterator[tuple[Path, Label, str, str]]:
-    for path in folder.glob("*.yaml"):
-        if str(path) in used or path.is_symlink():
-            continue
+    others = [path for path in folder.glob("*.yaml") if str(path) not in used and not path.is_symlink()]
+    # A test may have reached its file by a link, or by another spelling on a disk that ignores case.
+    names = {path.name.lower() for path in others}
+    namesakes = (
+        [each for each in used if os.path.basename(each).lower() in names and os.path.exists(each)] if names else []
+    )
+    for path in others:
         with suppress(CassetteError):
-            cassette = load_cassette(path, path.name)
+            cassette = None if any(map(path.samefile, namesakes)) else load_cassette(path, path.name)
             if cassette and (label := cassette.label) and label.test and label.model in (None, *models):
                 module, _, test = label.test.partition("::")
                 yield path, label, module, test.partition("[")[0]

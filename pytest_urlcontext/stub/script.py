@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pytest_urlcontext.evidence.pairing import same_pages
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.expectations.expectation import known_status, url_or_pattern, whole_number
+from pytest_urlcontext.expectations.expectation import error_code, known_status, url_or_pattern, whole_number
 from pytest_urlcontext.stub import responses
 from pytest_urlcontext.stub.responses import Page
 from pytest_urlcontext.wire.exchange import Response
@@ -68,11 +68,9 @@ class UrlContextStub:
         times: int | None = None,
     ) -> Self:
         """Fail the next `times` calls, or all of them. `quota` is the one that a 429 says is spent."""
-        if not isinstance(code, int) or not 400 <= code <= 599:
-            raise ValueError(f"code must be an HTTP error code from 400 to 599, not {code!r}")
         if quota not in ("day", "minute"):
             raise ValueError(f"quota must be 'day' or 'minute', not {quota!r}")
-        self._errors.append(_Error(code, message, status, quota, times and whole_number("times", times)))
+        self._errors.append(_Error(error_code(code), message, status, quota, times and whole_number("times", times)))
         return self
 
     def _respond(self, asked: Asked | None) -> Response:

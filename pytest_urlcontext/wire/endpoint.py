@@ -94,6 +94,11 @@ def endpoint_of(request: Request) -> Endpoint | None:
     return None
 
 
+def names_model(given: str, on_the_wire: str | None) -> bool:
+    """The SDK takes `models/x` or a resource name for what the path calls `x`."""
+    return on_the_wire in (given, given.rpartition("/")[2])
+
+
 def canonical_body(request: Request, endpoint: Endpoint) -> Any:
     """The body by value, without its model, in one spelling."""
     if not isinstance(request.json, dict):

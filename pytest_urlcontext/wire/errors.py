@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from pytest_urlcontext.evidence.call import ApiError, ErrorKind
@@ -19,6 +20,7 @@ _CODES = {
     529: ("overloaded_error",),
 }
 _BAD_KEY = re.compile(r"API[ _]key[ _](not valid|invalid|expired)", re.IGNORECASE)
+_ONE_RESOURCE = re.compile(r"\b(File|CachedContent)\b")
 _DAILY = re.compile(r"per[ _]?day", re.IGNORECASE)
 
 
@@ -38,7 +40,7 @@ def read_error(events: list[dict[str, Any]], http_code: int) -> ApiError | None:
     details = objects(error.get("details"))
     delay = re.search(r"\d+(\.\d+)?", " ".join(str(each.get("retryDelay", "")) for each in details))
     return ApiError(
-        kind=kind_of(code, message, details),
+        kind=kind_of(code, (status or "").upper(), message, details),
         code=code,
         status=status,
         message=message,
@@ -46,13 +48,15 @@ def read_error(events: list[dict[str, Any]], http_code: int) -> ApiError | None:
     )
 
 
-def kind_of(code: int | None, message: str, details: list[dict[str, Any]]) -> ErrorKind:
+def kind_of(code: int | None, status: str = "", message: str = "", details: Sequence[dict[str, Any]] = ()) -> ErrorKind:
     if code == 429:
         # A spent daily quota also says "retry in 15s", so only the quota's name tells them apart.
         quotas = [str(one.get("quotaId")) for each in details for one in objects(each.get("violations"))]
         return "daily_quota" if any(map(_DAILY.search, quotas or [message])) else "rate_limit"
     reasons = [message, *(str(each.get("reason")) for each in details)]
-    if code in (401, 403) or any(map(_BAD_KEY.search, reasons)):
+    # Billing, region and permissions are about the account, and say nothing of this request.
+    refused = code in (401, 402, 403) or (code == 400 and status == "FAILED_PRECONDITION")
+    if (refused and not _ONE_RESOURCE.search(message)) or any(map(_BAD_KEY.search, reasons)):
         return "credential"
     if code is None or code in (408, 499) or code >= 500:
         return "unavailable"

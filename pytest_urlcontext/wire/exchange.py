@@ -52,3 +52,4 @@ class Exchange:
     response: Response
     requested_urls: tuple[str, ...] | None = None
     expected_error: bool = False
+    teardown: bool = False

@@ -121,7 +121,7 @@ def error_in(response: Response) -> ApiError | None:
 
 
 def unreadable(response: Response, cause: object) -> ApiError:
-    kind = kind_of(response.code, "", []) if response.code >= 400 else "rejected"
+    kind = kind_of(response.code) if response.code >= 400 else "rejected"
     if kind == "rejected":
         kind = "unavailable" if isinstance(cause, CutShortError) and response.code < 300 else "unreadable"
     if isinstance(cause, ValidationError):

@@ -22,7 +22,7 @@ def test_the_default_prompts_never_change():
         (" ", "no URL was given"),
         ([A, 3], "a URL must be a string, not int"),
         (f"{A}\n{B}", "pass several URLs as a list"),
-        ([A + "?sig=1", A + "?sig=2"], "differ only in their credentials"),
+        (f"{A} {B}", "pass several URLs as a list"),
     ],
 )
 def test_bad_urls(urls, message):
@@ -34,6 +34,7 @@ def test_bad_arguments_name_the_fix_and_send_nothing(project):
     project.write("""
         @pytest.mark.parametrize("use, message", [
             (lambda c: c.fetch([]), "no URL was given"),
+            (lambda c: c.fetch(A, B), "the second argument is the prompt"),
             (lambda c: c.ask(""), "the prompt is empty"),
             (lambda c: c.sample(A, times=0), "times must be a whole number"),
             (lambda c: c.fetch(A, streem=True), "unknown argument 'streem'; the options are stream, "),
@@ -43,7 +44,7 @@ def test_bad_arguments_name_the_fix_and_send_nothing(project):
             with pytest.raises((TypeError, ValueError), match=message):
                 use(url_context)
     """)
-    project.record().assert_outcomes(passed=5)
+    project.record().assert_outcomes(passed=6)
     assert project.service.seen == []
 
 

@@ -70,6 +70,18 @@ def test_holds(check, calls):
         (ExpectRetrieved(0), [LOST], "a call's URL metadata is missing"),
         (ExpectRetrieved(0), [call(gemini(tokens=None), tools=[])], "no call enabled the tool"),
         (ExpectRetrieved(0), [call(gemini((None, "SUCCESS")))], "a SUCCESS names no URL"),
+        (
+            ExpectRetrieved(0),
+            [call(gemini((A, "ERROR"), finish="MAX_TOKENS"), A, B)],
+            "a call's URL metadata is missing",
+        ),
+        (ExpectRetrieved(0), [call(gemini((A, "NEW")), A)], "a status is unknown to this version"),
+        (MaxToolTokens(9), [call({"candidates": [{"finishReason": "STOP"}]}, A)], "the tool tokens are unknown"),
+        (
+            MaxToolTokens(9),
+            [call({"status": "queued", "usage": {"total_tokens": 0}}, A, api="interactions")],
+            "the tool tokens are unknown",
+        ),
         (ExpectOnlyUrls("*"), [READ, LOST], "a call's URL metadata is missing"),
         (ExpectOnlyUrls("*"), [call(gemini(A, (None, "ERROR")), A)], "a retrieval names no URL"),
         (ExpectOnlyUrls("*"), [call(gemini(tokens=None))], "no URL was reported"),

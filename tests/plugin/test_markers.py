@@ -129,7 +129,7 @@ def test_success_needs_evidence(project, reply, body, problem, cause):
 def test_a_budget_fails_on_an_unknown_count(project):
     project.service.always(gemini(A, tokens=None))
     project.write("@max_tool_tokens(9999)\ndef test_it(url_context): url_context.fetch(A)")
-    line = "max_tool_tokens(9999) failed: the tool tokens are unknown: a call reports a retrieval and no count"
+    line = "max_tool_tokens(9999) failed: the tool tokens are unknown: a call reports no count for them"
     shows(project.both(failed=1), line)
 
 

@@ -128,3 +128,29 @@ def test_bad_options_fail_at_start_up(project, options, message):
     result = project.run(*options)
     assert result.ret == pytest.ExitCode.USAGE_ERROR
     result.stderr.fnmatch_lines([f"ERROR: {message}"])
+
+
+def test_xfail_does_not_hide_a_regression(project):
+    project.write("@pytest.mark.xfail\n@max_tool_tokens(1)\n" + FETCH)
+    project.record()
+    project.live("--urlcontext-verify").assert_outcomes(xfailed=1)
+    project.service.always(gemini((A, "ERROR")))
+    assert project.live("--urlcontext-verify").ret == 1
+
+
+def test_verify_leaves_out_calls_made_in_teardown_and_says_when_it_compared_nothing(project):
+    project.write("""
+        @pytest.fixture
+        def afterwards(url_context):
+            yield
+            url_context.fetch(B)
+        def test_it(url_context, afterwards): url_context.fetch(A)
+    """)
+    project.live("--urlcontext-verify").stdout.fnmatch_lines(["NOTHING WAS COMPARED: *"])
+    project.record()
+    shows(project.live("--urlcontext-verify"), "against the cassettes:", "no changes")
+
+
+def test_a_matrix_warns_where_the_app_ignores_the_model(project):
+    project.write("import app\ndef test_it(url_context_model): app.summarise(A)")
+    project.record(*MATRIX).stdout.fnmatch_lines(["*The test is for new, and never called it. *"])

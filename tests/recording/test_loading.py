@@ -88,13 +88,14 @@ def test_a_plain_vcrpy_cassette_with_a_gzip_body_replays_and_shows_no_key(projec
             "interactions: !!python/object/apply:os.mkdir [made]\nversion: 1",
             "has the tag *os.mkdir at line 1, and only safe YAML is loaded",
         ),
+        (GOOD.replace("uri: https://", "uri: https://["), "is not a whole cassette: interactions.0.request.uri: *"),
         (GOOD + GOOD, "has a repeated or nested key at line *"),
         (
             GOOD.replace("    method: POST\n", ""),
             "is not a whole cassette: interactions.0.request.method: Field required",
         ),
     ],
-    ids=["empty", "cut", "conflict", "lfs", "newer", "unsafe", "doubled", "edited"],
+    ids=["empty", "cut", "conflict", "lfs", "newer", "unsafe", "uri", "doubled", "edited"],
 )
 def test_a_damaged_file_fails_only_its_test_and_is_never_overwritten(project, text, cause):
     project.write(text, "cassettes/test_it/test_it@gemini-3.8-flash.yaml", prelude="")

@@ -11,7 +11,7 @@ from google import genai
 
 from pytest_urlcontext.client.prompts import for_fetch
 from tests.support.project import KEY, shows
-from tests.support.replies import OVERLOADED, A, B, gemini, like_the_service, quota, sse, text_chunk
+from tests.support.replies import OVERLOADED, A, B, error, gemini, like_the_service, quota, sse, text_chunk
 from tests.support.service import Reply
 
 FETCH = "@expect_status('SUCCESS')\ndef test_it(url_context): url_context.fetch({})"
@@ -287,3 +287,43 @@ def test_file_names_are_legal_short_and_distinct(project):
     )
     assert len({str(path).lower() for path in project.cassettes()}) == 22
     assert all(re.fullmatch(r"[\w.@\[\]-]{1,100}", path.name, re.ASCII) for path in project.cassettes())
+
+
+def test_adding_a_model_renames_no_cassette_of_a_signed_url(project):
+    project.write("""
+        @pytest.mark.parametrize("url", [A + "?sig=1", A + "?sig=2"])
+        def test_it(url_context, url): url_context.fetch(url)
+    """)
+    project.record("--urlcontext-model=a")
+    project.record("--urlcontext-model=b", "--urlcontext-model=a").assert_outcomes(passed=4)
+    assert len(project.cassettes()) == len(project.service.seen) == 4
+
+
+@pytest.mark.skipif(pytest.version_tuple < (9,), reason="subtests came with pytest 9")
+def test_a_failed_subtest_replaces_nothing(project):
+    source = "def test_it(url_context, subtests):\n for url in {}:\n  with subtests.test(): url_context.fetch(url)"
+    project.write(source.format([A, B]))
+    project.record()
+    before = project.snapshot()
+    project.write(source.format([A, None]))
+    assert project.record(mode="rewrite").ret == 1
+    assert project.snapshot() == before != {}
+
+
+def test_rewriting_one_test_of_a_shared_cassette_keeps_the_others(project):
+    project.write("""
+        @pytest.mark.default_cassette("shared")
+        @pytest.mark.parametrize("page", ["a", "b"])
+        def test_it(url_context, page): url_context.fetch(A + page)
+    """)
+    project.record(mode="rewrite")
+    project.record("test_it.py::test_it[b]", mode="rewrite").assert_outcomes(passed=1)
+    assert project.cassette().read_text().count("- request:") == 2
+    project.replay().assert_outcomes(passed=2, warnings=0)
+    project.live("--urlcontext-verify").assert_outcomes(passed=2)
+
+
+def test_a_replayed_error_says_how_to_record_again(project):
+    project.service.queue = [error(404, "NOT_FOUND")]
+    project.write(FETCH.format("A"))
+    project.live(*printed_command(project.both(failed=1))).assert_outcomes(passed=1)

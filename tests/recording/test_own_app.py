@@ -44,8 +44,9 @@ APPS = {
     "httpx": f"import httpx\n{BODY}\n{URL}\ndef ask(): return httpx.post(URL, json=BODY).json()",
     "aiohttp": f"""import aiohttp, asyncio\n{BODY}\n{URL}
 async def post():
-    async with aiohttp.ClientSession(raise_for_status=True) as session, session.post(URL, json=BODY, params={{"key": "k"}}) as response:
-        return await response.json()
+    async with aiohttp.ClientSession(raise_for_status=True) as session:
+        await session.post(URL, data=aiohttp.JsonPayload(BODY | {{"labels": {{}}}}))
+        return await (await session.post(URL, json=BODY, params={{"key": "k"}})).json()
 def ask(): return asyncio.run(post())""",
 }
 MARKED = """
@@ -79,7 +80,9 @@ def test_a_compressed_response_is_stored_decoded(project, package, mark):
     project.write(f"    {mark}{MARKED}")
     project.both(passed=1, failed=1)
     assert all(
-        path.read_text().count("STATUS_SUCCESS") == path.read_text().count("- request") == 1
+        path.read_text().count("STATUS_SUCCESS")
+        == path.read_text().count("- request")
+        == (2 if package == "aiohttp" else 1)
         for path in project.cassettes()
     )
 

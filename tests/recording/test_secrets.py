@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -147,6 +148,103 @@ def test_a_dummy_key_that_is_a_word_of_the_prompt_still_replays(project):
     project.replay(key="sentence").assert_outcomes(passed=1)
 
 
-@pytest.mark.parametrize("text", [A, "https://gitlab.com/api/v4/projects/12345678", "My projects/plans, key=1"])
+@pytest.mark.parametrize(
+    "text", [A, "https://gitlab.com/api/v4/projects/12345678", "My projects/plans, key=1", f"QUJD{KEY}QUJD"]
+)
 def test_ordinary_text_is_left_alone(text):
     assert Secrets().scrub_output(text) == text
+
+
+@pytest.mark.parametrize("scope", ["session", "function"])
+def test_a_fixture_that_fails_before_any_request_shows_no_key(project, monkeypatch, scope):
+    monkeypatch.setenv("MY_GEMINI_KEY", "a-key-under-a-name-of-its-own")
+    project.write(f"""
+        import os
+        from google import genai
+        @pytest.fixture(scope="{scope}", params=["GEMINI_API_KEY", "MY_GEMINI_KEY"])
+        def client(request): return genai.Client(api_key=os.environ[request.param], http_options={{"typo": 1}})
+        @urlcontext
+        def test_own(client): pass
+        @pytest.fixture
+        def url_context_client_options(): return {{"api_key": "in-the" + "-options", "http_options": {{"typo": 1}}}}
+        def test_ours(url_context): url_context.fetch(A)
+    """)
+    result = project.record("--full-trace", "-l")
+    result.assert_outcomes(errors=2, failed=1)
+    assert [key for key in (KEY, "a-key-under-a-name", "in-the-options") if key in result.stdout.str()] == []
+
+
+def test_scrubbing_keeps_the_turns_of_a_chat_apart_and_replays_a_secret_split_over_them(project):
+    signed = f"{A}?sig={PLANTED['signature']}"
+    project.service.queue = [sse(text_chunk(signed[:-9]), gemini(signed, text=signed[-9:] + " is read.")), gemini()]
+    project.write(f"""
+        import app
+        from google import genai
+        @expect_status("SUCCESS")
+        def test_it():
+            client = genai.Client()
+            chat = client.chats.create(model="m", config=app.CONFIG)
+            list(chat.send_message_stream("{signed}"))
+            chat.send_message(B)
+    """)
+    result = project.both(failed=1)
+    assert "expect_status('SUCCESS') failed: SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)" in result.outlines
+    assert PLANTED["signature"][-9:] not in project.cassette().read_text()
+
+
+def test_urls_that_scrubbing_would_merge_are_refused(project):
+    project.write("def test_it(url_context): url_context.ask(f'{A}?token=1 {A}?token=broken')")
+    project.record().stdout.fnmatch_lines(["Two URLs of one request differ only in a credential. *"])
+    assert project.service.seen == []
+
+
+@pytest.mark.parametrize(
+    ("prompt", "answer", "options"),
+    [
+        ("https://readthedocs.org/projects/requests https://example.com/broken", None, "api='interactions'"),
+        (f"Where does YOUR_API_KEY go? {A}", gemini(A, text=f"Use {A}?api_key=YOUR_API_KEY"), ""),
+        (
+            "https://www.anthropic.com/",
+            None,
+            "config={'http_options': {'headers': {'x-portkey-provider': 'anthropic'}}}",
+        ),
+    ],
+)
+def test_what_only_looks_like_a_secret_is_not_scrubbed_from_the_prompt(project, prompt, answer, options):
+    project.service.queue = [answer] if answer else []
+    project.write(f"@expect_retrieved(1)\ndef test_it(url_context): url_context.ask({prompt!r}, {options})")
+    project.both(passed=1)
+    assert prompt in project.cassette().read_text()
+
+
+def test_a_cassette_that_scrubbing_would_make_unplayable_is_not_written(project):
+    project.write("def test_it(url_context): url_context.ask('long-secret'), url_context.fetch(A + '?sig=long-secret')")
+    project.record().stdout.fnmatch_lines(["The cassette * was not written: a request quotes a secret *"])
+    assert project.cassettes() == []
+
+
+def test_a_login_among_other_traffic_replays_offline_without_its_secrets(project):
+    project.service.always({"access_token": "granted", "user": "me"})
+    project.write("""
+        import os, requests
+        @pytest.mark.vcr
+        @urlcontext
+        def test_it():
+            form = {"grant_type": "password", "password": "hunter2"}
+            assert requests.post(os.environ["GOOGLE_GEMINI_BASE_URL"] + "/login", data=form).json()["user"] == "me"
+    """)
+    project.both(passed=1)
+    assert [word for word in ("hunter2", "granted") if word in project.cassette().read_text()] == []
+
+
+def test_threads_lose_no_secret():
+    secrets, values = Secrets(), [f"secret-{n:04}" for n in range(1000)]
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(secrets.learn, values))
+    assert set(map(secrets.scrub, values)) == {"REDACTED"}
+
+
+def test_the_ends_of_a_shortened_secret_are_scrubbed():
+    secrets = Secrets()
+    secrets.learn("0123456789abcdef")
+    assert secrets.scrub_output("key='012345...bcdef' and so on...") == "key='REDACTED...REDACTED' and so on..."

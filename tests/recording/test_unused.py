@@ -81,3 +81,30 @@ def test_prune_takes_a_dropped_parameter_and_a_deleted_module_but_no_copy(projec
         "test_it/test_many[1]@gemini-3.8-flash.yaml",
         "test_deleted/test_gone@gemini-3.8-flash.yaml",
     }
+
+
+@pytest.mark.parametrize("folder", ["'cassettes/' + request.path.stem", "'linked/' + request.path.stem"])
+def test_prune_spares_cassettes_that_are_reached_by_another_path(project, folder):
+    override = f"@pytest.fixture(scope='module')\ndef vcr_cassette_dir(request): return {folder}"
+    project.write(override, "conftest.py", prelude="import pytest\n")
+    (project.path / "cassettes").mkdir()
+    (project.path / "linked").symlink_to("cassettes")
+    project.write(GONE)
+    project.write(GONE, "unit/test_deselected.py")
+    project.record()
+    before = project.snapshot()
+    shows(project.replay("--urlcontext-prune", "-k", "not deselected"), "deleted 0 unused cassettes")
+    assert project.snapshot() == before != {}
+
+
+def test_prune_spares_a_renamed_modules_cassettes(project):
+    project.write(GONE)
+    project.record()
+    (project.path / "test_it.py").rename(project.path / "test_renamed.py")
+    shows(project.replay("--urlcontext-prune"), "deleted 0 unused cassettes")
+
+
+def test_a_pinned_model_does_not_put_that_models_other_cassettes_in_the_run(project):
+    project.write(GONE + "    @urlcontext('other')\n    def test_pinned(url_context): url_context.fetch(A)")
+    project.record("--urlcontext-model=gemini-3.8-flash", "--urlcontext-model=other")
+    shows(project.replay("--urlcontext-prune"), "deleted 0 unused cassettes")
