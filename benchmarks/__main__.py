@@ -44,16 +44,16 @@ def replay(make: MakeSuite, rounds: int) -> None:
 
 def growth(make: MakeSuite, rounds: int) -> None:
     sizes = [(stacks.OURS, 500), (stacks.OURS, 5000), (stacks.EMPTY, 500), (stacks.EMPTY, 5000)]
-    sizes += [(stacks.MANY_CALLS, count) for count in (10, 500, 1000)]
+    sizes += [(stacks.MANY_CALLS, count) for count in (10, 1000, 5000)]
     suites = [make(*size) for size in sizes]
     jobs = [partial(suite.run, count) for suite, (_, count) in zip(suites, sizes, strict=True)]
     jobs.append(partial(timed, [program("ours", "urlcontext"), "diff", "cassettes", "cassettes"], suites[1].folder))
-    few, many, bare_few, bare_many, ten, half, full, diff = interleaved(rounds, jobs)
+    few, many, bare_few, bare_many, ten, thousand, five_thousand, diff = interleaved(rounds, jobs)
     print(f"500 tests: {few.seconds:.2f} s; 5,000: {many.seconds:.2f} s, {many.seconds / few.seconds:.1f} times that")
     ours, bare = many.megabytes - few.megabytes, bare_many.megabytes - bare_few.megabytes
     print(f"peak memory grows by {ours:.0f} MB between them; pytest's own grows by {bare:.0f} MB")
-    first, second = (half.seconds - ten.seconds) / 0.49, (full.seconds - half.seconds) / 0.5
-    print(f"one cassette of 1,000 calls: {first:.2f} ms a call for the first half, {second:.2f} for the second")
+    small, large = (thousand.seconds - ten.seconds) / 0.99, (five_thousand.seconds - ten.seconds) / 4.99
+    print(f"ms a call from one cassette: {small:.2f} with 1,000 calls in it, {large:.2f} with 5,000")
     print(f"urlcontext diff, 5,000 cassettes a side: {diff.seconds:.1f} s")
 
 
