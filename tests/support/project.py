@@ -39,6 +39,7 @@ class Project:
     def __init__(self, pytester, monkeypatch, service):
         self.pytester, self.service, self.path = pytester, service, pytester.path
         self._monkeypatch = monkeypatch
+        self._isolated = False
         for name in ("GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL", "ANTHROPIC_BASE_URL"):
             monkeypatch.setenv(name, service.url)
         monkeypatch.setenv("COLUMNS", "200")
@@ -57,12 +58,16 @@ class Project:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(prelude + textwrap.dedent(source), encoding="utf-8")
         importlib.invalidate_caches()
+        # Older pytest-asyncio leaves an event loop open, whose warning would fail some later test of ours.
+        self._isolated |= "mark.asyncio" in source
 
     def run(self, *args, key=None, process=False):
         with self._monkeypatch.context() as patch:
             for name in KEY_VARIABLES if key else ():
                 patch.setenv(name, key)
-            return (self.pytester.runpytest_subprocess if process else self.pytester.runpytest_inprocess)(*args)
+            return (
+                self.pytester.runpytest_subprocess if process or self._isolated else self.pytester.runpytest_inprocess
+            )(*args)
 
     def live(self, *args, **options):
         return self.run(*args, key=KEY, **options)
