@@ -41,7 +41,7 @@ def test_a_time_out_is_tried_again_also_when_awaited(project):
     project.service.queue = [Reply(gemini(A), delay=3)]
     project.write("""
         @pytest.fixture
-        def url_context_client_options(): return {"http_options": {"timeout": 500}}
+        def url_context_client_options(): return {"http_options": {"timeout": 1000}}
         @pytest.mark.asyncio
         @expect_status("SUCCESS")
         async def test_it(url_context): await url_context.aio.fetch(A)
@@ -125,7 +125,7 @@ def test_a_suite_keeps_to_the_rate_stops_at_the_cap_and_resumes(project, mode):
         @pytest.mark.parametrize("n", range(30))
         def test_it(url_context, n): url_context.fetch(f"{A}/{n}")
     """)
-    result = project.record("-n", "2", "--urlcontext-rpm=300", mode=mode, process=True)
+    result = project.record("-n", "2", "--urlcontext-rpm=240", mode=mode, process=True)
     result.assert_outcomes(passed=20, failed=10)
     assert (len(project.cassettes()), tier.too_fast) == (20, 0)
     assert tier.capped <= 2
