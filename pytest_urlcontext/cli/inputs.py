@@ -61,7 +61,8 @@ def _file(path: Path, name: str, keep_raw: bool) -> Side:
 
 def _folder(root: Path, name: str, keep_raw: bool, only: str | None) -> Side:
     results = []
-    paths = sorted(path for path in _candidates(root) if only is None or only in (root.resolve() / path).parts)
+    all_of_it = only is None or only in root.resolve().parts
+    paths = sorted(path for path in _candidates(root) if all_of_it or only in path.parts)
     for path in tqdm(paths, desc=name, unit=" cassettes", disable=None, delay=0.5, leave=False):
         shown = f"{name.rstrip('/')}/{path.as_posix()}".removeprefix("./")
         text = read_text(root / path, shown)

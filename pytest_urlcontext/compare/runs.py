@@ -37,7 +37,7 @@ def compare_test(old: Result | None, new: Result | None, tolerance: float) -> li
         side = "new" if unfinished[-1] is new else "old"
         changes = [Change(kind="inconclusive", detail=f"the {side} side made no call ({unfinished[-1].outcome})")]
     elif old is None:
-        outages = [call for call in new.calls if call.inconclusive and new.outcome != "passed"]
+        outages = [call for call in new.calls if call.inconclusive]
         changes = compare_calls((), outages, tolerance) or [Change(kind="change", detail="a new test")]
     else:
         changes = compare_calls(old.calls, new.calls, tolerance)

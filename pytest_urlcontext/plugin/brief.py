@@ -21,7 +21,6 @@ class Brief(TypedDict):
     """Plain data, which xdist can carry to the controller. `result` is a `Result` as JSON, where one is needed."""
 
     outcome: str | None
-    model: str | None
     mode: str
     address: str
     path: str
@@ -37,7 +36,6 @@ def brief(watch: Watch) -> Brief:
     shown = settings.reports or settings.models[1:] or watch.changes is not None
     return Brief(
         outcome=watch.outcome,
-        model=watch.model,
         mode=tape.mode,
         address=commands.address(watch.item) if watch.outcome == "inconclusive" else "",
         path="" if tape.mode == "live" else str(tape.path),

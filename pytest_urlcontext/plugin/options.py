@@ -27,7 +27,7 @@ MARKERS = {
 }
 
 # A number in a TOML table needs an ini type that older pytest lacks.
-_NUMBER: Any = "float" if getattr(pytest, "version_tuple", (0,))[:2] >= (8, 4) else "string"
+_NUMBER: Any = "float" if pytest.version_tuple[:2] >= (8, 4) else "string"
 _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {
     "model": ("M", "args", f"the model under test (default: {DEFAULT_MODEL}); repeat it to compare models"),
     "cassette-dir": ("DIR", "string", "the root of the cassettes (default: cassettes/ beside each test file)"),

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo, Change, Result
+from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report.text import excerpt, number, percent
 
 if TYPE_CHECKING:
@@ -105,8 +106,7 @@ def origin(cassette: CassetteInfo, today: datetime.date | None = None) -> str:
         return kind
     if today is None:
         return f"{kind}, {cassette.date}"
-    days = (today - cassette.date).days
-    return f"{kind}, {days:,} day{'' if days == 1 else 's'} old"
+    return f"{kind}, {counted((today - cassette.date).days, 'day')} old"
 
 
 def change_line(change: Change) -> str:

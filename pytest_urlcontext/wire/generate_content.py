@@ -10,16 +10,11 @@ from pydantic import Field, NonNegativeInt
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError
-from pytest_urlcontext.wire.shapes import Answer, Question, Shape, UrlEntry, objects, text_of
+from pytest_urlcontext.wire.shapes import Answer, Question, Shape, ToolArguments, UrlEntry, objects, text_of
 
 
 class _UrlMetadata(Shape):
     url_metadata: tuple[UrlEntry, ...] = ()
-
-
-class _ToolArguments(Shape):
-    urls: tuple[str, ...] = ()
-    queries: tuple[str, ...] = ()
 
 
 class _ToolPart(Shape):
@@ -131,9 +126,9 @@ def _read_tool_parts(candidate: _Candidate, answer: Answer) -> list[Retrieval]:
     results = []
     for part in candidate.content.parts if candidate.content else ():
         if (call := part.tool_call) and call.tool_type == "URL_CONTEXT":
-            answer.attempted_urls += _ToolArguments.model_validate(call.args or {}).urls
+            answer.attempted_urls += ToolArguments.model_validate(call.args or {}).urls
         elif call and call.tool_type.startswith("GOOGLE_SEARCH"):
-            answer.search_queries += _ToolArguments.model_validate(call.args or {}).queries
+            answer.search_queries += ToolArguments.model_validate(call.args or {}).queries
         if (result := part.tool_response) and result.tool_type == "URL_CONTEXT":
             entries = _UrlMetadata.model_validate(result.response or {}).url_metadata
             results += [entry.retrieval() for entry in entries]

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt
 from pytest_urlcontext.evidence.call import Usage
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError
-from pytest_urlcontext.wire.shapes import Answer, Question, Shape, UrlEntry, objects, text_of
+from pytest_urlcontext.wire.shapes import Answer, Question, Shape, ToolArguments, UrlEntry, objects, text_of
 
 _CONTENT_TYPES = ("text", "image", "audio", "video", "document")
 
@@ -21,11 +21,6 @@ class _Annotation(Shape):
 class _Text(Shape):
     text: str = ""
     annotations: tuple[_Annotation, ...] = ()
-
-
-class _Arguments(Shape):
-    urls: tuple[str, ...] = ()
-    queries: tuple[str, ...] = ()
 
 
 class _Step(_Text):
@@ -116,9 +111,9 @@ def _read_step(step: _Step, answer: Answer) -> None:
             answer.text += text.text
             answer.citations += [each.url for each in text.annotations if each.url]
     elif step.type == "url_context_call":
-        answer.attempted_urls += _Arguments.model_validate(step.arguments or {}).urls
+        answer.attempted_urls += ToolArguments.model_validate(step.arguments or {}).urls
     elif step.type == "google_search_call":
-        answer.search_queries += _Arguments.model_validate(step.arguments or {}).queries
+        answer.search_queries += ToolArguments.model_validate(step.arguments or {}).queries
     elif step.type == "url_context_result" and step.result:
         unstated = Status.ERROR if step.is_error else Status.UNSPECIFIED
         entries = step.result if isinstance(step.result, list) else [step.result]

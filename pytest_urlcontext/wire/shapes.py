@@ -20,6 +20,11 @@ class Shape(BaseModel):
     )
 
 
+class ToolArguments(Shape):
+    urls: tuple[str, ...] = ()
+    queries: tuple[str, ...] = ()
+
+
 class UrlEntry(Shape):
     url: str = Field("", validation_alias=AliasChoices("retrievedUrl", "retrieved_url", "url"))
     status: str = Field("", validation_alias=AliasChoices("urlRetrievalStatus", "url_retrieval_status", "status"))
