@@ -9,13 +9,13 @@ from typing import Literal, NamedTuple
 
 from tqdm import tqdm
 
+from pytest_urlcontext.cassette.contents import Cassette, CassetteError
+from pytest_urlcontext.cassette.loading import may_be_cassette, parse_cassette, read_text
+from pytest_urlcontext.cassette.names import without_model
 from pytest_urlcontext.cli import InputError
 from pytest_urlcontext.evidence.result import Result
-from pytest_urlcontext.recording.cassette import Cassette, CassetteError
-from pytest_urlcontext.recording.loading import may_be_cassette, parse_cassette, read_text
-from pytest_urlcontext.recording.names import without_model
-from pytest_urlcontext.recording.scrubbing import Scrubber
 from pytest_urlcontext.report.document import is_report, read_report
+from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.exchange import Response, parse_json
 from pytest_urlcontext.wire.reader import read_saved_body
 

@@ -12,7 +12,7 @@ from typing import Any
 import google.auth
 import google.auth.credentials
 
-from pytest_urlcontext.recording.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
+from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 
 _SDK_LOG = logging.getLogger("google_genai._api_client")
 

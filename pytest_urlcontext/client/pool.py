@@ -12,7 +12,7 @@ from google import genai
 from google.genai import types
 
 from pytest_urlcontext.client.credentials import has_gemini_key
-from pytest_urlcontext.recording.secrets import GEMINI_KEY_VARIABLES, PLACEHOLDER
+from pytest_urlcontext.scrubbing.secrets import GEMINI_KEY_VARIABLES, PLACEHOLDER
 
 __tracebackhide__ = True
 

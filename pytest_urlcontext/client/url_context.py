@@ -13,8 +13,8 @@ from pytest_urlcontext.client import prompts
 from pytest_urlcontext.client.prompts import Prompt, Urls
 from pytest_urlcontext.client.sdk_calls import Options, sdk_call
 from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.recording.ledger import Calls, calls_of
-from pytest_urlcontext.recording.recorder import Inquiry, Recorder, inquiring
+from pytest_urlcontext.recording.log import Calls, calls_of
+from pytest_urlcontext.recording.recorder import FixtureCall, Recorder, fixture_call
 
 __tracebackhide__ = True
 
@@ -27,7 +27,7 @@ class UrlContext:
 
     def __init__(self, client: Callable[[], genai.Client], model: str, recorder: Recorder, tool_parts: bool) -> None:
         self.model = model
-        self.calls: Sequence[Call] = Calls(recorder.ledger)
+        self.calls: Sequence[Call] = Calls(recorder.log)
         """The test's calls so far, in order, whichever client made them."""
         self._get_client = client
         self._recorder = recorder
@@ -60,11 +60,11 @@ class UrlContext:
 
     def _send(self, prompt: Prompt, options: Options) -> Call:
         send = self._sdk_call(self.client, prompt, options)
-        with inquiring(prompt.urls) as inquiry:
+        with fixture_call(prompt.urls) as own_call:
             response = send()
             if options.get("stream"):
                 deque(response, maxlen=0)
-        return self._evidence(inquiry)
+        return self._evidence(own_call)
 
     def _sdk_call(self, client: object, prompt: Prompt, options: Options) -> Callable[[], Any]:
         return sdk_call(client, self.model, prompt.text, options, self._tool_parts, self._one_hop_each)
@@ -72,13 +72,13 @@ class UrlContext:
     @cached_property
     def _one_hop_each(self) -> bool:
         """The SDK needs to read a response only to continue it, and a replay knows beforehand that it need not."""
-        tape = self._recorder.tape
-        responses = (each.response.body for each in [*tape.kept, *tape.borrowed])
-        return not tape.live and not any(b"ontinuation" in body for body in responses)
+        file = self._recorder.file
+        responses = (each.response.body for each in [*file.kept, *file.borrowed])
+        return not file.live and not any(b"ontinuation" in body for body in responses)
 
-    def _evidence(self, inquiry: Inquiry) -> Call:
+    def _evidence(self, own_call: FixtureCall) -> Call:
         """What the wire showed. The SDK's own return value is never read."""
-        calls = calls_of(inquiry.entries)
+        calls = calls_of(own_call.entries)
         if not calls:
             raise self._recorder.host.refuse(
                 "No call seen: the client's request did not reach the network as a model call. "
@@ -111,9 +111,9 @@ class AsyncUrlContext:
     async def _send(self, prompt: Prompt, options: Options) -> Call:
         plain = self._plain
         send = plain._sdk_call(plain.client.aio, prompt, options)
-        with inquiring(prompt.urls) as inquiry:
+        with fixture_call(prompt.urls) as own_call:
             response = await send()
             if options.get("stream"):
                 async for _ in response:
                     pass
-        return plain._evidence(inquiry)
+        return plain._evidence(own_call)

@@ -6,7 +6,8 @@ import pytest
 
 from pytest_urlcontext.plugin import fixtures
 from pytest_urlcontext.plugin.hooks import Hooks
-from pytest_urlcontext.plugin.options import MARKERS, SETTINGS, add_options, resolve
+from pytest_urlcontext.plugin.marker_names import MARKERS
+from pytest_urlcontext.plugin.options import SETTINGS, add_options, resolve
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

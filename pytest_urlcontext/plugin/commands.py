@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import pytest
 
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.plugin.places import shown
+from pytest_urlcontext.plugin.collection.paths import shown
 
 # The options that decide what is asked, and where it is kept.
 _CARRIED = {

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from pytest_urlcontext.plugin.options import MARKERS
+from pytest_urlcontext.plugin.marker_names import MARKERS
 
 if TYPE_CHECKING:
     import re

@@ -14,18 +14,18 @@ if TYPE_CHECKING:
     from pytest_urlcontext.client.pool import ClientPool
     from pytest_urlcontext.client.url_context import UrlContext
     from pytest_urlcontext.evidence.call import Call
-    from pytest_urlcontext.plugin.watch import Watch
+    from pytest_urlcontext.plugin.one_test.watched import WatchedTest
     from pytest_urlcontext.stub.script import UrlContextStub
 
 __tracebackhide__ = True
 
-WATCH: pytest.StashKey[Watch] = pytest.StashKey()
+WATCH: pytest.StashKey[WatchedTest] = pytest.StashKey()
 _POOL: pytest.StashKey[ClientPool] = pytest.StashKey()
 
 
 @pytest.fixture
 def url_context(
-    url_context_model: str, _urlcontext_watch: Watch, url_context_client_options: dict[str, Any]
+    url_context_model: str, _urlcontext_watch: WatchedTest, url_context_client_options: dict[str, Any]
 ) -> UrlContext:
     """Asks the model under test to read URLs: fetch(), ask(), sample(), self_report(), and the same on aio."""
     from pytest_urlcontext.client.pool import ClientPool
@@ -35,17 +35,17 @@ def url_context(
     if _POOL not in config.stash:
         config.stash[_POOL] = ClientPool()
         config.add_cleanup(config.stash[_POOL].close)
-    recorder.tape.scrubber.secrets.learn(str(url_context_client_options.get("api_key") or ""))
+    recorder.file.scrubber.secrets.learn(str(url_context_client_options.get("api_key") or ""))
     client = partial(config.stash[_POOL].get, url_context_client_options, recorder.offline)
     return UrlContext(client, url_context_model, recorder, config.stash[SETTINGS].tool_parts)
 
 
 @pytest.fixture
-def url_context_calls(_urlcontext_watch: Watch) -> Sequence[Call]:
+def url_context_calls(_urlcontext_watch: WatchedTest) -> Sequence[Call]:
     """The test's model calls so far, in order, whichever client made them."""
-    from pytest_urlcontext.recording.ledger import Calls
+    from pytest_urlcontext.recording.log import Calls
 
-    return Calls(_urlcontext_watch.recorder.ledger)
+    return Calls(_urlcontext_watch.recorder.log)
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ def url_context_client_options() -> dict[str, Any]:
 
 
 @pytest.fixture
-def url_context_stub(_urlcontext_watch: Watch) -> UrlContextStub:
+def url_context_stub(_urlcontext_watch: WatchedTest) -> UrlContextStub:
     """Answers the test's Gemini calls from a script: page(), answer() and error()."""
     return _urlcontext_watch.script()
 
@@ -75,11 +75,11 @@ def _urlcontext_settings(pytestconfig: pytest.Config) -> Settings:
 
 
 @pytest.fixture
-def _urlcontext_watch(request: pytest.FixtureRequest) -> Iterator[Watch]:
-    from pytest_urlcontext.plugin.closing import close
-    from pytest_urlcontext.plugin.watch import Watch
+def _urlcontext_watch(request: pytest.FixtureRequest) -> Iterator[WatchedTest]:
+    from pytest_urlcontext.plugin.one_test.closing import close
+    from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 
-    watch = request.node.stash[WATCH] = Watch(request)
+    watch = request.node.stash[WATCH] = WatchedTest(request)
     watch.start()
     yield watch
     close(watch)

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from pytest_urlcontext.plugin.fixtures import WATCH
-from pytest_urlcontext.plugin.options import MARKERS, Settings
+from pytest_urlcontext.plugin.marker_names import MARKERS
+from pytest_urlcontext.plugin.options import Settings
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.plugin.brief import Brief
-    from pytest_urlcontext.plugin.inventory import Inventory
+    from pytest_urlcontext.plugin.one_test.summary import TestSummary
+    from pytest_urlcontext.plugin.whole_run.inventory import Inventory
 
 _WATCH_FIXTURE = "_urlcontext_watch"
 _OUR_FIXTURES = frozenset({_WATCH_FIXTURE, "url_context_model"})
@@ -32,7 +33,7 @@ class Hooks:
         self._starting: pytest.Item | None = None
         self._collected: dict[pytest.Collector, Sequence[object]] = {}
         self._inventory: Inventory = {}
-        self._briefs: dict[str, Brief] = {}
+        self._briefs: dict[str, TestSummary] = {}
         self._any_ours = False
         self._summary: list[str] = []
 
@@ -40,7 +41,7 @@ class Hooks:
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> Generator[None, None, None]:
         yield  # our parameter comes last, where it can be taken off the name again
         if len(self._settings.models) > 1 and "_urlcontext_settings" in metafunc.fixturenames:
-            from pytest_urlcontext.plugin.collection import parametrize_models
+            from pytest_urlcontext.plugin.collection.items import parametrize_models
 
             parametrize_models(metafunc)
 
@@ -50,7 +51,7 @@ class Hooks:
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
         report = yield
         if ours := [each for each in report.result if isinstance(each, pytest.Item) and _is_ours(each)]:
-            from pytest_urlcontext.plugin.collection import check_items, note_cassettes
+            from pytest_urlcontext.plugin.collection.items import check_items, note_cassettes
 
             self._any_ours = True
             check_items(report, ours)
@@ -77,7 +78,7 @@ class Hooks:
         # Once the test is watched, whatever it sets up is covered by that.
         if self._starting is None or fixturedef.scope == "function" or WATCH in self._starting.stash:
             return (yield)
-        from pytest_urlcontext.plugin.shared_fixtures import setting_up
+        from pytest_urlcontext.plugin.one_test.shared_fixtures import setting_up
 
         with setting_up(self._starting, fixturedef.argname, fixturedef.scope):
             return (yield)
@@ -94,7 +95,7 @@ class Hooks:
                 raise
             raised = error
         if WATCH in item.stash:
-            from pytest_urlcontext.plugin.judging import judge
+            from pytest_urlcontext.plugin.one_test.judging import judge
 
             if ending := judge(item.stash[WATCH], raised):
                 raise ending
@@ -107,13 +108,13 @@ class Hooks:
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
         if WATCH in item.stash:
-            from pytest_urlcontext.plugin.outcome import amend
+            from pytest_urlcontext.plugin.one_test.outcome import amend
 
             amend(item.stash[WATCH], report, call)
             if report.when == "teardown":
                 del item.stash[WATCH]
         elif report.failed and _is_ours(item):  # a fixture of wider scope failed before the watch began
-            from pytest_urlcontext.plugin.outcome import scrub_report
+            from pytest_urlcontext.plugin.one_test.outcome import scrub_report
 
             scrub_report(report, None)
         return report
@@ -129,13 +130,13 @@ class Hooks:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if not (self._any_ours or self._briefs or self._settings.prune or self._settings.reports):
             return
-        from pytest_urlcontext.plugin.inventory import take_inventory
+        from pytest_urlcontext.plugin.whole_run.inventory import take_inventory
 
         self._inventory |= take_inventory(self._collected)
         if hasattr(session.config, "workeroutput"):
             session.config.workeroutput["urlcontext"] = self._inventory
         elif not session.config.getoption("collectonly"):
-            from pytest_urlcontext.plugin.summary import Summary
+            from pytest_urlcontext.plugin.whole_run.summary import Summary
 
             summary = Summary(session, self._briefs)
             self._summary = summary.finish(self._inventory)

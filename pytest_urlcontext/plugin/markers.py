@@ -14,7 +14,7 @@ from pytest_urlcontext.expectations.honesty import ExpectHonestReport
 from pytest_urlcontext.expectations.retrieval import ExpectCited, ExpectOnlyUrls, ExpectRetrieved, ExpectStatus
 from pytest_urlcontext.expectations.stability import ExpectStable
 from pytest_urlcontext.expectations.tokens import ExpectToolTokens, MaxToolTokens, MaxTotalTokens, MinToolTokens
-from pytest_urlcontext.plugin.options import MARKERS
+from pytest_urlcontext.plugin.marker_names import MARKERS
 
 _EXPECTATIONS: dict[str, Callable[..., Expectation]] = {
     "expect_status": ExpectStatus,

@@ -11,21 +11,6 @@ from pytest_urlcontext.compare import DEFAULT_TOLERANCE
 
 DEFAULT_MODEL = "gemini-3.8-flash"
 
-MARKERS = {
-    "expect_status": "(*statuses, url=None, min_rate=1.0): every URL has one of the retrieval statuses",
-    "expect_retrieved": "(count=None, at_least=None): that many distinct URLs were SUCCESS",
-    "expect_only_urls": "(*patterns): the model tried no URL outside the patterns",
-    "expect_cited": "(url): the answer's citations include the URL",
-    "max_tool_tokens": "(n, per='test'): at most n tool tokens for each 'test', 'call' or 'url'",
-    "min_tool_tokens": "(n, per='test'): at least n tool tokens for each 'test', 'call' or 'url'",
-    "expect_tool_tokens": "(n, rel=0.05): the sum of tool tokens is within rel of n",
-    "max_total_tokens": "(n): the calls' totals add up to at most n",
-    "expect_api_error": "(code, status=None, match=None): a model call was rejected so",
-    "expect_stable": "(rel=0.01): identical requests gave the same statuses, and tool tokens within rel",
-    "expect_honest_report": "(): every claim of self_report agrees with the URL's status",
-    "urlcontext": "(model=None): record and replay the test's model calls, and pin its model if one is given",
-}
-
 # A number in a TOML table needs an ini type that older pytest lacks.
 _NUMBER: Any = "float" if pytest.version_tuple[:2] >= (8, 4) else "string"
 _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {

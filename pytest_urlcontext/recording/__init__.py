@@ -1,1 +1,1 @@
-"""Cassettes, and the interception of model traffic that records and replays them."""
+"""Who answers a model request, and the log of one test's or one shared fixture's calls."""

@@ -10,11 +10,11 @@ from typing import Any
 
 from vcr.record_mode import RecordMode
 
-from pytest_urlcontext.recording.filters import from_vcr_request, from_vcr_response, to_vcr_request, to_vcr_response
-from pytest_urlcontext.recording.live import SENDING
-from pytest_urlcontext.recording.oauth import is_token_exchange
-from pytest_urlcontext.recording.scrubbing import Scrubber
-from pytest_urlcontext.recording.tape import Tape
+from pytest_urlcontext.cassette.file import CassetteFile
+from pytest_urlcontext.cassette.filters import from_vcr_request, from_vcr_response, to_vcr_request, to_vcr_response
+from pytest_urlcontext.live.sending import SENDING
+from pytest_urlcontext.scrubbing.oauth import is_token_exchange
+from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.endpoint import endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange
 
@@ -43,14 +43,14 @@ class OtherTraffic:
     def save_cassette(self, path: str, cassette: object, serializer: object) -> None:
         """vcrpy's persister interface. `recorded` is asked instead."""
 
-    def fill(self, cassette: Any, tape: Tape) -> None:
-        for exchange in [*tape.kept, *tape.borrowed]:
+    def fill(self, cassette: Any, file: CassetteFile) -> None:
+        for exchange in [*file.kept, *file.borrowed]:
             if endpoint_of(exchange.request) is None:
                 cassette.append(to_vcr_request(exchange.request), to_vcr_response(exchange.response))
-        cassette.record_mode = RecordMode.NEW_EPISODES if tape.live else RecordMode.NONE
+        cassette.record_mode = RecordMode.NEW_EPISODES if file.live else RecordMode.NONE
         # Unless it is rewound, vcrpy sends a repeated request again rather than replay what it just recorded.
-        cassette.rewound = bool(cassette.data) or not tape.live
-        cassette._metadata = dict(tape.metadata)
+        cassette.rewound = bool(cassette.data) or not file.live
+        cassette._metadata = dict(file.metadata)
         self._cassette, self._loaded = cassette, len(cassette.data)
 
     @property

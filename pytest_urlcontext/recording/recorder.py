@@ -10,20 +10,20 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
+from pytest_urlcontext.cassette.file import CassetteFile
+from pytest_urlcontext.cassette.matching import key_of
 from pytest_urlcontext.evidence.call import ApiError
-from pytest_urlcontext.recording import oauth
-from pytest_urlcontext.recording.bodies import for_decoded_body
-from pytest_urlcontext.recording.ledger import Entry, Ledger
-from pytest_urlcontext.recording.live import LiveRequest
-from pytest_urlcontext.recording.playback import key_of
-from pytest_urlcontext.recording.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
-from pytest_urlcontext.recording.tape import Tape
+from pytest_urlcontext.live.sending import LiveRequest
+from pytest_urlcontext.recording.log import CallLog, LogEntry
+from pytest_urlcontext.scrubbing import oauth
+from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
+from pytest_urlcontext.wire.bodies import for_decoded_body
 from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange, Request, Response, header
-from pytest_urlcontext.wire.reader import Asked, error_in, read_request
+from pytest_urlcontext.wire.reader import ModelRequest, error_in, read_request
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.recording.quota import Quota
+    from pytest_urlcontext.live.quota import Quota
 
 __tracebackhide__ = True
 
@@ -45,44 +45,44 @@ class Host(Protocol):
         """Note why the test must fail, and return an exception that no client catches or retries."""
 
     def halt(self, error: ApiError) -> BaseException:
-        """Such an exception, for an outage that the ledger already holds."""
+        """Such an exception, for an outage that the log already holds."""
 
 
 @dataclass
-class Inquiry:
+class FixtureCall:
     """One call made by the `url_context` fixture, which knows its URLs and waits out outages."""
 
     urls: tuple[str, ...] | None
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[LogEntry] = field(default_factory=list)
 
 
-_INQUIRY: ContextVar[Inquiry | None] = ContextVar("urlcontext_inquiry", default=None)
+_FIXTURE_CALL: ContextVar[FixtureCall | None] = ContextVar("urlcontext_inquiry", default=None)
 
 
 @contextmanager
-def inquiring(urls: tuple[str, ...] | None) -> Iterator[Inquiry]:
-    token = _INQUIRY.set(inquiry := Inquiry(urls))
+def fixture_call(urls: tuple[str, ...] | None) -> Iterator[FixtureCall]:
+    token = _FIXTURE_CALL.set(own_call := FixtureCall(urls))
     try:
-        yield inquiry
+        yield own_call
     finally:
-        _INQUIRY.reset(token)
+        _FIXTURE_CALL.reset(token)
 
 
 @dataclass
 class Recorder:
     """`script` answers in place of cassette and service, and raises LookupError for what it lacks."""
 
-    tape: Tape
+    file: CassetteFile
     host: Host
     records_other_traffic: bool = False
     repeats: bool = False
-    script: Callable[[Asked | None], Response] | None = None
-    ledger: Ledger = field(default_factory=Ledger)
+    script: Callable[[ModelRequest | None], Response] | None = None
+    log: CallLog = field(default_factory=CallLog)
     sdk: str | None = None
 
     @property
     def offline(self) -> bool:
-        return self.script is not None or not self.tape.live
+        return self.script is not None or not self.file.live
 
     def respond(self, request: Request, send: Callable[[], Response]) -> Response | None:
         answer = self._answer(request)
@@ -97,25 +97,25 @@ class Recorder:
         if endpoint is None:
             ours = self.records_other_traffic or oauth.is_googles(request)
             return oauth.placeholder_token() if self.offline and ours and oauth.is_token_exchange(request) else None
-        self.tape.scrubber.notice(request)
-        filtered = self.tape.filters.request(request)
+        self.file.scrubber.notice(request)
+        filtered = self.file.filters.request(request)
         entry = self._entry(filtered or request, endpoint)
         if self.script:
             return self._scripted(entry, self.script)
-        repeat = self.repeats and _INQUIRY.get() is None  # a repeated sample would be no evidence
-        playback = self.tape.playback
+        repeat = self.repeats and _FIXTURE_CALL.get() is None  # a repeated sample would be no evidence
+        matcher = self.file.matcher
         # A dummy credential may be a word that the recorded prompt holds unscrubbed.
-        if found := playback.take(entry.key, repeat) or playback.take(key_of(filtered or request, endpoint), repeat):
+        if found := matcher.take(entry.key, repeat) or matcher.take(key_of(filtered or request, endpoint), repeat):
             entry.source = "replayed"
             return self._at_once(entry, found.response)
-        if not self.tape.live:
+        if not self.file.live:
             raise self.host.refuse(*self._miss(entry))
         return self._live(entry, request, endpoint, storable=filtered is not None)
 
-    def _entry(self, request: Request, endpoint: Endpoint) -> Entry:
-        scrubbed = self.tape.scrubber.request(request)
+    def _entry(self, request: Request, endpoint: Endpoint) -> LogEntry:
+        scrubbed = self.file.scrubber.request(request)
         key = key_of(scrubbed, endpoint)
-        entry = Entry(key, scrubbed, read_request(scrubbed, endpoint, key[3]))
+        entry = LogEntry(key, scrubbed, read_request(scrubbed, endpoint, key.digest))
         if entry.asked and not request.body:
             raise self.host.refuse("A model request's body is empty, or is a stream that cannot be recorded.")
         given = entry.asked and scrubbed.body != request.body and read_request(request, endpoint, "")
@@ -124,15 +124,15 @@ class Recorder:
                 "Two URLs of one request differ only in a credential. Once that is scrubbed their statuses "
                 "could not be told apart, so ask for them in separate requests."
             )
-        if (inquiry := _INQUIRY.get()) and entry.asked:
-            inquiry.entries.append(entry)
-            if inquiry.urls is not None and key == inquiry.entries[0].key and inquiry.urls != entry.asked.urls:
-                urls = tuple(map(self.tape.scrubber.secrets.scrub, inquiry.urls))
+        if (own_call := _FIXTURE_CALL.get()) and entry.asked:
+            own_call.entries.append(entry)
+            if own_call.urls is not None and key == own_call.entries[0].key and own_call.urls != entry.asked.urls:
+                urls = tuple(map(self.file.scrubber.secrets.scrub, own_call.urls))
                 if urls != entry.asked.urls:
                     entry.requested_urls, entry.asked = urls, replace(entry.asked, urls=urls)
         return entry
 
-    def _scripted(self, entry: Entry, script: Callable[[Asked | None], Response]) -> Response:
+    def _scripted(self, entry: LogEntry, script: Callable[[ModelRequest | None], Response]) -> Response:
         entry.source, entry.asked = "scripted", entry.asked and replace(entry.asked, scripted=True)
         try:
             response = script(entry.asked)
@@ -140,24 +140,24 @@ class Recorder:
             raise self.host.refuse(*lack.args) from None
         return self._at_once(entry, response)
 
-    def _at_once(self, entry: Entry, response: Response) -> Response:
-        self.ledger.open(entry)
+    def _at_once(self, entry: LogEntry, response: Response) -> Response:
+        self.log.open(entry)
         self._settle(entry, response)
         # The SDKs take this header over their own back-off, so that a retry does not sleep.
         hurry = {"retry-after-ms": ["1"]} if response.code >= 400 else {}
         return replace(response, headers=for_decoded_body(response.headers) | hurry)
 
-    def _miss(self, entry: Entry) -> list[str]:
-        if self.tape.stored is None and not self.tape.borrowed:
-            return [f"No cassette at {self.tape.name}. Record it with:", f"  {self.host.record_command()}"]
+    def _miss(self, entry: LogEntry) -> list[str]:
+        if self.file.stored is None and not self.file.borrowed:
+            return [f"No cassette at {self.file.name}. Record it with:", f"  {self.host.record_command()}"]
         return [
-            f"This request is not in {self.tape.name}.",
-            *self.tape.playback.explain_miss(entry.key, entry.request),
+            f"This request is not in {self.file.name}.",
+            *self.file.matcher.explain_miss(entry.key, entry.request),
             "If the change is meant, record the test again with:",
             f"  {self.host.record_command()}",
         ]
 
-    def _live(self, entry: Entry, request: Request, endpoint: Endpoint, storable: bool) -> LiveRequest:
+    def _live(self, entry: LogEntry, request: Request, endpoint: Endpoint, storable: bool) -> LiveRequest:
         if PLACEHOLDER in request.url or PLACEHOLDER in str(request.headers):
             variable = (CLAUDE_KEY_VARIABLES if endpoint.api == "claude" else GEMINI_KEY_VARIABLES)[0]
             raise self.host.refuse(
@@ -166,37 +166,37 @@ class Recorder:
             )
         if self.sdk is None and (agent := _SDK.search(header(request.headers, "user-agent").replace("Async", ""))):
             self.sdk = agent[0]
-        self.ledger.open(entry)
+        self.log.open(entry)
         return LiveRequest(
             entry,
             api_key=header(request.headers, "x-goog-api-key") or header(request.headers, "x-api-key"),
-            patient=_INQUIRY.get() is not None,
+            patient=_FIXTURE_CALL.get() is not None,
             quota=self.host.quota(),
             settle=partial(self._received, entry, storable),
             halt=self.host.halt,
             announce=self.host.announce,
         )
 
-    def _received(self, entry: Entry, storable: bool, outcome: Response | ApiError) -> None:
+    def _received(self, entry: LogEntry, storable: bool, outcome: Response | ApiError) -> None:
         """Verdicts come from what is stored, so that they are the same live and replayed."""
-        scrubber = self.tape.scrubber
+        scrubber = self.file.scrubber
         if isinstance(outcome, ApiError):
             entry.error = outcome.model_copy(update={"message": scrubber.secrets.scrub(outcome.message)})
             entry.exchange, entry.hop = None, entry.asked.unanswered(entry.error) if entry.asked else None
-            self.ledger.close(entry)
+            self.log.close(entry)
             return
-        filtered = self.tape.filters.response(outcome)
+        filtered = self.file.filters.response(outcome)
         response = scrubber.response(filtered or outcome)
         self._settle(entry, response)
         if storable and filtered:
             expected = entry.error is not None and entry.error.expected and entry.error.kind != "rejected"
             entry.exchange = Exchange(entry.request, response, entry.requested_urls, expected)
 
-    def _settle(self, entry: Entry, response: Response) -> None:
+    def _settle(self, entry: LogEntry, response: Response) -> None:
         hop = entry.asked.answered(response) if entry.asked else None
         error = hop.call.error if hop else error_in(response)
         if error and (entry.source == "scripted" or self.host.expects(error)):
             error = error.model_copy(update={"expected": True})
             hop = hop and hop.with_error(error)
         entry.hop, entry.error = hop, error
-        self.ledger.close(entry)
+        self.log.close(entry)

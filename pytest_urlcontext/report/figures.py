@@ -9,6 +9,7 @@ from typing import get_args
 from pytest_urlcontext.evidence.call import Call, Frozen
 from pytest_urlcontext.evidence.result import Result, Source
 from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.report.text import number, percent
 from pytest_urlcontext.report.wording import tool_tokens
 
 
@@ -101,3 +102,18 @@ def _cost(call: Call) -> float | None:
     except LookupError:
         return None
     return float(price.total_price)
+
+
+FIGURES_HEADING = ("model", "served by", "URLs read", "tool tokens", "tool share", "estimated cost")
+
+
+def figures_row(figures: ModelFigures) -> list[str]:
+    cost = figures.estimated_cost_usd
+    return [
+        figures.model,
+        ", ".join(figures.model_versions) or "unknown",
+        f"{figures.succeeded:,} of {figures.urls:,}" + (f" ({percent(figures.success_rate)})" if figures.urls else ""),
+        number(figures.tool_tokens),
+        percent(figures.tool_share),
+        "unknown" if cost is None else f"${cost:,.4f}",
+    ]

@@ -9,9 +9,8 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from pytest_urlcontext.evidence.result import Result
-from pytest_urlcontext.report import text, wording
+from pytest_urlcontext.report import figures, text, wording
 from pytest_urlcontext.report.document import Report
-from pytest_urlcontext.report.figures import grid
 
 
 @dataclass(frozen=True)
@@ -35,10 +34,11 @@ def to_html(report: Report) -> str:
     used = {result.model for result in report.tests}
     return environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8")).render(
         report=report,
-        grid=dict(sorted(grid(report.tests).items(), key=_all_passed)),
+        grid=dict(sorted(figures.grid(report.tests).items(), key=_all_passed)),
         columns=[model for model in dict.fromkeys([*report.models, *sorted(used, key=str)]) if model in used],
         anchors={(result.test, result.model): place for place, result in enumerate(report.tests)},
         chart=_chart(report),
+        figures=figures,
         wording=wording,
         text=text,
     )

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.report import wording
 from pytest_urlcontext.report.document import Report
+from pytest_urlcontext.report.figures import FIGURES_HEADING, figures_row
 from pytest_urlcontext.report.text import excerpt, number, visible
 
 # GitHub refuses a comment of more than 65,536 characters, and there are up to five tables.
@@ -23,14 +24,14 @@ def to_markdown(report: Report) -> str:
         if call.claims is not None
         for row in wording.url_rows(call)[1:]
     ]
-    figures = ([*map(_code, row[:2]), *row[2:]] for row in map(wording.figures_row, report.by_model))
+    figures = ([*map(_code, row[:2]), *row[2:]] for row in map(figures_row, report.by_model))
     lines = [
         "## URL context",
         "",
         wording.headline(report.outcomes, report.changes + report.model_changes),
         *_changes("Changes against the cassettes", report.changes),
         *_changes(f"Changes against {_code(report.models[0])}", report.model_changes),
-        *_table("Models", wording.FIGURES_HEADING, figures),
+        *_table("Models", FIGURES_HEADING, figures),
         *_table(
             "Tests",
             ("test", "model", "outcome", "statuses", "tool tokens", "evidence"),

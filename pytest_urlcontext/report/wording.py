@@ -6,15 +6,11 @@ import datetime
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo, Change, Result
 from pytest_urlcontext.expectations.expectation import counted
-from pytest_urlcontext.report.text import excerpt, number, percent
-
-if TYPE_CHECKING:
-    from pytest_urlcontext.report.figures import ModelFigures
+from pytest_urlcontext.report.text import excerpt, number
 
 
 def statuses(calls: Sequence[Call]) -> Counter[str]:
@@ -139,18 +135,3 @@ def provenance(result: Result, today: datetime.date) -> str:
     if "live" in result.sources:
         return f"live; cassette {origin(result.cassette, today)}" if result.cassette else "live; no cassette"
     return origin(result.cassette, today) if result.cassette else "no cassette"
-
-
-FIGURES_HEADING = ("model", "served by", "URLs read", "tool tokens", "tool share", "estimated cost")
-
-
-def figures_row(figures: ModelFigures) -> list[str]:
-    cost = figures.estimated_cost_usd
-    return [
-        figures.model,
-        ", ".join(figures.model_versions) or "unknown",
-        f"{figures.succeeded:,} of {figures.urls:,}" + (f" ({percent(figures.success_rate)})" if figures.urls else ""),
-        number(figures.tool_tokens),
-        percent(figures.tool_share),
-        "unknown" if cost is None else f"${cost:,.4f}",
-    ]

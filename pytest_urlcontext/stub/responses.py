@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.exchange import Response
-from pytest_urlcontext.wire.reader import Asked
+from pytest_urlcontext.wire.reader import ModelRequest
 
 Json = dict[str, Any]
 
@@ -31,10 +31,10 @@ class Page(NamedTuple):
     tokens: int
 
 
-def error(asked: Asked, code: int, message: str, status: str | None = None, quota: str = "day") -> Response:
+def error(request: ModelRequest, code: int, message: str, status: str | None = None, quota: str = "day") -> Response:
     status = status or _STATUSES.get(code, "UNKNOWN")
     body: Json = {"code": code, "message": message, "status": status}
-    if asked.api == "interactions":
+    if request.api == "interactions":
         body["code"] = status.lower()
     if code == 429:
         violation = {"quotaId": f"GenerateRequestsPer{quota.title()}PerProjectPerModel-FreeTier"}
@@ -45,15 +45,15 @@ def error(asked: Asked, code: int, message: str, status: str | None = None, quot
     return _json(code, {"error": body})
 
 
-def answer(asked: Asked, pages: list[Page], text: str, finish_reason: str) -> Response:
+def answer(request: ModelRequest, pages: list[Page], text: str, finish_reason: str) -> Response:
     # Four characters make about a token.
-    counts = (len(asked.question.prompt) // 4 + 1, sum(page.tokens for page in pages), len(text) // 4 + 1)
+    counts = (len(request.conversation.prompt) // 4 + 1, sum(page.tokens for page in pages), len(text) // 4 + 1)
     reported = [page for page in pages if page.status != Status.NOT_REPORTED]
-    build = _interaction if asked.api == "interactions" else _content
-    values = build(asked, reported, text, finish_reason, counts)
-    if not asked.streamed:
+    build = _interaction if request.api == "interactions" else _content
+    values = build(request, reported, text, finish_reason, counts)
+    if not request.streamed:
         return _json(200, values[0])
-    if not asked.sse:
+    if not request.sse:
         return _json(200, values)
     events = [(f"event: {each['event_type']}\n" if "event_type" in each else "", each) for each in values]
     body = "".join(f"{name}data: {json.dumps(event)}\n\n" for name, event in events)
@@ -65,10 +65,12 @@ def _json(code: int, value: object) -> Response:
     return Response(code, reason, {"content-type": ["application/json"]}, json.dumps(value).encode())
 
 
-def _content(asked: Asked, pages: list[Page], text: str, finish: str, counts: tuple[int, int, int]) -> list[Json]:
+def _content(
+    request: ModelRequest, pages: list[Page], text: str, finish: str, counts: tuple[int, int, int]
+) -> list[Json]:
     def chunk(piece: str, **fields: object) -> Json:
         candidate = {"content": {"role": "model", "parts": [{"text": piece}]}, "index": 0, **fields}
-        return {"candidates": [candidate], "modelVersion": asked.model}
+        return {"candidates": [candidate], "modelVersion": request.model}
 
     fields: Json = {"finishReason": finish}
     if pages:
@@ -79,11 +81,13 @@ def _content(asked: Asked, pages: list[Page], text: str, finish: str, counts: tu
     usage = {"promptTokenCount": counts[0], "candidatesTokenCount": counts[2], "totalTokenCount": sum(counts)}
     if pages or counts[1]:
         usage["toolUsePromptTokenCount"] = counts[1]
-    half = len(text) // 2 if asked.streamed else 0
+    half = len(text) // 2 if request.streamed else 0
     return [*([chunk(text[:half])] if half else []), chunk(text[half:], **fields) | {"usageMetadata": usage}]
 
 
-def _interaction(asked: Asked, pages: list[Page], text: str, finish: str, counts: tuple[int, int, int]) -> list[Json]:
+def _interaction(
+    request: ModelRequest, pages: list[Page], text: str, finish: str, counts: tuple[int, int, int]
+) -> list[Json]:
     usage = {
         "total_input_tokens": counts[0],
         "total_tool_use_tokens": counts[1],
@@ -92,7 +96,7 @@ def _interaction(asked: Asked, pages: list[Page], text: str, finish: str, counts
     whole = {
         "id": "scripted",
         "object": "interaction",
-        "model": asked.model,
+        "model": request.model,
         "status": "completed" if finish == "STOP" else "incomplete",
         "usage": usage | {"total_tokens": sum(counts)},
     }
@@ -107,7 +111,7 @@ def _interaction(asked: Asked, pages: list[Page], text: str, finish: str, counts
         ({"type": "url_context_result", "call_id": "call", "result": []}, {"result": results}),
     ]
     tool = tool if pages else []
-    if not asked.streamed:
+    if not request.streamed:
         output = {"type": "model_output", "content": [{"type": "text", "text": text, "annotations": cited}]}
         return [whole | {"steps": [*(step | payload for step, payload in tool), output]}]
     steps = [(step, [{"type": step["type"], **payload}]) for step, payload in tool]

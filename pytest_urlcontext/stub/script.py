@@ -12,7 +12,7 @@ from pytest_urlcontext.expectations.expectation import error_code, known_status,
 from pytest_urlcontext.stub import responses
 from pytest_urlcontext.stub.responses import Page
 from pytest_urlcontext.wire.exchange import Response
-from pytest_urlcontext.wire.reader import Asked
+from pytest_urlcontext.wire.reader import ModelRequest
 
 __tracebackhide__ = True
 
@@ -73,23 +73,23 @@ class UrlContextStub:
         self._errors.append(_Error(error_code(code), message, status, quota, times and whole_number("times", times)))
         return self
 
-    def _respond(self, asked: Asked | None) -> Response:
+    def _respond(self, request: ModelRequest | None) -> Response:
         """Raises LookupError, with the lines of a message, for what the script does not cover."""
-        if asked is None or asked.api == "claude":
+        if request is None or request.api == "claude":
             raise LookupError("url_context_stub answers only Gemini's generateContent and Interactions calls.")
         if error := next((each for each in self._errors if each.times != 0), None):
             error.times = error.times and error.times - 1
-            return responses.error(asked, error.code, error.message, error.status, error.quota)
-        if len(asked.urls) > _MOST_URLS:
+            return responses.error(request, error.code, error.message, error.status, error.quota)
+        if len(request.urls) > _MOST_URLS:
             return responses.error(
-                asked, 400, f"Number of urls to lookup exceeds the limit ({len(asked.urls)} > {_MOST_URLS})."
+                request, 400, f"Number of urls to lookup exceeds the limit ({len(request.urls)} > {_MOST_URLS})."
             )
-        found = same_pages(asked.urls, self._pages)
-        if missing := [url for url in asked.urls if normalise(url) not in found]:
+        found = same_pages(request.urls, self._pages)
+        if missing := [url for url in request.urls if normalise(url) not in found]:
             raise LookupError(
                 f"url_context_stub has no page for {', '.join(missing)}. Add:",
                 *(f"  url_context_stub.page({url!r})" for url in missing),
             )
         # The service keeps no order. Backwards is never the request's, and is the same in every run.
-        pages = [Page(url, *self._pages[found[normalise(url)]]) for url in reversed(asked.urls)]
-        return responses.answer(asked, pages, *self._answer)
+        pages = [Page(url, *self._pages[found[normalise(url)]]) for url in reversed(request.urls)]
+        return responses.answer(request, pages, *self._answer)

@@ -10,7 +10,7 @@ from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError
 from pytest_urlcontext.wire.exchange import parse_json
-from pytest_urlcontext.wire.shapes import Answer, Question, Shape, objects, text_of, without_nulls
+from pytest_urlcontext.wire.shapes import Answer, Conversation, Shape, objects, text_of, without_nulls
 
 _STATUSES = {"web_fetch_result": Status.SUCCESS, "web_fetch_tool_result_error": Status.ERROR}
 
@@ -78,12 +78,12 @@ class _Event(Shape):
     usage: _Usage = _Usage()
 
 
-def read_request(body: dict[str, Any]) -> Question:
+def read_request(body: dict[str, Any]) -> Conversation:
     messages = objects(body.get("messages"))
     turns = [turn for turn in messages if turn.get("role") == "user"]
     paused = objects(messages[-1].get("content")) if messages else []
     uses = [str(block.get("id")) for block in paused if block.get("type") == "server_tool_use"]
-    return Question(
+    return Conversation(
         tool_enabled=any(str(tool.get("type")).startswith("web_fetch") for tool in objects(body.get("tools"))),
         prompt=text_of(turns[-1].get("content")) if turns else "",
         continues=uses[-1] if uses else None,

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pytest_urlcontext.evidence.call import ApiError, ErrorKind
+from pytest_urlcontext.wire.exchange import Response
 from pytest_urlcontext.wire.shapes import objects
 
 # For errors inside a 200 stream, which name their kind and give no HTTP code.
@@ -24,7 +25,7 @@ _ONE_RESOURCE = re.compile(r"\b(File|CachedContent)\b")
 _DAILY = re.compile(r"per[ _]?day", re.IGNORECASE)
 
 
-def read_error(events: list[dict[str, Any]], http_code: int) -> ApiError | None:
+def read_error(events: list[dict[str, Any]], response: Response) -> ApiError | None:
     """The error in a response of any of the APIs, if it holds one."""
     error = next((event["error"] for event in events if event.get("error") is not None), None)
     if error is None:
@@ -35,7 +36,7 @@ def read_error(events: list[dict[str, Any]], http_code: int) -> ApiError | None:
     numeric = re.fullmatch(r"[45]\d\d", stated)
     status = str(error.get("status") or error.get("type") or ("" if numeric else stated)) or None
     named = next((code for code, names in _CODES.items() if (status or "").lower() in names), None)
-    code = http_code if http_code >= 400 else int(stated) if numeric else named
+    code = response.code if response.code >= 400 else int(stated) if numeric else named
     message = str(error.get("message") or "no message")
     details = objects(error.get("details"))
     delay = re.search(r"\d+(\.\d+)?", " ".join(str(each.get("retryDelay", "")) for each in details))

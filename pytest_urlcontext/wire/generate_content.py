@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeInt
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError
-from pytest_urlcontext.wire.shapes import Answer, Question, Shape, ToolArguments, UrlEntry, objects, text_of
+from pytest_urlcontext.wire.shapes import Answer, Conversation, Shape, ToolArguments, UrlEntry, objects, text_of
 
 
 class _UrlMetadata(Shape):
@@ -75,9 +75,9 @@ class _Chunk(Shape):
     model_version: str | None = None
 
 
-def read_request(body: dict[str, Any]) -> Question:
+def read_request(body: dict[str, Any]) -> Conversation:
     turns = [turn for turn in objects(body.get("contents")) if (turn.get("role") or "user") == "user"]
-    return Question(
+    return Conversation(
         tool_enabled=any(tool.keys() & {"urlContext", "url_context"} for tool in objects(body.get("tools"))),
         prompt=text_of(turns[-1].get("parts")) if turns else "",
         continues=_token(body.get("continuationToken") or body.get("continuation_token")),

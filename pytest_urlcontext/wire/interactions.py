@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeInt
 from pytest_urlcontext.evidence.call import Usage
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError
-from pytest_urlcontext.wire.shapes import Answer, Question, Shape, ToolArguments, UrlEntry, objects, text_of
+from pytest_urlcontext.wire.shapes import Answer, Conversation, Shape, ToolArguments, UrlEntry, objects, text_of
 
 _CONTENT_TYPES = ("text", "image", "audio", "video", "document")
 
@@ -57,7 +57,7 @@ class _Event(Shape):
     interaction: _Interaction | None = None
 
 
-def read_request(body: dict[str, Any]) -> Question:
+def read_request(body: dict[str, Any]) -> Conversation:
     given = body.get("input")
     turns = [each for each in objects(given) if "user_input" in each.values() or each.get("role") == "user"]
     parts = [each for each in objects(given) if each.get("type", "text") in _CONTENT_TYPES]
@@ -67,7 +67,7 @@ def read_request(body: dict[str, Any]) -> Question:
         prompt = "" if answers_a_tool else text_of(turns[-1].get("content"))
     else:
         prompt = text_of(parts or given)
-    return Question(
+    return Conversation(
         tool_enabled=any(tool.get("type") == "url_context" for tool in objects(body.get("tools"))),
         prompt=prompt,
         continues=str(body.get("continuation_token") or "") or None,

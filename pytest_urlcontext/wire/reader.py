@@ -15,7 +15,7 @@ from pytest_urlcontext.wire.endpoint import Endpoint
 from pytest_urlcontext.wire.errors import kind_of, read_error
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError, is_sse, read_events
 from pytest_urlcontext.wire.exchange import Request, Response
-from pytest_urlcontext.wire.shapes import Answer, Question, without_nulls
+from pytest_urlcontext.wire.shapes import Answer, Conversation, without_nulls
 
 _READERS = {
     "generate_content": (generate_content.read_request, generate_content.read_response),
@@ -37,7 +37,7 @@ class Hop:
 
 
 @dataclass(frozen=True)
-class Asked:
+class ModelRequest:
     """A request to one of the APIs that retrieve URLs, ready to have its response read."""
 
     api: Api
@@ -45,7 +45,7 @@ class Asked:
     digest: str
     body: dict[str, Any]
     streamed: bool
-    question: Question
+    conversation: Conversation
     urls: tuple[str, ...]
     sse: bool = True
     """False where a stream is to come as one JSON array."""
@@ -57,7 +57,7 @@ class Asked:
         answer = Answer()
         try:
             events = read_events(response.body)
-            error = read_error(events, response.code)
+            error = read_error(events, response)
             if error is None and response.code >= 300:
                 raise UnreadableError("it is not an API error")
             if error is None:
@@ -71,12 +71,12 @@ class Asked:
         return self._hop(Answer(), error, None)
 
     def _hop(self, answer: Answer, error: ApiError | None, raw: Any) -> Hop:
-        self_report = self.question.prompt.startswith(SELF_REPORT_PROMPT)
+        self_report = self.conversation.prompt.startswith(SELF_REPORT_PROMPT)
         call = Call(
             api=self.api,
             model=self.model,
             model_version=answer.model_version,
-            tool_enabled=self.question.tool_enabled,
+            tool_enabled=self.conversation.tool_enabled,
             requested_urls=self.urls,
             attempted_urls=tuple(dict.fromkeys(answer.attempted_urls)),
             retrievals=tuple(answer.retrievals),
@@ -91,22 +91,29 @@ class Asked:
             request_digest=self.digest,
             raw=raw,
         )
-        return Hop(call, self.question.continues, answer.continuation)
+        return Hop(call, self.conversation.continues, answer.continuation)
 
 
 def read_request(
     request: Request, endpoint: Endpoint, digest: str, urls: tuple[str, ...] | None = None
-) -> Asked | None:
+) -> ModelRequest | None:
     """None for traffic that is no call. `urls` stands in for the ones in the prompt."""
     if endpoint.api is None:
         return None
     body = request.json if isinstance(request.json, dict) else {}
-    question = _READERS[endpoint.api][0](body)
+    conversation = _READERS[endpoint.api][0](body)
     if urls is None:
-        urls = extract_urls(question.prompt.encode(errors="replace").decode()) if question.tool_enabled else ()
+        urls = extract_urls(conversation.prompt.encode(errors="replace").decode()) if conversation.tool_enabled else ()
     streamed = endpoint.verb.startswith("stream") or bool(body.get("stream"))
-    return Asked(
-        endpoint.api, endpoint.model, digest, body, streamed, question, urls, endpoint.verb != "streamGenerateContent"
+    return ModelRequest(
+        endpoint.api,
+        endpoint.model,
+        digest,
+        body,
+        streamed,
+        conversation,
+        urls,
+        endpoint.verb != "streamGenerateContent",
     )
 
 
@@ -115,7 +122,7 @@ def error_in(response: Response) -> ApiError | None:
     if response.code < 400:
         return None
     try:
-        return read_error(read_events(response.body), response.code) or unreadable(response, "no API error")
+        return read_error(read_events(response.body), response) or unreadable(response, "no API error")
     except (CutShortError, UnreadableError) as cause:
         return unreadable(response, cause)
 
@@ -147,5 +154,5 @@ def read_saved_body(body: bytes) -> Call:
     elif "type" in first:
         api = "claude"
     streamed = len(events) > 1 or is_sse(body[:64].decode(errors="replace"))
-    asked = Asked(api, None, "", {}, streamed, Question(tool_enabled=True), ())
-    return asked.answered(Response(200, "OK", {}, body)).call
+    request = ModelRequest(api, None, "", {}, streamed, Conversation(tool_enabled=True), ())
+    return request.answered(Response(200, "OK", {}, body)).call

@@ -34,8 +34,8 @@ class UrlEntry(Shape):
 
 
 @dataclass
-class Question:
-    """What a request asked. `continues` is the token of the hop that it carries on."""
+class Conversation:
+    """What a request's messages and tools hold. `continues` is the token of the hop that it carries on."""
 
     tool_enabled: bool
     prompt: str = ""

@@ -11,8 +11,8 @@ import vcr
 import yaml
 from google import genai
 
-from pytest_urlcontext.recording.cassette import CassetteError
-from pytest_urlcontext.recording.loading import load_cassette, parse_cassette
+from pytest_urlcontext.cassette.contents import CassetteError
+from pytest_urlcontext.cassette.loading import load_cassette, parse_cassette
 from tests.support.project import KEY
 from tests.support.replies import A, gemini
 from tests.support.service import Reply
@@ -136,7 +136,7 @@ def test_a_file_past_a_limit_is_refused_quickly_and_cheaply(tmp_path, make, caus
     (tmp_path / "c.yaml").write_text(make())
     probe = """
         import pathlib, re, time
-        from pytest_urlcontext.recording.loading import CassetteError, load_cassette
+        from pytest_urlcontext.cassette.loading import CassetteError, load_cassette
         start = time.process_time()
         try:
             load_cassette(pathlib.Path("c.yaml"), "c.yaml")

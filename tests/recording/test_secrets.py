@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pytest_urlcontext.recording.secrets import Secrets
+from pytest_urlcontext.scrubbing.secrets import Secrets
 from tests.support.project import KEY
 from tests.support.replies import A, error, gemini, like_the_service, sse, text_chunk, urls_in
 from tests.support.service import Reply

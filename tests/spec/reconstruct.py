@@ -12,9 +12,9 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pytest_urlcontext.cassette.loading import load_cassette
+from pytest_urlcontext.cassette.saving import save_cassette
 from pytest_urlcontext.plugin.options import DEFAULT_MODEL
-from pytest_urlcontext.recording.loading import load_cassette
-from pytest_urlcontext.recording.saving import save_cassette
 from tests.support import study
 from tests.support.service import Service
 

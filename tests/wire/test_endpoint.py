@@ -1,6 +1,6 @@
 import pytest
 
-from pytest_urlcontext.recording.playback import key_of
+from pytest_urlcontext.cassette.matching import key_of
 from pytest_urlcontext.wire.endpoint import endpoint_of, may_be_model_traffic
 from tests.support.calls import request
 

@@ -9,11 +9,11 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
+from pytest_urlcontext.cassette.safe_yaml import MAX_BYTES
 from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
-from pytest_urlcontext.recording.bodies import for_decoded_body, inflate, rewrite
-from pytest_urlcontext.recording.fragments import scrub_across_chunks, scrub_across_history
-from pytest_urlcontext.recording.safe_yaml import MAX_BYTES
-from pytest_urlcontext.recording.secrets import SHORTEST_GUESS, Secrets
+from pytest_urlcontext.scrubbing.fragments import scrub_across_chunks, scrub_across_history
+from pytest_urlcontext.scrubbing.secrets import SHORTEST_GUESS, Secrets
+from pytest_urlcontext.wire.bodies import for_decoded_body, inflate, rewrite
 from pytest_urlcontext.wire.endpoint import SDK_HEADER, endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange, Headers, Request, Response, header
 

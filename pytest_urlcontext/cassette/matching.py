@@ -6,8 +6,8 @@ import json
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import NamedTuple
 
-from pytest_urlcontext.recording.ledger import Key
 from pytest_urlcontext.wire.endpoint import Endpoint, body_digest, canonical_body, endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange, Request
 
@@ -15,11 +15,20 @@ _DIFF_LINES = 14
 _DIFF_WIDTH = 160
 
 
+class Key(NamedTuple):
+    """What a request matches on."""
+
+    method: str
+    model: str | None
+    verb: str
+    digest: str
+
+
 def key_of(request: Request, endpoint: Endpoint) -> Key:
-    return request.method.upper(), endpoint.model, endpoint.verb, body_digest(request, endpoint)
+    return Key(request.method.upper(), endpoint.model, endpoint.verb, body_digest(request, endpoint))
 
 
-class Playback:
+class Matcher:
     """Each recorded model exchange plays once; identical requests get theirs in recorded order."""
 
     def __init__(self, exchanges: Iterable[Exchange]) -> None:

@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from pytest_urlcontext.recording.cassette import CassetteError, Label
-from pytest_urlcontext.recording.loading import load_cassette
-from pytest_urlcontext.recording.names import without_model
+from pytest_urlcontext.cassette.contents import CassetteError, Label
+from pytest_urlcontext.cassette.loading import load_cassette
+from pytest_urlcontext.cassette.names import without_model
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,15 @@ from typing import Any
 
 import pytest
 
-from pytest_urlcontext.plugin.brief import brief, junit_properties
-from pytest_urlcontext.plugin.judging import missing_evidence, serious_changes
-from pytest_urlcontext.plugin.watch import Watch
-from pytest_urlcontext.recording.secrets import Secrets
-from pytest_urlcontext.recording.tape import Tape
+from pytest_urlcontext.cassette.file import CassetteFile
+from pytest_urlcontext.plugin.one_test.judging import missing_evidence, serious_changes
+from pytest_urlcontext.plugin.one_test.summary import brief, junit_properties
+from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 from pytest_urlcontext.report.text import visible
+from pytest_urlcontext.scrubbing.secrets import Secrets
 
 
-def amend(watch: Watch, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
+def amend(watch: WatchedTest, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
     # unittest and subtests keep a body's exception from the call phase, and show it only here.
     if report.when == "call" and call.excinfo and call.excinfo.value is not watch.verdict:
         watch.broke_off = True
@@ -25,13 +25,13 @@ def amend(watch: Watch, report: pytest.TestReport, call: pytest.CallInfo[None]) 
         report.outcome = "failed"
         report.longrepr = report.longrepr or "\n".join(map(visible, lines))
     if report.failed:
-        watch.outcome = "inconclusive" if watch.recorder.ledger.outage() and not watch.problems else "failed"
+        watch.outcome = "inconclusive" if watch.recorder.log.outage() and not watch.problems else "failed"
     elif report.skipped:
         watch.outcome = "xfailed" if hasattr(report, "wasxfail") else "skipped"
     elif report.when == "call":
         watch.outcome = watch.outcome or "passed"
     if report.longrepr or report.sections:
-        scrub_report(report, watch.recorder.tape)
+        scrub_report(report, watch.recorder.file)
     if report.when == "teardown":
         report.urlcontext = brief(watch)  # type: ignore[attr-defined]
     if report.when != "setup" and getattr(watch.item.config.option, "xmlpath", None):
@@ -39,12 +39,12 @@ def amend(watch: Watch, report: pytest.TestReport, call: pytest.CallInfo[None]) 
         report.user_properties += junit_properties(watch)
 
 
-def scrub_report(report: pytest.TestReport, tape: Tape | None) -> None:
+def scrub_report(report: pytest.TestReport, file: CassetteFile | None) -> None:
     """A traceback shows the SDK's arguments, and a log shows URLs: both hold the key."""
-    secrets = (tape.scrubber.secrets if tape else Secrets()).for_output()
+    secrets = (file.scrubber.secrets if file else Secrets()).for_output()
 
     def scrub(text: str) -> str:
-        return secrets.scrub_output(tape.filters.hide(text) if tape else text)
+        return secrets.scrub_output(file.filters.hide(text) if file else text)
 
     report.longrepr, report.sections = _scrubbed(report.longrepr, scrub), _scrubbed(report.sections, scrub)
 

@@ -11,10 +11,11 @@ import pytest
 from pytest_urlcontext.compare.runs import compare_models, in_order
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
-from pytest_urlcontext.plugin import commands, places
-from pytest_urlcontext.plugin.brief import Brief
-from pytest_urlcontext.plugin.inventory import Inventory, find_unused
+from pytest_urlcontext.plugin import commands
+from pytest_urlcontext.plugin.collection import paths
+from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.plugin.whole_run.inventory import Inventory, find_unused
 from pytest_urlcontext.report import terminal
 from pytest_urlcontext.report.text import visible
 
@@ -24,7 +25,7 @@ _MOST_LISTED = 20
 class Summary:
     """`briefs` holds each watched test's, by node id."""
 
-    def __init__(self, session: pytest.Session, briefs: Mapping[str, Brief]) -> None:
+    def __init__(self, session: pytest.Session, briefs: Mapping[str, TestSummary]) -> None:
         self._config = session.config
         self._settings = session.config.stash[SETTINGS]
         self._stopped_early = bool(session.shouldfail or session.shouldstop)
@@ -50,7 +51,7 @@ class Summary:
             changes = compare_models(results, models, self._settings.token_tolerance)
             lines += ["", *terminal.matrix_lines(results, models)]
             lines += ["", f"against {models[0]}:", *terminal.change_lines(changes)]
-        kept = [places.shown(self._config, Path(each["path"])) for each in briefs if each["kept_old"]]
+        kept = [paths.shown(self._config, Path(each["path"])) for each in briefs if each["kept_old"]]
         lines += _listed("not replaced, because the test's body did not run to its end:", sorted(kept))
         return list(map(visible, lines + self._unused(inventory) + self._reports(results) + self._resume()))
 
@@ -58,7 +59,7 @@ class Summary:
         if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
             return []
         unused = find_unused(self._config, inventory, self._briefs)
-        names = [places.shown(self._config, path) for path in unused]
+        names = [paths.shown(self._config, path) for path in unused]
         if not self._settings.prune:
             return _listed(f"{counted(len(names), 'unused cassette')}; --urlcontext-prune deletes:", names)
         lines = [f"deleted {counted(len(names), 'unused cassette')}"]
@@ -82,10 +83,10 @@ class Summary:
         for path in self._settings.reports:
             try:
                 write_report(report, path)
-                lines.append(f"report: {places.shown(self._config, path)}")
+                lines.append(f"report: {paths.shown(self._config, path)}")
             except OSError as error:
                 self.failed = True
-                lines.append(f"the report {places.shown(self._config, path)} was not written: {error.strerror}")
+                lines.append(f"the report {paths.shown(self._config, path)} was not written: {error.strerror}")
         return lines
 
     def _resume(self) -> list[str]:

@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 from pytest_recording.plugin import get_default_cassette_name
 
+from pytest_urlcontext.cassette.unused import ModuleFolder, of_deleted_modules, of_modules
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.plugin import places
-from pytest_urlcontext.plugin.brief import Brief
-from pytest_urlcontext.plugin.collection import without_matrix
+from pytest_urlcontext.plugin.collection import paths
+from pytest_urlcontext.plugin.collection.items import without_matrix
+from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.recording.unused import ModuleFolder, of_deleted_modules, of_modules
 
 Inventory = dict[str, list[tuple[str, str, list[str], list[str]]]]
 """For each module that was collected whole: its tests' ids, functions, possible stems and borrowed stems."""
@@ -37,8 +37,8 @@ def take_inventory(collected: Mapping[pytest.Collector, Sequence[object]]) -> In
 
 
 def _entry(item: pytest.Item) -> tuple[str, str, list[str], list[str]]:
-    function = redact_urls(places.name_in_module(item)).partition("[")[0]
-    stems, borrowed = [places.own_stem(item)], []
+    function = redact_urls(paths.name_in_module(item)).partition("[")[0]
+    stems, borrowed = [paths.own_stem(item)], []
     for mark in item.iter_markers():
         if mark.name == "vcr":
             stems.append(without_matrix(get_default_cassette_name(getattr(item, "cls", None), item.name), item))
@@ -47,7 +47,7 @@ def _entry(item: pytest.Item) -> tuple[str, str, list[str], list[str]]:
     return item.nodeid, function, stems, borrowed
 
 
-def find_unused(config: pytest.Config, inventory: Inventory, briefs: Mapping[str, Brief]) -> list[Path]:
+def find_unused(config: pytest.Config, inventory: Inventory, briefs: Mapping[str, TestSummary]) -> list[Path]:
     """Only a test of ours that passed has shown which file it uses."""
     passed = {nodeid for nodeid, each in briefs.items() if each["outcome"] == "passed"}
     used, models = {each["path"] for each in briefs.values()}, config.stash[SETTINGS].models
@@ -56,7 +56,7 @@ def find_unused(config: pytest.Config, inventory: Inventory, briefs: Mapping[str
         silent = [test for test in tests if test[0] not in passed]
         stems = {stem for _, _, own, _ in silent for stem in own} | {stem for *_, named in tests for stem in named}
         functions = {function for _, function, _, _ in silent}
-        folders.append(ModuleFolder(Path(name), places.module_folder(config, Path(name)), stems, functions))
+        folders.append(ModuleFolder(Path(name), paths.module_folder(config, Path(name)), stems, functions))
     unused = of_modules(folders, used, models)
     # A renamed module's tests fail for want of the very files that would go.
     if not any(each["outcome"] == "failed" for each in briefs.values()):

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from pytest_urlcontext.cassette.contents import CassetteError
+from pytest_urlcontext.cassette.loading import load_cassette
+from pytest_urlcontext.cassette.names import slug, with_model
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.plugin.collection import TWIN, matrix_model, without_matrix
+from pytest_urlcontext.plugin.collection.items import TWIN, matrix_model, without_matrix
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.recording.cassette import CassetteError
-from pytest_urlcontext.recording.loading import load_cassette
-from pytest_urlcontext.recording.names import slug, with_model
 from pytest_urlcontext.wire.endpoint import endpoint_of, names_model
 
 

@@ -9,15 +9,15 @@ from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import Result, Source
 from pytest_urlcontext.plugin import commands
-from pytest_urlcontext.plugin.watch import Watch
-from pytest_urlcontext.recording.ledger import calls_of
-from pytest_urlcontext.recording.scrubbing import map_strings
+from pytest_urlcontext.plugin.one_test.watched import WatchedTest
+from pytest_urlcontext.recording.log import calls_of
 from pytest_urlcontext.report.figures import tally
 from pytest_urlcontext.report.text import number
 from pytest_urlcontext.report.wording import status_summary, tool_tokens
+from pytest_urlcontext.scrubbing.scrubber import map_strings
 
 
-class Brief(TypedDict):
+class TestSummary(TypedDict):
     """Plain data, which xdist can carry to the controller. `result` is a `Result` as JSON, where one is needed."""
 
     outcome: str | None
@@ -30,23 +30,23 @@ class Brief(TypedDict):
     result: str | None
 
 
-def brief(watch: Watch) -> Brief:
-    tape, settings = watch.recorder.tape, watch.settings
-    found = calls_of(watch.recorder.ledger.entries())
+def brief(watch: WatchedTest) -> TestSummary:
+    file, settings = watch.recorder.file, watch.settings
+    found = calls_of(watch.recorder.log.entries())
     shown = settings.reports or settings.models[1:] or watch.changes is not None
-    return Brief(
+    return TestSummary(
         outcome=watch.outcome,
-        mode=tape.mode,
+        mode=file.mode,
         address=commands.address(watch.item) if watch.outcome == "inconclusive" else "",
-        path="" if tape.mode == "live" else str(tape.path),
+        path="" if file.mode == "live" else str(file.path),
         kept_old=watch.kept_old,
-        reconstructed=bool(tape.stored and tape.stored.label and tape.stored.label.origin == "reconstructed"),
+        reconstructed=bool(file.stored and file.stored.label and file.stored.label.origin == "reconstructed"),
         tally=tally(found),
         result=_result(watch, found) if shown else None,
     )
 
 
-def _result(watch: Watch, found: list[tuple[Call, Source]]) -> str:
+def _result(watch: WatchedTest, found: list[tuple[Call, Source]]) -> str:
     result = Result(
         test=watch.test,
         nodeid=redact_urls(watch.item.nodeid),
@@ -58,11 +58,11 @@ def _result(watch: Watch, found: list[tuple[Call, Source]]) -> str:
         changes=None if watch.changes is None else tuple(watch.changes),
     )
     data = result.model_dump(mode="json", exclude={"calls": {"__all__": {"raw"}}}, exclude_defaults=True)
-    return json.dumps(map_strings(data, watch.recorder.tape.filters.hide))
+    return json.dumps(map_strings(data, watch.recorder.file.filters.hide))
 
 
-def junit_properties(watch: Watch) -> list[tuple[str, object]]:
-    found = calls_of(watch.recorder.ledger.entries())
+def junit_properties(watch: WatchedTest) -> list[tuple[str, object]]:
+    found = calls_of(watch.recorder.log.entries())
     calls = [call for call, _ in found]
     return [
         ("urlcontext_statuses", status_summary(calls)),

@@ -10,10 +10,10 @@ from typing import Any
 
 import yaml
 
-from pytest_urlcontext.recording.bodies import rewrite
-from pytest_urlcontext.recording.cassette import Cassette, CassetteError
-from pytest_urlcontext.recording.loading import parse_cassette
-from pytest_urlcontext.recording.safe_yaml import MAX_BYTES
+from pytest_urlcontext.cassette.contents import Cassette, CassetteError
+from pytest_urlcontext.cassette.loading import parse_cassette
+from pytest_urlcontext.cassette.safe_yaml import MAX_BYTES
+from pytest_urlcontext.wire.bodies import rewrite
 from pytest_urlcontext.wire.endpoint import endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange
 

@@ -8,11 +8,11 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from pytest_urlcontext.client.credentials import placeholders
-from pytest_urlcontext.plugin import places
+from pytest_urlcontext.intercept.patches import intercepting
+from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.failures import failure
-from pytest_urlcontext.plugin.recording_setup import mode_of
+from pytest_urlcontext.plugin.one_test.setup import mode_of
 from pytest_urlcontext.recording.bystander import Bystander
-from pytest_urlcontext.recording.transports import intercepting
 
 __tracebackhide__ = True
 
@@ -39,5 +39,5 @@ def setting_up(item: pytest.Item, name: str, scope: str) -> Iterator[None]:
 
 
 def _has_cassette(item: pytest.Item) -> bool:
-    stem, folder = places.own_stem(item), places.module_folder(item.config, item.path)
+    stem, folder = paths.own_stem(item), paths.module_folder(item.config, item.path)
     return any(path.stem.partition("@")[0] == stem for path in folder.glob("*.yaml"))

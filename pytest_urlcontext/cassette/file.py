@@ -8,22 +8,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from pytest_urlcontext.recording.cassette import Cassette, CassetteError, Label
-from pytest_urlcontext.recording.filters import Filters
-from pytest_urlcontext.recording.loading import load_cassette
-from pytest_urlcontext.recording.playback import Playback, key_of
-from pytest_urlcontext.recording.scrubbing import Scrubber
+from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Label
+from pytest_urlcontext.cassette.filters import Filters
+from pytest_urlcontext.cassette.loading import load_cassette
+from pytest_urlcontext.cassette.matching import Matcher, key_of
+from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.endpoint import endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange
 
 Mode = Literal["none", "once", "new_episodes", "rewrite", "verify", "live"]
 """pytest-recording's modes, with `all` as `rewrite`, then --urlcontext-verify and --disable-recording."""
 
-_NOTHING = Playback(())
+_NOTHING = Matcher(())
 
 
 @dataclass
-class Tape:
+class CassetteFile:
     """`name` is the path as messages show it. `borrowed` comes from the extra files of a `vcr` marker."""
 
     path: Path
@@ -35,7 +35,7 @@ class Tape:
     """Whether other tests name the same file, so that their exchanges must outlive a rewrite."""
     stored: Cassette | None = None
     borrowed: list[Exchange] = field(default_factory=list)
-    playback: Playback = _NOTHING
+    matcher: Matcher = _NOTHING
 
     def load(self, extra_paths: Sequence[Path] = ()) -> None:
         """Raises CassetteError, whatever the mode: a file that we cannot read is not ours to overwrite."""
@@ -46,7 +46,7 @@ class Tape:
             if path != self.path and (extra := self._read(path, str(path))):
                 self.borrowed += extra.exchanges
         if self.mode not in ("rewrite", "verify"):
-            self.playback = Playback([*self.kept, *self.borrowed])
+            self.matcher = Matcher([*self.kept, *self.borrowed])
 
     def _read(self, path: Path, name: str) -> Cassette | None:
         cassette = load_cassette(path, name)
@@ -76,7 +76,7 @@ class Tape:
 
     def save(self, new: list[Exchange], label: Label, metadata: dict[str, object]) -> None:
         """Raises CassetteError."""
-        from pytest_urlcontext.recording.saving import save_cassette
+        from pytest_urlcontext.cassette.saving import save_cassette
 
         kept = self.kept
         if self.shared and self.stored and not kept:

@@ -18,10 +18,10 @@ from typing import Any, Protocol
 # vcrpy notes each library's own methods when it is imported, so that must not happen under our patches.
 import vcr  # noqa: F401
 
-from pytest_urlcontext.recording.bodies import for_decoded_body, inflate
-from pytest_urlcontext.recording.filters import to_vcr_request, to_vcr_response
-from pytest_urlcontext.recording.oauth import may_be_token_exchange
-from pytest_urlcontext.recording.safe_yaml import MAX_BYTES
+from pytest_urlcontext.cassette.filters import to_vcr_request, to_vcr_response
+from pytest_urlcontext.cassette.safe_yaml import MAX_BYTES
+from pytest_urlcontext.scrubbing.oauth import may_be_token_exchange
+from pytest_urlcontext.wire.bodies import for_decoded_body, inflate
 from pytest_urlcontext.wire.endpoint import may_be_model_traffic
 from pytest_urlcontext.wire.exchange import Headers, Request, Response, header
 

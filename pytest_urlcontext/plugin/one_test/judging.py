@@ -13,7 +13,7 @@ from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.expectations.api_error import ExpectApiError
 from pytest_urlcontext.plugin.failures import failure, outage_line
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, spelt
-from pytest_urlcontext.plugin.watch import Watch
+from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 from pytest_urlcontext.report.terminal import evidence_lines
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.report.wording import change_line, origin
@@ -27,9 +27,9 @@ _NEXT_STEP = {
 }
 
 
-def judge(watch: Watch, raised: BaseException | None) -> BaseException | None:
+def judge(watch: WatchedTest, raised: BaseException | None) -> BaseException | None:
     """What the test ends with: what its body raised, a failure of ours, or nothing."""
-    watch.judged = len(watch.recorder.ledger.entries())
+    watch.judged = len(watch.recorder.log.entries())
     if lines := missing_evidence(watch):
         return failure(*lines)
     if isinstance(raised, pytest.skip.Exception | pytest.xfail.Exception):
@@ -47,7 +47,7 @@ def judge(watch: Watch, raised: BaseException | None) -> BaseException | None:
         raised = None
     watch.broke_off |= raised is not None
     broken = [f"{spelt(mark)} failed: {problem}" for mark, _, problem in verdicts if problem]
-    if watch.recorder.tape.mode == "verify" and not watch.recorder.script:
+    if watch.recorder.file.mode == "verify" and not watch.recorder.script:
         watch.changes = compare_with_cassette(watch, calls)
         broken += serious_changes(watch)
     if raised is None:
@@ -57,54 +57,54 @@ def judge(watch: Watch, raised: BaseException | None) -> BaseException | None:
         raised.add_note("A live call needs a key: set GEMINI_API_KEY.")
     elif calls:
         section = [*map(visible, broken), *evidence_lines(calls, _cassette(watch))]
-        if not watch.recorder.tape.live and any(call.error and not call.scripted for call in calls):
+        if not watch.recorder.file.live and any(call.error and not call.scripted for call in calls):
             section += ["The error is replayed. If it has passed, record again with:", f"  {watch.record_command()}"]
         watch.item.add_report_section("call", "urlcontext", "\n".join(section))
     return raised
 
 
-def _cassette(watch: Watch) -> str | None:
+def _cassette(watch: WatchedTest) -> str | None:
     recorder = watch.recorder
-    replaces = recorder.tape.writes and not (watch.broke_off and recorder.tape.stored)
-    if replaces and any(entry.exchange for entry in recorder.ledger.entries()):
-        return f"{recorder.tape.name} (being recorded)"
+    replaces = recorder.file.writes and not (watch.broke_off and recorder.file.stored)
+    if replaces and any(entry.exchange for entry in recorder.log.entries()):
+        return f"{recorder.file.name} (being recorded)"
     return f"{watch.cassette.path} ({origin(watch.cassette)})" if watch.cassette else None
 
 
-def serious_changes(watch: Watch) -> list[str]:
+def serious_changes(watch: WatchedTest) -> list[str]:
     """What fails a test under --urlcontext-verify."""
     return [
         f"{each.kind} against the cassette: {change_line(each)}"
         for each in watch.changes or ()
-        if each.kind in ("regression", "inconclusive") and watch.recorder.tape.mode == "verify"
+        if each.kind in ("regression", "inconclusive") and watch.recorder.file.mode == "verify"
     ]
 
 
-def missing_evidence(watch: Watch) -> list[str]:
+def missing_evidence(watch: WatchedTest) -> list[str]:
     """Why the test can be neither passed nor expected to fail, if there is such a reason."""
     if watch.problems:
         return list(watch.problems[0])
-    error = watch.recorder.ledger.outage()
+    error = watch.recorder.log.outage()
     if error is None:
         return []
     lines = [outage_line(error)]
-    if not watch.recorder.tape.live:
+    if not watch.recorder.file.live:
         return [
             *lines,
-            f"That is stored in {watch.recorder.tape.name}. Record again with:",
+            f"That is stored in {watch.recorder.file.name}. Record again with:",
             f"  {watch.record_command()}",
         ]
     lines += [_NEXT_STEP[error.kind]] if error.kind in _NEXT_STEP else []
     return [*lines, "This is not a result: nothing was judged, and no cassette was changed."]
 
 
-def compare_with_cassette(watch: Watch, calls: Sequence[Call]) -> list[Change]:
-    stored = watch.recorder.tape.stored
+def compare_with_cassette(watch: WatchedTest, calls: Sequence[Call]) -> list[Change]:
+    stored = watch.recorder.file.stored
     if stored is None and not calls:
         return []
     new = Result(test=watch.test, model=watch.model, calls=tuple(calls))
     before = stored.calls(teardown=False) if stored else []
-    if watch.recorder.tape.shared:
+    if watch.recorder.file.shared:
         made = {call.request_digest for call in calls}
         before = [call for call in before if call.request_digest in made]
     old = new.model_copy(update={"calls": tuple(before)}) if stored else None

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo
-from pytest_urlcontext.recording.scrubbing import Scrubber
+from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.endpoint import body_digest, endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange
 from pytest_urlcontext.wire.hops import join_hops

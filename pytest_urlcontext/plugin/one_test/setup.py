@@ -1,4 +1,4 @@
-"""From pytest-recording's options, markers and fixtures to a test's mode and tape."""
+"""From pytest-recording's options, markers and fixtures to a test's mode and file."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from typing import Any, NamedTuple, cast, get_args
 import pytest
 from pytest_recording import network
 
-from pytest_urlcontext.plugin import places
-from pytest_urlcontext.plugin.collection import shares_cassette
+from pytest_urlcontext.cassette.contents import CassetteError
+from pytest_urlcontext.cassette.file import CassetteFile, Mode
+from pytest_urlcontext.cassette.filters import Filters
+from pytest_urlcontext.plugin.collection import paths
+from pytest_urlcontext.plugin.collection.items import shares_cassette
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.recording.cassette import CassetteError
-from pytest_urlcontext.recording.filters import Filters
 from pytest_urlcontext.recording.other_traffic import OtherTraffic
-from pytest_urlcontext.recording.scrubbing import Scrubber
-from pytest_urlcontext.recording.tape import Mode, Tape
+from pytest_urlcontext.scrubbing.scrubber import Scrubber
 
 __tracebackhide__ = True
 
@@ -25,7 +25,7 @@ __tracebackhide__ = True
 class Setup(NamedTuple):
     """`damage` says why the cassette cannot be used, if it cannot."""
 
-    tape: Tape
+    file: CassetteFile
     other_traffic: OtherTraffic | None
     repeats: bool
     damage: str | None
@@ -59,20 +59,20 @@ def set_up(request: pytest.FixtureRequest, model: str | None, scripted: bool) ->
     if marks and not request.getfixturevalue("disable_recording"):
         other_traffic = OtherTraffic(scrubber)
         vcr_cassette = _take_over_vcr(request, other_traffic.vcr_options(config))
-        path = places.given_path(item, Path(vcr_cassette.path).absolute(), model)
+        path = paths.given_path(item, Path(vcr_cassette.path).absolute(), model)
         extras = [Path(request.getfixturevalue("vcr_cassette_dir"), arg) for mark in marks for arg in mark.args]
     else:
-        path = places.own_path(request, model)
-    tape = Tape(path, places.shown(request.config, path), mode, scrubber, Filters(config), shares_cassette(item))
+        path = paths.own_path(request, model)
+    file = CassetteFile(path, paths.shown(request.config, path), mode, scrubber, Filters(config), shares_cassette(item))
     try:
-        tape.load(extras)
+        file.load(extras)
     except CassetteError as error:
-        damage, tape.mode = str(error), "none"
+        damage, file.mode = str(error), "none"
     if other_traffic:
-        other_traffic.fill(vcr_cassette, tape)
-    if tape.live and mode != "live":
+        other_traffic.fill(vcr_cassette, file)
+    if file.live and mode != "live":
         _allow_network(request)
-    return Setup(tape, other_traffic, bool(config.get("allow_playback_repeats")), damage)
+    return Setup(file, other_traffic, bool(config.get("allow_playback_repeats")), damage)
 
 
 def _take_over_vcr(request: pytest.FixtureRequest, options: dict[str, Any]) -> Any:

@@ -11,10 +11,10 @@ from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 
-from pytest_urlcontext.recording import safe_yaml
-from pytest_urlcontext.recording.bodies import for_decoded_body, inflate
-from pytest_urlcontext.recording.cassette import FORMAT, Cassette, CassetteError, Label
-from pytest_urlcontext.recording.safe_yaml import MAX_BYTES, BadYamlError
+from pytest_urlcontext.cassette import safe_yaml
+from pytest_urlcontext.cassette.contents import FORMAT, Cassette, CassetteError, Label
+from pytest_urlcontext.cassette.safe_yaml import MAX_BYTES, BadYamlError
+from pytest_urlcontext.wire.bodies import for_decoded_body, inflate
 from pytest_urlcontext.wire.exchange import Exchange, Headers, Request, Response, header, parse_json
 
 _CONFLICT = re.compile(r"^(<{7}|>{7})( |\r?$)", re.MULTILINE)

@@ -15,27 +15,27 @@ from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import CassetteInfo, Change, Outcome
 from pytest_urlcontext.expectations.api_error import ExpectApiError
+from pytest_urlcontext.intercept.patches import intercepting
 from pytest_urlcontext.plugin import commands
-from pytest_urlcontext.plugin.collection import without_matrix
+from pytest_urlcontext.plugin.collection.items import without_matrix
 from pytest_urlcontext.plugin.failures import failure, outage_line
 from pytest_urlcontext.plugin.markers import expectations_of
+from pytest_urlcontext.plugin.one_test.setup import set_up
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.plugin.recording_setup import set_up
-from pytest_urlcontext.recording.ledger import calls_of
+from pytest_urlcontext.recording.log import calls_of
 from pytest_urlcontext.recording.recorder import Recorder
-from pytest_urlcontext.recording.transports import intercepting
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.stub.script import UrlContextStub
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.recording.quota import Quota
+    from pytest_urlcontext.live.quota import Quota
 
 __tracebackhide__ = True
 
 _ANNOUNCING = threading.Lock()
 
 
-class Watch:
+class WatchedTest:
     """The host of a test's recorder. It holds what the later phases need to know."""
 
     def __init__(self, request: pytest.FixtureRequest) -> None:
@@ -55,11 +55,11 @@ class Watch:
 
         takes_model, scripted = (name in request.fixturenames for name in ("url_context_model", "url_context_stub"))
         self.model = str(request.getfixturevalue("url_context_model")) if takes_model else None
-        tape, self.other_traffic, repeats, damage = set_up(request, self.model, scripted)
+        file, self.other_traffic, repeats, damage = set_up(request, self.model, scripted)
         if damage:
             self.refuse(f"The cassette {damage}.", "It was left as it is: restore it, or delete it and record again.")
         # A weak host lets the test's evidence be freed at once, and not by the garbage collector.
-        self.recorder = Recorder(tape, proxy(self), self.other_traffic is not None, repeats)
+        self.recorder = Recorder(file, proxy(self), self.other_traffic is not None, repeats)
         if scripted:
             self.script()
         if not self.recorder.offline:
@@ -83,18 +83,18 @@ class Watch:
 
     @property
     def cassette(self) -> CassetteInfo | None:
-        tape = self.recorder.tape
-        return tape.stored.info(tape.name) if tape.stored else None
+        file = self.recorder.file
+        return file.stored.info(file.name) if file.stored else None
 
     def calls(self) -> list[Call]:
-        return [call for call, _ in calls_of(self.recorder.ledger.entries())]
+        return [call for call, _ in calls_of(self.recorder.log.entries())]
 
     def expects(self, error: ApiError) -> bool:
         marked = expectations_of(self.item)
         return any(isinstance(each, ExpectApiError) and each.asks_for(error) for _, each in marked)
 
     def quota(self) -> Quota:
-        from pytest_urlcontext.recording.quota import Quota
+        from pytest_urlcontext.live.quota import Quota
 
         # xdist puts each worker's folder inside the run's.
         shared = self._folder.parent if hasattr(self.item.config, "workerinput") else self._folder
@@ -106,8 +106,8 @@ class Watch:
             print(f"\nurlcontext: {visible(message)}", file=sys.stderr, flush=True)
 
     def record_command(self) -> str:
-        tape = self.recorder.tape
-        mode = "rewrite" if tape.stored or tape.borrowed else "once"
+        file = self.recorder.file
+        mode = "rewrite" if file.stored or file.borrowed else "once"
         return commands.rerun(self.item.config, [commands.address(self.item)], f"--record-mode={mode}")
 
     def refuse(self, *lines: str) -> BaseException:

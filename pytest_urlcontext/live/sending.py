@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pytest_urlcontext.evidence.call import ApiError
-from pytest_urlcontext.recording.ledger import Entry
+from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.wire.exchange import Response
 
 if TYPE_CHECKING:
     from tenacity import RetryCallState
 
-    from pytest_urlcontext.recording.quota import Quota
+    from pytest_urlcontext.live.quota import Quota
 
 __tracebackhide__ = True
 
@@ -42,7 +42,7 @@ def sending() -> Iterator[None]:
 class LiveRequest:
     """`settle` is told how each try ended. `halt` makes the exception for a request that is not to be sent."""
 
-    entry: Entry
+    entry: LogEntry
     api_key: str
     patient: bool
     quota: Quota
@@ -73,7 +73,7 @@ class LiveRequest:
 
     @property
     def _model(self) -> str:
-        return self.entry.key[1] or ""
+        return self.entry.key.model or ""
 
     def _turn(self) -> float:
         self._halt_if_stopped()

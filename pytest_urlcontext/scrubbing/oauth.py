@@ -6,7 +6,7 @@ import json
 import re
 from urllib.parse import urlsplit
 
-from pytest_urlcontext.recording.secrets import PLACEHOLDER
+from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
 from pytest_urlcontext.wire.exchange import Request, Response, header
 
 _TOKEN_PATH = re.compile(r"token/?$", re.IGNORECASE)

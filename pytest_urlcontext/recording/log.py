@@ -7,25 +7,23 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import overload
 
+from pytest_urlcontext.cassette.matching import Key
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.result import Source
 from pytest_urlcontext.wire.exchange import Exchange, Request
 from pytest_urlcontext.wire.hops import join_hops
-from pytest_urlcontext.wire.reader import Asked, Hop
-
-Key = tuple[str, str | None, str, str]
-"""What a request matches on: method, model, verb and the digest of its body."""
+from pytest_urlcontext.wire.reader import Hop, ModelRequest
 
 _UNANSWERED = ApiError(kind="unavailable", message="the test did not wait for the response")
 
 
 @dataclass
-class Entry:
+class LogEntry:
     """`request` is scrubbed. `asked` and `hop` are None for model traffic that is no call."""
 
     key: Key
     request: Request
-    asked: Asked | None
+    asked: ModelRequest | None
     source: Source = "live"
     requested_urls: tuple[str, ...] | None = None
     exchange: Exchange | None = None
@@ -39,22 +37,22 @@ class Entry:
         return self.error is not None and self.error.inconclusive
 
 
-class Ledger:
+class CallLog:
     """Threads share it without a lock: it only appends, and counts."""
 
     def __init__(self) -> None:
-        self._entries: list[Entry] = []
+        self._entries: list[LogEntry] = []
         self._clock = itertools.count(1)
         self.version = 0
 
-    def open(self, entry: Entry) -> None:
+    def open(self, entry: LogEntry) -> None:
         entry.started = next(self._clock)
         self._entries.append(entry)
 
-    def close(self, entry: Entry) -> None:
+    def close(self, entry: LogEntry) -> None:
         entry.ended = self.version = next(self._clock)
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[LogEntry]:
         """In the order that they were made, without the outages that a retry got past."""
         entries = list(self._entries)
         settled = {entry.key: entry.started for entry in entries if not entry.inconclusive}
@@ -68,7 +66,7 @@ class Ledger:
         return next((entry.error for entry in reversed(self.entries()) if entry.inconclusive), None)
 
 
-def calls_of(entries: Sequence[Entry]) -> list[tuple[Call, Source]]:
+def calls_of(entries: Sequence[LogEntry]) -> list[tuple[Call, Source]]:
     read = [(entry.hop, entry.source) for entry in entries if entry.hop]
     return [(call, read[place][1]) for place, call in join_hops(hop for hop, _ in read).items()]
 
@@ -76,14 +74,14 @@ def calls_of(entries: Sequence[Entry]) -> list[tuple[Call, Source]]:
 class Calls(Sequence[Call]):
     """The test's calls so far. It grows as the test goes on, and compares equal to a list of them."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, log: CallLog) -> None:
+        self._log = log
         self._known: tuple[int, list[Call]] = (0, [])
 
     def _now(self) -> list[Call]:
-        version = self._ledger.version
+        version = self._log.version
         if self._known[0] != version:
-            self._known = version, [call for call, _ in calls_of(self._ledger.entries())]
+            self._known = version, [call for call, _ in calls_of(self._log.entries())]
         return self._known[1]
 
     @overload

@@ -1,0 +1,1 @@
+"""Sending for real: the pace, retries and quota."""

@@ -1,0 +1,1 @@
+"""One test of ours, from its set-up to its report."""

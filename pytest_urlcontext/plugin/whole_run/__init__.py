@@ -1,0 +1,1 @@
+"""The end of a run: the summary, reports and unused cassettes."""

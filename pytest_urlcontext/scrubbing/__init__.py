@@ -1,0 +1,1 @@
+"""What a credential is, and taking it out of exchanges and output."""
