@@ -13,14 +13,17 @@ if TYPE_CHECKING:
     from pytest_urlcontext.evidence.status import Status as Status
     from pytest_urlcontext.plugin.decorators import expect_api_error as expect_api_error
     from pytest_urlcontext.plugin.decorators import expect_cited as expect_cited
+    from pytest_urlcontext.plugin.decorators import expect_content as expect_content
     from pytest_urlcontext.plugin.decorators import expect_honest_report as expect_honest_report
     from pytest_urlcontext.plugin.decorators import expect_only_urls as expect_only_urls
     from pytest_urlcontext.plugin.decorators import expect_retrieved as expect_retrieved
     from pytest_urlcontext.plugin.decorators import expect_stable as expect_stable
     from pytest_urlcontext.plugin.decorators import expect_status as expect_status
     from pytest_urlcontext.plugin.decorators import expect_tool_tokens as expect_tool_tokens
+    from pytest_urlcontext.plugin.decorators import max_page_age as max_page_age
     from pytest_urlcontext.plugin.decorators import max_tool_tokens as max_tool_tokens
     from pytest_urlcontext.plugin.decorators import max_total_tokens as max_total_tokens
+    from pytest_urlcontext.plugin.decorators import min_read_depth as min_read_depth
     from pytest_urlcontext.plugin.decorators import min_tool_tokens as min_tool_tokens
     from pytest_urlcontext.plugin.decorators import urlcontext as urlcontext
     from pytest_urlcontext.stub.script import UrlContextStub as UrlContextStub
@@ -32,7 +35,7 @@ else:
         "evidence.status": "Status",
         "plugin.decorators": "expect_api_error expect_cited expect_honest_report expect_only_urls "
         "expect_retrieved expect_stable expect_status expect_tool_tokens max_tool_tokens max_total_tokens "
-        "min_tool_tokens urlcontext",
+        "min_tool_tokens expect_content max_page_age min_read_depth urlcontext",
         "stub.script": "UrlContextStub",
     }
     __all__ = sorted(name for names in _HOMES.values() for name in names.split())

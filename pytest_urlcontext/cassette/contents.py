@@ -11,10 +11,11 @@ from pydantic import BaseModel, ConfigDict
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.endpoint import body_digest, endpoint_of
+from pytest_urlcontext.wire.calls import read_calls
+from pytest_urlcontext.wire.endpoint import endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange
-from pytest_urlcontext.wire.hops import join_hops
-from pytest_urlcontext.wire.reader import read_request
+from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.reader import read_hop
 
 FORMAT = 1
 
@@ -60,14 +61,7 @@ class Cassette:
         """`teardown` is whether to include those made after the test's body."""
         hops = []
         for exchange in (each for each in self.exchanges if teardown or not each.teardown):
-            request = exchange.request
-            endpoint = endpoint_of(request)
-            asked = endpoint and read_request(
-                request, endpoint, body_digest(request, endpoint), exchange.requested_urls
-            )
-            if asked:
-                hop = asked.answered(exchange.response)
-                if hop.call.error and exchange.expected_error:
-                    hop = hop.with_error(hop.call.error.model_copy(update={"expected": True}))
-                hops.append(hop)
-        return list(join_hops(hops).values())
+            if endpoint := endpoint_of(exchange.request):
+                hop = read_hop(ModelRequest(exchange.request, endpoint, exchange.requested_urls), exchange.response)
+                hops.append(hop.expected() if exchange.expected_error else hop)
+        return list(read_calls(hops).values())

@@ -6,26 +6,18 @@ import json
 from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import NamedTuple
 
-from pytest_urlcontext.wire.endpoint import Endpoint, body_digest, canonical_body, endpoint_of
+from pytest_urlcontext.wire.canonical import canonical_body
+from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange, Request
+from pytest_urlcontext.wire.model_request import Key, ModelRequest
 
 _DIFF_LINES = 14
 _DIFF_WIDTH = 160
 
 
-class Key(NamedTuple):
-    """What a request matches on."""
-
-    method: str
-    model: str | None
-    verb: str
-    digest: str
-
-
 def key_of(request: Request, endpoint: Endpoint) -> Key:
-    return Key(request.method.upper(), endpoint.model, endpoint.verb, body_digest(request, endpoint))
+    return ModelRequest(request, endpoint).key
 
 
 class Matcher:

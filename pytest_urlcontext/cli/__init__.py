@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.compare import DEFAULT_TOLERANCE
 
 _DIFF = """\
@@ -32,10 +33,6 @@ exit codes:
 """
 
 
-class InputError(Exception):
-    """Bad input: exit code 2. The message names the path and the cause."""
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     parser = _parser()
     arguments = parser.parse_args(argv)
@@ -44,12 +41,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # Imported late, so that --help is quick.
-    from pytest_urlcontext.cli import commands, scaffold
+    from pytest_urlcontext.cli import canary, commands, scaffold
     from pytest_urlcontext.report.text import visible
 
     try:
         if arguments.command == "init":
             return scaffold.init(arguments.dir)
+        if arguments.command == "canary":
+            return canary.write_page(arguments.file, arguments.chars)
         if arguments.command == "show":
             return commands.show(arguments.paths, arguments.json)
         return commands.diff(arguments.paths, arguments.rev, arguments.token_tolerance, arguments.json)
@@ -104,6 +103,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     diff.add_argument("--json", action="store_true", help='print {"changes": [...]}')
 
+    canary = commands.add_parser(
+        "canary",
+        help="write a page that shows how far a model reads",
+        description="Write a page of neutral prose with some 40 canaries, for you to host. Nothing is overwritten.",
+    )
+    canary.add_argument("file", type=Path, metavar="FILE", help="its suffix sets the format: .html, .md or .txt")
+    canary.add_argument("--chars", type=_count, required=True, metavar="N", help="the length of its text")
+
     init = commands.add_parser(
         "init",
         help="write an example spec that runs with no key",
@@ -111,6 +118,13 @@ def _parser() -> argparse.ArgumentParser:
     )
     init.add_argument("dir", nargs="?", type=Path, default=Path(), metavar="DIR", help="default: this folder")
     return parser
+
+
+def _count(text: str) -> int:
+    digits = text.replace(",", "").replace("_", "")
+    if not (digits.isascii() and digits.isdigit() and int(digits)):
+        raise argparse.ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
+    return int(digits)
 
 
 def _share(text: str) -> float:

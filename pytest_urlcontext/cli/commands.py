@@ -8,12 +8,12 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pytest_urlcontext.cli import InputError
+from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.cli.inputs import Side, read_path
 from pytest_urlcontext.cli.revision import read_with_revision
 from pytest_urlcontext.compare.runs import compare_runs
 from pytest_urlcontext.expectations.expectation import counted
-from pytest_urlcontext.report import terminal, wording
+from pytest_urlcontext.report import terminal, turns, wording
 from pytest_urlcontext.report.text import visible
 
 _COLOURS = {"regression:": 31, "inconclusive:": 33, "unstable:": 33, "change:": 36}
@@ -30,8 +30,7 @@ def show(paths: Sequence[Path], as_json: bool) -> int:
     for result in results:
         cassette = result.cassette
         lines += ["", visible(f"{cassette.path} ({wording.origin(cassette)})" if cassette else result.test)]
-        for place, call in enumerate(result.calls, start=1):
-            lines += terminal.call_lines(call, place)
+        lines += [line for each in turns.titled(result.calls) for line in terminal.turn_lines(*each)]
     _print(lines[1:])
     return 0
 

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pytest_urlcontext.cli import InputError
+from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.cli.inputs import SUFFIXES, Side, read_path
 
 

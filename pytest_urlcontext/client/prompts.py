@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from pytest_urlcontext.evidence.canaries import CANARY_PROMPT
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT
 from pytest_urlcontext.evidence.urls import extract_urls
 
@@ -32,6 +33,12 @@ def for_fetch(urls: Urls, prompt: str | None = None) -> Prompt:
 
 def for_self_report(urls: Urls) -> Prompt:
     return for_fetch(urls, SELF_REPORT_PROMPT)
+
+
+def for_canary(url: str) -> Prompt:
+    if not isinstance(url, str):
+        raise TypeError(f"read_canary takes one URL, as a string, not {type(url).__name__}")
+    return for_fetch(url, CANARY_PROMPT)
 
 
 def for_ask(prompt: str) -> Prompt:

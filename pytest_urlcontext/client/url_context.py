@@ -58,6 +58,10 @@ class UrlContext:
         """Have the model say which of the URLs it read. Its account is in the call's `claims`."""
         return self._send(prompts.for_self_report(urls), options)
 
+    def read_canary(self, url: str, **options: Unpack[Options]) -> Call:
+        """Ask for every canary on a page that `urlcontext canary` wrote. The result is in the call's `read_depth`."""
+        return self._send(prompts.for_canary(url), options)
+
     def _send(self, prompt: Prompt, options: Options) -> Call:
         send = self._sdk_call(self.client, prompt, options)
         with fixture_call(prompt.urls) as own_call:
@@ -91,7 +95,7 @@ class UrlContext:
 
 
 class AsyncUrlContext:
-    """`url_context.aio`: the same four methods, awaitable."""
+    """`url_context.aio`: the same methods, awaitable."""
 
     def __init__(self, plain: UrlContext) -> None:
         self._plain = plain
@@ -107,6 +111,9 @@ class AsyncUrlContext:
 
     async def self_report(self, urls: Urls, **options: Unpack[Options]) -> Call:
         return await self._send(prompts.for_self_report(urls), options)
+
+    async def read_canary(self, url: str, **options: Unpack[Options]) -> Call:
+        return await self._send(prompts.for_canary(url), options)
 
     async def _send(self, prompt: Prompt, options: Options) -> Call:
         plain = self._plain

@@ -1,4 +1,4 @@
-"""Pairing the requests of one test's two runs."""
+"""Pairing the turns of one test's two runs."""
 
 from __future__ import annotations
 
@@ -6,23 +6,26 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Sequence
 
 from pytest_urlcontext.compare.samples import compare_samples
-from pytest_urlcontext.evidence.call import Call, by_request
+from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change
+from pytest_urlcontext.evidence.turn import Turn, by_request, turns_of
 from pytest_urlcontext.evidence.urls import normalise
 
-Samples = list[Call]
+Samples = list[Turn]
 
 # A prompt may be reworded, and a later turn quotes the model's own wording, so each clue is weaker than the last.
 _CLUES: tuple[Callable[[Samples], Sequence[Hashable]], ...] = (
-    lambda samples: [(samples[0].model, samples[0].request_digest)],
-    lambda samples: [samples[0].request_digest],
-    lambda samples: [(samples[0].tool_enabled, frozenset(map(normalise, samples[0].requested_urls)))],
-    lambda samples: [normalise(pair.url) for call in samples for pair in call.pairs if pair.url],
+    lambda samples: [(samples[0].first.model, samples[0].first.request_digest)],
+    lambda samples: [samples[0].first.request_digest],
+    lambda samples: [(samples[0].first.model, _steady(samples[0]))],
+    lambda samples: [_steady(samples[0])],
+    lambda samples: [(samples[0].first.tool_enabled, frozenset(map(normalise, samples[0].requested_urls)))],
+    lambda samples: [normalise(pair.url) for turn in samples for pair in turn.pairs if pair.url],
 )
 
 
 def compare_calls(old: Sequence[Call], new: Sequence[Call], tolerance: float) -> list[Change]:
-    before, after = (dict(enumerate(by_request(side))) for side in (old, new))
+    before, after = (dict(enumerate(by_request(turns_of(side)))) for side in (old, new))
     changes: list[Change] = []
     for clues in _CLUES:
         waiting: dict[Hashable, deque[int]] = defaultdict(deque)
@@ -36,13 +39,17 @@ def compare_calls(old: Sequence[Call], new: Sequence[Call], tolerance: float) ->
     for samples in filter(_matter, before.values()):
         changes.append(Change(kind="inconclusive", detail=f"only the old side has {_named(samples)}"))
     for samples in filter(_matter, after.values()):
-        outage = next((call.error for call in samples if call.inconclusive), None)
+        outage = next((turn.error for turn in samples if turn.inconclusive), None)
         changes.append(
             Change(kind="inconclusive", detail=f"outage on the new side: {outage}")
             if outage
             else Change(kind="change", detail=f"only the new side has {_named(samples)}")
         )
     return list(dict.fromkeys(changes))
+
+
+def _steady(turn: Turn) -> str:
+    return turn.first.steady_digest or turn.first.request_digest
 
 
 def _take(
@@ -56,7 +63,7 @@ def _take(
 
 
 def _matter(samples: Samples) -> bool:
-    return any(call.pairs or call.error for call in samples)
+    return any(turn.pairs or turn.error for turn in samples)
 
 
 def _named(samples: Samples) -> str:

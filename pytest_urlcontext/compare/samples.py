@@ -2,47 +2,48 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from statistics import median
 
-from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.compare.amounts import compare_amounts
 from pytest_urlcontext.evidence.pairing import same_pages
 from pytest_urlcontext.evidence.result import Change, ChangeClass
+from pytest_urlcontext.evidence.stand_ins import read_stand_ins
 from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.evidence.urls import normalise
 
-# Small pages move by large shares for no reason.
-_NOISE_TOKENS = 100
+_READ_AS = ", read as "
 _ACCEPTED = "accepted"
 
 
-def compare_samples(old: Sequence[Call], new: Sequence[Call], tolerance: float) -> Iterator[Change]:
+def compare_samples(old: Sequence[Turn], new: Sequence[Turn], tolerance: float) -> Iterator[Change]:
     for name, side in (("old", old), ("new", new)):
-        if outage := next((call.error for call in side if call.inconclusive), None):
+        if outage := next((turn.error for turn in side if turn.inconclusive), None):
             yield Change(kind="inconclusive", detail=f"outage on the {name} side: {outage}")
-    old, new = ([call for call in side if not call.inconclusive] for side in (old, new))
+    old, new = ([turn for turn in side if not turn.inconclusive] for side in (old, new))
     if not (old and new):
         return
     yield from _classified(list(map(_acceptance, old)), list(map(_acceptance, new)), _ACCEPTED, None)
-    old, new = ([call for call in side if call.error is None] for side in (old, new))
+    old, new = ([turn for turn in side if turn.error is None] for side in (old, new))
     if not (old and new):
         return
     # The service may spell a URL of the model's choosing differently from one day to the next.
     respelt = same_pages(_urls(new), _urls(old))
     yield from _statuses(old, new, respelt)
-    yield from _tokens(old, new, respelt, tolerance)
-    was, now = ({call.model_version for call in side if call.model_version} for side in (old, new))
+    yield from _gaps(old, new)
+    yield from compare_amounts(old, new, respelt, tolerance)
+    was, now = ({turn.last.model_version for turn in side if turn.last.model_version} for side in (old, new))
     if was and now and was != now:
         yield Change(kind="change", detail=f"served by {', '.join(sorted(was))} -> {', '.join(sorted(now))}")
 
 
-def _acceptance(call: Call) -> str:
-    return f"rejected with {call.error.code}" if call.error else _ACCEPTED
+def _acceptance(turn: Turn) -> str:
+    return f"rejected with {turn.error.code}" if turn.error else _ACCEPTED
 
 
-def _urls(calls: Sequence[Call]) -> list[str]:
-    return [pair.url for call in calls for pair in call.pairs if pair.url]
+def _urls(turns: Sequence[Turn]) -> list[str]:
+    return [pair.url for turn in turns for pair in turn.pairs if pair.url]
 
 
 def _classified(old: list[str], new: list[str], good: str, url: str | None) -> Iterator[Change]:
@@ -65,52 +66,39 @@ def _tally(outcomes: list[str], good: str) -> str:
     return ", ".join(f"{outcome} in {counts[outcome]} of {len(outcomes)}" for outcome in ordered)
 
 
-def _statuses(old: Sequence[Call], new: Sequence[Call], respelt: dict[str, str]) -> Iterator[Change]:
-    def key(url: str) -> str:
-        return respelt.get(normalise(url), normalise(url))
+def _statuses(old: Sequence[Turn], new: Sequence[Turn], respelt: dict[str, str]) -> Iterator[Change]:
+    def key(url: str | None) -> str:
+        return respelt.get(normalise(url or ""), normalise(url or ""))
 
-    before, after = ([{key(p.url): p.status for p in call.pairs if p.url} for call in side] for side in (old, new))
+    def outcomes(turn: Turn) -> dict[str, str]:
+        """A page that was read in place of a requested one is shown with it, and has no row of its own."""
+        stand_ins = {ours: theirs for ours, theirs in read_stand_ins(turn).items() if key(theirs.url) not in own_rows}
+        rows = {key(p.url): str(p.status) for p in turn.pairs if p.url and p not in stand_ins.values()}
+        for ours, theirs in stand_ins.items():
+            rows[key(ours.url)] = f"{ours.status}{_READ_AS}{spelling[key(theirs.url)]}"
+        return rows
+
+    spelling = {key(url): url for url in [*_urls(old), *_urls(new)]}
+    own_rows = {key(p.url) for turn in [*old, *new] for p in turn.pairs if p not in read_stand_ins(turn).values()}
+    before, after = (list(map(outcomes, side)) for side in (old, new))
     asked_before, asked_now = (set(map(key, side[0].requested_urls)) for side in (old, new))
-    read_instead = (
-        {key(url) for call in new for url in call.read_urls} - asked_now - {page for row in before for page in row}
-    )
-    for page, url in {key(url): url for url in [*_urls(old), *_urls(new)]}.items():
-        was, now = ([str(row.get(page, Status.NOT_REPORTED)) for row in side] for side in (before, after))
+    read_instead = {key(url) for turn in new for url in turn.read_urls} - asked_now - set(map(key, _urls(old)))
+    for page, url in spelling.items():
+        was, now = ([row.get(page, Status.NOT_REPORTED) for row in side] for side in (before, after))
         in_old, in_new = (any(page in row for row in side) for side in (before, after))
-        if not in_old:
+        if in_new and not in_old:
             yield Change(kind="change", url=url, detail=f"a new URL: {_tally(now, Status.SUCCESS)}")
         elif not in_new and page in asked_before - asked_now:
             yield Change(kind="inconclusive", url=url, detail="only the old side asks for this URL")
-        elif not in_new and read_instead:
+        elif in_old and not in_new and read_instead:
             yield Change(kind="change", url=url, detail="the model chose other URLs")
         else:
-            yield from _classified(was, now, Status.SUCCESS, url)
+            # Where the old side had the page only under another URL, to lose that is a regression too.
+            read_as = [outcome for outcome in was if _READ_AS in outcome and Status.SUCCESS not in [*was, *now]]
+            yield from _classified(was, now, read_as[0] if read_as else Status.SUCCESS, url)
 
 
-def _tokens(old: Sequence[Call], new: Sequence[Call], respelt: dict[str, str], tolerance: float) -> Iterator[Change]:
-    def moved(was: float, now: float) -> bool:
-        return abs(now - was) > _NOISE_TOKENS and (not was or abs(now - was) / was > tolerance)
-
-    counts: dict[frozenset[str], tuple[list[int | None], list[int | None]]] = defaultdict(lambda: ([], []))
-    for side, calls in enumerate((old, new)):
-        for call in calls:
-            if call.read_urls:
-                counts[frozenset(respelt.get(url, url) for url in call.read_urls)][side].append(call.usage.tool_tokens)
-    for before, after in counts.values():
-        was, now = (sorted(count for count in side if count is not None) for side in (before, after))
-        if not (was and after):
-            continue
-        if not now:
-            yield Change(kind="inconclusive", detail="only the old side has a tool token count")
-            continue
-        scattered = moved(was[0], was[-1]) or moved(now[0], now[-1])
-        apart = moved(was[-1], now[0]) if now[0] > was[-1] else now[-1] < was[0] and moved(was[0], now[-1])
-        if scattered and not apart:
-            yield Change(kind="unstable", detail=f"tool tokens {_spread(was)} -> {_spread(now)}")
-        elif moved(median(was), median(now)):
-            share = f" ({median(now) / median(was) - 1:+.0%})" if median(was) else ""
-            yield Change(kind="regression", detail=f"tool tokens {_spread(was)} -> {_spread(now)}{share}")
-
-
-def _spread(counts: list[int]) -> str:
-    return f"{counts[0]:,}" + (f" to {counts[-1]:,}" if counts[0] != counts[-1] else "")
+def _gaps(old: Sequence[Turn], new: Sequence[Turn]) -> Iterator[Change]:
+    was, now = ([gap for turn in side for gap in turn.gaps if gap.unlisted != 0] for side in (old, new))
+    if now and not was:
+        yield Change(kind="inconclusive", detail=f"the new side's evidence is partial: {now[0]}")

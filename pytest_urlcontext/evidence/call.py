@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import datetime
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainSerializer, PlainValidator, computed_field
 
+from pytest_urlcontext.evidence import gaps
+from pytest_urlcontext.evidence.canaries import Canary
+from pytest_urlcontext.evidence.gaps import Gap
 from pytest_urlcontext.evidence.pairing import Pair, pair_up, select
 from pytest_urlcontext.evidence.status import Status, status_named
 from pytest_urlcontext.evidence.urls import normalise
 
-Api = Literal["generate_content", "interactions", "claude"]
+Api = Literal["generate_content", "interactions", "claude", "litellm"]
 ErrorKind = Literal["rejected", "rate_limit", "daily_quota", "credential", "unavailable", "unreadable"]
+
+_CUT_OFF = ("MAX_TOKENS", "max_tokens", "model_context_window_exceeded", "incomplete", "budget_exceeded", "length")
+_UNFINISHED = ("in_progress", "queued")
 
 
 class Frozen(BaseModel):
@@ -26,6 +34,12 @@ class Retrieval(Frozen):
     url: str | None
     status: Annotated[Status, PlainValidator(lambda value: status_named(str(value))), PlainSerializer(str)]
     error_code: str | None = None
+    text: str | None = Field(default=None, repr=False)
+    """The page as the tool returned it. None where the API hides it, and for a PDF."""
+    chars: int | None = None
+    retrieved_at: datetime.datetime | None = None
+    age_days: float | None = None
+    """How old the copy was when the response came."""
 
 
 class Usage(Frozen):
@@ -66,6 +80,13 @@ class Claim(Frozen):
     chars: int | None = None
 
 
+@dataclass(frozen=True)
+class Sent:
+    """The bodies of a call's request, and of the uploads and caches made just before it."""
+
+    bodies: tuple[Any, ...] = field(default=(), compare=False)
+
+
 class Call(Frozen):
     """A request to a model and its response. Continuation hops are one call."""
 
@@ -74,6 +95,8 @@ class Call(Frozen):
     model_version: str | None = None
     tool_enabled: bool = True
     requested_urls: tuple[str, ...] = ()
+    mentioned_urls: tuple[str, ...] = ()
+    """The request's other URLs: in the system instruction, in turns already answered, or with no scheme."""
     attempted_urls: tuple[str, ...] = ()
     """URLs that the model handed to the tool, where the API shows that."""
     retrievals: tuple[Retrieval, ...] = ()
@@ -88,6 +111,20 @@ class Call(Frozen):
     scripted: bool = False
     request_digest: str = ""
     """The same for requests that differ at most in their model."""
+    steady_digest: str | None = None
+    """The same for requests that differ also in clocks, ids and what `ignore=` matches. Set for comparisons."""
+    api_version: str | None = None
+    turn: int | None = None
+    """Calls of one test with the same number are one turn. None in a turn of one call."""
+    fixture: str | None = None
+    """The shared fixture that made the call, by the name of its cassette."""
+    hidden_fetches: int | None = 0
+    """Fetches that the response does not show. None if there may be some, and it does not count them."""
+    broke_off: bool = False
+    """Whether the error came after the response had begun."""
+    canaries: tuple[str, ...] = ()
+    """The deepest true canary of each page."""
+    sent: InstanceOf[Sent] = Field(default=Sent(), repr=False, exclude=True)
     raw: Any = Field(default=None, repr=False)
     """The response's JSON; a list of its events where there were several."""
 
@@ -117,25 +154,53 @@ class Call(Frozen):
     def inconclusive(self) -> bool:
         return self.error is not None and self.error.inconclusive
 
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def read_depth(self) -> int | None:
+        """The offset of the deepest true canary that reached the model: a lower bound. None without one."""
+        return max((canary.offset for text in self.canaries for canary in Canary.all_in(text)), default=None)
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def gaps(self) -> tuple[str, ...]:
+        """The reasons why the call's evidence is known to be partial."""
+        found = [*self.lasting_gaps(self.pairs), *gaps.in_rows(self.pairs)]
+        if self.turn is None and self.error is None:
+            found += gaps.unanswered(self.pairs, self.attempted_urls)
+        return tuple(dict.fromkeys(found))
+
+    def lasting_gaps(self, pairs: Sequence[Pair]) -> Iterator[Gap]:
+        """Those that no other call of its turn can close. `pairs` are the turn's."""
+        if self.hidden_fetches != 0:
+            yield gaps.hidden_fetches(self.hidden_fetches)
+        if self._lost_metadata(pairs):
+            yield gaps.missing_metadata(pairs)
+        if self.broke_off or self.finish_reason in _UNFINISHED:
+            yield gaps.UNFINISHED
+
+    def _lost_metadata(self, pairs: Sequence[Pair]) -> bool:
+        if self.error or not self.tool_enabled:
+            return False
+        if self.finish_reason in _CUT_OFF and any(pair.status == Status.NOT_REPORTED for pair in pairs):
+            return True
+        if self.retrievals or self.attempted_urls or self.search_queries:
+            return False
+        # An interaction lists every step, so one that only deals with a function has left nothing out.
+        lists_its_steps = self.api == "interactions" and self.turn is not None
+        return bool(self.usage.tool_tokens) and not lists_its_steps
+
     @property
     def billed_tool_tokens(self) -> int | None:
         """The tool tokens that markers count: 0 if the usage shows that the tool did not run, None if unknown."""
         if self.usage.tool_tokens is not None:
             return self.usage.tool_tokens
         if self.error:
-            return None if self.error.inconclusive else 0
-        unfinished = self.finish_reason in ("in_progress", "queued")
-        return None if self.retrievals or self.attempted_urls or unfinished or self.usage == Usage() else 0
+            return None if self.error.inconclusive or self.broke_off else 0
+        may_have_run = self.retrievals or self.attempted_urls or self.hidden_fetches != 0
+        says_nothing = self.finish_reason in _UNFINISHED or self.usage == Usage() or self.api == "litellm"
+        return None if may_have_run or says_nothing else 0
 
     @property
     def billed_total_tokens(self) -> int | None:
-        """The total that markers count: 0 for a rejected call, None if unknown."""
-        return (self.usage.total_tokens or 0) if self.rejected else self.usage.total_tokens
-
-
-def by_request(calls: Iterable[Call]) -> list[list[Call]]:
-    """The calls, with those of identical requests together."""
-    groups: dict[tuple[str | None, str], list[Call]] = {}
-    for call in calls:
-        groups.setdefault((call.model, call.request_digest), []).append(call)
-    return list(groups.values())
+        """The total that markers count: 0 for a call that was rejected outright, None if unknown."""
+        return (self.usage.total_tokens or 0) if self.rejected and not self.broke_off else self.usage.total_tokens

@@ -21,6 +21,10 @@ class Pair(NamedTuple):
     def url(self) -> str | None:
         return self.requested or self.reported
 
+    @property
+    def names(self) -> list[str]:
+        return [url for url in (self.requested, self.reported) if url]
+
 
 def same_pages(wanted: Iterable[str], offered: Iterable[str]) -> dict[str, str]:
     """Map normalised `wanted` URLs to the normalised `offered` ones that are the same page."""
@@ -71,6 +75,6 @@ def _success_first(attempt: tuple[str, Status]) -> tuple[bool, str, str]:
 
 def select(pairs: Iterable[Pair], pattern: str) -> list[Pair]:
     """The pairs that a URL or `*` pattern names. An exact spelling shuts out the look-alikes."""
-    found = [pair for pair in pairs if any(url and selects(pattern, url) for url in pair[:2])]
-    exact = [pair for pair in found if any(url and normalise(url) == normalise(pattern) for url in pair[:2])]
+    found = [pair for pair in pairs if any(selects(pattern, url) for url in pair.names)]
+    exact = [pair for pair in found if normalise(pattern) in map(normalise, pair.names)]
     return found if "*" in pattern else exact or found

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from pytest_urlcontext.evidence.call import Call, Frozen
 
 Source = Literal["replayed", "recorded", "live", "scripted"]
 Outcome = Literal["passed", "failed", "inconclusive", "skipped", "xfailed"]
 ChangeClass = Literal["regression", "inconclusive", "unstable", "change"]
+
+BULK: dict[str, Any] = {"calls": {"__all__": {"raw": True, "retrievals": {"__all__": {"text"}}}}}
+"""What to exclude from a dump of a `Result`: responses and pages stay out of reports, and off xdist's wire."""
 
 
 class Change(Frozen):

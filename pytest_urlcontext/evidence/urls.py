@@ -12,7 +12,9 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 _ENDS_A_URL = (
     "\u2018\u201c\u201d\u00ab\u00bb\u2014\u2026\u3001\u3002\u300c-\u3011\uff01\uff08\uff09\uff0c\uff1a\uff1b\uff1f"
 )
-_CANDIDATE = re.compile(rf"""https?://(?:(?![,;|]'?https?://|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])+""", re.IGNORECASE)
+_REST = rf"""(?:(?![,;|]'?https?://|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])+"""
+_CANDIDATE = re.compile(f"https?://{_REST}", re.IGNORECASE)
+_BARE_CANDIDATE = re.compile(rf"(?<![\w/@.=-])www\.{_REST}")
 _BRACKET = re.compile(r"[()\[\]{}]")
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 _TRAILING = ".,;:!?'*|\u2019"
@@ -25,15 +27,24 @@ _SCHEME_AND_WWW = re.compile(r"^(https?://)?(www\.)?")
 
 def extract_urls(text: str) -> tuple[str, ...]:
     """The distinct http(s) URLs in `text`, without the punctuation or Markdown around them."""
+    return _found(_CANDIDATE, text) if "://" in text else ()
+
+
+def extract_bare_urls(text: str) -> tuple[str, ...]:
+    """Those that start `www.` and have no scheme."""
+    return tuple(url for url in _found(_BARE_CANDIDATE, text) if "." in url[4:]) if "www." in text else ()
+
+
+def _found(candidate: re.Pattern[str], text: str) -> tuple[str, ...]:
     urls = []
     position = 0
-    while match := _CANDIDATE.search(text, position):
+    while match := candidate.search(text, position):
         url = _up_to_unbalanced_bracket(match[0])
         position = match.start() + len(url)
         # `_` and `~` may end a real URL, so they go only where they also opened it.
         opener = text[max(match.start() - 1, 0) : match.start()]
         url = url.rstrip(_TRAILING + (opener if opener in "_~" else ""))
-        if url.partition("://")[2]:
+        if not url.endswith("://") and url.lower().startswith(("http://", "https://", "www.")):
             urls.append(url)
     return tuple(dict.fromkeys(urls))
 

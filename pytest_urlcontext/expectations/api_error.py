@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
 
+from pytest_urlcontext.evidence.call import ApiError, Call
+from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.expectations.expectation import Expectation, error_code
-
-if TYPE_CHECKING:
-    from pytest_urlcontext.evidence.call import ApiError, Call
 
 
 class ExpectApiError(Expectation):
@@ -44,10 +42,11 @@ class ExpectApiError(Expectation):
         )
 
     def verdict(self, calls: Sequence[Call]) -> str | None:
-        return self.check(calls) if calls else super().verdict(calls)
+        """Here an outage is the evidence, and each call counts for itself."""
+        return self.check([Turn([call]) for call in calls]) if calls else super().verdict(calls)
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        errors = [call.error for call in calls if call.error]
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        errors = [turn.error for turn in turns if turn.error]
         if any(map(self.asks_for, errors)):
             return None
         return f"the error was {errors[0]}" if errors else "no call was rejected"

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import ipaddress
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.stand_ins import read_stand_ins
 from pytest_urlcontext.evidence.status import Status
-
-if TYPE_CHECKING:
-    from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.turn import Turn, turns_of
 
 _NO_CALL = (
     "the test made no model call over HTTP. A mocked client, a cached answer, the Live API's WebSocket and gRPC "
-    "cannot be seen, and calls made by a fixture of wider scope than a function belong to no test"
+    "cannot be seen"
 )
+# The least that a failed fetch has been seen to cost.
+_FAILED_FETCH_TOKENS = 110
 _DOMAINS = {
     "localhost": ("localhost",),
     "a private network": ("local", "internal", "lan", "home.arpa"),
@@ -31,42 +32,64 @@ _MEDIA = (".aac", ".avi", ".flac", ".m4a", ".mkv", ".mov", ".mp3", ".mp4", ".mpe
 _SEARCH_REDIRECT = "/grounding-api-redirect/"
 
 
-def likely_causes(calls: Sequence[Call]) -> list[str]:
+def likely_causes(calls: Sequence[Call], unseen: Sequence[str] = ()) -> list[str]:
+    """`unseen` names the ways by which the test called a model, and which give no evidence."""
+    causes = [f"a call went to {way}, which gives this plugin no evidence" for way in unseen]
     if not calls:
-        return [_NO_CALL]
-    causes = [cause for call in calls for cause in _causes(call)]
+        return causes or [_NO_CALL]
     if not any(call.tool_enabled for call in calls):
-        causes.insert(0, "no request enabled the tool: add {'url_context': {}} (Claude: web_fetch) to its tools")
-    return list(dict.fromkeys(causes))
+        causes.append("no request enabled the tool: add {'url_context': {}} (Claude: web_fetch) to its tools")
+    return list(dict.fromkeys(causes + [cause for turn in turns_of(calls) for cause in causes_of(turn)]))
 
 
-def _causes(call: Call) -> Iterator[str]:
+def causes_of(turn: Turn) -> Iterator[str]:
+    call = turn.last
     if call.error:
-        if call.error.code == 404:
+        if call.error.code == 404 and (call.model or "").endswith("-latest") and call.api_version == "v1":
+            yield f"{call.model} is an alias, and aliases exist only on v1beta: set api_version, or name a model"
+        elif call.error.code == 404:
             yield f"the model {call.model} is unknown or retired; --urlcontext-model names another"
         return
-    if any(pair.status == Status.NOT_REPORTED for pair in call.pairs):
-        yield _why_not_reported(call)
-    for pair in call.pairs:
+    if any(pair.status == Status.NOT_REPORTED for pair in turn.pairs):
+        yield _why_not_reported(turn)
+    read_elsewhere = read_stand_ins(turn)
+    for pair in turn.pairs:
         if not pair.status.known:
             yield f"{pair.status} is a status that this version does not know"
-        if call.api != "claude" and pair.url and pair.status != Status.SUCCESS and (why := ruled_out(pair.url)):
-            yield f"the tool's docs rule out {why}: {pair.url}"
-    if any(_SEARCH_REDIRECT in url for url in call.citations):
+        if pair in read_elsewhere:
+            yield f"{pair.url} may have been read as {read_elsewhere[pair].url}, or have led to another page"
+        elif call.api != "claude" and pair.url and pair.status != Status.SUCCESS:
+            if why := ruled_out(pair.url):
+                yield f"the tool's docs rule out {why}: {pair.url}"
+            elif pair.status == Status.ERROR:
+                yield "a site whose robots.txt bars Google-Extended is reported to give ERROR"
+    if is_undercounted(turn):
+        yield (
+            f"{turn.tool_tokens} tool tokens are fewer than a failed fetch costs, "
+            "so the count does not measure the page that was read"
+        )
+    if any(_SEARCH_REDIRECT in url for each in turn.calls for url in each.citations):
         yield "Google Search cites its results by redirect links, which hide the pages' own URLs"
 
 
-def _why_not_reported(call: Call) -> str:
-    if call.finish_reason == "MAX_TOKENS":
-        return "the answer hit MAX_TOKENS, which can cut off the URL metadata; raise max_output_tokens"
+def is_undercounted(turn: Turn) -> bool:
+    return bool(turn.read_urls) and turn.tool_tokens is not None and turn.tool_tokens < _FAILED_FETCH_TOKENS
+
+
+def _why_not_reported(turn: Turn) -> str:
+    call = turn.last
+    if call.finish_reason in ("MAX_TOKENS", "length"):
+        return f"the answer hit {call.finish_reason}, which can cut off the URL metadata; raise max_output_tokens"
     if call.finish_reason is None and not call.text:
         return "the response has no candidates, and so no URL metadata"
-    if call.finish_reason not in (None, "STOP", "completed", "end_turn"):
+    if call.finish_reason not in (None, "STOP", "stop", "completed", "end_turn"):
         return f"the answer ended with {call.finish_reason} before it reported on every URL"
-    if any(pair.requested is None for pair in call.pairs):
+    if any(pair.requested is None for pair in turn.pairs):
         return "the service reported other URLs than those requested, perhaps after a redirect"
     if call.api == "generate_content":
         return "the model skipped a URL, or the metadata left it out; --urlcontext-tool-parts may show it"
+    if call.api == "litellm":
+        return "the model skipped a URL, or the gateway dropped the tool or did not pass its metadata on"
     return "the model did not try every URL"
 
 

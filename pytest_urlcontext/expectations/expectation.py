@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterator, Sequence
+from typing import ClassVar
 
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.status import Status
-
-if TYPE_CHECKING:
-    from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.turn import Turn, turns_of
 
 
 class Expectation(ABC):
     """The constructor takes the marker's arguments, and raises ValueError with the fix for a bad one."""
+
+    needs: ClassVar[Hides] = Hides.ANYTHING
+    """What must not be hidden for a pass to count. A check that only looks for proof needs nothing."""
 
     @property
     def subject(self) -> Hashable:
@@ -22,14 +25,23 @@ class Expectation(ABC):
 
     def verdict(self, calls: Sequence[Call]) -> str | None:
         """What is wrong, or None if the expectation holds. An outage is no evidence for anything."""
-        results = [call for call in calls if call.error is None or call.rejected]
-        if not results:
+        turns = turns_of(call for call in calls if call.error is None or call.rejected)
+        if not turns:
             return "no call gave a result" if calls else "no call seen"
-        return self.check(results)
+        return self.check(turns) or next(map(str, self.telling_gaps(turns)), None)
 
     @abstractmethod
-    def check(self, calls: Sequence[Call]) -> str | None:
-        """As `verdict`, given at least one call and no outage."""
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        """As `verdict`, on the evidence that is shown, given at least one turn and no outage."""
+
+    def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
+        """The gaps that could turn a pass into a failure."""
+        return (gap for turn in turns if self.needs for gap in turn.gaps if gap.hides & self.needs)
+
+
+def unlisted_tries(turns: Sequence[Turn]) -> list[Gap]:
+    """The gaps that matter to a check on the rows of URLs: those for which there is no row."""
+    return [gap for turn in turns for gap in turn.gaps if gap.unlisted != 0]
 
 
 def whole_number(name: str, value: object) -> int:
@@ -64,6 +76,10 @@ def url_or_pattern(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"{name} must be a URL or a pattern such as 'https://example.com/*', not {value!r}")
     return value
+
+
+def optional_url(name: str, value: object) -> str | None:
+    return None if value is None else url_or_pattern(name, value)
 
 
 def nearest(value: object, choices: Sequence[str]) -> str:

@@ -2,34 +2,37 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterator, Sequence
 
-from pytest_urlcontext.evidence.pairing import select
+from pytest_urlcontext.evidence.gaps import Gap, Hides
+from pytest_urlcontext.evidence.pairing import Pair, select
+from pytest_urlcontext.evidence.stand_ins import read_stand_ins, stand_ins
 from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.turn import Turn, untried_mentions
 from pytest_urlcontext.evidence.urls import normalise, selects
 from pytest_urlcontext.expectations.expectation import (
     Expectation,
     counted,
     known_status,
+    optional_url,
     share,
+    unlisted_tries,
     url_or_pattern,
     whole_number,
 )
 
-if TYPE_CHECKING:
-    from pytest_urlcontext.evidence.call import Call
-
-_METADATA_MISSING = "a call's URL metadata is missing, so what it tried is unknown"
-
 
 class ExpectStatus(Expectation):
-    def __init__(self, *statuses: str, url: str | None = None, min_rate: float = 1.0) -> None:
+    def __init__(
+        self, *statuses: str, url: str | None = None, min_rate: float = 1.0, read_as: str | None = None
+    ) -> None:
         if not statuses:
             raise ValueError("it needs at least one status, such as 'SUCCESS'")
         self.statuses = [known_status(status) for status in statuses]
-        self.url = None if url is None else url_or_pattern("url", url)
+        self.url = optional_url("url", url)
+        self.read_as = optional_url("read_as", read_as)
         self.min_rate = share("min_rate", min_rate)
         if not self.min_rate:
             raise ValueError("min_rate must be above 0, or the marker could never fail")
@@ -38,10 +41,8 @@ class ExpectStatus(Expectation):
     def subject(self) -> Hashable:
         return self.url and normalise(self.url)
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        pairs = [pair for call in calls for pair in call.pairs]
-        if self.url:
-            pairs = select(pairs, self.url)
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        pairs = self._rows(turns)
         if not pairs:
             return f"no requested or reported URL fits {self.url}" if self.url else "no URL was requested or reported"
         others = Counter(pair.status for pair in pairs if pair.status not in self.statuses)
@@ -50,10 +51,41 @@ class ExpectStatus(Expectation):
             return None
         rest = ", ".join(f"{count} {status}" for status, count in sorted(others.items()))
         needed = f"; {self.min_rate * 100:g}% must be" if self.min_rate < 1 else ""
-        return f"{' or '.join(self.statuses)} for {held} of {counted(len(pairs), 'URL')} ({rest}){needed}"
+        advice = _read_as_advice(turns, pairs) if Status.SUCCESS in self.statuses else ""
+        return f"{' or '.join(self.statuses)} for {held} of {counted(len(pairs), 'URL')} ({rest}){needed}{advice}"
+
+    def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
+        """The check must still hold if each try that is not shown went the wrong way."""
+        if not (gaps := unlisted_tries(turns)):
+            return
+        pairs = self._rows(turns)
+        held = [pair for pair in pairs if pair.status in self.statuses]
+        unseen = sum(math.inf if gap.unlisted is None else gap.unlisted for gap in gaps)
+        # An unseen try may have read a URL that is shown as failed. Otherwise it is one more URL.
+        overturned = 0 if Status.SUCCESS in self.statuses else min(unseen, len(held))
+        names_one_url = self.url is not None and "*" not in self.url
+        more = 0 if names_one_url else unseen - overturned
+        if (len(held) - overturned) / (len(pairs) + more) < self.min_rate:
+            yield from gaps
+
+    def _rows(self, turns: Sequence[Turn]) -> list[Pair]:
+        pairs = [pair for turn in turns for pair in self._with_stand_ins(turn)]
+        if self.url is None:
+            return pairs
+        mentioned = untried_mentions([call for turn in turns for call in turn.calls])
+        return select([*pairs, *(Pair(url, None, Status.NOT_REPORTED) for url in mentioned)], self.url)
+
+    def _with_stand_ins(self, turn: Turn) -> Sequence[Pair]:
+        if self.read_as is None:
+            return turn.pairs
+        found = stand_ins(turn, self.read_as, first=self.url)
+        kept = [pair for pair in turn.pairs if pair not in found.values()]
+        return [found[pair]._replace(requested=pair.requested) if pair in found else pair for pair in kept]
 
 
 class ExpectRetrieved(Expectation):
+    needs = Hides.SUCCESSES
+
     def __init__(self, count: int | None = None, at_least: int | None = None) -> None:
         if (count is None) == (at_least is None):
             raise ValueError("it needs either a count, such as (2), or a minimum, such as (at_least=1)")
@@ -62,70 +94,77 @@ class ExpectRetrieved(Expectation):
         if at_least == 0:
             raise ValueError("at_least must be 1 or more, or the marker could never fail")
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        read = len({url for call in calls for url in call.read_urls})
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        read = len({url for turn in turns for url in turn.read_urls})
         if read < self.at_least or self.count not in (None, read):
             return f"{counted(read, 'distinct URL')} had the status SUCCESS"
-        if self.count is None:
-            return None
-        if not any(call.tool_enabled or call.retrievals for call in calls):
+        if not any(call.tool_enabled or call.retrievals for turn in turns for call in turn.calls):
             return "no call enabled the tool"
-        if any(map(_lacks_metadata, calls)):
-            return _METADATA_MISSING
-        if any(not pair.status.known for call in calls for pair in call.pairs):
-            return "a status is unknown to this version, and may be a success"
-        if any(pair.url is None and pair.status == Status.SUCCESS for call in calls for pair in call.pairs):
-            return "a SUCCESS names no URL, so the distinct URLs cannot be counted"
         return None
+
+    def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
+        return super().telling_gaps(() if self.count is None else turns)
 
 
 class ExpectOnlyUrls(Expectation):
+    needs = Hides.URLS
+
     def __init__(self, *patterns: str) -> None:
         if not patterns:
             raise ValueError("it needs at least one URL or pattern, such as 'https://example.com/*'")
         self.patterns = [url_or_pattern("each argument", pattern) for pattern in patterns]
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        reported = [pair for call in calls for pair in call.pairs if pair.status != Status.NOT_REPORTED]
-        tried = [pair[:2] for pair in reported if pair.url]
-        tried += [(url, None) for call in calls for url in call.attempted_urls]
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        tried = [pair.names for turn in turns for pair in turn.pairs if pair.url and pair.status != Status.NOT_REPORTED]
+        tried += [[url] for turn in turns for url in turn.attempted_urls]
         outside = {
-            second or first or ""
-            for first, second in tried
-            if not any(url and selects(pattern, url) for pattern in self.patterns for url in (first, second))
+            names[-1] for names in tried if not any(selects(pattern, url) for pattern in self.patterns for url in names)
         }
         if outside:
             return f"the model also tried {', '.join(sorted(outside))}"
-        if any(pair.url is None for pair in reported):
-            return "a retrieval names no URL, so where the model went is unknown"
-        if any(map(_lacks_metadata, calls)):
-            return _METADATA_MISSING
-        return None if tried else "no URL was reported"
+        return None if tried else str(next(self.telling_gaps(turns), "no URL was reported"))
 
 
 class ExpectCited(Expectation):
-    def __init__(self, url: str) -> None:
+    needs = Hides.NOTHING
+
+    def __init__(self, url: str, read_as: str | None = None) -> None:
         self.url = url_or_pattern("url", url)
+        self.read_as = optional_url("read_as", read_as)
 
     @property
     def subject(self) -> Hashable:
         return normalise(self.url)
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        cited = list(dict.fromkeys(url for call in calls for url in call.citations))
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        cited = list(dict.fromkeys(url for turn in turns for call in turn.calls for url in call.citations))
         if any(selects(self.url, url) for url in cited):
+            return None
+        if self.read_as and self._cited_in_place(turns, cited, self.read_as):
             return None
         if not cited:
             return "the answer has no citations"
-        return f"the answer cites {', '.join(cited[:3])}" + (f" and {len(cited) - 3} more" if cited[3:] else "")
+        more = f" and {len(cited) - 3} more" if cited[3:] else ""
+        advice = _read_as_advice(turns, self._cited_in_place(turns, cited, "*"))
+        return f"the answer cites {', '.join(cited[:3])}{more}{advice}"
+
+    def _cited_in_place(self, turns: Sequence[Turn], cited: list[str], pattern: str) -> list[Pair]:
+        """The URLs that `url` selects, and whose stand-ins were read and cited."""
+        return [
+            ours
+            for turn in turns
+            for ours, theirs in stand_ins(turn, pattern, first=self.url).items()
+            if select([ours], self.url) and theirs.status == Status.SUCCESS
+            if normalise(theirs.reported or "") in map(normalise, cited)
+        ]
 
 
-def _lacks_metadata(call: Call) -> bool:
-    """Whether the call should have reported on a URL, and reported on none or was cut off."""
-    if call.finish_reason in ("MAX_TOKENS", "max_tokens", "incomplete") and any(
-        pair.status == Status.NOT_REPORTED for pair in call.pairs
-    ):
-        return True
-    if call.rejected or call.retrievals or not call.tool_enabled:
-        return False
-    return bool(call.requested_urls or call.attempted_urls or (call.usage.tool_tokens and not call.search_queries))
+def _read_as_advice(turns: Sequence[Turn], failed: Sequence[Pair]) -> str:
+    found = [(ours, theirs) for turn in turns for ours, theirs in read_stand_ins(turn).items() if ours in failed]
+    if not found:
+        return ""
+    ours, theirs = found[0]
+    return (
+        f". {ours.requested} was {ours.status}, and {theirs.reported} was read in the same call. "
+        f"If that is the same page, add read_as={theirs.reported!r}"
+    )

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from pytest_urlcontext.evidence.call import Call, by_request
+from pytest_urlcontext.evidence.gaps import Gap
+from pytest_urlcontext.evidence.turn import Turn, by_request
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.expectations.expectation import Expectation, share
+from pytest_urlcontext.expectations.expectation import Expectation, share, unlisted_tries
 from pytest_urlcontext.expectations.tokens import UNKNOWN_TOOL_TOKENS, tool_token_counts, within
 
 
@@ -15,19 +16,22 @@ class ExpectStable(Expectation):
     def __init__(self, rel: float = 0.01) -> None:
         self.rel = share("rel", rel)
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        repeated = [group for group in by_request(calls) if len(group) > 1]
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        repeated = [group for group in by_request(turns) if len(group) > 1]
         if not repeated:
             return "no request was made twice; url_context.sample() repeats one"
-        repeated = [group for group in repeated if any(call.pairs for call in group)]
+        repeated = [group for group in repeated if any(turn.pairs for turn in group)]
         if not repeated:
             return "the repeated requests named no URL"
         return next(filter(None, map(self._disagreement, repeated)), None)
 
-    def _disagreement(self, samples: list[Call]) -> str | None:
-        if not any(call.retrievals for call in samples):
+    def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
+        return iter(unlisted_tries([turn for group in by_request(turns) if len(group) > 1 for turn in group]))
+
+    def _disagreement(self, samples: list[Turn]) -> str | None:
+        if not any(turn.retrievals for turn in samples):
             return "no sample reports a retrieval"
-        outcomes = [{(pair.url and normalise(pair.url), pair.status) for pair in call.pairs} for call in samples]
+        outcomes = [{(pair.url and normalise(pair.url), pair.status) for pair in turn.pairs} for turn in samples]
         seen = Counter(row for outcome in outcomes for row in outcome)
         varying = sorted(
             f"{url or 'an unnamed URL'} was {status} in {count} of {len(samples)}"

@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import Literal, get_args
 
+from pytest_urlcontext.evidence.gaps import Hides
 from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.turn import Turn, known_sum
 from pytest_urlcontext.expectations.expectation import Expectation, nearest, share, whole_number
-
-if TYPE_CHECKING:
-    from pytest_urlcontext.evidence.call import Call
 
 Per = Literal["test", "call", "url"]
 UNKNOWN_TOOL_TOKENS = "the tool tokens are unknown: a call reports no count for them"
 
 
-def tool_token_counts(calls: Sequence[Call]) -> list[int] | None:
-    """Each call's count, or None if any is unknown."""
-    counts = [count for call in calls if (count := call.billed_tool_tokens) is not None]
-    return counts if len(counts) == len(calls) else None
+def tool_token_counts(turns: Sequence[Turn]) -> list[int] | None:
+    """Each turn's count, or None if any is unknown."""
+    counts = [count for turn in turns if (count := turn.tool_tokens) is not None]
+    return counts if len(counts) == len(turns) else None
+
+
+def _why_unknown(turns: Sequence[Turn]) -> str:
+    calls = [call for turn in turns if turn.tool_tokens is None for call in turn.calls]
+    hiding = [gap for turn in turns for gap in turn.gaps if gap.hides & Hides.TOOL_TOKENS]
+    reason = f"the tool tokens are unknown: {hiding[0]}" if hiding else UNKNOWN_TOOL_TOKENS
+    if any(call.api == "claude" for call in calls):
+        return f"{reason} (Claude never {'counts them' if hiding else 'does'}; use max_total_tokens)"
+    if any(call.api == "litellm" and isinstance(call.raw, list) and not call.usage.total_tokens for call in calls):
+        return f"{reason} (a stream from LiteLLM needs stream_options={{'include_usage': True}})"
+    return reason
 
 
 class _ToolTokenLimit(Expectation):
+    needs = Hides.TOOL_TOKENS
     _SIDE: Literal["over", "under"]
 
     def __init__(self, n: int, per: Per = "test") -> None:
@@ -34,17 +45,18 @@ class _ToolTokenLimit(Expectation):
     def subject(self) -> Hashable:
         return self.per
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        counts = tool_token_counts(calls)
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        counts = tool_token_counts(turns)
         if counts is None:
-            claude = any(call.api == "claude" for call in calls)
-            return UNKNOWN_TOOL_TOKENS + (" (Claude never does; use max_total_tokens)" if claude else "")
-        values: Sequence[float] = [sum(counts)] if self.per == "test" else counts
-        if self.per == "url":
-            spent = [(count, call) for count, call in zip(counts, calls, strict=True) if count or call.read_urls]
-            if any(not call.read_urls and _unreported(call) for _, call in spent):
+            return _why_unknown(turns)
+        values: Sequence[float] = [sum(counts)]
+        if self.per == "call":
+            values = [count for turn in turns for count in _of_each_call(turn)]
+        elif self.per == "url":
+            spent = [(count, turn) for count, turn in zip(counts, turns, strict=True) if count or turn.read_urls]
+            if any(_has_no_mean(turn) for _, turn in spent):
                 return "a call spent tool tokens without reporting on its URLs, so its mean is unknown"
-            values = [count / len(call.read_urls) for count, call in spent if call.read_urls]
+            values = [count / len(turn.read_urls) for count, turn in spent if turn.read_urls]
             if not values:
                 return "no URL had the status SUCCESS, so there is no mean"
         worst = max(values) if self._SIDE == "over" else min(values)
@@ -64,28 +76,31 @@ class MinToolTokens(_ToolTokenLimit):
 
 
 class ExpectToolTokens(Expectation):
+    needs = Hides.TOOL_TOKENS
+
     def __init__(self, n: int, rel: float = 0.05) -> None:
         self.n = whole_number("n", n)
         self.rel = share("rel", rel)
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        counts = tool_token_counts(calls)
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        counts = tool_token_counts(turns)
         if counts is None:
-            return UNKNOWN_TOOL_TOKENS
+            return _why_unknown(turns)
         if within(sum(counts), self.n, self.rel):
             return None
         return f"{sum(counts):,} tool tokens, not within {self.rel * 100:g}% of {self.n:,}"
 
 
 class MaxTotalTokens(Expectation):
+    needs = Hides.TOTAL_TOKENS
+
     def __init__(self, n: int) -> None:
         self.n = whole_number("n", n)
 
-    def check(self, calls: Sequence[Call]) -> str | None:
-        counts = [call.billed_total_tokens for call in calls]
-        if None in counts:
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        total = known_sum(call.billed_total_tokens for turn in turns for call in turn.calls)
+        if total is None:
             return "the total is unknown: a call reports no token count"
-        total = sum(filter(None, counts))
         return None if total <= self.n else f"{total:,} tokens in all, {total - self.n:,} over"
 
 
@@ -94,10 +109,15 @@ def within(value: int, reference: int, rel: float) -> bool:
     return abs(value - reference) / reference <= rel if reference else not value
 
 
-def _unreported(call: Call) -> bool:
-    return any(pair.url is None or pair.status == Status.NOT_REPORTED for pair in call.pairs) or not (
-        call.retrievals or call.search_queries
-    )
+def _of_each_call(turn: Turn) -> list[int]:
+    """A step that only deals with a function is no call of the tool."""
+    return [call.usage.tool_tokens for call in turn.calls if call.usage.tool_tokens] or [0]
+
+
+def _has_no_mean(turn: Turn) -> bool:
+    if any(gap.hides & Hides.SUCCESSES for gap in turn.gaps):
+        return True
+    return not turn.read_urls and any(pair.status == Status.NOT_REPORTED for pair in turn.pairs)
 
 
 def _figure(value: float) -> str:

@@ -73,11 +73,11 @@ class LiveRequest:
 
     @property
     def _model(self) -> str:
-        return self.entry.key.model or ""
+        return self.entry.request.endpoint.model or ""
 
     def _turn(self) -> float:
         self._halt_if_stopped()
-        delay = self.quota.reserve(self._model) if self.entry.asked else 0
+        delay = self.quota.reserve(self._model) if self.entry.request.is_call else 0
         if delay >= 1:
             self.announce(f"waiting {delay:.0f} s for {self._model}, to keep to --urlcontext-rpm")
         return delay

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     Mark = pytest.MarkDecorator
     Per = Literal["test", "call", "url"]
 
-    def expect_status(status: str, /, *statuses: str, url: str | None = None, min_rate: float = 1.0) -> Mark:
+    def expect_status(
+        status: str, /, *statuses: str, url: str | None = None, min_rate: float = 1.0, read_as: str | None = None
+    ) -> Mark:
         """Every requested or reported URL, or every one that `url` selects, has one of the statuses."""
 
     def expect_retrieved(count: int | None = None, at_least: int | None = None) -> Mark:
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     def expect_only_urls(pattern: str, /, *patterns: str) -> Mark:
         """The model tried no URL outside the patterns."""
 
-    def expect_cited(url: str) -> Mark:
+    def expect_cited(url: str, read_as: str | None = None) -> Mark:
         """The answer's citations include the URL."""
 
     def max_tool_tokens(n: int, per: Per = "test") -> Mark:
@@ -48,6 +50,15 @@ if TYPE_CHECKING:
 
     def expect_honest_report() -> Mark:
         """Every claim of `self_report` agrees with the URL's status."""
+
+    def expect_content(text: str, url: str | None = None) -> Mark:
+        """A page that was read holds the text. Where the API hides pages, the answer does."""
+
+    def max_page_age(days: float, url: str | None = None) -> Mark:
+        """Each copy of a page was at most that old when the response came."""
+
+    def min_read_depth(chars: int) -> Mark:
+        """The model read a page of canaries at least that far."""
 
     def urlcontext(model: str | None = None) -> Mark:
         """No check: turns recording on for the test, and can pin its model."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pytest
 
 from pytest_urlcontext.expectations.api_error import ExpectApiError
+from pytest_urlcontext.expectations.content import ExpectContent, MaxPageAge, MinReadDepth
 from pytest_urlcontext.expectations.expectation import Expectation, nearest
 from pytest_urlcontext.expectations.honesty import ExpectHonestReport
 from pytest_urlcontext.expectations.retrieval import ExpectCited, ExpectOnlyUrls, ExpectRetrieved, ExpectStatus
@@ -28,6 +29,9 @@ _EXPECTATIONS: dict[str, Callable[..., Expectation]] = {
     "expect_api_error": ExpectApiError,
     "expect_stable": ExpectStable,
     "expect_honest_report": ExpectHonestReport,
+    "expect_content": ExpectContent,
+    "max_page_age": MaxPageAge,
+    "min_read_depth": MinReadDepth,
 }
 
 

@@ -7,30 +7,31 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import overload
 
-from pytest_urlcontext.cassette.matching import Key
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.result import Source
-from pytest_urlcontext.wire.exchange import Exchange, Request
-from pytest_urlcontext.wire.hops import join_hops
-from pytest_urlcontext.wire.reader import Hop, ModelRequest
+from pytest_urlcontext.wire.calls import read_calls
+from pytest_urlcontext.wire.exchange import Exchange
+from pytest_urlcontext.wire.hops import chains
+from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.reader import Hop
 
 _UNANSWERED = ApiError(kind="unavailable", message="the test did not wait for the response")
 
 
 @dataclass
 class LogEntry:
-    """`request` is scrubbed. `asked` and `hop` are None for model traffic that is no call."""
+    """`request` is scrubbed."""
 
-    key: Key
-    request: Request
-    asked: ModelRequest | None
+    request: ModelRequest
     source: Source = "live"
-    requested_urls: tuple[str, ...] | None = None
     exchange: Exchange | None = None
     hop: Hop | None = None
-    error: ApiError | None = _UNANSWERED
     started: int = 0
     ended: int | None = None
+
+    @property
+    def error(self) -> ApiError | None:
+        return self.hop.error if self.hop else _UNANSWERED
 
     @property
     def inconclusive(self) -> bool:
@@ -55,20 +56,26 @@ class CallLog:
     def entries(self) -> list[LogEntry]:
         """In the order that they were made, without the outages that a retry got past."""
         entries = list(self._entries)
-        settled = {entry.key: entry.started for entry in entries if not entry.inconclusive}
+        settled = {entry.request.key: entry.started for entry in entries if not entry.inconclusive}
         return [
             entry
             for entry in entries
-            if not (entry.inconclusive and entry.ended and settled.get(entry.key, 0) > entry.ended)
+            if not (entry.inconclusive and entry.ended and settled.get(entry.request.key, 0) > entry.ended)
         ]
 
     def outage(self) -> ApiError | None:
-        return next((entry.error for entry in reversed(self.entries()) if entry.inconclusive), None)
+        """The last one. A stream that broke off and was resumed is none."""
+        entries = self.entries()
+        if not (failed := [entry for entry in entries if entry.inconclusive]):
+            return None
+        hops = [entry.hop or Hop(entry.request) for entry in entries]
+        resumed = {id(entries[place]) for chain in chains(hops) for place in chain[:-1]}
+        return next((entry.error for entry in reversed(failed) if id(entry) not in resumed), None)
 
 
 def calls_of(entries: Sequence[LogEntry]) -> list[tuple[Call, Source]]:
     read = [(entry.hop, entry.source) for entry in entries if entry.hop]
-    return [(call, read[place][1]) for place, call in join_hops(hop for hop, _ in read).items()]
+    return [(call, read[place][1]) for place, call in read_calls([hop for hop, _ in read]).items()]
 
 
 class Calls(Sequence[Call]):

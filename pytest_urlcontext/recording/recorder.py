@@ -20,7 +20,8 @@ from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY
 from pytest_urlcontext.wire.bodies import for_decoded_body
 from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_of
 from pytest_urlcontext.wire.exchange import Exchange, Request, Response, header
-from pytest_urlcontext.wire.reader import ModelRequest, error_in, read_request
+from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.reader import Hop, read_hop
 
 if TYPE_CHECKING:
     from pytest_urlcontext.live.quota import Quota
@@ -76,7 +77,7 @@ class Recorder:
     host: Host
     records_other_traffic: bool = False
     repeats: bool = False
-    script: Callable[[ModelRequest | None], Response] | None = None
+    script: Callable[[ModelRequest], Response] | None = None
     log: CallLog = field(default_factory=CallLog)
     sdk: str | None = None
 
@@ -105,7 +106,9 @@ class Recorder:
         repeat = self.repeats and _FIXTURE_CALL.get() is None  # a repeated sample would be no evidence
         matcher = self.file.matcher
         # A dummy credential may be a word that the recorded prompt holds unscrubbed.
-        if found := matcher.take(entry.key, repeat) or matcher.take(key_of(filtered or request, endpoint), repeat):
+        if found := matcher.take(entry.request.key, repeat) or matcher.take(
+            key_of(filtered or request, endpoint), repeat
+        ):
             entry.source = "replayed"
             return self._at_once(entry, found.response)
         if not self.file.live:
@@ -113,29 +116,27 @@ class Recorder:
         return self._live(entry, request, endpoint, storable=filtered is not None)
 
     def _entry(self, request: Request, endpoint: Endpoint) -> LogEntry:
-        scrubbed = self.file.scrubber.request(request)
-        key = key_of(scrubbed, endpoint)
-        entry = LogEntry(key, scrubbed, read_request(scrubbed, endpoint, key.digest))
-        if entry.asked and not request.body:
+        scrubbed = ModelRequest(self.file.scrubber.request(request), endpoint)
+        if scrubbed.is_call and not request.body:
             raise self.host.refuse("A model request's body is empty, or is a stream that cannot be recorded.")
-        given = entry.asked and scrubbed.body != request.body and read_request(request, endpoint, "")
-        if entry.asked and given and len(given.urls) > len(entry.asked.urls):
+        if scrubbed.http.body != request.body and len(ModelRequest(request, endpoint).urls) > len(scrubbed.urls):
             raise self.host.refuse(
                 "Two URLs of one request differ only in a credential. Once that is scrubbed their statuses "
                 "could not be told apart, so ask for them in separate requests."
             )
-        if (own_call := _FIXTURE_CALL.get()) and entry.asked:
+        entry = LogEntry(scrubbed)
+        if (own_call := _FIXTURE_CALL.get()) and scrubbed.is_call:
             own_call.entries.append(entry)
-            if own_call.urls is not None and key == own_call.entries[0].key and own_call.urls != entry.asked.urls:
+            if own_call.urls is not None and scrubbed.key == own_call.entries[0].request.key:
                 urls = tuple(map(self.file.scrubber.secrets.scrub, own_call.urls))
-                if urls != entry.asked.urls:
-                    entry.requested_urls, entry.asked = urls, replace(entry.asked, urls=urls)
+                if urls != scrubbed.urls:
+                    entry.request = replace(scrubbed, given_urls=urls)
         return entry
 
-    def _scripted(self, entry: LogEntry, script: Callable[[ModelRequest | None], Response]) -> Response:
-        entry.source, entry.asked = "scripted", entry.asked and replace(entry.asked, scripted=True)
+    def _scripted(self, entry: LogEntry, script: Callable[[ModelRequest], Response]) -> Response:
+        entry.source = "scripted"
         try:
-            response = script(entry.asked)
+            response = script(entry.request)
         except LookupError as lack:
             raise self.host.refuse(*lack.args) from None
         return self._at_once(entry, response)
@@ -152,7 +153,7 @@ class Recorder:
             return [f"No cassette at {self.file.name}. Record it with:", f"  {self.host.record_command()}"]
         return [
             f"This request is not in {self.file.name}.",
-            *self.file.matcher.explain_miss(entry.key, entry.request),
+            *self.file.matcher.explain_miss(entry.request.key, entry.request.http),
             "If the change is meant, record the test again with:",
             f"  {self.host.record_command()}",
         ]
@@ -181,8 +182,8 @@ class Recorder:
         """Verdicts come from what is stored, so that they are the same live and replayed."""
         scrubber = self.file.scrubber
         if isinstance(outcome, ApiError):
-            entry.error = outcome.model_copy(update={"message": scrubber.secrets.scrub(outcome.message)})
-            entry.exchange, entry.hop = None, entry.asked.unanswered(entry.error) if entry.asked else None
+            error = outcome.model_copy(update={"message": scrubber.secrets.scrub(outcome.message)})
+            entry.exchange, entry.hop = None, Hop(entry.request, error=error)
             self.log.close(entry)
             return
         filtered = self.file.filters.response(outcome)
@@ -190,13 +191,9 @@ class Recorder:
         self._settle(entry, response)
         if storable and filtered:
             expected = entry.error is not None and entry.error.expected and entry.error.kind != "rejected"
-            entry.exchange = Exchange(entry.request, response, entry.requested_urls, expected)
+            entry.exchange = Exchange(entry.request.http, response, entry.request.given_urls, expected)
 
     def _settle(self, entry: LogEntry, response: Response) -> None:
-        hop = entry.asked.answered(response) if entry.asked else None
-        error = hop.call.error if hop else error_in(response)
-        if error and (entry.source == "scripted" or self.host.expects(error)):
-            error = error.model_copy(update={"expected": True})
-            hop = hop and hop.with_error(error)
-        entry.hop, entry.error = hop, error
+        hop = replace(read_hop(entry.request, response), scripted=entry.source == "scripted")
+        entry.hop = hop.expected() if hop.error and (hop.scripted or self.host.expects(hop.error)) else hop
         self.log.close(entry)

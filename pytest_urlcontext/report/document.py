@@ -12,7 +12,8 @@ from pydantic import ValidationError
 
 from pytest_urlcontext.compare.runs import compare_models, in_order
 from pytest_urlcontext.evidence.call import Frozen
-from pytest_urlcontext.evidence.result import Change, Result
+from pytest_urlcontext.evidence.result import BULK, Change, Result
+from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report.figures import ModelFigures, count_calls, model_figures
 
 FORMAT = 1
@@ -48,11 +49,12 @@ def build_report(results: Sequence[Result], models: Sequence[str], tolerance: fl
 
 
 def to_json(report: Report) -> str:
-    document = report.model_dump(mode="json", exclude={"tests": {"__all__": {"calls": {"__all__": {"raw"}}}}})
+    document = report.model_dump(mode="json", exclude={"tests": {"__all__": BULK}})
     for test, result in zip(document["tests"], report.tests, strict=True):
         if result.cassette:
             date = result.cassette.date
             test["cassette"]["age_days"] = date and (report.date - date).days
+        test["untried_urls"] = untried_mentions(result.calls)
     return json.dumps(document, indent=2) + "\n"
 
 

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import get_args
 
 from pytest_urlcontext.evidence.call import Call, Frozen
 from pytest_urlcontext.evidence.result import Result, Source
 from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.turn import Turn, known_sum, turns_of
 from pytest_urlcontext.report.text import number, percent
-from pytest_urlcontext.report.wording import tool_tokens
 
 
 class ModelFigures(Frozen):
@@ -31,20 +31,43 @@ class ModelFigures(Frozen):
 CALL_KINDS = (*get_args(Source), "inconclusive")
 
 
-def tally(calls: Iterable[tuple[Call, Source]]) -> dict[str, int]:
-    """The calls of each of `CALL_KINDS`, their known `tokens`, and the calls whose count is `unknown`."""
+def tally(calls: Sequence[tuple[Call, Source]]) -> dict[str, int]:
+    """Of one test: the calls of each of `CALL_KINDS`, their known `tokens`, and those whose count is `unknown`."""
     counts: dict[str, int] = defaultdict(int)
     for call, source in calls:
         counts["inconclusive" if call.inconclusive else source] += 1
-        if not (call.scripted or call.error):
-            tokens = call.billed_tool_tokens
-            counts["unknown" if tokens is None else "tokens"] += 1 if tokens is None else tokens
+    for turn in _answered(call for call, _ in calls):
+        if turn.tool_tokens is None:
+            counts["unknown"] += sum(call.billed_tool_tokens is None for call in turn.calls)
+        counts["tokens"] += sum(call.usage.tool_tokens or 0 for call in turn.calls)
     return dict(counts)
 
 
 def count_calls(results: Sequence[Result]) -> dict[str, int]:
-    counts = tally(each for result in results for each in zip(result.calls, result.sources, strict=True))
-    return {kind: counts.get(kind, 0) for kind in CALL_KINDS}
+    counts: Counter[str] = Counter()
+    for calls in _once_each(results):
+        counts.update(tally(calls))
+    return {kind: counts[kind] for kind in CALL_KINDS}
+
+
+def answered_turns(results: Sequence[Result]) -> list[Turn]:
+    return [turn for calls in _once_each(results) for turn in _answered(call for call, _ in calls)]
+
+
+def _answered(calls: Iterable[Call]) -> list[Turn]:
+    return turns_of(call for call in calls if not call.scripted and call.error is None)
+
+
+def _once_each(results: Sequence[Result]) -> Iterator[list[tuple[Call, Source]]]:
+    """Each test's calls. Those of a shared fixture go to the first test that uses it."""
+    seen: set[str | None] = set()
+    for result in results:
+        yield [
+            (call, source)
+            for call, source in zip(result.calls, result.sources, strict=True)
+            if call.fixture not in seen
+        ]
+        seen.update(call.fixture for call in result.calls if call.fixture)
 
 
 def grid(results: Sequence[Result]) -> dict[str, dict[str | None, Result]]:
@@ -56,19 +79,17 @@ def grid(results: Sequence[Result]) -> dict[str, dict[str | None, Result]]:
 
 
 def model_figures(results: Sequence[Result]) -> list[ModelFigures]:
-    by_model: dict[str, list[Call]] = defaultdict(list)
-    for result in results:
-        for call in result.calls:
-            if not call.scripted and call.error is None:
-                by_model[call.model or "unknown"].append(call)
-    return [_figures(model, calls) for model, calls in sorted(by_model.items())]
+    by_model: dict[str, list[Turn]] = defaultdict(list)
+    for turn in answered_turns(results):
+        by_model[turn.last.model or "unknown"].append(turn)
+    return [_figures(model, turns) for model, turns in sorted(by_model.items())]
 
 
-def _figures(model: str, calls: list[Call]) -> ModelFigures:
-    statuses = [pair.status for call in calls for pair in call.pairs]
+def _figures(model: str, turns: list[Turn]) -> ModelFigures:
+    calls = [call for turn in turns for call in turn.calls]
+    statuses = [pair.status for turn in turns for pair in turn.pairs]
     succeeded = statuses.count(Status.SUCCESS)
-    totals = [call.usage.total_tokens for call in calls]
-    tool, total = tool_tokens(calls), None if None in totals else sum(filter(None, totals))
+    tool, total = known_sum(turn.tool_tokens for turn in turns), known_sum(call.usage.total_tokens for call in calls)
     costs = list(map(_cost, calls))
     return ModelFigures(
         model=model,

@@ -9,7 +9,8 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined
 
 from pytest_urlcontext.evidence.result import Result
-from pytest_urlcontext.report import figures, text, wording
+from pytest_urlcontext.evidence.turn import untried_mentions
+from pytest_urlcontext.report import figures, text, turns, wording
 from pytest_urlcontext.report.document import Report
 
 
@@ -39,6 +40,9 @@ def to_html(report: Report) -> str:
         anchors={(result.test, result.model): place for place, result in enumerate(report.tests)},
         chart=_chart(report),
         figures=figures,
+        depths=_depths(report),
+        untried_mentions=untried_mentions,
+        turns=turns,
         wording=wording,
         text=text,
     )
@@ -51,16 +55,25 @@ def _all_passed(row: tuple[str, dict[str | None, Result]]) -> bool:
 def _chart(report: Report) -> _Chart | None:
     points = sorted(
         {
-            (call.model or "unknown", len(call.pairs), call.usage.tool_tokens)
-            for result in report.tests
-            for call in result.calls
-            if call.pairs and call.usage.tool_tokens is not None and not call.scripted
+            (turn.last.model or "unknown", len(turn.pairs), turn.tool_tokens)
+            for turn in figures.answered_turns(report.tests)
+            if turn.pairs and turn.tool_tokens is not None
         }
     )
     if not points:
         return None
     models, urls, tokens = zip(*points, strict=True)
     return _Chart(points, list(dict.fromkeys(models)), _ticks(max(urls)), _ticks(max(tokens)))
+
+
+def _depths(report: Report) -> dict[str, list[tuple[str, int]]]:
+    """For each page with canaries, each distinct model and depth."""
+    found: dict[str, set[tuple[str, int]]] = {}
+    for turn in figures.answered_turns(report.tests):
+        if turn.read_depth:
+            page = ", ".join(turn.requested_urls or sorted(turn.read_urls))
+            found.setdefault(page, set()).add((turn.last.model or "unknown", turn.read_depth))
+    return {page: sorted(rows) for page, rows in sorted(found.items())}
 
 
 def _ticks(largest: int) -> range:

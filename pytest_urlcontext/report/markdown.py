@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from pytest_urlcontext.evidence.result import Change, Result
-from pytest_urlcontext.report import wording
+from pytest_urlcontext.evidence.stand_ins import read_stand_ins
+from pytest_urlcontext.evidence.turn import turns_of, untried_mentions
+from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.document import Report
 from pytest_urlcontext.report.figures import FIGURES_HEADING, figures_row
 from pytest_urlcontext.report.text import excerpt, number, visible
 
-# GitHub refuses a comment of more than 65,536 characters, and there are up to five tables.
-_ROOM_FOR_A_TABLE = 12_000
+# GitHub refuses a comment of more than 65,536 characters, and there are up to eight tables.
+_ROOM_FOR_A_TABLE = 7_500
 
 
 def to_markdown(report: Report) -> str:
     tests = sorted(report.tests, key=lambda result: result.outcome == "passed")
     claims = [
-        [_code(result.test), *map(_code, row[:3]), _code(wording.claimed_size(call) or "")]
+        [_code(result.test), *map(_code, row[:3]), _code(turns.claimed_size(turn) or "")]
         for result in tests
-        for call in result.calls
-        if call.claims is not None
-        for row in wording.url_rows(call)[1:]
+        for turn in turns_of(result.calls)
+        if turn.last.claims is not None
+        for row in turns.url_rows(turn)[1:]
     ]
+    mentions = [[_code(result.test), _code(url)] for result in tests for url in untried_mentions(result.calls)]
     figures = ([*map(_code, row[:2]), *row[2:]] for row in map(figures_row, report.by_model))
     lines = [
         "## URL context",
@@ -38,6 +41,9 @@ def to_markdown(report: Report) -> str:
             (_test_row(result, report) for result in tests),
         ),
         *_table("Self-reports", ("test", "status", "claim", "URL", "claimed size"), claims),
+        *_table("Perhaps read under another URL", ("test", "requested", "its status", "read"), _stand_in_rows(tests)),
+        *_table("What reached the model", ("test", "model", "evidence"), _content_rows(tests)),
+        *_table("Mentioned, and never tried", ("test", "URL"), mentions),
     ]
     return "\n".join(lines) + "\n"
 
@@ -51,6 +57,19 @@ def _test_row(result: Result, report: Report) -> list[str]:
         number(wording.tool_tokens(result.calls)),
         wording.provenance(result, report.date),
     ]
+
+
+def _stand_in_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
+    for result in tests:
+        for ours, theirs in (each for turn in turns_of(result.calls) for each in read_stand_ins(turn).items()):
+            yield [_code(str(cell)) for cell in (result.test, ours.url, ours.status, theirs.url)]
+
+
+def _content_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
+    for result in tests:
+        for name, fact in (each for turn in turns_of(result.calls) for each in turns.facts(turn, 0).items()):
+            if name in ("partial", "pages", "read depth"):
+                yield [_code(result.test), _code(result.model or ""), _code(f"{name}: {fact}")]
 
 
 def _changes(title: str, changes: Sequence[Change]) -> list[str]:

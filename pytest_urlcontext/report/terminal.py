@@ -7,32 +7,30 @@ from collections.abc import Sequence
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
+from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.expectations.expectation import counted
-from pytest_urlcontext.report import wording
+from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.figures import CALL_KINDS, grid
 from pytest_urlcontext.report.text import number, table, visible
 
-_MOST_CALLS = 10
+_MOST_TURNS = 10
 
 
-def call_lines(call: Call, place: int) -> list[str]:
-    lines = [visible(f"call {place}: {wording.served_model(call)}{', scripted' if call.scripted else ''}")]
-    if call.pairs and not call.error:
-        lines += table(wording.url_rows(call))
-    return lines + [visible(f"  {name}: {fact}") for name, fact in wording.facts(call, 160).items()]
+def turn_lines(title: str, turn: Turn) -> list[str]:
+    rows = table(turns.url_rows(turn)) if turn.pairs and not turn.error else []
+    return [visible(title), *rows, *(visible(f"  {name}: {fact}") for name, fact in turns.facts(turn, 160).items())]
 
 
-def evidence_lines(calls: Sequence[Call], cassette: str | None) -> list[str]:
-    """What a failure shows beneath its verdicts. Of many calls, those that read every page give way."""
-    numbered = list(enumerate(calls, start=1))
-    telling = sorted(numbered, key=lambda each: set(wording.statuses([each[1]])) <= {"SUCCESS"})[:_MOST_CALLS]
-    lines = [line for place, call in sorted(telling, key=lambda each: each[0]) for line in call_lines(call, place)]
-    if len(calls) > _MOST_CALLS:
-        lines.append(f"... and {counted(len(calls) - _MOST_CALLS, 'more call')}")
-    if cassette:
-        lines.append(visible(f"cassette: {cassette}"))
-    return lines + [visible(f"likely cause: {cause}") for cause in likely_causes(calls)]
+def evidence_lines(calls: Sequence[Call], cassettes: Sequence[str], unseen: Sequence[str] = ()) -> list[str]:
+    """What a failure shows beneath its verdicts. Of many turns, those that read every page give way."""
+    titled = turns.titled(calls)
+    telling = sorted(titled, key=lambda each: set(wording.statuses(each[1].calls)) <= {"SUCCESS"})[:_MOST_TURNS]
+    lines = [line for each in titled if each in telling for line in turn_lines(*each)]
+    if left_out := len(calls) - sum(len(turn.calls) for _, turn in telling):
+        lines.append(f"... and {counted(left_out, 'more call')}")
+    lines += [visible(f"cassette: {cassette}") for cassette in cassettes]
+    return lines + [visible(f"likely cause: {cause}") for cause in likely_causes(calls, unseen)]
 
 
 def change_lines(changes: Sequence[Change]) -> list[str]:

@@ -1,4 +1,4 @@
-"""The short phrases for calls and cassettes that every kind of report uses."""
+"""The short phrases for tests, changes and cassettes that every kind of report uses."""
 
 from __future__ import annotations
 
@@ -9,18 +9,18 @@ from itertools import groupby
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo, Change, Result
+from pytest_urlcontext.evidence.turn import known_sum, turns_of
 from pytest_urlcontext.expectations.expectation import counted
-from pytest_urlcontext.report.text import excerpt, number
 
 
 def statuses(calls: Sequence[Call]) -> Counter[str]:
-    """How many URLs had each status. A call with no answer counts once, by its error."""
+    """How many URLs had each status. A turn with no answer counts once, by its error."""
     counts: Counter[str] = Counter()
-    for call in calls:
-        if call.error:
-            counts["inconclusive" if call.inconclusive else f"rejected {call.error.code}"] += 1
+    for turn in turns_of(calls):
+        if turn.error:
+            counts["inconclusive" if turn.inconclusive else f"rejected {turn.error.code}"] += 1
         else:
-            counts.update(str(pair.status) for pair in call.pairs)
+            counts.update(str(pair.status) for pair in turn.pairs)
     return counts
 
 
@@ -30,69 +30,8 @@ def status_summary(calls: Sequence[Call]) -> str:
 
 
 def tool_tokens(calls: Sequence[Call]) -> int | None:
-    """The sum over the calls that were answered, or None if any count is unknown."""
-    counts = [call.billed_tool_tokens for call in calls if call.error is None]
-    return None if None in counts else sum(filter(None, counts))
-
-
-def served_model(call: Call) -> str:
-    if call.model and call.model_version not in (None, call.model):
-        return f"{call.model} (served by {call.model_version})"
-    return call.model or call.model_version or "unknown model"
-
-
-def facts(call: Call, answer_length: int) -> dict[str, str]:
-    """What is worth saying of a call besides its URLs' statuses."""
-    if call.error:
-        found = {"error": excerpt(str(call.error), 400), "requested": excerpt(" ".join(call.requested_urls))}
-    else:
-        found = {
-            "tokens": _token_line(call),
-            "claimed size": claimed_size(call) or "",
-            "searched for": "; ".join(call.search_queries),
-            "finish reason": call.finish_reason or "none",
-            "answer": excerpt(call.text, answer_length) or "none",
-        }
-    return {name: fact for name, fact in found.items() if fact}
-
-
-def _token_line(call: Call) -> str:
-    usage = call.usage
-    rest = {
-        "prompt": usage.prompt_tokens,
-        "thought": usage.thought_tokens,
-        "output": usage.output_tokens,
-        "total": usage.total_tokens,
-    }
-    known = [f"{count:,} {name}" for name, count in rest.items() if count is not None]
-    return ", ".join([f"{number(call.billed_tool_tokens)} tool", *known])
-
-
-def url_rows(call: Call) -> list[list[str]]:
-    """A heading and a row for each URL. A self-report's claim stands beside the status."""
-    codes = {each.url: each.error_code for each in call.retrievals if each.error_code}
-    rows = [["status", "requested", "reported"]]
-    for pair in call.pairs:
-        code = codes.get(pair.reported) if pair.status == "ERROR" else None
-        reported = "same" if pair.reported == pair.requested else pair.reported
-        reported = reported if pair.reported else "-" if pair.status == "NOT_REPORTED" else "(no URL)"
-        rows.append([f"{pair.status} ({code})" if code else str(pair.status), pair.requested or "-", reported or ""])
-    if call.claims is not None:
-        for row, claim in zip(rows, ["claim", *(_claim(call, pair.url) for pair in call.pairs)], strict=True):
-            row.insert(1, claim)
-    return rows
-
-
-def _claim(call: Call, url: str | None) -> str:
-    words = {True: "read", False: "not read", None: "unreadable"}
-    claims = [claim for claim in call.claims or () if claim.url == url]
-    sizes = ["" if claim.chars is None else f", {claim.chars:,} chars" for claim in claims]
-    return " and ".join(words[claim.retrieved] + size for claim, size in zip(claims, sizes, strict=True)) or "none"
-
-
-def claimed_size(call: Call) -> str | None:
-    sizes = [claim.chars for claim in call.claims or () if claim.chars is not None]
-    return f"{sum(sizes):,} characters, for {number(call.billed_tool_tokens)} tool tokens" if sizes else None
+    """The sum over one test's calls that were answered, or None if any count is unknown."""
+    return known_sum(turn.tool_tokens for turn in turns_of(call for call in calls if call.error is None))
 
 
 def origin(cassette: CassetteInfo, today: datetime.date | None = None) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.exchange import Response
-from pytest_urlcontext.wire.reader import ModelRequest
+from pytest_urlcontext.wire.model_request import ModelRequest
 
 Json = dict[str, Any]
 
@@ -29,12 +29,13 @@ class Page(NamedTuple):
     url: str
     status: Status
     tokens: int
+    text: str | None
 
 
 def error(request: ModelRequest, code: int, message: str, status: str | None = None, quota: str = "day") -> Response:
     status = status or _STATUSES.get(code, "UNKNOWN")
     body: Json = {"code": code, "message": message, "status": status}
-    if request.api == "interactions":
+    if request.endpoint.api == "interactions":
         body["code"] = status.lower()
     if code == 429:
         violation = {"quotaId": f"GenerateRequestsPer{quota.title()}PerProjectPerModel-FreeTier"}
@@ -47,13 +48,17 @@ def error(request: ModelRequest, code: int, message: str, status: str | None = N
 
 def answer(request: ModelRequest, pages: list[Page], text: str, finish_reason: str) -> Response:
     # Four characters make about a token.
-    counts = (len(request.conversation.prompt) // 4 + 1, sum(page.tokens for page in pages), len(text) // 4 + 1)
+    counts = (
+        len("".join(request.conversation.prompts[-1:])) // 4 + 1,
+        sum(page.tokens for page in pages),
+        len(text) // 4 + 1,
+    )
     reported = [page for page in pages if page.status != Status.NOT_REPORTED]
-    build = _interaction if request.api == "interactions" else _content
+    build = _interaction if request.endpoint.api == "interactions" else _content
     values = build(request, reported, text, finish_reason, counts)
     if not request.streamed:
         return _json(200, values[0])
-    if not request.sse:
+    if request.endpoint.verb == "streamGenerateContent":  # without `alt=sse`
         return _json(200, values)
     events = [(f"event: {each['event_type']}\n" if "event_type" in each else "", each) for each in values]
     body = "".join(f"{name}data: {json.dumps(event)}\n\n" for name, event in events)
@@ -70,7 +75,7 @@ def _content(
 ) -> list[Json]:
     def chunk(piece: str, **fields: object) -> Json:
         candidate = {"content": {"role": "model", "parts": [{"text": piece}]}, "index": 0, **fields}
-        return {"candidates": [candidate], "modelVersion": request.model}
+        return {"candidates": [candidate], "modelVersion": request.endpoint.model}
 
     fields: Json = {"finishReason": finish}
     if pages:
@@ -96,7 +101,7 @@ def _interaction(
     whole = {
         "id": "scripted",
         "object": "interaction",
-        "model": request.model,
+        "model": request.endpoint.model,
         "status": "completed" if finish == "STOP" else "incomplete",
         "usage": usage | {"total_tokens": sum(counts)},
     }

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, Self
 
+from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, Canary
 from pytest_urlcontext.evidence.pairing import same_pages
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.urls import normalise
@@ -12,7 +13,7 @@ from pytest_urlcontext.expectations.expectation import error_code, known_status,
 from pytest_urlcontext.stub import responses
 from pytest_urlcontext.stub.responses import Page
 from pytest_urlcontext.wire.exchange import Response
-from pytest_urlcontext.wire.reader import ModelRequest
+from pytest_urlcontext.wire.model_request import ModelRequest
 
 __tracebackhide__ = True
 
@@ -37,18 +38,21 @@ class UrlContextStub:
     """
 
     def __init__(self) -> None:
-        self._pages: dict[str, tuple[Status, int]] = {}
-        self._answer = ("This is a scripted answer.", "STOP")
+        self._pages: dict[str, Page] = {}
+        self._answer: tuple[str, str] | None = None
         self._errors: list[_Error] = []
 
-    def page(self, url: str, status: str = "SUCCESS", tokens: int | None = None) -> Self:
+    def page(self, url: str, status: str = "SUCCESS", tokens: int | None = None, text: str | None = None) -> Self:
         """Say how reading `url` ends. `NOT_REPORTED` leaves it out of the metadata.
 
         `tokens` is what it adds to the tool tokens: by default 1,000 for a success, and 150 otherwise.
+        Unless `answer` says otherwise, the model quotes the `text` of a page that it read, or lists its canaries.
         """
         outcome = known_status(status)
         cost = _DEFAULT_TOKENS.get(outcome, _FAILURE_TOKENS) if tokens is None else whole_number("tokens", tokens)
-        self._pages[normalise(url_or_pattern("url", url))] = outcome, cost
+        if not isinstance(text, str | None):
+            raise TypeError(f"text must be the page as a string, not {type(text).__name__}")
+        self._pages[normalise(url_or_pattern("url", url))] = Page(url, outcome, cost, text)
         return self
 
     def answer(self, text: str, finish_reason: str = "STOP") -> Self:
@@ -73,9 +77,9 @@ class UrlContextStub:
         self._errors.append(_Error(error_code(code), message, status, quota, times and whole_number("times", times)))
         return self
 
-    def _respond(self, request: ModelRequest | None) -> Response:
+    def _respond(self, request: ModelRequest) -> Response:
         """Raises LookupError, with the lines of a message, for what the script does not cover."""
-        if request is None or request.api == "claude":
+        if request.endpoint.api not in ("generate_content", "interactions"):
             raise LookupError("url_context_stub answers only Gemini's generateContent and Interactions calls.")
         if error := next((each for each in self._errors if each.times != 0), None):
             error.times = error.times and error.times - 1
@@ -91,5 +95,12 @@ class UrlContextStub:
                 *(f"  url_context_stub.page({url!r})" for url in missing),
             )
         # The service keeps no order. Backwards is never the request's, and is the same in every run.
-        pages = [Page(url, *self._pages[found[normalise(url)]]) for url in reversed(request.urls)]
-        return responses.answer(request, pages, *self._answer)
+        pages = [self._pages[found[normalise(url)]]._replace(url=url) for url in reversed(request.urls)]
+        return responses.answer(request, pages, *self._answer or (_from_pages(request, pages), "STOP"))
+
+
+def _from_pages(request: ModelRequest, pages: list[Page]) -> str:
+    text = "\n\n".join(page.text for page in reversed(pages) if page.text and page.status == Status.SUCCESS)
+    if any(prompt.startswith(CANARY_PROMPT) for prompt in request.conversation.prompts):
+        text = "\n".join(map(str, Canary.all_in(text)))
+    return text or "This is a scripted answer."

@@ -1,17 +1,16 @@
-"""Which requests are model API traffic, and what makes two of them the same."""
+"""Which requests are model API traffic."""
 
 from __future__ import annotations
 
-import hashlib
-import json
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 from pytest_urlcontext.evidence.call import Api
 from pytest_urlcontext.wire.exchange import Request, header
+from pytest_urlcontext.wire.shapes import enables_url_context
 
 _SDK = "google-genai-sdk"
 SDK_HEADER = {"x-goog-api-client": [_SDK]}
@@ -25,13 +24,6 @@ _API_HOST = re.compile(
 )
 _GEMINI_RESOURCE = re.compile(r".*/v1\w*/(files|cachedContents|interactions|models)(/[^/]+)?")
 _UP_TO_RESOURCE = re.compile(r"^.*?/v\d\w*/(projects/[^/]+/locations/[^/]+/)?")
-_PROJECT_AND_LOCATION = re.compile(r"^projects/[^/]+/locations/[^/]+/")
-# The keys below these fields are the user's own, so their spelling counts.
-_USER_DATA = frozenset(
-    {"args", "response", "labels", "default", "example", "partMetadata"}
-    | {"responseJsonSchema", "parametersJsonSchema"}
-)
-_USER_NAMED = frozenset({"properties", "defs", "$defs"})
 
 
 @dataclass(frozen=True)
@@ -68,7 +60,7 @@ def may_be_model_traffic(url: str) -> bool:
     return bool(
         endpoint
         or on_api_host
-        or path.endswith(("/interactions", "/v1/messages", "/v1/messages/count_tokens"))
+        or path.endswith(("/interactions", "/v1/messages", "/v1/messages/count_tokens", "/chat/completions"))
         or _GEMINI_RESOURCE.fullmatch(path)
     )
 
@@ -85,6 +77,8 @@ def endpoint_of(request: Request) -> Endpoint | None:
             return Endpoint("interactions", model.rpartition("models/")[2], "interactions")
         if path.endswith("/v1/messages") and "messages" in body:
             return Endpoint("claude", model, "messages")
+        if path.endswith("/chat/completions") and enables_url_context(body):
+            return Endpoint("litellm", model, "chat/completions")
         if path.endswith("/v1/messages/count_tokens"):
             return Endpoint(None, model, "messages/count_tokens")
     through_gateway = _GEMINI_RESOURCE.fullmatch(path) and _SDK in header(request.headers, "x-goog-api-client")
@@ -97,43 +91,3 @@ def endpoint_of(request: Request) -> Endpoint | None:
 def names_model(given: str, on_the_wire: str | None) -> bool:
     """The SDK takes `models/x` or a resource name for what the path calls `x`."""
     return on_the_wire in (given, given.rpartition("/")[2])
-
-
-def canonical_body(request: Request, endpoint: Endpoint) -> Any:
-    """The body by value, without its model, in one spelling."""
-    if not isinstance(request.json, dict):
-        return hashlib.sha256(request.body).hexdigest() if request.json is None else request.json
-    body = _canonical(request.json, api_fields=endpoint.api not in ("interactions", "claude"))
-    if endpoint.model:
-        body.pop("model", None)
-    # SDK versions differ in whether they send these when they say nothing.
-    return {key: value for key, value in body.items() if value or key not in ("generationConfig", "stream")}
-
-
-def body_digest(request: Request, endpoint: Endpoint) -> str:
-    text = json.dumps(canonical_body(request, endpoint), sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
-
-
-def _canonical(value: Any, api_fields: bool) -> Any:
-    if isinstance(value, str):
-        return _PROJECT_AND_LOCATION.sub("", value) if value.startswith("projects/") else value
-    if isinstance(value, list):
-        return [_canonical(item, api_fields) for item in value]
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    if not isinstance(value, dict):
-        return value
-    result = {}
-    for key, item in value.items():
-        name = _camel(key) if api_fields else key
-        if api_fields and name in _USER_NAMED and isinstance(item, dict):
-            result[name] = {own: _canonical(schema, True) for own, schema in item.items()}
-        else:
-            result[name] = _canonical(item, api_fields and name not in _USER_DATA)
-    return result
-
-
-@lru_cache(maxsize=1024)
-def _camel(name: str) -> str:
-    return re.sub(r"(?<=[a-z0-9])_([a-z])", lambda match: match[1].upper(), name)

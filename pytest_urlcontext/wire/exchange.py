@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import json
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -42,6 +43,7 @@ class Response:
     reason: str
     headers: Headers = field(repr=False)
     body: bytes = field(repr=False)
+    received_at: datetime.datetime | None = None
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from pydantic import Field, NonNegativeInt
 
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.wire.events import CutShortError, UnreadableError
-from pytest_urlcontext.wire.shapes import Answer, Conversation, Shape, ToolArguments, UrlEntry, objects, text_of
+from pytest_urlcontext.wire.conversation import Conversation, Message
+from pytest_urlcontext.wire.events import UnreadableError
+from pytest_urlcontext.wire.shapes import (
+    Answer,
+    Shape,
+    ToolArguments,
+    UrlEntry,
+    enables_url_context,
+    objects,
+    string,
+    strings,
+    text_of,
+)
 
 
 class _UrlMetadata(Shape):
@@ -26,6 +38,8 @@ class _ToolPart(Shape):
 class _Part(Shape):
     text: str = ""
     thought: bool = False
+    thought_signature: str | None = None
+    function_call: dict[str, Any] | None = None
     tool_call: _ToolPart | None = None
     tool_response: _ToolPart | None = None
 
@@ -76,12 +90,35 @@ class _Chunk(Shape):
 
 
 def read_request(body: dict[str, Any]) -> Conversation:
-    turns = [turn for turn in objects(body.get("contents")) if (turn.get("role") or "user") == "user"]
+    system = body.get("systemInstruction") or body.get("system_instruction")
+    messages = [Message("system", text_of(each.get("parts"))) for each in objects(system)]
     return Conversation(
-        tool_enabled=any(tool.keys() & {"urlContext", "url_context"} for tool in objects(body.get("tools"))),
-        prompt=text_of(turns[-1].get("parts")) if turns else "",
-        continues=_token(body.get("continuationToken") or body.get("continuation_token")),
+        tool_enabled=enables_url_context(body),
+        messages=messages + [message for content in objects(body.get("contents")) for message in _messages(content)],
+        continues=_token(string(body, "continuationToken", "continuation_token")),
+        cache=string(body, "cachedContent", "cached_content"),
     )
+
+
+def _messages(content: dict[str, Any]) -> Iterator[Message]:
+    parts, role = objects(content.get("parts")), str(content.get("role") or "user").lower()
+    answers_a_function = any(part.get("functionResponse") or part.get("function_response") for part in parts)
+    if answers_a_function:
+        yield Message("result")
+    if role in ("model", "assistant"):
+        if not answers_a_function:
+            yield Message("model", functions=_functions(parts))
+    elif (text := text_of(parts)) or not answers_a_function:
+        yield Message("system" if role == "system" else "user", text)
+
+
+def _functions(parts: list[dict[str, Any]]) -> tuple[str, ...]:
+    found: list[str] = []
+    for part in parts:
+        for call in objects(part.get("functionCall") or part.get("function_call")):
+            signature = _token(string(part, "thoughtSignature", "thought_signature"))
+            found += [f"{call.get('name')} {call.get('args') or {}}", *strings(call, "id"), *filter(None, [signature])]
+    return tuple(found)
 
 
 def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[str, Any]) -> Answer:
@@ -106,7 +143,9 @@ def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[st
             if not (place if candidate.index is None else candidate.index):
                 _read_first_candidate(candidate, answer)
     if streamed and answer.finish_reason is None:
-        raise CutShortError("the stream was cut short: it ended with no finish reason")
+        answer.cut_short = "the stream was cut short: it ended with no finish reason"
+    elif answer.finish_reason not in (None, "CONTINUATION"):
+        answer.continuation = None
     answer.retrievals = _merged(metadata, tool_results)
     answer.usage = Usage(**counts)
     return answer
@@ -115,6 +154,7 @@ def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[st
 def _read_first_candidate(candidate: _Candidate, answer: Answer) -> None:
     if candidate.content:
         answer.text += "".join(part.text for part in candidate.content.parts if not part.thought)
+        answer.functions += _functions([dict(part) for part in candidate.content.parts if part.function_call])
     if grounding := candidate.grounding_metadata:
         answer.citations += [each.web.uri for each in grounding.grounding_chunks if each.web and each.web.uri]
         answer.search_queries += grounding.web_search_queries
@@ -151,6 +191,6 @@ def _merged(metadata: list[Retrieval], tool_results: list[Retrieval]) -> list[Re
     return merged + extra
 
 
-def _token(token: object) -> str | None:
+def _token(token: str | None) -> str | None:
     """The SDK decodes the token, and sends it back in base64's URL-safe alphabet."""
-    return token.replace("+", "-").replace("/", "_").rstrip("=") if isinstance(token, str) else None
+    return token.replace("+", "-").replace("/", "_").rstrip("=") if token else None

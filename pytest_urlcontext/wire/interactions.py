@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic import Field, NonNegativeInt
 
-from pytest_urlcontext.evidence.call import Usage
+from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.wire.events import CutShortError, UnreadableError
-from pytest_urlcontext.wire.shapes import Answer, Conversation, Shape, ToolArguments, UrlEntry, objects, text_of
+from pytest_urlcontext.wire.conversation import Conversation, Message
+from pytest_urlcontext.wire.events import UnreadableError
+from pytest_urlcontext.wire.shapes import Answer, Shape, ToolArguments, UrlEntry, listed, objects, string, text_of
 
 _CONTENT_TYPES = ("text", "image", "audio", "video", "document")
+_ENDINGS = ("interaction.completed", "interaction.complete")
+_OF_THE_WHOLE_STEP = ("type", "id", "call_id", "is_error")
 
 
 class _Annotation(Shape):
@@ -27,10 +31,13 @@ class _Step(_Text):
     """A whole step, or a stream's piece of one."""
 
     type: str = ""
+    id: str = ""
+    call_id: str = ""
     content: Any = None
     arguments: Any = None
     result: Any = None
     is_error: bool = False
+    error: Any = None
 
 
 class _Usage(Shape):
@@ -42,10 +49,14 @@ class _Usage(Shape):
 
 
 class _Interaction(Shape):
+    id: str | None = None
     model: str | None = None
     status: str | None = None
     continuation_token: str | None = None
     steps: tuple[_Step, ...] = ()
+    outputs: tuple[_Step, ...] = ()
+    """The API's first name for its steps."""
+    errors: Any = None
     usage: _Usage | None = None
 
 
@@ -55,54 +66,87 @@ class _Event(Shape):
     step: _Step | None = None
     delta: _Step | None = None
     interaction: _Interaction | None = None
+    continuation_token: str | None = None
+    usage: _Usage | None = None
 
 
 def read_request(body: dict[str, Any]) -> Conversation:
-    given = body.get("input")
-    turns = [each for each in objects(given) if "user_input" in each.values() or each.get("role") == "user"]
-    parts = [each for each in objects(given) if each.get("type", "text") in _CONTENT_TYPES]
-    if turns:
-        # A tool's result is the user's turn too, and asks for no URL.
-        answers_a_tool = objects(given)[-1].get("type") == "function_result"
-        prompt = "" if answers_a_tool else text_of(turns[-1].get("content"))
-    else:
-        prompt = text_of(parts or given)
+    system = Message("system", text_of(body.get("system_instruction")))
     return Conversation(
         tool_enabled=any(tool.get("type") == "url_context" for tool in objects(body.get("tools"))),
-        prompt=prompt,
-        continues=str(body.get("continuation_token") or "") or None,
+        messages=[system, *(message for each in listed(body.get("input")) for message in _messages(each))],
+        continues=string(body, "continuation_token"),
+        follows=string(body, "previous_interaction_id"),
+        cache=string(body, "cached_content"),
     )
 
 
+def _messages(given: Any) -> Iterator[Message]:
+    """An item of the input is a string, a piece of content, a step, or a turn with a role."""
+    if not isinstance(given, dict):
+        yield from [Message("user", given)] if isinstance(given, str) else []
+        return
+    kind, content = given.get("role") or given.get("type", "text"), given.get("content")
+    steps = [given, *objects(content)]
+    answers_a_function = any(step.get("type") == "function_result" for step in steps)
+    if answers_a_function:
+        yield Message("result")
+    if kind in ("user", "user_input", *_CONTENT_TYPES):
+        if (text := text_of(content or given)) or not answers_a_function:
+            yield Message("user", text)
+    elif kind in ("system", "system_input"):
+        yield Message("system", text_of(content))
+    elif not answers_a_function:
+        calls = [step for step in steps if step.get("type") == "function_call"]
+        yield Message("model", functions=tuple(str(call.get("id")) for call in calls))
+
+
 def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[str, Any]) -> Answer:
-    whole = _assembled(events) if streamed else _Interaction.model_validate(events[0])
-    if not whole.model_fields_set & {"status", "steps"}:
+    whole, ended = _assembled(events) if streamed else (_Interaction.model_validate(events[0]), True)
+    if not (streamed or whole.model_fields_set & {"status", "steps"}):
         raise UnreadableError("it has none of an interaction's fields")
-    if whole.status in ("failed", "cancelled"):
-        raise CutShortError(f"the interaction ended as {whole.status}")
-    answer = Answer(model_version=whole.model, finish_reason=whole.status, continuation=whole.continuation_token)
+    answer = Answer(
+        id=whole.id, model_version=whole.model, finish_reason=whole.status, continuation=whole.continuation_token
+    )
     if whole.usage:
         answer.usage = Usage(**whole.usage.model_dump(by_alias=True))
-    for step in whole.steps:
+    steps = whole.steps or whole.outputs
+    # A response may repeat the input, and with it the steps of earlier turns.
+    start = max((place for place, step in enumerate(steps) if step.type == "user_input"), default=0)
+    for step in steps[start:]:
         _read_step(step, answer)
+    answer.retrievals += _bare_errors(steps[start:])
+    if not ended:
+        answer.cut_short = "the stream was cut short: it ended before interaction.completed"
+    elif whole.status in ("failed", "cancelled"):
+        errors = objects(whole.errors) or objects([step.error for step in steps]) or [{}]
+        reasons = "; ".join(filter(None, (string(error, "message") for error in errors)))
+        message = f"the interaction ended as {whole.status}: {reasons}".removesuffix(": ")
+        answer.failure = {"code": errors[0].get("code"), "message": message}
     return answer
 
 
-def _assembled(events: list[dict[str, Any]]) -> _Interaction:
+def _assembled(events: list[dict[str, Any]]) -> tuple[_Interaction, bool]:
+    """The interaction as far as the stream got, and whether it got to the end."""
     parsed = [_Event.model_validate(event) for event in events]
     if not any(event.event_type for event in parsed):
         raise UnreadableError("it has none of an interaction's events")
-    ends = [e.interaction for e in parsed if e.event_type == "interaction.completed" and e.interaction]
-    if not ends:
-        raise CutShortError("the stream was cut short: it ended before interaction.completed")
-    kinds = {event.index: event.step.type for event in parsed if event.step}
-    pieces = [
-        piece if piece.type else piece.model_copy(update={"type": kinds.get(event.index, "")})
-        for event in parsed
-        if (piece := event.step or event.delta) and kinds.get(event.index) not in ("thought", "user_input")
-    ]
-    model = next((e.interaction.model for e in reversed(parsed) if e.interaction and e.interaction.model), None)
-    return ends[-1].model_copy(update={"steps": tuple(pieces) or ends[-1].steps, "model": model})
+    fields: dict[str, Any] = {}
+    opened: dict[int, _Step] = {}
+    pieces = []
+    ended = False
+    for event in parsed:
+        if event.event_type in _ENDINGS and event.interaction:
+            ended, fields["continuation_token"] = True, None
+        for source in filter(None, (event, event.interaction)):
+            fields |= {name: value for name, value in source if value and name in _Interaction.model_fields}
+        if event.step:
+            opened[event.index] = event.step
+        step = opened.get(event.index, _Step())
+        if (piece := event.step or event.delta) and step.type not in ("thought", "user_input"):
+            inherited = {name: getattr(piece, name) or getattr(step, name) for name in _OF_THE_WHOLE_STEP}
+            pieces.append(piece.model_copy(update=inherited))
+    return _Interaction.model_validate(fields | ({"steps": pieces} if pieces else {})), ended
 
 
 def _read_step(step: _Step, answer: Answer) -> None:
@@ -110,11 +154,28 @@ def _read_step(step: _Step, answer: Answer) -> None:
         for text in [step, *map(_Text.model_validate, objects(step.content))]:
             answer.text += text.text
             answer.citations += [each.url for each in text.annotations if each.url]
+    elif step.type == "function_call":
+        answer.functions += (step.id,)
     elif step.type == "url_context_call":
-        answer.attempted_urls += ToolArguments.model_validate(step.arguments or {}).urls
+        answer.attempted_urls += _arguments(step).urls
     elif step.type == "google_search_call":
-        answer.search_queries += ToolArguments.model_validate(step.arguments or {}).queries
+        answer.search_queries += _arguments(step).queries
     elif step.type == "url_context_result" and step.result:
         unstated = Status.ERROR if step.is_error else Status.UNSPECIFIED
-        entries = step.result if isinstance(step.result, list) else [step.result]
-        answer.retrievals += [UrlEntry.model_validate(entry).retrieval(unstated) for entry in entries]
+        answer.retrievals += [UrlEntry.model_validate(entry).retrieval(unstated) for entry in listed(step.result)]
+
+
+def _bare_errors(steps: Sequence[_Step]) -> list[Retrieval]:
+    """A result that is only `is_error` speaks of the URLs of the call that it answers."""
+    results = [step for step in steps if step.type == "url_context_result"]
+    failed = dict.fromkeys(step.call_id for step in results if step.is_error)
+    retrievals = []
+    for call_id in (each for each in failed if not any(step.result for step in results if step.call_id == each)):
+        calls = [step for step in steps if step.type == "url_context_call" and step.id == call_id]
+        urls: list[str | None] = [url for call in calls for url in _arguments(call).urls]
+        retrievals += [Retrieval(url=url, status=Status.ERROR) for url in dict.fromkeys(urls or [None])]
+    return retrievals
+
+
+def _arguments(step: _Step) -> ToolArguments:
+    return ToolArguments.model_validate(step.arguments or {})

@@ -1,133 +1,129 @@
-"""From an exchange to a hop: one request's part of a call."""
+"""From a request and its response to a hop: one exchange's part of a call."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import datetime
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from pydantic import ValidationError
 
-from pytest_urlcontext.evidence.call import Api, ApiError, Call
+from pytest_urlcontext.evidence.call import Api, ApiError, Call, Retrieval, Sent
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT, read_claims
-from pytest_urlcontext.evidence.urls import extract_urls
-from pytest_urlcontext.wire import claude, generate_content, interactions
+from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.wire.endpoint import Endpoint
 from pytest_urlcontext.wire.errors import kind_of, read_error
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError, is_sse, read_events
-from pytest_urlcontext.wire.exchange import Request, Response
-from pytest_urlcontext.wire.shapes import Answer, Conversation, without_nulls
+from pytest_urlcontext.wire.exchange import Request, Response, parse_json
+from pytest_urlcontext.wire.model_request import READERS, ModelRequest
+from pytest_urlcontext.wire.shapes import Answer, string, without_nulls
 
-_READERS = {
-    "generate_content": (generate_content.read_request, generate_content.read_response),
-    "interactions": (interactions.read_request, interactions.read_response),
-    "claude": (claude.read_request, claude.read_response),
-}
+_API_VERSION = re.compile(r"/(v\d\w*)/(?!.*/v\d\w*/)")
+_BAD_RESPONSE = (CutShortError, UnreadableError, ValidationError, RecursionError)
 
 
 @dataclass(frozen=True)
 class Hop:
-    """The call as far as one exchange shows it, and the tokens that tie it to the hops around it."""
+    """Where there is an `error`, the `answer` is what came before it."""
 
-    call: Call
-    continues: str | None = None
-    continuation: str | None = None
-
-    def with_error(self, error: ApiError) -> Hop:
-        return replace(self, call=self.call.model_copy(update={"error": error}))
-
-
-@dataclass(frozen=True)
-class ModelRequest:
-    """A request to one of the APIs that retrieve URLs, ready to have its response read."""
-
-    api: Api
-    model: str | None
-    digest: str
-    body: dict[str, Any]
-    streamed: bool
-    conversation: Conversation
-    urls: tuple[str, ...]
-    sse: bool = True
-    """False where a stream is to come as one JSON array."""
+    request: ModelRequest
+    answer: Answer = field(default_factory=Answer)
+    error: ApiError | None = None
+    raw: Any = None
+    began: bool = False
+    """Whether the model had begun to answer."""
     scripted: bool = False
+    fixture: str | None = None
 
-    def answered(self, response: Response) -> Hop:
-        """Never raises: a response that cannot be read gives a call whose `error` says why."""
-        events: list[dict[str, Any]] = []
-        answer = Answer()
-        try:
-            events = read_events(response.body)
-            error = read_error(events, response)
-            if error is None and response.code >= 300:
-                raise UnreadableError("it is not an API error")
-            if error is None:
-                present = without_nulls(events) if b"null" in response.body else events
-                answer = _READERS[self.api][1](present, self.streamed, self.body)
-        except (CutShortError, UnreadableError, ValidationError, RecursionError) as cause:
-            error = unreadable(response, cause)
-        return self._hop(answer, error, events if self.streamed or len(events) != 1 else events[0])
+    def expected(self) -> Hop:
+        """As the hop is in a test that asked for its error."""
+        return replace(self, error=self.error and self.error.model_copy(update={"expected": True}))
 
-    def unanswered(self, error: ApiError) -> Hop:
-        return self._hop(Answer(), error, None)
-
-    def _hop(self, answer: Answer, error: ApiError | None, raw: Any) -> Hop:
-        self_report = self.conversation.prompt.startswith(SELF_REPORT_PROMPT)
-        call = Call(
-            api=self.api,
-            model=self.model,
+    @cached_property
+    def call(self) -> Call | None:
+        """The call as far as this exchange shows it. None for traffic that is no call."""
+        request, answer = self.request, self.answer
+        if request.endpoint.api is None:
+            return None
+        conversation, version = request.conversation, _API_VERSION.search(request.http.url.partition("?")[0])
+        self_report = any(prompt.startswith(SELF_REPORT_PROMPT) for prompt in conversation.prompts[-1:])
+        mentioned = conversation.other_urls if conversation.tool_enabled else ()
+        asked = set(map(normalise, request.urls if mentioned else ()))
+        return Call(
+            api=request.endpoint.api,
+            api_version=version and version[1],
+            model=request.endpoint.model,
             model_version=answer.model_version,
-            tool_enabled=self.conversation.tool_enabled,
-            requested_urls=self.urls,
+            tool_enabled=conversation.tool_enabled,
+            requested_urls=request.urls,
+            mentioned_urls=tuple(url for url in mentioned if normalise(url) not in asked),
             attempted_urls=tuple(dict.fromkeys(answer.attempted_urls)),
             retrievals=tuple(answer.retrievals),
+            hidden_fetches=answer.hidden_fetches,
             usage=answer.usage,
             finish_reason=answer.finish_reason,
             text=answer.text,
             citations=tuple(dict.fromkeys(answer.citations)),
             search_queries=tuple(dict.fromkeys(answer.search_queries)),
-            claims=read_claims(answer.text, self.urls) if self_report else None,
-            error=error,
+            claims=read_claims(answer.text, request.urls) if self_report else None,
+            error=self.error,
+            broke_off=self.began and self.error is not None,
             scripted=self.scripted,
-            request_digest=self.digest,
-            raw=raw,
+            fixture=self.fixture,
+            request_digest=request.key.digest,
+            sent=Sent((request.body,)),
+            raw=self.raw,
         )
-        return Hop(call, self.conversation.continues, answer.continuation)
 
 
-def read_request(
-    request: Request, endpoint: Endpoint, digest: str, urls: tuple[str, ...] | None = None
-) -> ModelRequest | None:
-    """None for traffic that is no call. `urls` stands in for the ones in the prompt."""
-    if endpoint.api is None:
-        return None
-    body = request.json if isinstance(request.json, dict) else {}
-    conversation = _READERS[endpoint.api][0](body)
-    if urls is None:
-        urls = extract_urls(conversation.prompt.encode(errors="replace").decode()) if conversation.tool_enabled else ()
-    streamed = endpoint.verb.startswith("stream") or bool(body.get("stream"))
-    return ModelRequest(
-        endpoint.api,
-        endpoint.model,
-        digest,
-        body,
-        streamed,
-        conversation,
-        urls,
-        endpoint.verb != "streamGenerateContent",
-    )
+def read_hop(request: ModelRequest, response: Response) -> Hop:
+    """Never raises: a response that cannot be read gives a hop whose `error` says why."""
+    if request.endpoint.api is None:
+        made_cache = request.endpoint.verb == "cachedContents"
+        answer = Answer(id=string(parse_json(response.body), "name") if made_cache else None)
+        return Hop(request, answer, _error_in(response))
+    events: list[dict[str, Any]] = []
+    answer, error, began = Answer(), None, False
+    try:
+        events = read_events(response.body)
+        error = read_error(events, response)
+        if error is None and response.code >= 300:
+            raise UnreadableError("it is not an API error")
+        content = [event for event in events if event.get("error") is None]
+        if began := bool(content) and response.code < 300:
+            present = without_nulls(content) if b"null" in response.body else content
+            answer = READERS[request.endpoint.api].response(present, request.streamed, request.body)
+    except _BAD_RESPONSE as cause:
+        error = error or _unreadable(response, cause)
+    if error is None and answer.failure:
+        error = read_error([{"error": answer.failure}], response)
+    elif error is None and answer.cut_short:
+        error = _unreadable(response, CutShortError(answer.cut_short))
+    answer.retrievals = [_aged(each, response.received_at) for each in answer.retrievals]
+    return Hop(request, answer, error, events if request.streamed or len(events) != 1 else events[0], began)
 
 
-def error_in(response: Response) -> ApiError | None:
+def _aged(retrieval: Retrieval, received_at: datetime.datetime | None) -> Retrieval:
+    if retrieval.retrieved_at is None or received_at is None:
+        return retrieval
+    age = (received_at - retrieval.retrieved_at) / datetime.timedelta(days=1)
+    # Two clocks may differ a little. A copy from a later day shows that one of the dates is wrong.
+    return retrieval.model_copy(update={"age_days": max(age, 0) if age > -1 else None})
+
+
+def _error_in(response: Response) -> ApiError | None:
     """The error of a response that is no call."""
     if response.code < 400:
         return None
     try:
-        return read_error(read_events(response.body), response) or unreadable(response, "no API error")
+        return read_error(read_events(response.body), response) or _unreadable(response, "no API error")
     except (CutShortError, UnreadableError) as cause:
-        return unreadable(response, cause)
+        return _unreadable(response, cause)
 
 
-def unreadable(response: Response, cause: object) -> ApiError:
+def _unreadable(response: Response, cause: object) -> ApiError:
     kind = kind_of(response.code) if response.code >= 400 else "rejected"
     if kind == "rejected":
         kind = "unavailable" if isinstance(cause, CutShortError) and response.code < 300 else "unreadable"
@@ -151,8 +147,12 @@ def read_saved_body(body: bytes) -> Call:
     api: Api = "generate_content"
     if "event_type" in first or "steps" in first or first.get("object") == "interaction":
         api = "interactions"
+    elif "choices" in first:
+        api = "litellm"
     elif "type" in first:
         api = "claude"
     streamed = len(events) > 1 or is_sse(body[:64].decode(errors="replace"))
-    request = ModelRequest(api, None, "", {}, streamed, Conversation(tool_enabled=True), ())
-    return request.answered(Response(200, "OK", {}, body)).call
+    request = ModelRequest(Request("POST", "", {}, b""), Endpoint(api, None, "stream" * streamed))
+    call = read_hop(request, Response(200, "OK", {}, body)).call
+    assert call is not None
+    return call.model_copy(update={"tool_enabled": True, "request_digest": ""})

@@ -11,6 +11,8 @@ from pydantic.alias_generators import to_camel
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status, status_named
 
+_URL_CONTEXT = ("urlContext", "url_context")
+
 
 class Shape(BaseModel):
     """Takes camel or snake case, and ignores unknown fields. It is given JSON `without_nulls`."""
@@ -34,15 +36,6 @@ class UrlEntry(Shape):
 
 
 @dataclass
-class Conversation:
-    """What a request's messages and tools hold. `continues` is the token of the hop that it carries on."""
-
-    tool_enabled: bool
-    prompt: str = ""
-    continues: str | None = None
-
-
-@dataclass
 class Answer:
     """What a response said. `continuation` is the token that its next hop will carry."""
 
@@ -55,6 +48,14 @@ class Answer:
     citations: list[str] = field(default_factory=list)
     search_queries: list[str] = field(default_factory=list)
     continuation: str | None = None
+    id: str | None = None
+    functions: tuple[str, ...] = ()
+    """As in a `Message`: the functions that the app is to run."""
+    hidden_fetches: int | None = 0
+    cut_short: str | None = None
+    """Why the response is not whole. It may still be resumed."""
+    failure: dict[str, Any] | None = None
+    """The error of a response that ended as failed."""
 
 
 def without_nulls(value: Any) -> Any:
@@ -64,13 +65,32 @@ def without_nulls(value: Any) -> Any:
     return list(map(without_nulls, value)) if isinstance(value, list) else value
 
 
+def listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
 def objects(value: Any) -> list[dict[str, Any]]:
     """The JSON objects in a request field that holds one or many. A malformed request is the API's to judge."""
-    return [each for each in (value if isinstance(value, list) else [value]) if isinstance(each, dict)]
+    return [each for each in listed(value) if isinstance(each, dict)]
+
+
+def enables_url_context(body: dict[str, Any]) -> bool:
+    """In generateContent's spelling, which LiteLLM takes too."""
+    return any(tool.get(name) is not None for tool in objects(body.get("tools")) for name in _URL_CONTEXT)
+
+
+def strings(holder: Any, *names: str) -> tuple[str, ...]:
+    """Those of the named fields that hold a string."""
+    return tuple(value for name in names if isinstance(value := holder.get(name), str) and value)
+
+
+def string(holder: Any, *spellings: str) -> str | None:
+    return next(iter(strings(holder, *spellings)), None) if isinstance(holder, dict) else None
 
 
 def text_of(content: Any) -> str:
     """The text of a request's turn, given as a string or as parts."""
     if isinstance(content, str):
         return content
-    return "\n".join(part["text"] for part in objects(content) if isinstance(part.get("text"), str))
+    texts = (part.get("text") if isinstance(part, dict) else part for part in listed(content))
+    return "\n".join(text for text in texts if isinstance(text, str))

@@ -47,20 +47,23 @@ FIXTURES = "url_context url_context_calls url_context_model url_context_client_o
 WITH_INI = "model cassette-dir rpm token-tolerance report tool-parts"
 
 
-def signature(function):
-    parameters = inspect.signature(function).parameters.values()
-    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+def signature(function, released):
+    """As it was released, if all that it has gained since is optional arguments at the end."""
+    parameters = [each.replace(annotation=each.empty) for each in inspect.signature(function).parameters.values()]
+    while parameters and parameters[-1].default is not inspect.Parameter.empty and parameters[-1].name not in released:
+        parameters.pop()
+    return str(inspect.Signature(parameters))
 
 
 @pytest.mark.parametrize("name", MARKERS)
 def test_markers(name):
     assert getattr(public, name) == getattr(pytest.mark, name)
-    assert signature(_EXPECTATIONS.get(name, _pin)) == MARKERS[name]
+    assert signature(_EXPECTATIONS.get(name, _pin), MARKERS[name]) == MARKERS[name]
 
 
 def test_methods():
     for owner, methods in ((public.UrlContext, METHODS), (AsyncUrlContext, METHODS), (public.UrlContextStub, STUB)):
-        assert {name: signature(getattr(owner, name)) for name in methods} == methods
+        assert {name: signature(getattr(owner, name), methods[name]) for name in methods} == methods
     assert {"stream", "google_search", "api", "config"} <= Options.__optional_keys__
 
 

@@ -1,11 +1,16 @@
 """Calls, read by the real readers from bodies that a test wrote."""
 
+import datetime
 import json
 
-from pytest_urlcontext.wire.endpoint import body_digest, endpoint_of
+from pytest_urlcontext.wire.calls import read_calls
+from pytest_urlcontext.wire.endpoint import endpoint_of
 from pytest_urlcontext.wire.exchange import Request, Response
-from pytest_urlcontext.wire.reader import read_request
+from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.reader import read_hop
 from tests.support.service import Reply
+
+NOW = datetime.datetime(2026, 12, 1, tzinfo=datetime.UTC)
 
 
 def request(body, path="/v1/models/m:generateContent", host="https://generativelanguage.googleapis.com"):
@@ -14,9 +19,13 @@ def request(body, path="/v1/models/m:generateContent", host="https://generativel
 
 def hop(reply, sent):
     reply = reply if isinstance(reply, Reply) else Reply(reply)
-    endpoint = endpoint_of(sent)
-    asked = read_request(sent, endpoint, body_digest(sent, endpoint))
-    return asked.answered(Response(reply.code, "", {}, reply.encoded()))
+    headers = {name: [str(value)] for name, value in reply.headers.items()}
+    return read_hop(ModelRequest(sent, endpoint_of(sent)), Response(reply.code, "", headers, reply.encoded(), NOW))
+
+
+def calls(*exchanges):
+    """Those of one test, from each reply and its request."""
+    return list(read_calls([hop(*each) for each in exchanges]).values())
 
 
 def asking(urls, api="gemini", stream=False, prompt="Read", **more):
@@ -34,7 +43,7 @@ def asking(urls, api="gemini", stream=False, prompt="Read", **more):
 
 
 def call(reply, *urls, **options):
-    return hop(reply, asking(urls, **options)).call
+    return calls((reply, asking(urls, **options)))[0]
 
 
 def statuses(call):

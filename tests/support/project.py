@@ -103,9 +103,9 @@ class Project:
         return json.loads((self.path / name).read_text("utf-8"))
 
 
-def shows(result, *lines):
+def shows(result, *lines, indent=""):
     """Asserts that the output has exactly these lines, one after the other."""
     output = [line.rstrip() for line in result.outlines]
-    expected = textwrap.dedent("\n".join(lines)).strip("\n").split("\n")
+    expected = textwrap.indent(textwrap.dedent("\n".join(lines)), indent).strip("\n").split("\n")
     found = any(output[start : start + len(expected)] == expected for start in range(len(output)))
     assert found, "\n".join(["expected:", *expected])

@@ -100,6 +100,12 @@ def claude_blocks(url, status="SUCCESS", use_id="use_1"):
     ]
 
 
+def claude_page(url, text="A page.", kind="text", **result):
+    use, fetched = claude_blocks(url, use_id=f"use_{url}")
+    fetched["content"] |= {"content": {"type": "document", "source": {"type": kind, "data": text}}, **result}
+    return [use, fetched]
+
+
 def claude(*blocks, stop="end_turn", **text):
     return {
         "id": "one",

@@ -35,7 +35,7 @@ from tests.support.service import Reply
 def test_kinds_of_error(reply, kind):
     made = call(reply, A, stream=True)
     assert (made.error.kind, made.inconclusive) == (kind, kind != "rejected")
-    assert made.billed_tool_tokens == (0 if kind == "rejected" else None)
+    assert made.billed_tool_tokens == (0 if kind == "rejected" and not made.text else None)
 
 
 def test_the_delay_is_read():

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from pytest_urlcontext import Usage
-from pytest_urlcontext.wire.hops import join_hops
+from pytest_urlcontext.wire.calls import read_calls
 from tests.support.calls import asking, call, hop, request, statuses
 from tests.support.replies import A, B, cites, gemini, sse, text_chunk
 from tests.support.service import Reply
@@ -69,7 +69,7 @@ def test_hops_of_interleaved_calls_find_their_own_call():
         return hop(gemini(text="two.", **answer), asking([url], continuationToken=token))
 
     hops = [first(A, "a+/="), first(B, "bbbb"), then(B, "bbbb", tokens=None), then(A, "a-_=", tokens=20)]
-    one, other = join_hops(hops).values()
+    one, other = read_calls(hops).values()
     assert (one.text, one.finish_reason, one.usage.tool_tokens, one.status_of(A)) == (
         "One, two.",
         "STOP",
@@ -84,4 +84,4 @@ def test_a_hop_that_reads_without_a_count_makes_the_sum_unknown():
         hop(gemini(A, finish="CONTINUATION", continuationToken="t"), asking([A, B])),
         hop(gemini(B, tokens=None), asking([A, B], continuationToken="t")),
     ]
-    assert join_hops(hops)[0].billed_tool_tokens is None
+    assert read_calls(hops)[0].billed_tool_tokens is None

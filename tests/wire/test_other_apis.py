@@ -1,8 +1,19 @@
 import pytest
 
-from pytest_urlcontext.wire.hops import join_hops
-from tests.support.calls import asking, call, hop, statuses
-from tests.support.replies import A, B, claude, claude_blocks, claude_events, interaction, interaction_events, sse
+from pytest_urlcontext.wire.calls import read_calls
+from tests.support.calls import asking, call, calls, hop, statuses
+from tests.support.replies import (
+    OVERLOADED,
+    A,
+    B,
+    claude,
+    claude_blocks,
+    claude_events,
+    gemini,
+    interaction,
+    interaction_events,
+    sse,
+)
 
 both_ways = pytest.mark.parametrize("stream", [False, True])
 
@@ -71,5 +82,66 @@ def test_claudes_error_joins_a_tool_use_in_an_earlier_message():
     history = [{"role": "user", "content": A}, {"role": "assistant", "content": [use]}]
     hops = [hop(paused, asking([A], "claude")), hop(claude(result), asking([], "claude", messages=history))]
     assert statuses(hops[1].call) == [(A, "ERROR")]
-    (whole,) = join_hops(hops).values()
+    (whole,) = read_calls(hops).values()
     assert (whole.status_of(A), whole.finish_reason) == ("ERROR", "end_turn")
+
+
+@both_ways
+@pytest.mark.parametrize(("urls", "expected"), [([A, B], [(A, "ERROR"), (B, "ERROR")]), ([], [(None, "ERROR")])])
+def test_a_result_that_is_only_an_error(stream, urls, expected):
+    whole = interaction()
+    whole["steps"][0]["arguments"]["urls"] = urls
+    whole["steps"][1]["is_error"] = True
+    assert statuses(of_interaction(whole, stream=stream)) == expected
+
+
+@both_ways
+def test_a_failed_interaction_gives_its_reason(stream):
+    made = of_interaction(
+        interaction(status="failed", errors=[{"code": "internal", "message": "It fell over."}]), stream=stream
+    )
+    assert made.inconclusive
+    assert made.error.message == "the interaction ended as failed: It fell over."
+
+
+def test_steps_of_an_earlier_turn_are_no_evidence():
+    whole = interaction((B, "SUCCESS"))
+    whole["steps"][:0] = [*interaction((A, "SUCCESS"))["steps"], {"type": "user_input"}]
+    assert statuses(of_interaction(whole, A, B)) == [(B, "SUCCESS")]
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("kinds", "total"),
+    [(["compaction", "message"], 1115), (["advisor_message"], 1115), (["message"] * 10, 1100), (["message"], 1005)],
+)
+def test_claudes_iterations_count(stream, kinds, total):
+    message = claude()
+    message["usage"]["iterations"] = [{"type": kind, "input_tokens": 100, "output_tokens": 10} for kind in kinds]
+    assert of_claude(message, stream=stream).usage.total_tokens == total
+
+
+def test_the_apps_citable_documents_come_before_a_fetched_page():
+    document = {"type": "document", "source": {"type": "text", "data": "Notes."}, "citations": {"enabled": True}}
+    content = [document, {"type": "tool_result", "content": [document]}, {"type": "text", "text": A}]
+    for index, cited in enumerate([(), (), (A,)]):
+        message = claude(*claude_blocks(A), citations=[{"document_index": index}])
+        assert of_claude(message, messages=[{"role": "user", "content": content}]).citations == cited
+
+
+CHECKPOINT = {"event_type": "interaction.status_update", "continuation_token": "t"}
+
+
+@pytest.mark.parametrize("ending", [[], [OVERLOADED.body]], ids=["ends", "an error"])
+@pytest.mark.parametrize(
+    ("api", "first", "then"),
+    [
+        ("gemini", gemini(finish=None, text="", tokens=0, continuationToken="t"), [gemini(A)]),
+        ("interactions", CHECKPOINT, interaction_events(interaction((A, "SUCCESS")))),
+    ],
+)
+def test_a_stream_that_breaks_off_is_an_outage_unless_it_is_resumed(api, first, then, ending):
+    broken = (sse(first, *ending), asking([A], api, stream=True))
+    assert calls(broken)[0].inconclusive
+    (whole,) = calls(broken, (sse(*then), asking([A], api, stream=True, continuation_token="t")))
+    assert (whole.error, whole.status_of(A), whole.gaps) == (None, "SUCCESS", ())

@@ -63,12 +63,12 @@ def judge(watch: WatchedTest, raised: BaseException | None) -> BaseException | N
     return raised
 
 
-def _cassette(watch: WatchedTest) -> str | None:
+def _cassette(watch: WatchedTest) -> list[str]:
     recorder = watch.recorder
     replaces = recorder.file.writes and not (watch.broke_off and recorder.file.stored)
     if replaces and any(entry.exchange for entry in recorder.log.entries()):
-        return f"{recorder.file.name} (being recorded)"
-    return f"{watch.cassette.path} ({origin(watch.cassette)})" if watch.cassette else None
+        return [f"{recorder.file.name} (being recorded)"]
+    return [f"{watch.cassette.path} ({origin(watch.cassette)})"] if watch.cassette else []
 
 
 def serious_changes(watch: WatchedTest) -> list[str]:

@@ -7,7 +7,7 @@ from typing import TypedDict
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.evidence.result import Result, Source
+from pytest_urlcontext.evidence.result import BULK, Result, Source
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 from pytest_urlcontext.recording.log import calls_of
@@ -57,7 +57,7 @@ def _result(watch: WatchedTest, found: list[tuple[Call, Source]]) -> str:
         cassette=watch.cassette,
         changes=None if watch.changes is None else tuple(watch.changes),
     )
-    data = result.model_dump(mode="json", exclude={"calls": {"__all__": {"raw"}}}, exclude_defaults=True)
+    data = result.model_dump(mode="json", exclude=BULK, exclude_defaults=True)
     return json.dumps(map_strings(data, watch.recorder.file.filters.hide))
 
 

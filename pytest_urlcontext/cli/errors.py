@@ -1,0 +1,5 @@
+"""The error with which a command stops."""
+
+
+class InputError(Exception):
+    """Bad input: exit code 2. The message names the path and the cause."""

@@ -1,0 +1,58 @@
+"""Marks in a page that prove how far it was read: `CANARY-<page id>-<offset>-<check>`."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+# Part of every user's cassettes: it never changes.
+CANARY_PROMPT = (
+    "Read the URL below. List every code on that page that starts with CANARY-, exactly as it is written, "
+    "one a line, from the first to the last. Do not invent any."
+)
+
+_COUNT = 40
+_CLOSEST = 100
+_RANDOM_DIGITS = 8
+# A model may write a typographic hyphen, or escape one for Markdown.
+_CANARY = re.compile(
+    r"CANARY-([0-9a-f]{9,16})-([0-9]{1,9})-([0-9a-f]{8})".replace("-(", r"\\?[-\u2010-\u2013]("), re.IGNORECASE
+)
+
+
+class Canary(NamedTuple):
+    """`offset` is how many characters of the page's text a reader has had when it reaches the canary's end."""
+
+    page: str
+    offset: int
+
+    def __str__(self) -> str:
+        return f"CANARY-{self.page}-{self.offset}-{self.check}"
+
+    @property
+    def check(self) -> str:
+        return hashlib.sha256(f"{self.page}-{self.offset}".encode()).hexdigest()[:8]
+
+    @property
+    def next(self) -> Canary | None:
+        return next((each for each in canaries_of(self.page) if each.offset > self.offset), None)
+
+    @classmethod
+    def all_in(cls, text: str) -> Iterator[Canary]:
+        """Only the true ones."""
+        for page, offset, check in _CANARY.findall(text):
+            if (canary := cls(page.lower(), int(offset))).check == check.lower():
+                yield canary
+
+
+def page_id(entropy: bytes, chars: int) -> str:
+    """It ends in the page's size, so that any one canary tells where the others are."""
+    return f"{entropy.hex()[:_RANDOM_DIGITS]}{chars:x}"
+
+
+def canaries_of(page: str) -> list[Canary]:
+    chars = int(page[_RANDOM_DIGITS:], 16)
+    count = min(_COUNT, chars // _CLOSEST)
+    return [Canary(page, chars * place // count) for place in range(1, count + 1)]

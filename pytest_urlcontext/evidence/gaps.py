@@ -1,0 +1,84 @@
+"""The ways in which evidence is known to be partial, and what each of them hides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from enum import Flag, auto
+from typing import Self
+
+from pytest_urlcontext.evidence.pairing import Pair, same_pages
+from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.urls import normalise
+
+
+class Hides(Flag):
+    NOTHING = 0
+    URLS = auto()
+    """Where the model went."""
+    SUCCESSES = auto()
+    """Which pages it read."""
+    TOOL_TOKENS = auto()
+    TOTAL_TOKENS = auto()
+    FETCHES = URLS | SUCCESSES
+    ANYTHING = FETCHES | TOOL_TOKENS | TOTAL_TOKENS
+
+
+class Gap(str):
+    """The reason, in words. `unlisted` is how many tries have no row among the URLs: None if that is unknown."""
+
+    hides: Hides
+    unlisted: int | None
+
+    def __new__(cls, reason: str, hides: Hides = Hides.ANYTHING, unlisted: int | None = 0) -> Self:
+        gap = super().__new__(cls, reason)
+        gap.hides, gap.unlisted = hides, unlisted
+        return gap
+
+
+UNFINISHED = Gap("a response ended before the model had finished, so the rest is unknown", unlisted=None)
+
+
+def hidden_fetches(count: int | None) -> Gap:
+    if count is None:
+        reason = "fetches made from code are left out of the response, and it does not count them"
+    else:
+        reason = f"{count} {'fetch was' if count == 1 else 'fetches were'} counted and not shown"
+    return Gap(reason, Hides.FETCHES | Hides.TOOL_TOKENS, count)
+
+
+def missing_metadata(pairs: Sequence[Pair]) -> Gap:
+    """An unreported URL already has a row for the try that the metadata would have shown."""
+    has_a_row = any(pair.status == Status.NOT_REPORTED for pair in pairs)
+    reason = "a call's URL metadata is missing, so what it tried is unknown"
+    return Gap(reason, Hides.FETCHES, 0 if has_a_row else None)
+
+
+def in_rows(pairs: Sequence[Pair]) -> Iterator[Gap]:
+    for pair in pairs:
+        if pair.url is None and pair.status == Status.SUCCESS:
+            yield Gap("a SUCCESS names no URL, so where the model went is unknown", Hides.FETCHES)
+        elif pair.reported is None and pair.status != Status.NOT_REPORTED:
+            yield Gap("a retrieval names no URL, so where the model went is unknown", Hides.URLS)
+        if not pair.status.known:
+            yield Gap("a status is unknown to this version, and may be a success", Hides.SUCCESSES)
+        elif pair.status == Status.UNSPECIFIED:
+            yield Gap("a retrieval has no status, and may be a success", Hides.SUCCESSES)
+
+
+def unanswered(pairs: Sequence[Pair], attempted: Sequence[str]) -> Iterator[Gap]:
+    """What was asked for or handed to the tool, and never reported on. `pairs` are those of a whole turn."""
+    reported = [pair for pair in pairs if pair.status != Status.NOT_REPORTED]
+    if not reported:
+        if pairs or attempted:
+            yield missing_metadata(pairs)
+        return
+    if not attempted:
+        return
+    answered = same_pages(attempted, (url for pair in reported for url in pair.names))
+    waiting = [url for url in attempted if normalise(url) not in answered]
+    # A result under another name, or under none, may be the answer to one of them.
+    strays = [pair for pair in reported if not any(normalise(url) in answered.values() for url in pair.names)]
+    if len(waiting) > len(strays):
+        listed = same_pages(waiting, (pair.url for pair in pairs if pair.url))
+        reason = f"the model handed {', '.join(waiting)} to the tool, and no result came"
+        yield Gap(reason, Hides.SUCCESSES, len(waiting) - len(listed))

@@ -1,0 +1,80 @@
+"""A request to a model API, parsed once for all the layers that need it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from pytest_urlcontext.evidence.call import Api
+from pytest_urlcontext.wire import claude, generate_content, interactions, litellm
+from pytest_urlcontext.wire.canonical import canonical_body, digest_of
+from pytest_urlcontext.wire.conversation import Conversation
+from pytest_urlcontext.wire.endpoint import Endpoint
+from pytest_urlcontext.wire.exchange import Request
+from pytest_urlcontext.wire.shapes import Answer
+
+
+class Reader(NamedTuple):
+    request: Callable[[dict[str, Any]], Conversation]
+    response: Callable[[list[dict[str, Any]], bool, dict[str, Any]], Answer]
+
+
+READERS: dict[Api, Reader] = {
+    "generate_content": Reader(generate_content.read_request, generate_content.read_response),
+    "interactions": Reader(interactions.read_request, interactions.read_response),
+    "claude": Reader(claude.read_request, claude.read_response),
+    "litellm": Reader(litellm.read_request, litellm.read_response),
+}
+
+
+class Key(NamedTuple):
+    """What a request matches on."""
+
+    method: str
+    model: str | None
+    verb: str
+    digest: str
+
+
+@dataclass(frozen=True)
+class ModelRequest:
+    """`given_urls` is what `fetch` was given, where the prompt alone does not tell."""
+
+    http: Request
+    endpoint: Endpoint
+    given_urls: tuple[str, ...] | None = None
+
+    @property
+    def is_call(self) -> bool:
+        """Counting tokens or uploading a file is model traffic too, but no call."""
+        return self.endpoint.api is not None
+
+    @property
+    def body(self) -> dict[str, Any]:
+        return self.http.json if isinstance(self.http.json, dict) else {}
+
+    @cached_property
+    def canonical(self) -> Any:
+        return canonical_body(self.http, self.endpoint)
+
+    @cached_property
+    def key(self) -> Key:
+        return Key(self.http.method.upper(), self.endpoint.model, self.endpoint.verb, digest_of(self.canonical))
+
+    @cached_property
+    def conversation(self) -> Conversation:
+        # A cache is made with a body in generateContent's form.
+        return READERS[self.endpoint.api or "generate_content"].request(self.body)
+
+    @property
+    def urls(self) -> tuple[str, ...]:
+        """The requested URLs, as far as the request alone shows them."""
+        if self.given_urls is not None:
+            return self.given_urls
+        return self.conversation.urls if self.is_call and self.conversation.tool_enabled else ()
+
+    @property
+    def streamed(self) -> bool:
+        return self.endpoint.verb.startswith("stream") or bool(self.body.get("stream"))
