@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import datetime
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from pytest_urlcontext.cassette.outline import Ignored, with_steady_digests
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.calls import read_calls
-from pytest_urlcontext.wire.endpoint import endpoint_of
-from pytest_urlcontext.wire.exchange import Exchange
+from pytest_urlcontext.wire.endpoint import Endpoint
+from pytest_urlcontext.wire.exchange import Request, Response
 from pytest_urlcontext.wire.model_request import ModelRequest
-from pytest_urlcontext.wire.reader import read_hop
+from pytest_urlcontext.wire.reader import Hop, read_hop
 
 FORMAT = 1
 
@@ -35,11 +37,54 @@ class Label(BaseModel):
     sdk: str | None = None
     test: str | None = None
     model: str | None = None
+    ignore: tuple[str, ...] | None = None
+    """The test's patterns, for `urlcontext diff`, which sees no markers."""
+    broke_off: bool | None = None
+    """The test's body did not run to its end, so it may need more than this."""
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """A request and its response. `endpoint` is None for traffic that is not a model's."""
+
+    request: Request
+    response: Response
+    endpoint: Endpoint | None = None
+    given_urls: tuple[str, ...] | None = None
+    expected_error: bool = False
+    teardown: bool = False
+    foreign: bool = False
+    """Another recorder wrote it."""
+    native: tuple[Any, Any] | None = field(default=None, repr=False, compare=False)
+    """The request and response as the suite's own loader gave them."""
+    clean_of: object = field(default=None, repr=False, compare=False)
+    """The secrets that were known when this run scrubbed it."""
+
+    @cached_property
+    def model_request(self) -> ModelRequest:
+        assert self.endpoint is not None
+        return ModelRequest(self.request, self.endpoint, self.given_urls)
+
+    def hop(self) -> Hop:
+        hop = read_hop(self.model_request, self.response)
+        return hop.expected() if self.expected_error else hop
+
+    def scrubbed(self, scrubber: Scrubber) -> Exchange:
+        """Raises CompressionError."""
+        if self.clean_of == scrubber.secrets.known:
+            return self
+        if self.endpoint is None:
+            request, response = scrubber.other_request(self.request), scrubber.other_response(self.response)
+        else:
+            scrubber.notice(self.request)
+            request = scrubber.request(self.request)
+            response = scrubber.response(self.response, of_a_call=self.endpoint.api is not None)
+        return replace(self, request=request, response=response, native=None)
 
 
 @dataclass(frozen=True)
 class Cassette:
-    """`label` is None in a file that plain vcrpy wrote. `metadata` is vcrpy's own key."""
+    """`label` is None in a file that another recorder wrote. `metadata` is vcrpy's own key."""
 
     exchanges: list[Exchange]
     label: Label | None = None
@@ -50,18 +95,29 @@ class Cassette:
             return CassetteInfo(path=path)
         return CassetteInfo(path=path, origin=self.label.origin, date=self.label.date)
 
-    def scrubbed(self, scrubber: Scrubber) -> Cassette:
-        """Ours were scrubbed when they were written. Another recorder's model traffic may hold anything."""
-        if self.label:
-            return self
-        exchanges = [scrubber.exchange(each) if endpoint_of(each.request) else each for each in self.exchanges]
-        return Cassette(exchanges, None, self.metadata)
+    @property
+    def date(self) -> datetime.date | None:
+        """The day of its oldest part, if it tells."""
+        if self.label and self.label.date:
+            return self.label.date
+        return min(
+            (each.response.received_at.date() for each in self.exchanges if each.response.received_at), default=None
+        )
 
-    def calls(self, teardown: bool = True) -> list[Call]:
+    def calls(self) -> list[Call]:
+        return list(read_calls(self._hops(self.exchanges, None)).values())
+
+    def calls_to_compare(
+        self, scrubber: Scrubber | None = None, ignored: Ignored | None = None, teardown: bool = True
+    ) -> list[Call]:
         """`teardown` is whether to include those made after the test's body."""
-        hops = []
-        for exchange in (each for each in self.exchanges if teardown or not each.teardown):
-            if endpoint := endpoint_of(exchange.request):
-                hop = read_hop(ModelRequest(exchange.request, endpoint, exchange.requested_urls), exchange.response)
-                hops.append(hop.expected() if exchange.expected_error else hop)
-        return list(read_calls(hops).values())
+        hops = self._hops([each for each in self.exchanges if teardown or not each.teardown], scrubber)
+        ignored = ignored or Ignored.of(self.label.ignore or () if self.label else ())
+        return list(with_steady_digests(read_calls(hops), hops, ignored).values())
+
+    def _hops(self, exchanges: list[Exchange], scrubber: Scrubber | None) -> list[Hop]:
+        exchanges = [each for each in exchanges if each.endpoint]
+        if self.label is None:  # ours were scrubbed when they were written
+            scrubber = scrubber or Scrubber()
+            exchanges = [each.scrubbed(scrubber) for each in exchanges]
+        return [each.hop() for each in exchanges]

@@ -1,77 +1,89 @@
-"""The filters in a user's `vcr_config`, which vcrpy itself builds and runs."""
+"""The hooks and filters that a suite has configured for vcrpy, which vcrpy itself builds and runs."""
 
 from __future__ import annotations
 
-import json
+import inspect
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from vcr import VCR
 from vcr.cassette import Cassette as VcrCassette
-from vcr.request import Request as VcrRequest
 
+from pytest_urlcontext.cassette import native
+from pytest_urlcontext.cassette.contents import CassetteError, Exchange
+from pytest_urlcontext.cassette.storage import Storage
 from pytest_urlcontext.evidence.redaction import REDACTED
-from pytest_urlcontext.wire.exchange import Exchange, Request, Response
+from pytest_urlcontext.wire.exchange import Request, Response
 
 _ON_RECORD = (
     *("filter_headers", "filter_query_parameters", "filter_post_data_parameters"),
     *("filter_nested_post_data_parameters", "before_record", "before_record_request", "before_record_response"),
 )
-_ON_FILE = ("filter_sensitive_data", "before_save_interaction", "after_load_interaction")
+ON_FILE = ("filter_sensitive_data", "before_save_interaction", "after_load_interaction")
+# These would send a replay to the network.
+_NO_IGNORING = {"ignore_hosts": (), "ignore_localhost": False}
 
 
-def to_vcr_request(request: Request) -> Any:
-    return VcrRequest(request.method, request.url, request.body or None, request.headers)
-
-
-def from_vcr_request(request: Any) -> Request:
-    body = request.body_bytes
-    if isinstance(body, dict | list):  # aiohttp's `json=`
-        body = json.dumps(body, default=str)
-    body = body.encode() if isinstance(body, str) else bytes(body) if isinstance(body, bytes | bytearray) else b""
-    return Request(request.method, request.uri, {str(k): [_text(v)] for k, v in request.headers.items()}, body)
-
-
-def to_vcr_response(response: Response) -> dict[str, Any]:
-    status = {"code": response.code, "message": response.reason}
-    headers = {name: list(values) for name, values in response.headers.items()}
-    return {"status": status, "headers": headers, "body": {"string": response.body}}
-
-
-def from_vcr_response(response: dict[str, Any]) -> Response:
-    body = response["body"].get("string") or b""
-    headers = {
-        str(name): list(map(_text, values if isinstance(values, list) else [values]))
-        for name, values in response["headers"].items()
-    }
-    status = response["status"]
-    return Response(status["code"], status["message"] or "", headers, body.encode() if isinstance(body, str) else body)
-
-
-def _text(value: object) -> str:
-    return value.decode("latin-1") if isinstance(value, bytes) else str(value)
+def default_settings() -> Any:
+    """What `pytest_recording_configure` is handed."""
+    return VCR()
 
 
 class Filters:
-    """`ignore_hosts` and `ignore_localhost` are left out: they would send a replay to the network."""
+    """`config` is `vcr_config`. For a test marked `vcr`, `vcr` is what `pytest_recording_configure` was given."""
 
-    def __init__(self, config: dict[str, Any]) -> None:
-        on_record = {name: config[name] for name in _ON_RECORD if config.get(name)}
-        self._hooks = VCR().get_merged_config(**on_record) if on_record else None
-        self._on_file = {name: config[name] for name in _ON_FILE if config.get(name)}
+    def __init__(self, config: dict[str, Any], vcr: Any = None) -> None:
+        self._settings = (vars(vcr) if vcr else {}) | config
+        self._on_file = {name: self._settings[name] for name in ON_FILE if self._settings.get(name)}
+        self._for_models = self._for_others = None
+        self.storage = Storage()
+        if vcr:
+            config = config | {"record_mode": "none"}
+            self._for_models = vcr.get_merged_config(**config | _NO_IGNORING)
+            self._for_others = vcr.get_merged_config(**config)
+            self.storage = Storage(
+                self._for_others["serializer"], config.get("persister", vcr.persister), by_vcrpy=True
+            )
+        elif on_record := {name: config[name] for name in _ON_RECORD if config.get(name)}:
+            self._for_models = VCR().get_merged_config(**on_record)
+
+    def setting(self, name: str, default: Any = None) -> Any:
+        return self._settings.get(name, default)
 
     def request(self, request: Request) -> Request | None:
-        """None where the user's hook keeps the request out of the cassette."""
-        if self._hooks is None:
+        """None where a hook keeps the request out of the cassette."""
+        if self._for_models is None:
             return request
-        filtered = self._hooks["before_record_request"](to_vcr_request(request))
-        return None if filtered is None else from_vcr_request(filtered)
+        if (filtered := self._for_models["before_record_request"](native.to_vcr_request(request))) is None:
+            return None
+        seen = native.from_vcr_request(filtered)
+        return (
+            request.with_head(seen.url, seen.headers)
+            if (seen.method, seen.body) == (request.method, request.body)
+            else seen
+        )
+
+    def stored_request(self, request: Request) -> Request:
+        """One of ours may lack a header that the hook counts on."""
+        with suppress(Exception):
+            return self.request(request) or request
+        return request
 
     def response(self, response: Response) -> Response | None:
-        if self._hooks is None:
+        if self._for_models is None:
             return response
-        filtered = self._hooks["before_record_response"](to_vcr_response(response))
-        return None if filtered is None else from_vcr_response(filtered)
+        filtered = self._for_models["before_record_response"](native.to_vcr_response(response))
+        return filtered and replace(native.from_vcr_response(filtered), received_at=response.received_at)
+
+    def as_saved(self, request: Request) -> Request:
+        """As it would be once saved and loaded, which a serializer or a hook on the file may change."""
+        if not (self._on_file or self.storage.is_custom):
+            return request
+        exchanges = self.to_save([Exchange(request, Response(200, "OK", {}, b"{}"))])
+        with suppress(Exception):  # it then matches as it is
+            return self._after_load(self.storage.round_trip(exchanges))[0].request
+        return request
 
     def hide(self, text: str) -> str:
         """Keep the values of `filter_sensitive_data` out of output too."""
@@ -80,41 +92,55 @@ class Filters:
         return text
 
     def loaded(self, exchanges: list[Exchange]) -> list[Exchange]:
-        if not self._on_file:
-            return exchanges
-        return [new for old in exchanges for new in _Shelf(old).load(self._on_file)]
+        """Under `vcr`, vcrpy runs the hooks on what it loads too. Our model traffic has been through them."""
+        if self._on_file and "filter_sensitive_data" not in inspect.signature(VCR).parameters:
+            raise CassetteError(
+                f"cannot be filtered: {min(self._on_file)} needs a newer vcrpy, and this one ignores it"
+            )
+        exchanges = self._after_load(exchanges)
+        return list(filter(None, map(self._as_on_record, exchanges))) if self._for_others else exchanges
 
     def to_save(self, exchanges: list[Exchange]) -> list[Exchange]:
         if not self._on_file:
             return exchanges
-        return [new for old in exchanges for new in _Shelf(old).save(self._on_file)]
+        return [new for old in exchanges for new in _OneExchange(old).save(self._on_file)]
+
+    def _after_load(self, exchanges: list[Exchange]) -> list[Exchange]:
+        if not self._on_file:
+            return exchanges
+        return [new for old in exchanges for new in _OneExchange(old).load(self._on_file)]
+
+    def _as_on_record(self, exchange: Exchange) -> Exchange | None:
+        hooks = self._for_models if exchange.endpoint else self._for_others
+        if hooks is None or (exchange.endpoint and not exchange.foreign):
+            return exchange
+        request, response = native.to_pair(exchange)
+        request = hooks["before_record_request"](request)
+        response = request and hooks["before_record_response"](response)
+        return native.with_pair(exchange, (request, response)) if response else None
 
 
-class _Shelf:
-    """A persister that holds one exchange: vcrpy runs its load and save hooks only on the way through one."""
+class _OneExchange:
+    """A persister: vcrpy runs its load and save hooks only on the way through one."""
 
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
-        self._pairs = [(to_vcr_request(exchange.request), to_vcr_response(exchange.response))]
+        self._pairs = [native.to_pair(exchange)]
 
     def load_cassette(self, path: str, serializer: object) -> tuple[list[Any], list[Any]]:
-        return [self._pairs[0][0]], [self._pairs[0][1]]
+        ((request, response),) = self._pairs
+        return [request], [response]
 
     def save_cassette(self, path: str, cassette: dict[str, Any], serializer: object) -> None:
         self._pairs = list(zip(cassette["requests"], cassette["responses"], strict=True))
 
     def load(self, hooks: dict[str, Any]) -> list[Exchange]:
-        self._pairs = VcrCassette.load(path="", persister=self, **hooks).data
-        return self._exchanges()
+        return [
+            native.with_pair(self._exchange, pair) for pair in VcrCassette.load(path="", persister=self, **hooks).data
+        ]
 
     def save(self, hooks: dict[str, Any]) -> list[Exchange]:
         cassette = VcrCassette(path="", persister=self, **hooks)
         cassette.append(*self._pairs[0])
         cassette._save()
-        return self._exchanges()
-
-    def _exchanges(self) -> list[Exchange]:
-        return [
-            replace(self._exchange, request=from_vcr_request(request), response=from_vcr_response(response))
-            for request, response in self._pairs
-        ]
+        return [native.with_pair(self._exchange, pair) for pair in self._pairs]

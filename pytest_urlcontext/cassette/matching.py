@@ -1,77 +1,163 @@
-"""Finding the recorded response to a request, and explaining a miss."""
+"""Finding the recorded response to a request."""
 
 from __future__ import annotations
 
-import json
-from collections import deque
-from collections.abc import Iterable
-from contextlib import suppress
+import threading
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
-from pytest_urlcontext.wire.canonical import canonical_body
-from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_of
-from pytest_urlcontext.wire.exchange import Exchange, Request
+from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.cassette.filters import Filters
+from pytest_urlcontext.cassette.outline import Ignored, Outline
+from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.scrubbing.scrubber import Scrubber
+from pytest_urlcontext.wire.endpoint import endpoint_of
+from pytest_urlcontext.wire.exchange import Request
 from pytest_urlcontext.wire.model_request import Key, ModelRequest
 
-_DIFF_LINES = 14
-_DIFF_WIDTH = 160
+
+class SuiteRules(Protocol):
+    """How a test that is marked `vcr` matches. A place is an exchange's among the matcher's."""
+
+    @property
+    def plays(self) -> Counter[int]: ...
+
+    def matches(self, request: Request, place: int, own_matchers_only: bool) -> bool: ...
 
 
-def key_of(request: Request, endpoint: Endpoint) -> Key:
-    return ModelRequest(request, endpoint).key
+class Match(NamedTuple):
+    """`drifted` is whether only the suite's rules make it one."""
+
+    place: int
+    drifted: bool = False
 
 
 class Matcher:
-    """Each recorded model exchange plays once; identical requests get theirs in recorded order."""
+    """Each recorded exchange plays once; identical requests get theirs in recorded order."""
 
-    def __init__(self, exchanges: Iterable[Exchange]) -> None:
-        self._unplayed: dict[Key, deque[Exchange]] = {}
-        self._last: dict[Key, Exchange] = {}
-        for exchange in exchanges:
-            if endpoint := endpoint_of(exchange.request):
-                key = key_of(exchange.request, endpoint)
-                self._unplayed.setdefault(key, deque()).append(exchange)
-                self._last[key] = exchange
+    def __init__(self, exchanges: Sequence[Exchange], scrubber: Scrubber, filters: Filters, ignored: Ignored) -> None:
+        self.exchanges, self.ignored = exchanges, ignored
+        self.suite: SuiteRules | None = None
+        self._scrubber, self._filters = scrubber, filters
+        self._plays: Counter[int] = Counter()
+        self._lock = threading.Lock()
+        self._requests = {
+            place: (each.scrubbed(scrubber) if each.foreign else each).model_request
+            for place, each in enumerate(exchanges)
+            if each.endpoint
+        }
 
-    def take(self, key: Key, repeat: bool = False) -> Exchange | None:
-        with suppress(KeyError, IndexError):
-            return self._unplayed[key].popleft()
-        return self._last.get(key) if repeat else None
+    def take(self, request: ModelRequest, unscrubbed: Request, repeat: bool, strict: bool) -> Match | None:
+        """`request` is as it would be stored. With `repeat`, the last match plays again once all are played."""
+        with self._lock:
+            again = None
+            for match in self.matches(request, unscrubbed, strict):
+                if not self.plays[match.place]:
+                    self.plays[match.place] += 1
+                    return match
+                again = match if again is None or again.drifted == match.drifted else again
+            if repeat and again:
+                self.plays[again.place] += 1
+                return again
+            return None
 
-    def unplayed(self) -> list[Exchange]:
-        return [exchange for queue in self._unplayed.values() for exchange in queue]
+    def matches(self, request: ModelRequest, unscrubbed: Request, strict: bool = False) -> Iterator[Match]:
+        """The closest first, played or not. Each step is taken only if those before it gave nothing to play."""
+        by_body = set()
+        for place in self._by_body(request, unscrubbed):
+            by_body.add(place)
+            if self._suite_allows(unscrubbed, place, own_matchers_only=True):
+                yield Match(place)
+        for place in self.by_the_suites_rules(unscrubbed) if not strict else ():
+            if place not in by_body and self.difference(request, place) is None:
+                yield Match(place, drifted=True)
 
-    def explain_miss(self, key: Key, request: Request) -> list[str]:
-        from difflib import SequenceMatcher, unified_diff
+    def by_the_suites_rules(self, unscrubbed: Request) -> Iterator[int]:
+        foreign = (place for place, each in enumerate(self.exchanges) if each.foreign and self.suite)
+        return (place for place in foreign if self._suite_allows(unscrubbed, place, own_matchers_only=False))
 
-        if key in self._last:
-            return ["The test made this request more often than it was recorded."]
-        candidates = [_lines(each.request) for each in self.unplayed() or self._last.values()]
-        if not candidates:
-            return ["The cassette holds no model call."]
-        now = _lines(request)
-        nearest = max(candidates, key=lambda lines: SequenceMatcher(None, lines, now).quick_ratio())
-        diff = [line for line in list(unified_diff(nearest, now, n=1, lineterm=""))[2:] if line[0] != "@"]
-        shown = _clipped(diff[:_DIFF_LINES])
-        more = [f"... and {len(diff) - _DIFF_LINES} more lines"] if diff[_DIFF_LINES:] else []
-        return ["Against the nearest recorded request (- recorded, + now):", *(f"  {x}" for x in shown + more)]
+    def difference(self, request: ModelRequest, place: int) -> str | None:
+        """What would make the stored response no evidence for this request, as far as the stored request shows."""
+        if (stored := self.current.get(place)) is None:
+            return None
+        shown = endpoint_of(request.http)  # a hook may have given both requests the same made-up model
+        if stored.endpoint.api != request.endpoint.api:
+            return "the API"
+        if stored.endpoint.model not in (None, request.endpoint.model, shown and shown.model):
+            return "the model"
+        if not (stored.is_call and any(message.role != "system" for message in stored.conversation.messages)):
+            return None
+        if stored.conversation.tool_enabled != request.conversation.tool_enabled:
+            return "the presence of the tool"
+        return None if _requested(stored) == _requested(request) else "the list of requested URLs"
+
+    @property
+    def plays(self) -> Counter[int]:
+        return self.suite.plays if self.suite else self._plays
+
+    @cached_property
+    def current(self) -> dict[int, ModelRequest]:
+        """The stored requests as this run would store them: a release or a hook may scrub more since."""
+        found = {}
+        for place, request in self._requests.items():
+            is_ours = not self.exchanges[place].foreign
+            http = self._filters.stored_request(request.http) if is_ours and self.suite else request.http
+            found[place] = replace(request, http=self._scrubber.request(http)) if is_ours else request
+        return found
+
+    def outline(self, request: ModelRequest, ignored: Ignored | None = None) -> Outline:
+        return Outline(request, ignored or self.ignored, self._is_given)
+
+    def _by_body(self, request: ModelRequest, unscrubbed: Request) -> Iterator[int]:
+        yield from self._exact.get(request.key, ())
+        # A dummy credential may be a word that the recorded prompt holds unscrubbed.
+        yield from self._exact.get(replace(request, http=unscrubbed).key, ())
+        yield from self._exact_now.get(request.key, ())
+        outline = self.outline(request)
+        yield from (place for place in self._outlined.get(outline.key, ()) if outline.fits(self._outlines[place]))
+        if (saved := self._filters.as_saved(request.http)) is not request.http:
+            outline = self.outline(replace(request, http=saved))
+            yield from (place for place in self._outlined.get(outline.key, ()) if outline.fits(self._outlines[place]))
+
+    def _suite_allows(self, request: Request, place: int, own_matchers_only: bool) -> bool:
+        return not (self.suite and self.exchanges[place].foreign) or self.suite.matches(
+            request, place, own_matchers_only
+        )
+
+    @cached_property
+    def _exact(self) -> dict[Key, list[int]]:
+        return _index((request.key, place) for place, request in self._requests.items())
+
+    @cached_property
+    def _exact_now(self) -> dict[Key, list[int]]:
+        return _index((request.key, place) for place, request in self.current.items())
+
+    @cached_property
+    def _outlines(self) -> dict[int, Outline]:
+        return {place: self.outline(request) for place, request in self.current.items()}
+
+    @cached_property
+    def _outlined(self) -> dict[Key, list[int]]:
+        return _index((outline.key, place) for place, outline in self._outlines.items())
+
+    @cached_property
+    def _responses(self) -> bytes:
+        return b"".join(each.response.body for each in self.exchanges if each.endpoint and each.endpoint.api)
+
+    def _is_given(self, call_id: str) -> bool:
+        return f'"{call_id}"'.encode(errors="replace") in self._responses
 
 
-def _lines(request: Request) -> list[str]:
-    endpoint = endpoint_of(request)
-    assert endpoint is not None
-    body = json.dumps(canonical_body(request, endpoint), indent=1, sort_keys=True, ensure_ascii=False)
-    lines = [piece.strip() for line in body.split("\n") for piece in line.split("\\n")]
-    return [f"model: {endpoint.model}", f"verb: {request.method} {endpoint.verb}", *lines]
+def _requested(request: ModelRequest) -> set[str]:
+    conversation = request.conversation
+    return set(map(normalise, conversation.urls if conversation.tool_enabled or conversation.cache else ()))
 
 
-def _clipped(diff: list[str]) -> list[str]:
-    """Long lines are shown from where the first changed pair of them differs."""
-    old, new = (next((line for line in diff if line[0] == sign), sign) for sign in "-+")
-    same = next((n for n, (a, b) in enumerate(zip(old[1:], new[1:], strict=False)) if a != b), None)
-    start = max((min(len(old), len(new)) if same is None else same) - _DIFF_WIDTH // 2, 0)
-    clipped = []
-    for line in diff:
-        skip = start if line in (old, new) and len(line) > _DIFF_WIDTH else 0
-        text = line[1 + skip :]
-        clipped.append(f"{line[0]} {'...' if skip else ''}{text[:_DIFF_WIDTH]}{'...' if text[_DIFF_WIDTH:] else ''}")
-    return clipped
+def _index(keys: Iterable[tuple[Key, int]]) -> dict[Key, list[int]]:
+    index = defaultdict(list)
+    for key, place in keys:
+        index[key].append(place)
+    return index

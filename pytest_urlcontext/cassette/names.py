@@ -26,3 +26,8 @@ def with_model(stem: str, model: str | None) -> str:
 
 def without_model(stem: str, model: str | None) -> str:
     return stem if model is None else stem.removesuffix(f"@{slug(model)}")
+
+
+def function_of(stem: str) -> str:
+    """The name of the test function whose cassette has this stem. A very long one is cut short."""
+    return re.split(r"[\[@-]", stem)[0].rpartition(".")[2]

@@ -12,7 +12,8 @@ from typing import Any
 
 import yaml
 
-MAX_BYTES = 64 * 2**20
+MOST_REPEATED = 64 * 2**20
+"""How many characters aliases may add to those of the file."""
 MAX_DEPTH = 100
 MAX_VALUES = 400_000
 
@@ -30,6 +31,10 @@ class BadYamlError(Exception):
     """The message says what is wrong, as the end of a sentence about the file."""
 
 
+class LimitError(BadYamlError):
+    """No other loader is to be tried on such a file."""
+
+
 def decode(data: bytes) -> str:
     """The text of a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
@@ -41,7 +46,7 @@ def decode(data: bytes) -> str:
 
 def load(text: str) -> Any:
     try:
-        return _Builder(_Loader(text)).document()
+        return _Builder(_Loader(text), len(text) + MOST_REPEATED).document()
     except yaml.MarkedYAMLError as error:
         where = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise BadYamlError(f"is cut off or is not valid YAML: {error.problem}{where}") from None
@@ -50,7 +55,8 @@ def load(text: str) -> Any:
 
 
 class _Builder:
-    def __init__(self, loader: Any) -> None:
+    def __init__(self, loader: Any, most_characters: int) -> None:
+        self._most_characters = most_characters
         self._next = loader.get_event
         self._anchors: dict[str, tuple[Any, int, int, int]] = {}
         self._values = self._characters = self._deepest = 0
@@ -117,10 +123,10 @@ class _Builder:
         if depth > self._deepest:
             self._deepest = depth
         if depth > MAX_DEPTH:
-            raise BadYamlError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
-        if self._values > MAX_VALUES or self._characters > MAX_BYTES:
-            raise BadYamlError(
-                f"is over the limit of {MAX_VALUES:,} values or {MAX_BYTES >> 20} MiB, counting aliases in full"
+            raise LimitError(f"is nested deeper than the limit of {MAX_DEPTH} levels")
+        if self._values > MAX_VALUES or self._characters > self._most_characters:
+            raise LimitError(
+                f"is over the limit of {MAX_VALUES:,} values or {MOST_REPEATED >> 20} MiB of repeats, counting aliases in full"
             )
 
 

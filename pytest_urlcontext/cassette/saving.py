@@ -10,12 +10,11 @@ from typing import Any
 
 import yaml
 
-from pytest_urlcontext.cassette.contents import Cassette, CassetteError
-from pytest_urlcontext.cassette.loading import parse_cassette
-from pytest_urlcontext.cassette.safe_yaml import MAX_BYTES
-from pytest_urlcontext.wire.bodies import rewrite
+from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange
+from pytest_urlcontext.cassette.layouts import Notes
+from pytest_urlcontext.cassette.loading import MAX_BYTES, parse_cassette
+from pytest_urlcontext.wire.bodies import dumped, rewrite
 from pytest_urlcontext.wire.endpoint import endpoint_of
-from pytest_urlcontext.wire.exchange import Exchange
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
@@ -42,15 +41,21 @@ def save_cassette(path: Path, name: str, cassette: Cassette) -> None:
             text = json.dumps(document, indent=2) + "\n"
         else:
             text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
-        if len(data := text.encode()) > MAX_BYTES:
-            raise CassetteError(f"it would be over the limit of {MAX_BYTES >> 20} MiB")
+        data = within_limit(text.encode())
         parse_cassette(text, "it")  # a file that we could not read back must not replace one that we can
-        _replace(path.resolve(), data)
+        write_whole(path, data)
     except (CassetteError, OSError, TypeError, yaml.YAMLError) as error:
         raise CassetteError(f"{name} was not written: {error}") from None
 
 
-def _replace(path: Path, data: bytes) -> None:
+def within_limit(data: bytes) -> bytes:
+    if len(data) > MAX_BYTES:
+        raise CassetteError(f"it would be over the limit of {MAX_BYTES >> 20} MiB")
+    return data
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     # No reader looks at this suffix, so one that a killed process leaves behind does no harm.
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
@@ -68,8 +73,10 @@ def _interaction(exchange: Exchange) -> dict[str, Any]:
     request, response = exchange.request, exchange.response
     sent, received = request.body, response.body
     # Other traffic keeps its bytes, which its reader may check against a length or a hash.
-    if endpoint_of(request):
-        sent, received = rewrite(sent), rewrite(received)
+    if exchange.endpoint and isinstance(request.json, dict | list):
+        sent = dumped(request.json, indent=2).encode()
+    if exchange.endpoint and exchange.endpoint.api:
+        received = rewrite(received)
     interaction: dict[str, Any] = {
         "request": {
             "method": request.method,
@@ -83,9 +90,22 @@ def _interaction(exchange: Exchange) -> dict[str, Any]:
             "body": {"string": _readable(received)},
         },
     }
-    if exchange.requested_urls is not None:
-        interaction["requested_urls"] = list(exchange.requested_urls)
-    return interaction | {flag: True for flag in ("expected_error", "teardown") if getattr(exchange, flag)}
+    return interaction | notes_of(exchange)
+
+
+def notes_of(exchange: Exchange) -> dict[str, Any]:
+    """Only what the request and the response do not tell."""
+    # A page's age needs the time of its response. Elsewhere that would only be noise in a diff.
+    is_dated = exchange.endpoint and b'"retrieved_at"' in exchange.response.body
+    notes = Notes(
+        requested_urls=exchange.given_urls,
+        expected_error=exchange.expected_error,
+        teardown=exchange.teardown,
+        foreign=exchange.foreign,
+        endpoint=None if exchange.endpoint == endpoint_of(exchange.request) else exchange.endpoint,
+        recorded_at=exchange.response.received_at if is_dated else None,
+    )
+    return notes.model_dump(mode="json", exclude_defaults=True)
 
 
 def _readable(body: bytes) -> str | bytes:

@@ -12,6 +12,7 @@ from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.cli.inputs import Side, read_path
 from pytest_urlcontext.cli.revision import read_with_revision
 from pytest_urlcontext.compare.runs import compare_runs
+from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report import terminal, turns, wording
 from pytest_urlcontext.report.text import visible
@@ -21,25 +22,35 @@ _COLOURS |= {"SUCCESS": 32, "ERROR": 31, "PAYWALL": 31, "UNSAFE": 31, "NOT_REPOR
 
 
 def show(paths: Sequence[Path], as_json: bool) -> int:
-    results = [result for path in paths for result in read_path(path).results if result.calls]
+    sides = list(map(read_path, paths))
+    results = [result for side in sides for result in side.results if result.calls]
     if as_json:
         calls = [call.model_dump(mode="json") for result in results for call in result.calls]
         print(json.dumps({"calls": calls}, indent=2))
-        return 0
+    else:
+        _list_calls(results)
+    unreadable = [reason for side in sides for reason in side.unreadable]
+    for reason in unreadable:
+        print(f"urlcontext: {visible(reason)}", file=sys.stderr)
+    return 2 if unreadable else 0
+
+
+def _list_calls(results: Sequence[Result]) -> None:
     lines = []
     for result in results:
         cassette = result.cassette
         lines += ["", visible(f"{cassette.path} ({wording.origin(cassette)})" if cassette else result.test)]
         lines += [line for each in turns.titled(result.calls) for line in terminal.turn_lines(*each)]
     _print(lines[1:])
-    return 0
 
 
 def diff(paths: Sequence[Path], revision: str | None, tolerance: float, as_json: bool) -> int:
     if revision:
         old, new = read_with_revision(revision, paths[0] if paths else None)
     else:
-        old, new = (read_path(path, keep_raw=False) for path in paths)
+        old, new = (read_path(path, to_compare=True) for path in paths)
+    if unreadable := old.unreadable or new.unreadable:
+        raise InputError(unreadable[0])
     if old.kind != new.kind:
         raise InputError(f"cannot compare a {old.kind} with a {new.kind}: give two of a kind")
     if old.kind in ("cassette", "response"):  # two files are the same test, whatever their names

@@ -15,7 +15,7 @@ def read_with_revision(revision: str, path: Path | None) -> tuple[Side, Side]:
     """`path` at the revision, and as it is now. With no path, every `cassettes` folder below this one."""
     only = None if path else "cassettes"
     path = path or Path()
-    new = read_path(path, keep_raw=False, only=only)
+    new = read_path(path, to_compare=True, only=only)
     here = path.resolve()
     with TemporaryDirectory() as scratch:
         # An index of our own leaves the user's alone, runs no hook, and still lets Git LFS fill in its files.
@@ -35,7 +35,7 @@ def read_with_revision(revision: str, path: Path | None) -> tuple[Side, Side]:
         )
         copy = Path(scratch, "tree", top.name)
         _git(top, index, "checkout-index", "-z", "--stdin", f"--prefix={copy.as_posix()}/", given=wanted)
-        return read_path(copy / inside, keep_raw=False, name=f"{revision}:{path.as_posix()}", only=only), new
+        return read_path(copy / inside, to_compare=True, name=f"{revision}:{path.as_posix()}", only=only), new
 
 
 def _git(folder: Path, index: str, *arguments: str, given: bytes = b"") -> bytes:

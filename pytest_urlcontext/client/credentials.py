@@ -21,6 +21,12 @@ def has_gemini_key() -> bool:
     return any(map(os.environ.get, GEMINI_KEY_VARIABLES))
 
 
+def has_any_credential() -> bool:
+    """As far as the environment shows."""
+    others = (*CLAUDE_KEY_VARIABLES, "GOOGLE_CLOUD_PROJECT", "GOOGLE_APPLICATION_CREDENTIALS")
+    return has_gemini_key() or any(map(os.environ.get, others))
+
+
 @contextmanager
 def placeholders() -> Iterator[None]:
     """Stand in for the keys that are not set, and for Google's default credentials."""

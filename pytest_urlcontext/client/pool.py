@@ -12,6 +12,7 @@ from google import genai
 from google.genai import types
 
 from pytest_urlcontext.client.credentials import has_gemini_key
+from pytest_urlcontext.client.sdk_calls import sdk_version
 from pytest_urlcontext.scrubbing.secrets import GEMINI_KEY_VARIABLES, PLACEHOLDER
 
 __tracebackhide__ = True
@@ -65,7 +66,7 @@ def _build(given: Mapping[str, Any]) -> genai.Client:
     }
     if not any(getattr(http, name) for name in _TRANSPORT_OPTIONS):
         # The SDK prefers aiohttp, whose session is tied to one event loop, and which it warns about.
-        httpx = import_module("httpx" if genai.__version__.startswith("2.") else "httpx2")
+        httpx = import_module("httpx" if sdk_version() < 3 else "httpx2")
         changes["httpx_async_client"] = httpx.AsyncClient(follow_redirects=True, timeout=None)
     options["http_options"] = http.model_copy(update=changes)
     vertex = options.get("vertexai") or options.get("enterprise")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any, Literal, TypedDict, get_args
 
+from google import genai
 from google.genai import types
 
 __tracebackhide__ = True
@@ -44,6 +45,14 @@ _URL_CONTEXT = _Tool(url_context=types.UrlContext())
 _GOOGLE_SEARCH = _Tool(google_search=types.GoogleSearch())
 
 
+def sdk_version() -> int:
+    return int(genai.__version__.partition(".")[0])
+
+
+def _too_old(feature: str, version: str) -> RuntimeError:
+    return RuntimeError(f"{feature} needs google-genai {version} or later, and this is {genai.__version__}")
+
+
 def sdk_call(
     client: Any, model: str, text: str, options: Options, tool_parts: bool, unparsed: bool
 ) -> Callable[[], Any]:
@@ -61,6 +70,8 @@ def sdk_call(
         return partial(method, model=model, contents=_Content(role="user", parts=[_Part(text=text)]), config=config)
     if api != "interactions":
         raise ValueError(f"api must be {' or '.join(map(repr, get_args(ApiName)))}, not {api!r}")
+    if sdk_version() < 2:
+        raise _too_old("api='interactions'", "2")
     if not isinstance(config, Mapping | None):
         raise TypeError("with api='interactions', config must be a dict of arguments for interactions.create()")
     arguments = dict(config or {})
@@ -85,6 +96,8 @@ def _with_our_tools(given: Any, search: bool, tool_parts: bool) -> types.Generat
     ours = [tool for name, tool in wanted.items() if all(getattr(each, name, None) is None for each in tools)]
     changes: dict[str, Any] = {"tools": ours + tools}
     if tool_parts:
+        if "include_server_side_tool_invocations" not in types.ToolConfig.model_fields:
+            raise _too_old("--urlcontext-tool-parts", "1.68")
         tool_config = config.tool_config or types.ToolConfig()
         changes["tool_config"] = tool_config.model_copy(update={"include_server_side_tool_invocations": True})
     return config.model_copy(update=changes)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any, Unpack
 
 from google import genai
@@ -13,8 +12,10 @@ from pytest_urlcontext.client import prompts
 from pytest_urlcontext.client.prompts import Prompt, Urls
 from pytest_urlcontext.client.sdk_calls import Options, sdk_call
 from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.recording.log import Calls, calls_of
-from pytest_urlcontext.recording.recorder import FixtureCall, Recorder, fixture_call
+from pytest_urlcontext.recording.own_call import OwnCall, making_own_call
+from pytest_urlcontext.recording.recorder import Recorder
 
 __tracebackhide__ = True
 
@@ -25,18 +26,33 @@ class UrlContext:
     Every method takes `stream=`, `google_search=`, `api=` and `config=`.
     """
 
-    def __init__(self, client: Callable[[], genai.Client], model: str, recorder: Recorder, tool_parts: bool) -> None:
+    def __init__(
+        self, client: Callable[[bool], genai.Client], model: str, recorder: Callable[[], Recorder], tool_parts: bool
+    ) -> None:
+        """`client` is told whether it will stay offline. `recorder` gives that of whichever test or fixture runs."""
         self.model = model
-        self.calls: Sequence[Call] = Calls(recorder.log)
-        """The test's calls so far, in order, whichever client made them."""
         self._get_client = client
         self._recorder = recorder
         self._tool_parts = tool_parts
+        self._client: genai.Client | None = None
+        self._client_of: Recorder | None = None
 
-    @cached_property
+    @property
+    def calls(self) -> Sequence[Call]:
+        """The test's calls so far, in order, whichever client made them."""
+        return Calls(self._recorder().log)
+
+    @property
     def client(self) -> genai.Client:
         """The real client. Tests with the same options and environment share it."""
-        return self._get_client()
+        recorder = self._recorder()
+        if self._client is None or self._client_of is not recorder:
+            self._client, self._client_of = self._get_client(recorder.offline), recorder
+        return self._client
+
+    @client.setter
+    def client(self, client: genai.Client) -> None:
+        self._client, self._client_of = client, self._recorder()
 
     @property
     def aio(self) -> AsyncUrlContext:
@@ -64,33 +80,31 @@ class UrlContext:
 
     def _send(self, prompt: Prompt, options: Options) -> Call:
         send = self._sdk_call(self.client, prompt, options)
-        with fixture_call(prompt.urls) as own_call:
+        with making_own_call(prompt.urls) as own_call:
             response = send()
             if options.get("stream"):
                 deque(response, maxlen=0)
         return self._evidence(own_call)
 
     def _sdk_call(self, client: object, prompt: Prompt, options: Options) -> Callable[[], Any]:
-        return sdk_call(client, self.model, prompt.text, options, self._tool_parts, self._one_hop_each)
+        # The SDK needs to read a response only to continue it, and a replay knows beforehand that it need not.
+        unparsed = not self._recorder().file.may_be_continued
+        return sdk_call(client, self.model, prompt.text, options, self._tool_parts, unparsed)
 
-    @cached_property
-    def _one_hop_each(self) -> bool:
-        """The SDK needs to read a response only to continue it, and a replay knows beforehand that it need not."""
-        file = self._recorder.file
-        responses = (each.response.body for each in [*file.kept, *file.borrowed])
-        return not file.live and not any(b"ontinuation" in body for body in responses)
-
-    def _evidence(self, own_call: FixtureCall) -> Call:
+    def _evidence(self, own_call: OwnCall) -> Call:
         """What the wire showed. The SDK's own return value is never read."""
+        recorder = self._recorder()
         calls = calls_of(own_call.entries)
         if not calls:
-            raise self._recorder.host.refuse(
+            raise recorder.refuse(
                 "No call seen: the client's request did not reach the network as a model call. "
                 "Is its transport mocked, or does its URL lack the API's path?"
             )
-        call = calls[-1][0]
+        call, entry = calls[-1]
         if call.error and call.inconclusive:
-            raise self._recorder.host.halt(call.error)
+            raise recorder.halt(call.error)
+        if any(Canary.all_in(call.text)):  # which of them count depends on the test's earlier requests too
+            return next((each for each, first in recorder.log.with_entries() if first is entry), call)
         return call
 
 
@@ -118,7 +132,7 @@ class AsyncUrlContext:
     async def _send(self, prompt: Prompt, options: Options) -> Call:
         plain = self._plain
         send = plain._sdk_call(plain.client.aio, prompt, options)
-        with fixture_call(prompt.urls) as own_call:
+        with making_own_call(prompt.urls) as own_call:
             response = await send()
             if options.get("stream"):
                 async for _ in response:

@@ -32,7 +32,7 @@ _SHORTEST_KEY = 16
 
 def redact_urls(text: str, found: Callable[[str], object] = lambda secret: None) -> str:
     """Replace the credentials in every URL in `text`, telling `found` of each. Idempotent."""
-    if "@" not in text and "=" not in text:
+    if ("@" not in text and "=" not in text) or (":" not in text and "?" not in text):
         return text
     return _URL.sub(lambda url: _redact(url[0], found), text)
 

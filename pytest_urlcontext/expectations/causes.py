@@ -57,7 +57,8 @@ def causes_of(turn: Turn) -> Iterator[str]:
         if not pair.status.known:
             yield f"{pair.status} is a status that this version does not know"
         if pair in read_elsewhere:
-            yield f"{pair.url} may have been read as {read_elsewhere[pair].url}, or have led to another page"
+            other = read_elsewhere[pair].url
+            yield f"{pair.url} was {pair.status}, and {other} was read. If that is the same page, add read_as={other!r}"
         elif call.api != "claude" and pair.url and pair.status != Status.SUCCESS:
             if why := ruled_out(pair.url):
                 yield f"the tool's docs rule out {why}: {pair.url}"

@@ -8,10 +8,10 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.pairing import Pair, select
-from pytest_urlcontext.evidence.stand_ins import read_stand_ins, stand_ins
+from pytest_urlcontext.evidence.stand_ins import stand_ins
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, untried_mentions
-from pytest_urlcontext.evidence.urls import normalise, selects
+from pytest_urlcontext.evidence.urls import loosen, normalise, selects
 from pytest_urlcontext.expectations.expectation import (
     Expectation,
     counted,
@@ -51,8 +51,7 @@ class ExpectStatus(Expectation):
             return None
         rest = ", ".join(f"{count} {status}" for status, count in sorted(others.items()))
         needed = f"; {self.min_rate * 100:g}% must be" if self.min_rate < 1 else ""
-        advice = _read_as_advice(turns, pairs) if Status.SUCCESS in self.statuses else ""
-        return f"{' or '.join(self.statuses)} for {held} of {counted(len(pairs), 'URL')} ({rest}){needed}{advice}"
+        return f"{' or '.join(self.statuses)} for {held} of {counted(len(pairs), 'URL')} ({rest}){needed}"
 
     def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
         """The check must still hold if each try that is not shown went the wrong way."""
@@ -145,26 +144,14 @@ class ExpectCited(Expectation):
         if not cited:
             return "the answer has no citations"
         more = f" and {len(cited) - 3} more" if cited[3:] else ""
-        advice = _read_as_advice(turns, self._cited_in_place(turns, cited, "*"))
-        return f"the answer cites {', '.join(cited[:3])}{more}{advice}"
+        return f"the answer cites {', '.join(cited[:3])}{more}"
 
-    def _cited_in_place(self, turns: Sequence[Turn], cited: list[str], pattern: str) -> list[Pair]:
-        """The URLs that `url` selects, and whose stand-ins were read and cited."""
-        return [
-            ours
-            for turn in turns
-            for ours, theirs in stand_ins(turn, pattern, first=self.url).items()
+    def _cited_in_place(self, turns: Sequence[Turn], cited: list[str], read_as: str) -> bool:
+        """Whether a page was read and cited in place of one that `url` selects."""
+        found = (each for turn in turns for each in stand_ins(turn, read_as, first=self.url).items())
+        read = [
+            theirs.reported or ""
+            for ours, theirs in found
             if select([ours], self.url) and theirs.status == Status.SUCCESS
-            if normalise(theirs.reported or "") in map(normalise, cited)
         ]
-
-
-def _read_as_advice(turns: Sequence[Turn], failed: Sequence[Pair]) -> str:
-    found = [(ours, theirs) for turn in turns for ours, theirs in read_stand_ins(turn).items() if ours in failed]
-    if not found:
-        return ""
-    ours, theirs = found[0]
-    return (
-        f". {ours.requested} was {ours.status}, and {theirs.reported} was read in the same call. "
-        f"If that is the same page, add read_as={theirs.reported!r}"
-    )
+        return not set(map(loosen, read)).isdisjoint(map(loosen, cited))

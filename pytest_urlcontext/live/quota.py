@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import hashlib
-import time
 from pathlib import Path
 
 from filelock import FileLock
 
 from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.live import clock
 
 # Requests do not arrive as evenly as they leave, and the service counts arrivals.
 _HEADROOM = 1.1
@@ -18,7 +18,7 @@ class Quota:
     """The state is in files in `folder`, which xdist's workers have in common."""
 
     def __init__(self, folder: Path, rpm: float | None) -> None:
-        folder.mkdir(exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._interval = 60 * _HEADROOM / rpm if rpm else 0
 
@@ -28,7 +28,7 @@ class Quota:
             return 0
         path = self._path("turn", model)
         with self._lock():
-            now = time.time()
+            now = clock.seconds()
             turn = max(now, float(path.read_text()) + self._interval) if path.exists() else now
             path.write_text(repr(turn))
         return turn - now

@@ -6,6 +6,7 @@ import os
 import shlex
 import subprocess
 from collections.abc import Iterable
+from pathlib import Path
 
 import pytest
 
@@ -18,6 +19,7 @@ _CARRIED = {
     "rootdir": "--rootdir",
     "urlcontext_model": "--urlcontext-model",
     "urlcontext_cassette_dir": "--urlcontext-cassette-dir",
+    "urlcontext_max_age": "--urlcontext-max-age",
     "urlcontext_rpm": "--urlcontext-rpm",
     "urlcontext_token_tolerance": "--urlcontext-token-tolerance",
 }
@@ -50,5 +52,16 @@ def resume(config: pytest.Config, addresses: Iterable[str], mode: str) -> str:
     return rerun(config, addresses, flag, *(["-n", str(workers)] if workers else []))
 
 
+def move(config: pytest.Config, old: Path, new: Path) -> str:
+    windows, folder = os.name == "nt", shown(config, new.parent)
+    steps = [] if new.parent.is_dir() else [["mkdir", *["-p"] * (not windows), folder]]
+    steps.append(["move" if windows else "mv", shown(config, old), shown(config, new)])
+    return " && ".join(map(_quoted, steps))
+
+
 def _joined(words: Iterable[str]) -> str:
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["pytest", *map(str, words)])
+    return _quoted(["pytest", *map(str, words)])
+
+
+def _quoted(words: list[str]) -> str:
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(words)

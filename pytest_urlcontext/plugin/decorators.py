@@ -11,6 +11,7 @@ from pytest_urlcontext.plugin.marker_names import MARKERS
 
 if TYPE_CHECKING:
     import re
+    from collections.abc import Sequence
     from typing import Literal
 
     Mark = pytest.MarkDecorator
@@ -60,8 +61,8 @@ if TYPE_CHECKING:
     def min_read_depth(chars: int) -> Mark:
         """The model read a page of canaries at least that far."""
 
-    def urlcontext(model: str | None = None) -> Mark:
-        """No check: turns recording on for the test, and can pin its model."""
+    def urlcontext(model: str | None = None, ignore: Sequence[str | re.Pattern[str]] = ()) -> Mark:
+        """No check: turns recording on. It can pin the model, and name text that does not count in matching."""
 
 else:
 

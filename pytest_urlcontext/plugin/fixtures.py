@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +15,14 @@ if TYPE_CHECKING:
     from pytest_urlcontext.client.url_context import UrlContext
     from pytest_urlcontext.evidence.call import Call
     from pytest_urlcontext.plugin.one_test.watched import WatchedTest
+    from pytest_urlcontext.recording.recorder import Recorder
     from pytest_urlcontext.stub.script import UrlContextStub
 
 __tracebackhide__ = True
 
 WATCH: pytest.StashKey[WatchedTest] = pytest.StashKey()
+ONE_MODEL_ONLY = pytest.StashKey[bool]()
+"""The test asked for its model too late to be run for each."""
 _POOL: pytest.StashKey[ClientPool] = pytest.StashKey()
 
 
@@ -27,17 +30,42 @@ _POOL: pytest.StashKey[ClientPool] = pytest.StashKey()
 def url_context(
     url_context_model: str, _urlcontext_watch: WatchedTest, url_context_client_options: dict[str, Any]
 ) -> UrlContext:
-    """Asks the model under test to read URLs: fetch(), ask(), sample(), self_report(), and the same on aio."""
+    """Asks the model under test to read URLs: fetch(), ask(), sample(), self_report(), read_canary(); also on aio."""
+    recorder = _urlcontext_watch.recorder
+    recorder.file.scrubber.secrets.learn(str(url_context_client_options.get("api_key") or ""))
+    return _url_context(_urlcontext_watch.config, url_context_model, url_context_client_options, lambda: recorder)
+
+
+class ForSharedFixtures:
+    """Twins of two of ours, which a test gets in their place if a fixture of wider scope asks for them."""
+
+    @pytest.fixture(scope="session")
+    def url_context(
+        self, pytestconfig: pytest.Config, url_context_model: str, url_context_client_options: dict[str, Any]
+    ) -> UrlContext:
+        """The same, for a class, module, package or session fixture."""
+        from pytest_urlcontext.plugin.one_test.owner import answering_now
+
+        return _url_context(
+            pytestconfig, url_context_model, url_context_client_options, partial(answering_now, pytestconfig)
+        )
+
+    @pytest.fixture(scope="session")
+    def url_context_model(self, request: pytest.FixtureRequest, _urlcontext_settings: Settings) -> str:
+        """The same, for a class, module, package or session fixture."""
+        return str(getattr(request, "param", _urlcontext_settings.models[0]))
+
+
+def _url_context(
+    config: pytest.Config, model: str, options: dict[str, Any], recorder: Callable[[], Recorder]
+) -> UrlContext:
     from pytest_urlcontext.client.pool import ClientPool
     from pytest_urlcontext.client.url_context import UrlContext
 
-    config, recorder = _urlcontext_watch.item.config, _urlcontext_watch.recorder
     if _POOL not in config.stash:
         config.stash[_POOL] = ClientPool()
         config.add_cleanup(config.stash[_POOL].close)
-    recorder.file.scrubber.secrets.learn(str(url_context_client_options.get("api_key") or ""))
-    client = partial(config.stash[_POOL].get, url_context_client_options, recorder.offline)
-    return UrlContext(client, url_context_model, recorder, config.stash[SETTINGS].tool_parts)
+    return UrlContext(partial(config.stash[_POOL].get, options), model, recorder, config.stash[SETTINGS].tool_parts)
 
 
 @pytest.fixture
@@ -53,7 +81,10 @@ def url_context_model(request: pytest.FixtureRequest, _urlcontext_settings: Sett
     """The name of the model under test, to hand to the app's own code."""
     from pytest_urlcontext.plugin.markers import pinned_model
 
-    return str(pinned_model(request.node) or getattr(request, "param", _urlcontext_settings.models[0]))
+    model = pinned_model(request.node) or getattr(request, "param", None)
+    if model is None and _urlcontext_settings.models[1:]:
+        request.node.stash[ONE_MODEL_ONLY] = True
+    return str(model or _urlcontext_settings.models[0])
 
 
 @pytest.fixture(scope="session")
@@ -76,10 +107,10 @@ def _urlcontext_settings(pytestconfig: pytest.Config) -> Settings:
 
 @pytest.fixture
 def _urlcontext_watch(request: pytest.FixtureRequest) -> Iterator[WatchedTest]:
-    from pytest_urlcontext.plugin.one_test.closing import close
     from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 
-    watch = request.node.stash[WATCH] = WatchedTest(request)
-    watch.start()
-    yield watch
-    close(watch)
+    test = WatchedTest(request.node)
+    test.open(request)
+    request.node.stash[WATCH] = test
+    yield test
+    test.close()

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Hashable, Iterator
+import re
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import pytest
@@ -56,10 +57,18 @@ def expectations_of(item: pytest.Item) -> list[Marked]:
 
 
 def pinned_model(item: pytest.Item) -> str | None:
+    return next((pin.model for pin in _pins(item) if pin.model), None)
+
+
+def ignore_patterns(item: pytest.Item) -> list[re.Pattern[str]]:
+    """Those of every level add up."""
+    return [pattern for pin in _pins(item) for pattern in pin.ignore]
+
+
+def _pins(item: pytest.Item) -> list[_Pin]:
     if item.get_closest_marker("urlcontext") is None:
-        return None
-    pins = [_built(mark, _pin) for marks in _closest_first(item) for mark in marks if mark.name == "urlcontext"]
-    return next(filter(None, pins), None)
+        return []
+    return [_built(mark, _pin) for marks in _closest_first(item) for mark in marks if mark.name == "urlcontext"]
 
 
 def spelt(mark: pytest.Mark) -> str:
@@ -72,10 +81,27 @@ def _spelt_value(value: object) -> str:
     return repr(getattr(value, "value", value) if isinstance(value, str) else value)
 
 
-def _pin(model: str | None = None) -> str | None:
+class _Pin(NamedTuple):
+    model: str | None
+    ignore: list[re.Pattern[str]]
+
+
+def _pin(model: str | None = None, ignore: Sequence[str | re.Pattern[str]] = ()) -> _Pin:
     if model is not None and not (isinstance(model, str) and model.strip()):
         raise ValueError(f"model must be a model's name, not {model!r}")
-    return model
+    given = [ignore] if isinstance(ignore, str | re.Pattern) else ignore
+    if not isinstance(given, list | tuple):
+        raise ValueError(f"ignore must be a list of regular expressions, not {ignore!r}")
+    return _Pin(model, list(map(_compiled, given)))
+
+
+def _compiled(pattern: str | re.Pattern[str]) -> re.Pattern[str]:
+    if not isinstance(getattr(pattern, "pattern", pattern), str):
+        raise ValueError(f"ignore must hold regular expressions for text, not {pattern!r}")
+    try:
+        return re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"{pattern!r} is not a regular expression: {error}") from None
 
 
 def _closest_first(item: pytest.Item) -> Iterator[list[pytest.Mark]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,13 +19,16 @@ _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {
     "cassette-dir": ("DIR", "string", "the root of the cassettes (default: cassettes/ beside each test file)"),
     "rpm": ("N", _NUMBER, "at most N live requests a minute for each model, over all xdist workers"),
     "token-tolerance": ("X", _NUMBER, "the share by which tool tokens may move in a comparison (default: 0.10)"),
+    "max-age": ("DAYS", _NUMBER, "a cassette that is older fails, or is recorded again if the mode records"),
     "report": ("PATH", "args", "write a .json, .md or .html report; repeatable"),
 }
 _TOOL_PARTS = "have the url_context fixture ask for server-side tool parts (Gemini 3 and later)"
+_STRICT = "a request that has drifted from a cassette of the suite's own is a miss"
 _FLAGS = {
     "verify": "run live, compare with the cassettes, fail on a regression, and write no cassette",
     "prune": "delete the cassettes that no test uses",
     "tool-parts": _TOOL_PARTS,
+    "strict": _STRICT,
 }
 
 
@@ -37,6 +41,9 @@ class Settings(NamedTuple):
     verify: bool
     prune: bool
     tool_parts: bool
+    strict: bool
+    max_age: float | None
+    ignore: tuple[re.Pattern[str], ...]
 
 
 SETTINGS = pytest.StashKey[Settings]()
@@ -51,13 +58,19 @@ def add_options(parser: pytest.Parser) -> None:
     for name, text in _FLAGS.items():
         group.addoption(f"--urlcontext-{name}", action="store_true", help=text)
     parser.addini("urlcontext_tool_parts", _TOOL_PARTS, type="bool", default=False)
+    parser.addini("urlcontext_strict", _STRICT, type="bool", default=False)
+    parser.addini(
+        "urlcontext_ignore",
+        "regular expressions, one a line, for text that does not count in matching",
+        type="linelist",
+    )
 
 
 def resolve(config: pytest.Config) -> Settings:
     """The command line wins. A path is relative to where it was written: the shell's folder or the ini file's."""
 
     def value(name: str) -> tuple[Any, Path]:
-        if (given := config.getoption(f"urlcontext_{name}")) not in (None, False):
+        if (given := config.getoption(f"urlcontext_{name}")) is not None and given is not False:
             return given, config.invocation_params.dir
         try:
             return config.getini(f"urlcontext_{name}"), config.inipath.parent if config.inipath else config.rootpath
@@ -75,9 +88,19 @@ def resolve(config: pytest.Config) -> Settings:
         verify=config.getoption("urlcontext_verify"),
         prune=config.getoption("urlcontext_prune"),
         tool_parts=value("tool_parts")[0],
+        strict=value("strict")[0],
+        max_age=_number("max-age", value("max_age")[0], "a number of days, 0 or more", 0, 1e9),
+        ignore=tuple(map(_pattern, config.getini("urlcontext_ignore"))),
     )
     _check(settings, config)
     return settings
+
+
+def _pattern(given: str) -> re.Pattern[str]:
+    try:
+        return re.compile(given)
+    except re.error as error:
+        raise pytest.UsageError(f"urlcontext_ignore: {given!r} is not a regular expression: {error}") from None
 
 
 def _number(name: str, given: Any, wanted: str, lowest: float, highest: float) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
@@ -29,12 +30,18 @@ def scrub_across_chunks(chunks: Iterable[Any], scrub: Callable[[str], str]) -> N
                 holder[key] = whole[place:] if holder is holders[-1] else whole[place : place + 1]
 
 
-def scrub_across_history(request: Any, scrub: Callable[[str], str]) -> None:
-    """A chat keeps a streamed answer as one model turn for each chunk."""
-    turns = objects(request.get("contents")) if isinstance(request, dict) else []
-    for role, run in groupby(turns, key=lambda turn: turn.get("role")):
-        if role == "model":
-            scrub_across_chunks(run, scrub)
+def scrub_across_history(request: Any, scrub: Callable[[str], str]) -> Any:
+    """A chat keeps a streamed answer as one model turn for each chunk. `request` itself is left as it is."""
+    contents = request.get("contents") if isinstance(request, dict) else None
+    if not isinstance(contents, list):
+        return request
+    scrubbed = []
+    for by_model, group in groupby(contents, key=lambda turn: isinstance(turn, dict) and turn.get("role") == "model"):
+        run = list(group)
+        if by_model and sum(len(objects(turn.get("parts"))) for turn in run) > 1:
+            scrub_across_chunks(run := copy.deepcopy(run), scrub)
+        scrubbed += run
+    return request | {"contents": scrubbed}
 
 
 def _objects_in(value: Any) -> Iterator[dict[str, Any]]:

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-import copy
 import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
-from pytest_urlcontext.cassette.safe_yaml import MAX_BYTES
 from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
+from pytest_urlcontext.scrubbing.fields import without_credentials
 from pytest_urlcontext.scrubbing.fragments import scrub_across_chunks, scrub_across_history
 from pytest_urlcontext.scrubbing.secrets import SHORTEST_GUESS, Secrets
-from pytest_urlcontext.wire.bodies import for_decoded_body, inflate, rewrite
+from pytest_urlcontext.wire.bodies import dumped, rewrite
+from pytest_urlcontext.wire.compression import decoded
 from pytest_urlcontext.wire.endpoint import SDK_HEADER, endpoint_of
-from pytest_urlcontext.wire.exchange import Exchange, Headers, Request, Response, header
+from pytest_urlcontext.wire.exchange import Headers, Request, Response, header
 
 # A gateway can take its credential in a header of any name, so model traffic keeps only what replay needs.
-_NEEDED_HEADER = re.compile(r"content-type|x-goog-upload-(url|status)", re.IGNORECASE)
+_NEEDED_HEADER = re.compile(
+    r"content-type|location|retry-after|anthropic-(beta|version)|x-goog-upload-(url|status)", re.IGNORECASE
+)
 _VOLATILE_HEADER = re.compile(
     r"date|age|expires|alt-svc|server-timing|cf-ray|traceparent|(x-.*)?(request|trace)-?id|x-goog-user-project",
     re.IGNORECASE,
@@ -34,12 +36,6 @@ _PROJECT_IN_PATH = re.compile(r"(?<=/projects/)[^/]+")
 class Scrubber:
     def __init__(self) -> None:
         self.secrets = Secrets()
-
-    def exchange(self, exchange: Exchange) -> Exchange:
-        if endpoint_of(exchange.request) is None:
-            return Exchange(self.other_request(exchange.request), self._other_response(exchange.response))
-        self.notice(exchange.request)
-        return replace(exchange, request=self.request(exchange.request), response=self.response(exchange.response))
 
     def notice(self, request: Request) -> None:
         """Learn the secrets of a model request, before any filter takes them out of sight."""
@@ -72,21 +68,22 @@ class Scrubber:
         url = parts._replace(
             netloc=parts.netloc.rpartition("@")[2], path=_PROJECT_IN_PATH.sub(REDACTED, parts.path), query=query
         ).geturl()
-        self.secrets.spare_projects_in(request.body.decode(errors="replace"))
+        self.secrets.spare_projects_in(request.body)
         headers = self._needed(request.headers)
         if (endpoint := endpoint_of(request)) and endpoint.model is None:
             headers |= SDK_HEADER  # behind a gateway, nothing else tells this from other traffic
-        value = request.json
-        if b'"model"' in request.body:
-            scrub_across_history(value := copy.deepcopy(value), self.secrets.scrub)
+        url = self.secrets.scrub(url)
+        if request.json is None:
+            return Request(request.method, url, headers, self._rewritten(request.body))
+        value = scrub_across_history(without_credentials(request.json, self.secrets), self.secrets.scrub)
         value = map_strings(value, self.secrets.scrub)
-        if value is None:
-            body = self._rewritten(request.body)
-        else:
-            body = request.body if value == request.json else rewrite(request.body, lambda _: [value])
-        return Request(request.method, self.secrets.scrub(url), headers, body)
+        if value == request.json:
+            return request.with_head(url, headers)
+        return Request(request.method, url, headers, dumped(value, indent=2).encode())
 
-    def response(self, response: Response) -> Response:
+    def response(self, response: Response, of_a_call: bool = True) -> Response:
+        """One that is not of a call may be a file, and keeps its very bytes unless it holds a secret."""
+
         def edit(values: list[Any]) -> list[Any]:
             chunks = values[0] if len(values) == 1 and isinstance(values[0], list) else values
             for chunk in chunks:
@@ -98,7 +95,11 @@ class Scrubber:
 
         self._notice_grants(response)
         body = self._rewritten(response.body, edit)
-        return Response(response.code, self.secrets.scrub(response.reason), self._needed(response.headers), body)
+        if not of_a_call and body == rewrite(response.body):
+            body = response.body
+        return replace(
+            response, reason=self.secrets.scrub(response.reason), headers=self._needed(response.headers), body=body
+        )
 
     def other_request(self, request: Request) -> Request:
         """For traffic that vcrpy records beside ours, and matches after the same scrubbing."""
@@ -111,10 +112,9 @@ class Scrubber:
         url = self.secrets.scrub(_KEY_PARAMETER.sub(REDACTED, request.url))
         return Request(request.method, url, self._without(_CREDENTIAL_HEADER, request.headers), self._other_body(body))
 
-    def _other_response(self, response: Response) -> Response:
-        if header(response.headers, "content-encoding").lower() in ("gzip", "deflate"):
-            decoded = inflate(response.body, MAX_BYTES)
-            response = replace(response, headers=for_decoded_body(response.headers), body=decoded)
+    def other_response(self, response: Response) -> Response:
+        """Raises CompressionError: what cannot be read cannot be scrubbed."""
+        response = decoded(response)
         self._notice_grants(response)
         headers, body = self._without(_GRANTING_HEADER, response.headers), self._other_body(response.body)
         if body != response.body:

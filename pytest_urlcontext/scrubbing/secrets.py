@@ -24,12 +24,19 @@ CLAUDE_KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
 _CREDENTIAL_NAME = re.compile(
     r"(.*[_-])?((api)?key|token|secret|auth(orization)?|cookie|password|credentials?|signature|appcheck)", re.IGNORECASE
 )
-# Bounded on both sides, or a large image's base64 would hold a Google key by chance.
-_KNOWN_FORMAT = re.compile(r"(?<![\w+-])AIza[\w-]{35}(?![\w+-])|\bya29\.[\w-]{20,}|\bsk-ant-[\w-]{20,}")
+# Bounded on both sides, or a large image's base64 would hold a Google key by chance. Each starts with plain
+# text, which lets a search skip ahead.
+_KNOWN_FORMATS = (
+    re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])"),
+    re.compile(r"AQ\.(?<![\w.+-]AQ\.)[\w-]{30,}"),
+    re.compile(r"ya29\.(?<!\wya29\.)[\w-]{20,}"),
+    re.compile(r"sk-ant-(?<!\wsk-ant-)[\w-]{20,}"),
+)
 # Anything shorter is a dummy or a setting, and replacing it everywhere would mangle ordinary words.
 _SHORTEST_SECRET = 8
 SHORTEST_GUESS = 16
 _SHORTEST_PROJECT = 6
+_SHORTEST_FORMAT = 25
 _SHORTEST_END = 5
 _RESOURCE_NAME = re.compile(r"(?<![/\w])projects/(?:[\w.:-]+(?=/locations/)|\d{6,})")
 _PROJECT_IN_ERROR = re.compile(
@@ -46,10 +53,15 @@ class Secrets:
         self._values: tuple[str, ...] = ()
         self._projects: frozenset[str] = frozenset()
         self._echoed: frozenset[str] = frozenset()
-        self._prompts: list[str] = []
+        self._prompts: list[bytes] = []
         for name in (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES):
             self.learn(os.environ.get(name, ""))
         self.learn_projects([os.environ.get("GOOGLE_CLOUD_PROJECT", "")])
+
+    @property
+    def known(self) -> object:
+        """Equal to an earlier value for as long as nothing more has been learnt."""
+        return self._values, self._projects
 
     def learn(self, value: str, shortest: int = _SHORTEST_SECRET) -> None:
         value = value.strip()
@@ -87,7 +99,7 @@ class Secrets:
                 with _LEARNING:
                     self._projects |= set() if any(_names(name, each) for each in self._prompts) else {name}
 
-    def spare_projects_in(self, prompt: str) -> None:
+    def spare_projects_in(self, prompt: bytes) -> None:
         """Keep a project's name where the test itself wrote it: a replay elsewhere could not scrub it alike."""
         with _LEARNING:
             self._prompts.append(prompt)
@@ -98,8 +110,8 @@ class Secrets:
             return text
         text = _RESOURCE_NAME.sub(f"projects/{REDACTED}", text) if "projects/" in text else text
         text = redact_urls(text)
-        if "AIza" in text or "ya29." in text or "sk-ant-" in text:
-            text = _KNOWN_FORMAT.sub(REDACTED, text)
+        for known in _KNOWN_FORMATS if len(text) >= _SHORTEST_FORMAT else ():
+            text = known.sub(REDACTED, text)
         for value in self._values:
             text = text.replace(value, REDACTED)
         for name in self._projects:
@@ -133,8 +145,10 @@ class Secrets:
         return "...".join(pieces)
 
 
-def _names(project: str, text: str) -> bool:
-    return project in text and _word(project).search(_RESOURCE_NAME.sub("", text)) is not None
+def _names(project: str, prompt: bytes) -> bool:
+    if project.encode(errors="replace") not in prompt:
+        return False
+    return _word(project).search(_RESOURCE_NAME.sub("", prompt.decode(errors="replace"))) is not None
 
 
 def _word(name: str) -> re.Pattern[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
@@ -17,10 +18,25 @@ _STATUSES = {
     401: "UNAUTHENTICATED",
     403: "PERMISSION_DENIED",
     404: "NOT_FOUND",
+    409: "ABORTED",
     429: "RESOURCE_EXHAUSTED",
     500: "INTERNAL",
     503: "UNAVAILABLE",
     504: "DEADLINE_EXCEEDED",
+}
+_INTERACTIONS_CODES = {
+    400: "invalid_request",
+    401: "authentication",
+    402: "payment_required",
+    403: "permission_denied",
+    404: "not_found",
+    409: "aborted",
+    429: "too_many_requests",
+    499: "cancelled",
+    500: "api_error",
+    501: "unimplemented",
+    503: "service_unavailable",
+    504: "deadline_exceeded",
 }
 _RPC = "type.googleapis.com/google.rpc."
 
@@ -33,10 +49,12 @@ class Page(NamedTuple):
 
 
 def error(request: ModelRequest, code: int, message: str, status: str | None = None, quota: str = "day") -> Response:
-    status = status or _STATUSES.get(code, "UNKNOWN")
-    body: Json = {"code": code, "message": message, "status": status}
     if request.endpoint.api == "interactions":
-        body["code"] = status.lower()
+        name = "quota_exceeded" if (code, quota) == (429, "day") else _INTERACTIONS_CODES.get(code, "unknown")
+        response = _json(code, {"error": {"code": status.lower() if status else name, "message": message}})
+        wait = {"retry-after": ["14400" if quota == "day" else "15"]} if code == 429 else {}
+        return replace(response, headers=response.headers | wait)
+    body: Json = {"code": code, "message": message, "status": status or _STATUSES.get(code, "UNKNOWN")}
     if code == 429:
         violation = {"quotaId": f"GenerateRequestsPer{quota.title()}PerProjectPerModel-FreeTier"}
         body["details"] = [

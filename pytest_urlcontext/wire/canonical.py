@@ -9,8 +9,9 @@ from functools import lru_cache
 from typing import Any
 
 from pytest_urlcontext.wire.endpoint import Endpoint
-from pytest_urlcontext.wire.exchange import Request
+from pytest_urlcontext.wire.exchange import Request, header
 
+_BOUNDARY = re.compile(r'^multipart/.*boundary="?([^";]+)', re.IGNORECASE)
 _PROJECT_AND_LOCATION = re.compile(r"^projects/[^/]+/locations/[^/]+/")
 # The keys below these fields are the user's own, so their spelling counts.
 _USER_DATA = frozenset(
@@ -23,12 +24,18 @@ _USER_NAMED = frozenset({"properties", "defs", "$defs"})
 def canonical_body(request: Request, endpoint: Endpoint) -> Any:
     """It leaves out the model."""
     if not isinstance(request.json, dict):
-        return hashlib.sha256(request.body).hexdigest() if request.json is None else request.json
+        return hashlib.sha256(_without_boundary(request)).hexdigest() if request.json is None else request.json
     body = _canonical(request.json, api_fields=endpoint.api in ("generate_content", None))
     if endpoint.model:
         body.pop("model", None)
     # SDK versions differ in whether they send these when they say nothing.
     return {key: value for key, value in body.items() if value or key not in ("generationConfig", "stream")}
+
+
+def _without_boundary(request: Request) -> bytes:
+    """A multipart body has a new one each time."""
+    boundary = _BOUNDARY.search(header(request.headers, "content-type"))
+    return request.body.replace(b"--" + boundary[1].encode(), b"--") if boundary else request.body
 
 
 def digest_of(value: Any) -> str:

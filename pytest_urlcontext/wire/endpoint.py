@@ -9,8 +9,8 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 from pytest_urlcontext.evidence.call import Api
-from pytest_urlcontext.wire.exchange import Request, header
-from pytest_urlcontext.wire.shapes import enables_url_context
+from pytest_urlcontext.wire.exchange import Request, Response, header
+from pytest_urlcontext.wire.shapes import enables_url_context, string
 
 _SDK = "google-genai-sdk"
 SDK_HEADER = {"x-goog-api-client": [_SDK]}
@@ -22,7 +22,11 @@ _GEMINI = re.compile(
 _API_HOST = re.compile(
     r"generativelanguage\.googleapis\.com|([\w-]+-)?aiplatform(\.[\w-]+)*\.googleapis\.com|api\.anthropic\.com"
 )
-_GEMINI_RESOURCE = re.compile(r".*/v1\w*/(files|cachedContents|interactions|models)(/[^/]+)?")
+_RESOURCE = re.compile(
+    r".*/v1\w*/(projects/[^/]+/locations/[^/]+/)?(publishers/[^/]+/)?"
+    r"(files|cachedContents|interactions|models)(/[^/]+(/content)?)?"
+)
+_OF_A_MODEL_CLIENT = ("anthropic-version", "x-goog-api-key", "x-goog-upload-command")
 _UP_TO_RESOURCE = re.compile(r"^.*?/v\d\w*/(projects/[^/]+/locations/[^/]+/)?")
 
 
@@ -61,7 +65,7 @@ def may_be_model_traffic(url: str) -> bool:
         endpoint
         or on_api_host
         or path.endswith(("/interactions", "/v1/messages", "/v1/messages/count_tokens", "/chat/completions"))
-        or _GEMINI_RESOURCE.fullmatch(path)
+        or _RESOURCE.fullmatch(path)
     )
 
 
@@ -81,10 +85,30 @@ def endpoint_of(request: Request) -> Endpoint | None:
             return Endpoint("litellm", model, "chat/completions")
         if path.endswith("/v1/messages/count_tokens"):
             return Endpoint(None, model, "messages/count_tokens")
-    through_gateway = _GEMINI_RESOURCE.fullmatch(path) and _SDK in header(request.headers, "x-goog-api-client")
-    if through_gateway or on_api_host:
+    if on_api_host or (_RESOURCE.fullmatch(path) and _is_from_a_model_client(request)):
         query = urlencode(sorted(pair for pair in parse_qsl(query) if pair[0] != "key"))
         return Endpoint(None, None, f"{_UP_TO_RESOURCE.sub('', path)}?{query}".rstrip("?"))
+    return None
+
+
+def _is_from_a_model_client(request: Request) -> bool:
+    """Behind a gateway, only its headers tell a request for a file from any other service's."""
+    named = any(header(request.headers, name) for name in _OF_A_MODEL_CLIENT)
+    return named or _SDK in header(request.headers, "x-goog-api-client")
+
+
+def endpoint_by_shape(request: Request, response: Response) -> Endpoint | None:
+    """For an exchange whose URI another recorder's hook has hidden."""
+    if request.method.upper() != "POST" or not isinstance(body := request.json, dict):
+        return None
+    model = string(body, "model")
+    if "contents" in body and b'"usageMetadata"' in response.body:
+        streamed = response.body.lstrip().startswith(b"data:")
+        return Endpoint("generate_content", None, "streamGenerateContent?alt=sse" if streamed else "generateContent")
+    if model and "messages" in body and b'"stop_reason"' in response.body and b'"input_tokens"' in response.body:
+        return Endpoint("claude", model, "messages")
+    if model and "input" in body and b'"total_input_tokens"' in response.body:
+        return Endpoint("interactions", model, "interactions")
     return None
 
 

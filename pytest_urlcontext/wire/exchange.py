@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import datetime
 import json
+from contextlib import suppress
 from dataclasses import dataclass, field
+from email.utils import parsedate_to_datetime
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +36,12 @@ class Request:
     def json(self) -> Any:
         return parse_json(self.body)
 
+    def with_head(self, url: str, headers: Headers) -> Request:
+        """The same body, which is not parsed again."""
+        request = Request(self.method, url, headers, self.body)
+        vars(request)["json"] = self.json
+        return request
+
 
 @dataclass(frozen=True)
 class Response:
@@ -46,12 +54,10 @@ class Response:
     received_at: datetime.datetime | None = None
 
 
-@dataclass(frozen=True)
-class Exchange:
-    """`requested_urls` is what `fetch` was given, where the prompt alone does not tell."""
-
-    request: Request
-    response: Response
-    requested_urls: tuple[str, ...] | None = None
-    expected_error: bool = False
-    teardown: bool = False
+def sent_at(response: Response) -> datetime.datetime | None:
+    """By its Date header."""
+    if date := header(response.headers, "date"):
+        with suppress(ValueError, OverflowError):
+            moment = parsedate_to_datetime(date)
+            return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
+    return None

@@ -14,7 +14,7 @@ from pytest_urlcontext.evidence.call import Api, ApiError, Call, Retrieval, Sent
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT, read_claims
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.wire.endpoint import Endpoint
-from pytest_urlcontext.wire.errors import kind_of, read_error
+from pytest_urlcontext.wire.errors import kind_of, read_error, stated_wait
 from pytest_urlcontext.wire.events import CutShortError, UnreadableError, is_sse, read_events
 from pytest_urlcontext.wire.exchange import Request, Response, parse_json
 from pytest_urlcontext.wire.model_request import READERS, ModelRequest
@@ -78,12 +78,12 @@ class Hop:
         )
 
 
-def read_hop(request: ModelRequest, response: Response) -> Hop:
+def read_hop(request: ModelRequest, response: Response, scripted: bool = False, fixture: str | None = None) -> Hop:
     """Never raises: a response that cannot be read gives a hop whose `error` says why."""
     if request.endpoint.api is None:
         made_cache = request.endpoint.verb == "cachedContents"
         answer = Answer(id=string(parse_json(response.body), "name") if made_cache else None)
-        return Hop(request, answer, _error_in(response))
+        return Hop(request, answer, _error_in(response), scripted=scripted, fixture=fixture)
     events: list[dict[str, Any]] = []
     answer, error, began = Answer(), None, False
     try:
@@ -102,7 +102,8 @@ def read_hop(request: ModelRequest, response: Response) -> Hop:
     elif error is None and answer.cut_short:
         error = _unreadable(response, CutShortError(answer.cut_short))
     answer.retrievals = [_aged(each, response.received_at) for each in answer.retrievals]
-    return Hop(request, answer, error, events if request.streamed or len(events) != 1 else events[0], began)
+    raw = events if request.streamed or len(events) != 1 else events[0]
+    return Hop(request, answer, error, raw, began, scripted, fixture)
 
 
 def _aged(retrieval: Retrieval, received_at: datetime.datetime | None) -> Retrieval:
@@ -124,7 +125,8 @@ def _error_in(response: Response) -> ApiError | None:
 
 
 def _unreadable(response: Response, cause: object) -> ApiError:
-    kind = kind_of(response.code) if response.code >= 400 else "rejected"
+    wait = stated_wait(response)
+    kind = kind_of(response.code, wait=wait) if response.code >= 400 else "rejected"
     if kind == "rejected":
         kind = "unavailable" if isinstance(cause, CutShortError) and response.code < 300 else "unreadable"
     if isinstance(cause, ValidationError):
@@ -134,7 +136,7 @@ def _unreadable(response: Response, cause: object) -> ApiError:
         cause = f"the response cannot be read: {cause}"
     start = response.body[:120].decode(errors="replace")
     code = response.code if response.code >= 300 else None
-    return ApiError(kind=kind, code=code, message=f"{cause}. It starts {start!r}")
+    return ApiError(kind=kind, code=code, message=f"{cause}. It starts {start!r}", retry_after=wait)
 
 
 def read_saved_body(body: bytes) -> Call:

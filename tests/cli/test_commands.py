@@ -38,10 +38,8 @@ def case(folder, number):
 def test_show_reads_a_saved_response(cli, tmp_path, body, encoding):
     (tmp_path / "body").write_bytes(body.encode(encoding))
     code, output = cli("show", tmp_path / "body", "--json")
-    assert (code, json.loads(output)["calls"][0]["retrievals"]) == (
-        0,
-        [{"url": A, "status": "SUCCESS", "error_code": None}],
-    )
+    (retrieval,) = json.loads(output)["calls"][0]["retrievals"]
+    assert (code, retrieval["url"], retrieval["status"], retrieval["error_code"]) == (0, A, "SUCCESS", None)
 
 
 @corpus.needed
@@ -89,7 +87,7 @@ def test_a_test_that_only_the_old_side_has_is_exit_3(cli, tmp_path):
         ("folder/a@m.yaml", "on: push", "folder/a@m.yaml is not a VCR cassette: it has no `interactions`"),
         (
             "folder/cut.yaml",
-            "interactions:\n- request:",
+            "urlcontext: {}\ninteractions:\n- request:",
             "folder/cut.yaml is cut off: it lacks its closing `version: 1`",
         ),
         ("none.yaml", "interactions: []\nversion: 1", "none.yaml holds no model call"),

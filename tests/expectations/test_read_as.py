@@ -37,7 +37,8 @@ def redirected_on_claude():
 def test_only_read_as_takes_the_other_pages_status(made):
     assert READ_AS.verdict([made]) is None
     assert ExpectStatus("SUCCESS", url=A, read_as=FULL).verdict([made]) is None
-    assert ExpectStatus("SUCCESS").verdict([made]).endswith(f"If that is the same page, add read_as='{FULL}'")
+    assert ExpectStatus("SUCCESS").verdict([made]).startswith("SUCCESS for 1 of 2 URLs")
+    assert likely_causes([made])[-1].endswith(f"{FULL} was read. If that is the same page, add read_as='{FULL}'")
     assert ExpectStatus("SUCCESS", read_as=LOGIN).verdict([made])
 
 
@@ -68,7 +69,7 @@ def test_what_cannot_stand_in(made):
 
 def test_a_citation_of_the_other_url():
     made = [call(gemini(FULL, (A, "ERROR"), **cites(FULL)), A)]
-    assert ExpectCited(A).verdict(made).endswith(f"add read_as='{FULL}'")
+    assert ExpectCited(A).verdict(made) == f"the answer cites {FULL}"
     assert ExpectCited(A, read_as=FULL).verdict(made) is None
     assert ExpectCited(B, read_as=FULL).verdict(made) == f"the answer cites {FULL}"
 

@@ -118,7 +118,7 @@ def gzip_bomb():
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
-        (lambda: "#" * (2**26 + 1), "is over the limit of 64 MiB"),
+        (lambda: "#" * (2**28 + 1), "is over the limit of 256 MiB"),
         (lambda: "interactions: " + "[" * 2**22, "nest"),  # newer libyaml has a limit of its own
         (lambda: "interactions: " + "[" * 102 + "]" * 102, "is nested deeper than the limit of 100 levels"),
         (lambda: "a0: &a0 []\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(999)), "is nested deeper"),

@@ -109,21 +109,6 @@ def test_shared_clients_and_fixtures_keep_each_tests_calls_apart(project):
     project.replay("--record-mode=once").assert_outcomes(passed=2)
 
 
-def test_a_shared_fixture_may_not_call_the_model_in_a_replay(project):
-    project.write("""
-        import app
-        @pytest.fixture(scope="module")
-        def summary(): return app.summarise(A)
-        @expect_status("SUCCESS")
-        def test_it(summary): pass
-    """)
-    shows(project.record(), "expect_status('SUCCESS') failed: no call seen")
-    shows(
-        project.replay(),
-        "The module-scoped fixture 'summary' calls the model, and no test's cassette can hold that call.",
-    )
-
-
 def test_placeholders_last_only_as_long_as_the_test(project):
     project.write("""
         import os, google.auth

@@ -1,14 +1,14 @@
 import pytest
 
-from pytest_urlcontext.cassette.matching import key_of
 from pytest_urlcontext.wire.endpoint import endpoint_of, may_be_model_traffic
+from pytest_urlcontext.wire.model_request import ModelRequest
 from tests.support.calls import request
 
 
 def key(body, *where):
     sent = request(body, *where)
     assert may_be_model_traffic(sent.url)
-    return key_of(sent, endpoint_of(sent))
+    return ModelRequest(sent, endpoint_of(sent)).key
 
 
 @pytest.mark.parametrize(

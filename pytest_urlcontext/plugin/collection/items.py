@@ -1,4 +1,4 @@
-"""What is settled at collection: bad markers, the model matrix, and which tests have a name in common."""
+"""What is checked and noted of our tests as they are collected: bad markers, and names in common."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix, without_repeat
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.report.text import visible
@@ -15,43 +16,6 @@ from pytest_urlcontext.report.text import visible
 TWIN = pytest.StashKey[int]()
 """A test's place among those whose names differ only in a credential."""
 _NAMED = pytest.StashKey[dict[tuple[Path, str], set[str]]]()
-
-
-class MatrixModel(str):
-    """A parameter that --urlcontext-model made, as opposed to one of the user's own."""
-
-    @property
-    def id(self) -> str:
-        return "".join(each if each.isascii() and (each.isalnum() or each in "._-") else "_" for each in self)
-
-
-def parametrize_models(metafunc: pytest.Metafunc) -> None:
-    for mark in metafunc.definition.iter_markers("parametrize"):
-        names = mark.args[0] if mark.args else mark.kwargs.get("argnames", ())
-        if "url_context_model" in (map(str.strip, names.split(",")) if isinstance(names, str) else names):
-            return
-    try:
-        if pinned_model(metafunc.definition):
-            return
-    except MarkerError:
-        return  # `check_items` reports it
-    models = list(map(MatrixModel, metafunc.config.stash[SETTINGS].models))
-    metafunc.parametrize("url_context_model", models, indirect=True, ids=[model.id for model in models])
-
-
-def matrix_model(item: pytest.Item) -> MatrixModel | None:
-    model = item.callspec.params.get("url_context_model") if hasattr(item, "callspec") else None
-    return model if isinstance(model, MatrixModel) else None
-
-
-def without_matrix(text: str, item: pytest.Item) -> str:
-    """`text` ends in the item's name. Our parameter is the last, and adding it must rename nothing."""
-    model = matrix_model(item)
-    if model is None:
-        return text
-    if text.endswith(f"[{model.id}]"):
-        return text.removesuffix(f"[{model.id}]")
-    return text.removesuffix(f"-{model.id}]") + "]" if text.endswith(f"-{model.id}]") else text
 
 
 def note_cassettes(ours: list[pytest.Item]) -> None:
@@ -62,7 +26,8 @@ def note_cassettes(ours: list[pytest.Item]) -> None:
             item.stash[TWIN] = twins[redacted, matrix_model(item)]
             twins[redacted, matrix_model(item)] += 1
         if named := _named_cassette(item):
-            item.config.stash.setdefault(_NAMED, {}).setdefault(named, set()).add(without_matrix(item.nodeid, item))
+            test = without_repeat(without_matrix(item.nodeid, item), item)
+            item.config.stash.setdefault(_NAMED, {}).setdefault(named, set()).add(test)
 
 
 def shares_cassette(item: pytest.Item) -> bool:
@@ -82,7 +47,7 @@ def check_items(report: pytest.CollectReport, ours: list[pytest.Item]) -> None:
     for item in ours:
         try:
             expectations_of(item)
-            if pinned_model(item) and matrix_model(item) not in (None, item.config.stash[SETTINGS].models[0]):
+            if (pin := pinned_model(item)) and matrix_model(item) not in _first_runs(item, pin):
                 repeats.add(item)
         except MarkerError as error:
             errors.setdefault(f"{item.nodeid.partition('[')[0]} {error}", f"{item.nodeid}: {error}")
@@ -90,3 +55,10 @@ def check_items(report: pytest.CollectReport, ours: list[pytest.Item]) -> None:
     if errors:
         report.outcome = "failed"
         report.longrepr = "\n".join(map(visible, redact_urls("\n".join(errors.values())).split("\n")))
+
+
+def _first_runs(item: pytest.Item, pin: str) -> tuple[str | None, ...]:
+    """The matrix parameters of a pinned test that is not a repeat of itself."""
+    models = item.config.stash[SETTINGS].models
+    by_a_parameter = hasattr(item, "callspec") and any(mark.name == "urlcontext" for mark in item.callspec.marks)
+    return (None, models[0]) if by_a_parameter else (None, models[0], pin)

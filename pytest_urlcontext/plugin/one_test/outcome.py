@@ -1,50 +1,41 @@
-"""What we change in pytest's report of each phase of a watched test."""
+"""What we add to, and take out of, pytest's report of each phase of a test."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pytest
 
-from pytest_urlcontext.cassette.file import CassetteFile
-from pytest_urlcontext.plugin.one_test.judging import missing_evidence, serious_changes
-from pytest_urlcontext.plugin.one_test.summary import brief, junit_properties
+from pytest_urlcontext.plugin.one_test.owner import Owner
+from pytest_urlcontext.plugin.one_test.summary import junit_properties, summary_of
 from pytest_urlcontext.plugin.one_test.watched import WatchedTest
-from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
 
-def amend(watch: WatchedTest, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
-    # unittest and subtests keep a body's exception from the call phase, and show it only here.
-    if report.when == "call" and call.excinfo and call.excinfo.value is not watch.verdict:
-        watch.broke_off = True
-    # xfail expects a wrong result. It covers neither the lack of one, nor a regression since it was recorded.
-    if hasattr(report, "wasxfail") and (lines := missing_evidence(watch) or serious_changes(watch)):
-        del report.wasxfail
-        report.outcome = "failed"
-        report.longrepr = report.longrepr or "\n".join(map(visible, lines))
-    if report.failed:
-        watch.outcome = "inconclusive" if watch.recorder.log.outage() and not watch.problems else "failed"
-    elif report.skipped:
-        watch.outcome = "xfailed" if hasattr(report, "wasxfail") else "skipped"
-    elif report.when == "call":
-        watch.outcome = watch.outcome or "passed"
-    if report.longrepr or report.sections:
-        scrub_report(report, watch.recorder.file)
+def amend(test: WatchedTest, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
+    test.note_report(report, call)
+    scrub_report(report, test.owners)
     if report.when == "teardown":
-        report.urlcontext = brief(watch)  # type: ignore[attr-defined]
-    if report.when != "setup" and getattr(watch.item.config.option, "xmlpath", None):
+        report.urlcontext = summary_of(test)  # type: ignore[attr-defined]
+    if report.when != "setup" and getattr(test.config.option, "xmlpath", None):
         # JUnit takes them from the teardown's report, or from the call's where both phases failed.
-        report.user_properties += junit_properties(watch)
+        report.user_properties += junit_properties(test)
 
 
-def scrub_report(report: pytest.TestReport, file: CassetteFile | None) -> None:
+def scrub_report(report: pytest.TestReport, owners: Sequence[Owner]) -> None:
     """A traceback shows the SDK's arguments, and a log shows URLs: both hold the key."""
-    secrets = (file.scrubber.secrets if file else Secrets()).for_output()
+    if not (report.longrepr or report.sections):
+        return
+    files = [owner.file for owner in owners]
+    known = [secrets.for_output() for secrets in [file.scrubber.secrets for file in files] or [Secrets()]]
 
     def scrub(text: str) -> str:
-        return secrets.scrub_output(file.filters.hide(text) if file else text)
+        for file in files:
+            text = file.filters.hide(text)
+        for secrets in known:
+            text = secrets.scrub_output(text)
+        return text
 
     report.longrepr, report.sections = _scrubbed(report.longrepr, scrub), _scrubbed(report.sections, scrub)
 

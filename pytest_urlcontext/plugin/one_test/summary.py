@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
+from functools import reduce
 from typing import TypedDict
 
-from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.evidence.result import BULK, Result, Source
+from pytest_urlcontext.evidence.result import BULK, Result
+from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.one_test.watched import WatchedTest
-from pytest_urlcontext.recording.log import calls_of
 from pytest_urlcontext.report.figures import tally
 from pytest_urlcontext.report.text import number
 from pytest_urlcontext.report.wording import status_summary, tool_tokens
@@ -18,54 +19,66 @@ from pytest_urlcontext.scrubbing.scrubber import map_strings
 
 
 class TestSummary(TypedDict):
-    """Plain data, which xdist can carry to the controller. `result` is a `Result` as JSON, where one is needed."""
+    """Plain data, which xdist can carry to the controller. Files are those of the test and its shared fixtures."""
 
     outcome: str | None
     mode: str
     address: str
-    path: str
-    kept_old: bool
-    reconstructed: bool
-    tally: dict[str, int]
+    paths: list[str]
+    not_replaced: dict[str, str]
+    """Each file's name, and the reason."""
+    reconstructed: list[str]
+    drifted: list[str]
+    lacks_cassette: bool
+    untried_urls: list[str]
+    tallies: dict[str, dict[str, int]]
+    """Each shared fixture's under its name, and the test's own under none."""
     result: str | None
+    """A `Result` as JSON, where one is needed."""
 
 
-def brief(watch: WatchedTest) -> TestSummary:
-    file, settings = watch.recorder.file, watch.settings
-    found = calls_of(watch.recorder.log.entries())
-    shown = settings.reports or settings.models[1:] or watch.changes is not None
+def summary_of(test: WatchedTest) -> TestSummary:
+    found, owners, settings = test.recorder.log.with_entries(), test.owners, test.settings
+    shown = settings.reports or settings.models[1:] or test.all_changes is not None
+    fixtures = dict.fromkeys(call.fixture for call, _ in found)
     return TestSummary(
-        outcome=watch.outcome,
-        mode=file.mode,
-        address=commands.address(watch.item) if watch.outcome == "inconclusive" else "",
-        path="" if file.mode == "live" else str(file.path),
-        kept_old=watch.kept_old,
-        reconstructed=bool(file.stored and file.stored.label and file.stored.label.origin == "reconstructed"),
-        tally=tally(found),
-        result=_result(watch, found) if shown else None,
+        outcome=test.outcome,
+        mode=test.file.mode,
+        address=commands.address(test.item) if test.outcome == "inconclusive" else "",
+        paths=[str(owner.file.path) for owner in owners if owner.file.mode != "live"],
+        not_replaced={owner.file.name: owner.not_replaced for owner in owners if owner.not_replaced},
+        reconstructed=[info.path for owner in owners if (info := owner.file.info) and info.origin == "reconstructed"],
+        drifted=[owner.file.name for owner in owners if owner.recorder.drifted],
+        lacks_cassette=any(owner.recorder.lacked_a_cassette for owner in owners),
+        untried_urls=list(map(_hider(test), untried_mentions([call for call, _ in found]))),
+        tallies={name or "": tally([(c, e.source) for c, e in found if c.fixture == name]) for name in fixtures},
+        result=_result(test) if shown else None,
     )
 
 
-def _result(watch: WatchedTest, found: list[tuple[Call, Source]]) -> str:
+def _hider(test: WatchedTest) -> Callable[[str], str]:
+    return lambda text: reduce(lambda so_far, owner: owner.file.filters.hide(so_far), test.owners, text)
+
+
+def _result(test: WatchedTest) -> str:
+    found, changes = test.recorder.log.for_comparison(test.file.ignored), test.all_changes
     result = Result(
-        test=watch.test,
-        nodeid=redact_urls(watch.item.nodeid),
-        model=watch.model,
-        outcome=watch.outcome,
+        test=test.name,
+        nodeid=redact_urls(test.item.nodeid),
+        model=test.model,
+        outcome=test.outcome,
         calls=tuple(call for call, _ in found),
-        sources=tuple(source for _, source in found),
-        cassette=watch.cassette,
-        changes=None if watch.changes is None else tuple(watch.changes),
+        sources=tuple(entry.source for _, entry in found),
+        cassette=next(filter(None, (owner.file.info for owner in reversed(test.owners))), None),
+        changes=None if changes is None else tuple(changes),
     )
-    data = result.model_dump(mode="json", exclude=BULK, exclude_defaults=True)
-    return json.dumps(map_strings(data, watch.recorder.file.filters.hide))
+    return json.dumps(map_strings(result.model_dump(mode="json", exclude=BULK, exclude_defaults=True), _hider(test)))
 
 
-def junit_properties(watch: WatchedTest) -> list[tuple[str, object]]:
-    found = calls_of(watch.recorder.log.entries())
-    calls = [call for call, _ in found]
+def junit_properties(test: WatchedTest) -> list[tuple[str, object]]:
+    log = test.recorder.log
     return [
-        ("urlcontext_statuses", status_summary(calls)),
-        ("urlcontext_tool_tokens", number(tool_tokens(calls)).replace(",", "")),
-        ("urlcontext_sources", ", ".join(dict.fromkeys(source for _, source in found))),
+        ("urlcontext_statuses", status_summary(log.calls())),
+        ("urlcontext_tool_tokens", number(tool_tokens(log.calls())).replace(",", "")),
+        ("urlcontext_sources", ", ".join(dict.fromkeys(entry.source for _, entry in log.with_entries()))),
     ]

@@ -1,74 +1,90 @@
-"""One watched test, from its first function-scoped fixture to its last."""
+"""One test of ours, from its first function-scoped fixture to its last. Its state changes here, and nowhere else."""
 
 from __future__ import annotations
 
-import sys
-import threading
-from contextlib import ExitStack, nullcontext
-from typing import TYPE_CHECKING
-from weakref import proxy
+from contextlib import ExitStack
 
 import pytest
 
-from pytest_urlcontext.client.credentials import placeholders
-from pytest_urlcontext.evidence.call import ApiError, Call
+from pytest_urlcontext.cassette.file import CassetteFile
+from pytest_urlcontext.cassette.filters import Filters
+from pytest_urlcontext.client.credentials import has_any_credential, has_gemini_key
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.evidence.result import CassetteInfo, Change, Outcome
-from pytest_urlcontext.expectations.api_error import ExpectApiError
-from pytest_urlcontext.intercept.patches import intercepting
-from pytest_urlcontext.plugin import commands
-from pytest_urlcontext.plugin.collection.items import without_matrix
-from pytest_urlcontext.plugin.failures import failure, outage_line
-from pytest_urlcontext.plugin.markers import expectations_of
-from pytest_urlcontext.plugin.one_test.setup import set_up
-from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.recording.log import calls_of
-from pytest_urlcontext.recording.recorder import Recorder
+from pytest_urlcontext.evidence.result import Change, Outcome
+from pytest_urlcontext.plugin.collection import paths
+from pytest_urlcontext.plugin.collection.matrix import without_matrix
+from pytest_urlcontext.plugin.failures import failure
+from pytest_urlcontext.plugin.markers import MarkerError, expectations_of
+from pytest_urlcontext.plugin.one_test import verdict
+from pytest_urlcontext.plugin.one_test.owner import Owner
+from pytest_urlcontext.plugin.one_test.setup import mode_of, set_up
+from pytest_urlcontext.plugin.one_test.shared_fixtures import SharedFixture, SharedFixtures
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.stub.script import UrlContextStub
 
-if TYPE_CHECKING:
-    from pytest_urlcontext.live.quota import Quota
-
 __tracebackhide__ = True
 
-_ANNOUNCING = threading.Lock()
+_RECORDED_A_FAILED_TRY = pytest.StashKey[bool]()
+"""It stays on the item, which a plugin that reruns a test runs again."""
 
 
-class WatchedTest:
-    """The host of a test's recorder. It holds what the later phases need to know."""
+class WatchedTest(Owner):
+    """Its life: `open`, `judge` once the body has run, `close`; and `note_report` after each of pytest's phases."""
 
-    def __init__(self, request: pytest.FixtureRequest) -> None:
-        self.item: pytest.Item = request.node
-        self.settings = request.config.stash[SETTINGS]
-        self.problems: list[tuple[str, ...]] = []
-        """Why the test has no evidence: a miss, a damaged cassette, a missing key."""
-        self.judged: int | None = None
-        """How many requests the test had made when its body ended."""
-        self.verdict: BaseException | None = None
-        self.broke_off = False
-        self.kept_old = False
+    def __init__(self, item: pytest.Item) -> None:
+        super().__init__([item])
         self.outcome: Outcome | None = None
-        self.changes: list[Change] | None = None
-        self.stack = ExitStack()
+        self.shared: list[SharedFixture] = []
+        self._file: CassetteFile | None = None
+        self._in_body: int | None = None
+        """How many requests it had made when its body ended."""
+        self._verdict: BaseException | None = None
+        self._broke_off = False
         self._stub: UrlContextStub | None = None
+        self._stack = ExitStack()
+        for fixture in SharedFixtures.of(self.config).used_by(item):
+            self.include(fixture)
 
+    @property
+    def file(self) -> CassetteFile:
+        if self._file is None:  # a shared fixture failed, so the test never opened its own
+            self._file = CassetteFile(self.item.path, "", mode_of(self.config, {}), Filters({}))
+        return self._file
+
+    @property
+    def name(self) -> str:
+        """In comparisons and reports, the same for every model."""
+        return redact_urls(without_matrix(self.item.nodeid, self.item))
+
+    @property
+    def owners(self) -> list[Owner]:
+        """Whose calls are judged in this test."""
+        return [*self.shared, self]
+
+    @property
+    def all_changes(self) -> list[Change] | None:
+        compared = [owner.changes for owner in self.owners if owner.changes is not None]
+        own = {"test": self.name, "model": self.model}
+        return [change.model_copy(update=own) for changes in compared for change in changes] if compared else None
+
+    def include(self, fixture: SharedFixture) -> None:
+        self.recorder.unseen |= fixture.recorder.unseen
+        if fixture.is_used:
+            self.shared.append(fixture)
+            self.recorder.log.include(fixture.recorder.log)
+
+    def open(self, request: pytest.FixtureRequest) -> None:
         takes_model, scripted = (name in request.fixturenames for name in ("url_context_model", "url_context_stub"))
         self.model = str(request.getfixturevalue("url_context_model")) if takes_model else None
-        file, self.other_traffic, repeats, damage = set_up(request, self.model, scripted)
-        if damage:
-            self.refuse(f"The cassette {damage}.", "It was left as it is: restore it, or delete it and record again.")
-        # A weak host lets the test's evidence be freed at once, and not by the garbage collector.
-        self.recorder = Recorder(file, proxy(self), self.other_traffic is not None, repeats)
+        failed_before = self.item.stash.get(_RECORDED_A_FAILED_TRY, False)
+        self._file, self.recorder.vcr = set_up(request, self.model, scripted, failed_before)
+        for fixture in SharedFixtures.of(self.config).used_by(self.item):
+            fixture.take_settings(self.item)  # for a teardown that calls the model
         if scripted:
             self.script()
-        if not self.recorder.offline:
-            self._folder = request.getfixturevalue("tmp_path_factory").getbasetemp()
-
-    def start(self) -> None:
-        if self.recorder.offline:
-            self.stack.enter_context(placeholders())
-        self.stack.enter_context(intercepting(self.recorder))
+        # A cassette that broke off may replay all that the test needs, and then needs no key.
+        may_replay_all = self._file.provisional and not has_any_credential()
+        self._stack.enter_context(self.answering(with_placeholders=self.recorder.offline or may_replay_all))
 
     def script(self) -> UrlContextStub:
         """From now on the stub answers."""
@@ -76,43 +92,93 @@ class WatchedTest:
         self.recorder.script = self._stub._respond
         return self._stub
 
-    @property
-    def test(self) -> str:
-        """Its name in comparisons and reports, the same for every model."""
-        return redact_urls(without_matrix(self.item.nodeid, self.item))
+    def missing_evidence(self) -> list[str]:
+        """Why the test can be neither passed nor expected to fail, if there is such a reason."""
+        return next(filter(None, (owner.recorder.missing_evidence() for owner in self.owners)), [])
 
-    @property
-    def cassette(self) -> CassetteInfo | None:
-        file = self.recorder.file
-        return file.stored.info(file.name) if file.stored else None
+    def regressions(self) -> list[str]:
+        return verdict.serious(self.all_changes or ()) if self.settings.verify else []
 
-    def calls(self) -> list[Call]:
-        return [call for call, _ in calls_of(self.recorder.log.entries())]
+    def judge(self, raised: BaseException | None) -> BaseException | None:
+        """What the test ends with: what its body raised, a failure of ours, or nothing."""
+        self._in_body = len(self.recorder.log.entries())
+        if lines := self.missing_evidence():
+            return failure(*lines)
+        if isinstance(raised, pytest.skip.Exception | pytest.xfail.Exception):
+            return raised
+        try:
+            marked = expectations_of(self.item)
+        except MarkerError as error:  # a marker that was added after collection
+            return failure(*str(error).split("\n"))
+        calls, unseen, file = self.recorder.log.calls(), list(self.recorder.unseen), self.file
+        if raised and verdict.is_the_expected_error(raised, marked, calls):
+            raised = None
+        self._broke_off |= raised is not None
+        if file.mode == "verify" and not self.recorder.script:
+            self._compare(self.name, self._in_body)
+        broken = verdict.broken_markers(marked, calls, unseen) + self.regressions()
+        if not (broken or raised):
+            return None
+        will_write = file.writes and not (self._broke_off and file.stored and not file.provisional)
+        evidence = verdict.evidence(self.owners, calls, unseen, will_write)
+        if raised is None:
+            self._verdict = failure(*broken, "", *evidence)
+            return self._verdict
+        if not calls and not self.recorder.offline and not has_gemini_key() and "API key" in str(raised):
+            raised.add_note("A live call needs a key: set GEMINI_API_KEY.")
+        elif calls:
+            if not file.live and any(call.error and not call.scripted for call in calls):
+                evidence += [
+                    "The error is replayed. If it has passed, record again with:",
+                    f"  {self.record_command()}",
+                ]
+            self.item.add_report_section("call", "urlcontext", "\n".join([*map(visible, broken), *evidence]))
+        return raised
 
-    def expects(self, error: ApiError) -> bool:
-        marked = expectations_of(self.item)
-        return any(isinstance(each, ExpectApiError) and each.asks_for(error) for _, each in marked)
+    def note_report(self, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
+        raised = call.excinfo and call.excinfo.value
+        if report.when == "call" and raised and raised is not self._verdict:
+            # unittest puts its own word in place of our failure, as if the markers had held too.
+            if self._verdict and str(raised).startswith("Unexpected success"):
+                report.longrepr = (
+                    f"{self._verdict}\n\nunittest.expectedFailure covers only the body: use pytest.mark.xfail."
+                )
+            else:  # unittest and subtests keep a body's exception from the call phase, and show it only here
+                self._broke_off = True
+        # xfail expects a wrong result. It covers neither the lack of one, nor a regression since it was recorded.
+        if hasattr(report, "wasxfail") and (lines := self.missing_evidence() or self.regressions()):
+            del report.wasxfail
+            report.outcome = "failed"
+            report.longrepr = report.longrepr or "\n".join(map(visible, lines))
+        if report.failed:
+            self.outcome = "inconclusive" if self._had_only_an_outage() else "failed"
+        elif report.skipped:
+            self.outcome = "xfailed" if hasattr(report, "wasxfail") else "skipped"
+        elif report.when == "call":
+            self.outcome = self.outcome or "passed"
 
-    def quota(self) -> Quota:
-        from pytest_urlcontext.live.quota import Quota
+    def close(self) -> None:
+        """Runs after the test's other function-scoped fixtures, whose calls are recorded too."""
+        self._stack.close()
+        lacking, file = self.missing_evidence(), self.file
+        if self._in_body is not None and not lacking and self._is_worth_keeping():
+            self._keep(self.name, paths.label_of(self.item), self._in_body, self._broke_off)
+            if file.saved and self.outcome == "failed" and (file.stored is None or file.provisional):
+                self.item.stash[_RECORDED_A_FAILED_TRY] = True
+        elif file.mode == "verify" and self.recorder.log.outage():
+            self._compare(self.name, len(self.recorder.log.entries()))
+        if self.outcome == "passed":
+            if lacking:  # it came about in a fixture's teardown, which may have swallowed it
+                raise failure(*lacking)
+            for doubt in verdict.doubts(self):
+                self.item.warn(pytest.PytestWarning(doubt))
 
-        # xdist puts each worker's folder inside the run's.
-        shared = self._folder.parent if hasattr(self.item.config, "workerinput") else self._folder
-        return Quota(shared / "urlcontext-quota", self.settings.rpm)
+    def _is_worth_keeping(self) -> bool:
+        if self.outcome == "skipped" and self._broke_off and self.file.stored is None:
+            return False
+        went_wrong = self._broke_off or self.outcome == "failed"
+        return not went_wrong or bool(self.file.filters.setting("record_on_exception", True))
 
-    def announce(self, message: str) -> None:
-        capture = self.item.config.pluginmanager.getplugin("capturemanager")
-        with _ANNOUNCING, capture.global_and_fixture_disabled() if capture else nullcontext():
-            print(f"\nurlcontext: {visible(message)}", file=sys.stderr, flush=True)
-
-    def record_command(self) -> str:
-        file = self.recorder.file
-        mode = "rewrite" if file.stored or file.borrowed else "once"
-        return commands.rerun(self.item.config, [commands.address(self.item)], f"--record-mode={mode}")
-
-    def refuse(self, *lines: str) -> BaseException:
-        self.problems.append(lines)
-        return failure(*lines)
-
-    def halt(self, error: ApiError) -> BaseException:
-        return failure(outage_line(error))
+    def _had_only_an_outage(self) -> bool:
+        recorders = [owner.recorder for owner in self.owners]
+        return any(each.log.outage() for each in recorders) and not any(each.refusals for each in recorders)

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from pathlib import Path
 
 import pytest
 
 from pytest_urlcontext.compare.runs import compare_models, in_order
+from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.collection import paths
+from pytest_urlcontext.plugin.collection.inventory import Inventory
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.plugin.whole_run.inventory import Inventory, find_unused
+from pytest_urlcontext.plugin.whole_run.unused import find_unused, first_without_a_cassette
 from pytest_urlcontext.report import terminal
 from pytest_urlcontext.report.text import visible
 
@@ -23,24 +24,36 @@ _MOST_LISTED = 20
 
 
 class Summary:
-    """`briefs` holds each watched test's, by node id."""
+    """`tests` holds each watched test's, by node id. `one_model_only` are those that further models did not reach."""
 
-    def __init__(self, session: pytest.Session, briefs: Mapping[str, TestSummary]) -> None:
+    def __init__(self, session: pytest.Session, tests: Mapping[str, TestSummary], one_model_only: list[str]) -> None:
         self._config = session.config
         self._settings = session.config.stash[SETTINGS]
         self._stopped_early = bool(session.shouldfail or session.shouldstop)
-        self._briefs = dict(sorted(briefs.items()))  # so that the order in which workers finish does not show
+        self._tests = dict(sorted(tests.items()))  # so that the order in which workers finish does not show
+        self._one_model_only = one_model_only
         self.failed = False
 
     def finish(self, inventory: Inventory) -> list[str]:
         """Write the reports, prune if asked, and return the lines to show."""
-        briefs = self._briefs.values()
-        results = [Result.model_validate_json(each["result"]) for each in briefs if each["result"]]
+        results = [Result.model_validate_json(each["result"]) for each in self._tests.values() if each["result"]]
+        lines = [*self._totals(), *self._comparisons(results), *self._notes(), *self._unused(inventory)]
+        return list(map(visible, [*lines, *self._reports(results), *self._resume()]))
+
+    def _totals(self) -> list[str]:
+        tallies = {
+            fixture or nodeid: tally
+            for nodeid, each in self._tests.items()
+            for fixture, tally in each["tallies"].items()
+        }
         counts: Counter[str] = Counter()
-        for each in briefs:
-            counts.update(each["tally"])
-        reconstructed = {each["path"] for each in briefs if each["reconstructed"]}
-        lines = terminal.total_lines(counts, len(reconstructed)) if briefs else []
+        for tally in tallies.values():
+            counts.update(tally)
+        reconstructed = {name for each in self._tests.values() for name in each["reconstructed"]}
+        return terminal.total_lines(counts, len(reconstructed)) if self._tests else []
+
+    def _comparisons(self, results: list[Result]) -> list[str]:
+        lines = []
         if any(result.changes is not None for result in results):
             changes = in_order(change for result in results for change in result.changes or ())
             lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
@@ -51,15 +64,36 @@ class Summary:
             changes = compare_models(results, models, self._settings.token_tolerance)
             lines += ["", *terminal.matrix_lines(results, models)]
             lines += ["", f"against {models[0]}:", *terminal.change_lines(changes)]
-        kept = [paths.shown(self._config, Path(each["path"])) for each in briefs if each["kept_old"]]
-        lines += _listed("not replaced, because the test's body did not run to its end:", sorted(kept))
-        return list(map(visible, lines + self._unused(inventory) + self._reports(results) + self._resume()))
+        return lines
+
+    def _notes(self) -> list[str]:
+        tests, lines = self._tests.values(), []
+        if drifted := {name for each in tests for name in each["drifted"]}:
+            lines.append(
+                f"{counted(len(drifted), 'cassette')} drifted: matched by the suite's rules, though the requests "
+                "have changed since; --urlcontext-strict shows how"
+            )
+        not_replaced = {name: reason for each in tests for name, reason in each["not_replaced"].items()}
+        for reason in sorted(set(not_replaced.values())):
+            lines += _listed(
+                f"not replaced, because {reason}:", sorted(n for n in not_replaced if not_replaced[n] == reason)
+            )
+        untried = sorted({url for each in tests for url in each["untried_urls"]})
+        lines += _listed(f"{counted(len(untried), 'URL')} mentioned in a request, and never tried:", untried)
+        first, *others = self._settings.models
+        heading = (
+            f"ran only with {first}, and not {', '.join(others)}, since url_context_model is not among their arguments:"
+        )
+        return lines + _listed(heading, list(map(redact_urls, self._one_model_only)))
 
     def _unused(self, inventory: Inventory) -> list[str]:
         if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
             return []
-        unused = find_unused(self._config, inventory, self._briefs)
+        unused = find_unused(self._config, inventory, self._tests)
         names = [paths.shown(self._config, path) for path in unused]
+        if unused and (lacking := first_without_a_cassette(self._config, inventory, self._tests)):
+            kept = f"{counted(len(names), 'unused cassette')} kept from pruning, since {lacking} has none, and may have been renamed:"
+            return ["deleted 0 unused cassettes"] * self._settings.prune + _listed(kept, names)
         if not self._settings.prune:
             return _listed(f"{counted(len(names), 'unused cassette')}; --urlcontext-prune deletes:", names)
         lines = [f"deleted {counted(len(names), 'unused cassette')}"]
@@ -91,7 +125,7 @@ class Summary:
 
     def _resume(self) -> list[str]:
         by_mode = defaultdict(list)
-        for each in self._briefs.values():
+        for each in self._tests.values():
             if each["outcome"] == "inconclusive":
                 by_mode[each["mode"]].append(each["address"])
         lines = []

@@ -1,0 +1,197 @@
+"""Loading and saving through the serializer and the persister that a suite has given vcrpy."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from glob import escape
+from pathlib import Path
+from typing import Any
+
+from vcr.serialize import deserialize, serialize
+from vcr.serializers import jsonserializer, yamlserializer
+
+from pytest_urlcontext.cassette import loading, native
+from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
+from pytest_urlcontext.cassette.layouts import Notes, cassette_of, exchange_of, notes_in
+from pytest_urlcontext.cassette.safe_yaml import BadYamlError, LimitError
+
+_STOCK_PERSISTERS = ("vcr.persisters.filesystem", "pytest_recording._vcr")
+
+
+class Storage:
+    """With `by_vcrpy`, a file that we did not write is loaded just as it would be without us."""
+
+    def __init__(self, serializer: Any = yamlserializer, persister: Any = None, by_vcrpy: bool = False) -> None:
+        self._serializer, self._by_vcrpy = serializer, by_vcrpy
+        self._persister = None if getattr(persister, "__module__", None) in _STOCK_PERSISTERS else persister
+        self.is_custom = self._persister is not None or serializer not in (yamlserializer, jsonserializer)
+
+    def load(self, path: Path, name: str) -> Cassette | None:
+        """None if there is none. Raises CassetteError."""
+        if not self._by_vcrpy:
+            return loading.load_cassette(path, name)
+        if self._persister:
+            _undo_interrupted_save(path)
+        ours, document, damage = None, {}, None
+        try:
+            with suppress(FileNotFoundError), loading.naming(name):
+                document = loading.document_of(loading.read_text(path, name))
+                ours = cassette_of(document)
+        except CassetteError as error:
+            damage = error
+        went_through_the_suite = self.is_custom and notes_in(document.get("urlcontext")) is not None
+        if ours and ours.label and not went_through_the_suite:
+            return ours
+        if damage and not self.is_custom and (_is_labelled(path) or isinstance(damage.__cause__, LimitError)):
+            raise damage
+        try:
+            return self._load_by_vcrpy(path, name)
+        except CassetteError:
+            if ours:
+                return ours
+            if damage and not self.is_custom:
+                raise damage from None
+            raise
+
+    def save(self, path: Path, name: str, cassette: Cassette) -> None:
+        """Raises CassetteError, and then leaves what was at `path` as it was."""
+        from pytest_urlcontext.cassette import saving
+
+        if not self.is_custom:
+            return saving.save_cassette(path, name, cassette)
+        assert cassette.label is not None
+        label = cassette.label.model_dump(mode="json", exclude_none=True)
+        serializer = _Labelling(self._serializer, label | {"notes": list(map(saving.notes_of, cassette.exchanges))})
+        contents = _as_vcrpy_has_it(cassette.exchanges) | ({"metadata": cassette.metadata} if cassette.metadata else {})
+        try:
+            if self._persister:
+                with _restoring_on_failure(path):
+                    self._persister.save_cassette(str(path), contents, serializer=serializer)
+                    _check_whole(self._load_by_vcrpy(path, "it"), cassette)
+            else:
+                text = serialize(contents, serializer)
+                _check_whole(_read(deserialize(text, serializer), serializer), cassette)
+                saving.write_whole(path, saving.within_limit(text if isinstance(text, bytes) else text.encode()))
+        except Exception as error:  # the suite's own code may raise anything
+            culprit = "persister" if self._persister else "serializer"
+            raise CassetteError(
+                f"{name} was not written: the suite's {culprit} failed on it: {_said(error)}"
+            ) from error
+
+    def round_trip(self, exchanges: list[Exchange]) -> list[Exchange]:
+        text = serialize(_as_vcrpy_has_it(exchanges), self._serializer)
+        return _read(deserialize(text, self._serializer), _Labelling(self._serializer)).exchanges
+
+    def _load_by_vcrpy(self, path: Path, name: str) -> Cassette | None:
+        serializer = _Labelling(self._serializer)
+        try:
+            if self._persister:
+                return _read(self._persister.load_cassette(str(path), serializer=serializer), serializer)
+            return _read(deserialize(loading.read_text(path, name), serializer), serializer)
+        except FileNotFoundError:  # vcrpy's CassetteNotFoundError is one
+            if self._persister and path.is_file():
+                with loading.naming(name):
+                    loading.check_text(path.read_text("latin-1"))
+            return None
+        except CassetteError:
+            raise
+        except BadYamlError as error:
+            raise CassetteError(f"{name} {error}") from None
+        except Exception as error:  # the suite's own code may raise anything
+            raise CassetteError(f"{name} cannot be loaded by the suite's vcrpy: {_said(error)}") from error
+
+
+class _Labelling:
+    """A suite's serializer, with our label added on the way out and noted on the way in."""
+
+    def __init__(self, serializer: Any, label: dict[str, Any] | None = None) -> None:
+        self._serializer, self._label = serializer, label
+        self.found: Any = None
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._serializer, name)
+
+    def serialize(self, document: dict[str, Any]) -> Any:
+        rest = {name: value for name, value in document.items() if name != "version"}
+        return self._serializer.serialize({"urlcontext": self._label, **rest, "version": document.get("version", 1)})
+
+    def deserialize(self, text: Any) -> Any:
+        if isinstance(text, str):
+            loading.check_text(text)
+        document = self._serializer.deserialize(text)
+        if isinstance(document, dict) and "urlcontext" in document:
+            self.found = loading.check_document(document)["urlcontext"]
+        return document
+
+
+def _as_vcrpy_has_it(exchanges: list[Exchange]) -> dict[str, Any]:
+    pairs = list(map(native.to_pair, exchanges))
+    return {"requests": [request for request, _ in pairs], "responses": [response for _, response in pairs]}
+
+
+def _read(loaded: Any, serializer: _Labelling) -> Cassette:
+    requests, responses, *metadata = loaded
+    label = Label.model_validate(serializer.found) if serializer.found else None
+    exchanges = []
+    for request, response, notes in zip(
+        requests, responses, notes_in(serializer.found) or [{}] * len(requests), strict=True
+    ):
+        seen = Exchange(native.from_vcr_request(request), native.from_vcr_response(response))
+        plain = native.with_pair(seen, (request, response))
+        exchange = exchange_of(plain.request, plain.response, Notes.model_validate(notes), label)
+        exchanges.append(replace(exchange, native=(request, response)) if exchange.foreign else exchange)
+    return Cassette(exchanges, label, metadata[0] if metadata else {})
+
+
+def _check_whole(read_back: Cassette | None, cassette: Cassette) -> None:
+    if read_back is None or len(read_back.exchanges) != len(cassette.exchanges):
+        raise ValueError("what it wrote does not load back whole")
+
+
+def _is_labelled(path: Path) -> bool:
+    with suppress(OSError), path.open("rb") as file:
+        return b"urlcontext" in file.read(32)
+    return False
+
+
+def _said(error: Exception) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300]
+
+
+def _backup_folder(path: Path) -> Path:
+    return path.with_name(f".{path.name[:200]}.before")
+
+
+def _files_of(path: Path) -> list[Path]:
+    """A persister may add a suffix of its own."""
+    return [each for each in (path, *path.parent.glob(f"{escape(path.name)}.*")) if each.is_file()]
+
+
+@contextmanager
+def _restoring_on_failure(path: Path) -> Iterator[None]:
+    """A persister writes in place, so the old files are kept aside until the new ones have loaded back."""
+    draft = _backup_folder(path).with_suffix(".tmp")
+    draft.mkdir(parents=True, exist_ok=True)
+    for each in _files_of(path):
+        shutil.copy2(each, draft)
+    draft.rename(_backup_folder(path))
+    try:
+        yield
+    except BaseException:
+        _undo_interrupted_save(path)
+        raise
+    _backup_folder(path).rename(draft)
+    shutil.rmtree(draft)
+
+
+def _undo_interrupted_save(path: Path) -> None:
+    if (backup := _backup_folder(path)).is_dir():
+        for each in _files_of(path):
+            each.unlink()
+        for each in backup.iterdir():
+            shutil.copy2(each, path.parent)
+        backup.rename(draft := backup.with_suffix(".tmp"))
+        shutil.rmtree(draft)

@@ -1,0 +1,45 @@
+"""The live responses of a shared fixture, kept for the run, so that each xdist worker need not pay for them."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from pathlib import Path
+
+from filelock import FileLock
+
+from pytest_urlcontext.live import clock
+from pytest_urlcontext.wire.exchange import Response
+
+
+class SentOnce:
+    """Identical requests get their responses in order. Hold `lock` while the fixture runs."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        self._folder = folder
+        self._answered: Counter[str] = Counter()
+        self.lock = FileLock(folder.with_suffix(".lock"), thread_local=False)
+
+    @property
+    def begun(self) -> bool:
+        """Whether this run has already sent a request of the fixture."""
+        return self._folder.exists()
+
+    def find(self, request: str) -> Response | None:
+        if not (path := self._next(request)).exists():
+            return None
+        self._answered[request] += 1
+        head, _, body = path.read_bytes().partition(b"\n")
+        code, reason, headers = json.loads(head)
+        return Response(code, reason, headers, body, clock.now())
+
+    def keep(self, request: str, response: Response) -> None:
+        """`response` is scrubbed."""
+        self._folder.mkdir(exist_ok=True)
+        head = json.dumps([response.code, response.reason, response.headers])
+        self._next(request).write_bytes(f"{head}\n".encode() + response.body)
+        self._answered[request] += 1
+
+    def _next(self, request: str) -> Path:
+        return self._folder / f"{request}-{self._answered[request]}"

@@ -1,0 +1,123 @@
+"""What a test and a shared fixture have in common as the owners of a recorder."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
+from typing import TYPE_CHECKING
+from weakref import proxy
+
+import pytest
+
+from pytest_urlcontext.cassette.contents import CassetteError
+from pytest_urlcontext.cassette.file import CassetteFile
+from pytest_urlcontext.client.credentials import placeholders
+from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.evidence.result import Change
+from pytest_urlcontext.expectations.api_error import ExpectApiError
+from pytest_urlcontext.intercept.patching import intercepting
+from pytest_urlcontext.plugin import commands
+from pytest_urlcontext.plugin.collection.fixture_graph import folder_of_the_run
+from pytest_urlcontext.plugin.collection.paths import shown
+from pytest_urlcontext.plugin.failures import failure
+from pytest_urlcontext.plugin.markers import expectations_of
+from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.recording.keeping import changes_since_stored, keep
+from pytest_urlcontext.recording.recorder import Recorder
+from pytest_urlcontext.report.text import visible
+from pytest_urlcontext.wire.model_request import ModelRequest
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.live.quota import Quota
+
+__tracebackhide__ = True
+
+_ANSWERING = pytest.StashKey[list[Recorder]]()
+_ANNOUNCING = threading.Lock()
+
+
+class Owner(ABC):
+    """`tests` are those whose markers speak for its calls. The first is the one that a printed command runs."""
+
+    def __init__(self, tests: Sequence[pytest.Item], fixture: str | None = None) -> None:
+        self.item, self._tests = tests[0], tests
+        self.config = self.item.config
+        self.settings = self.config.stash[SETTINGS]
+        # A weak owner lets the evidence be freed at once, and not by the garbage collector.
+        self.recorder = Recorder(proxy(self), fixture, self.settings.strict)
+        self.model: str | None = None
+        self.changes: list[Change] | None = None
+        """Against the cassette, where the run verified or replaced it."""
+        self.not_replaced: str | None = None
+        """Why the old cassette stays."""
+
+    @property
+    @abstractmethod
+    def file(self) -> CassetteFile: ...
+
+    @contextmanager
+    def answering(self, with_placeholders: bool) -> Iterator[None]:
+        """Model requests go to its recorder."""
+        with ExitStack() as stack:
+            if with_placeholders:
+                stack.enter_context(placeholders())
+            stack.enter_context(intercepting(self.recorder))
+            self.config.stash.setdefault(_ANSWERING, []).append(self.recorder)
+            stack.callback(self.config.stash[_ANSWERING].remove, self.recorder)
+            yield
+
+    def _compare(self, name: str, in_body: int) -> None:
+        self.changes = changes_since_stored(self.recorder, name, self.model, in_body, self.settings.token_tolerance)
+
+    def _keep(self, name: str, label: str | None, in_body: int, broke_off: bool) -> None:
+        file = self.file
+        try:
+            self.not_replaced = keep(self.recorder, label, self.model, in_body, broke_off)
+        except CassetteError as error:
+            raise failure(f"The cassette {error}.") from None
+        if file.saved and file.stored and file.mode == "rewrite" and not file.provisional:
+            self._compare(name, in_body)
+
+    def expects(self, error: ApiError, from_the_suite: bool) -> bool:
+        checks = [check for test in self._tests for _, check in expectations_of(test)]
+        # A suite may have recorded an outage on purpose, and with no marker to judge it nothing passes on it.
+        return any(isinstance(each, ExpectApiError) and each.asks_for(error) for each in checks) or (
+            from_the_suite and not checks
+        )
+
+    def quota(self) -> Quota:
+        from pytest_urlcontext.live.quota import Quota
+
+        return Quota(folder_of_the_run(self.config) / "urlcontext-quota", self.settings.rpm)
+
+    def announce(self, message: str) -> None:
+        capture = self.config.pluginmanager.getplugin("capturemanager")
+        with _ANNOUNCING, capture.global_and_fixture_disabled() if capture else nullcontext():
+            print(f"\nurlcontext: {visible(message)}", file=sys.stderr, flush=True)
+
+    def failure(self, *lines: str) -> BaseException:
+        return failure(*lines)
+
+    def record_command(self) -> str:
+        mode = "rewrite" if self.file.exists else "once"
+        return commands.rerun(self.config, [commands.address(self.item)], f"--record-mode={mode}")
+
+    def lost_cassette(self, request: ModelRequest) -> list[str]:
+        from pytest_urlcontext.plugin.one_test.lost import find_lost
+
+        if (lost := find_lost(self.config, self.file.path, request, self.file.ignored)) is None:
+            return []
+        return [
+            f"{shown(self.config, lost)} holds this very request, and no test uses it. If it is this test's, move it:",
+            f"  {commands.move(self.config, lost, self.file.path)}",
+        ]
+
+
+def answering_now(config: pytest.Config) -> Recorder:
+    """That of the shared fixture or the test that is running."""
+    if not (recorders := config.stash.get(_ANSWERING, None)):
+        raise failure("url_context was used outside a test of ours, and outside a fixture that one uses.")
+    return recorders[-1]

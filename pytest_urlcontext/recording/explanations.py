@@ -1,0 +1,85 @@
+"""What a user is told when there is no evidence, and what to do next."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+from pytest_urlcontext.cassette.file import CassetteFile
+from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.intercept.neighbours import mock_in_place
+from pytest_urlcontext.recording.forms import Forms
+from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES
+from pytest_urlcontext.wire.exchange import Request, header
+from pytest_urlcontext.wire.model_request import ModelRequest
+
+_LONGEST_ERROR = 400
+_NEXT_STEP = {
+    "credential": "The credential was refused, so no more live requests are made with it for this model.",
+    "daily_quota": "The daily quota is spent, so no more live requests are made for this model.",
+    "rate_limit": "The rate limit was hit; --urlcontext-rpm keeps a run below it.",
+}
+
+
+class Advisor(Protocol):
+    def record_command(self) -> str: ...
+
+    def lost_cassette(self, request: ModelRequest) -> list[str]:
+        """The lines that name an unused cassette with this request in it, and the command that moves it."""
+
+
+def unusable(file: CassetteFile, advisor: Advisor) -> list[str]:
+    if file.damage:
+        return [f"The cassette {file.damage}.", "It was left as it is: restore it, or delete it and record again."]
+    if file.too_old:
+        return [f"The cassette {file.too_old}. Record it again with:", f"  {advisor.record_command()}"]
+    return []
+
+
+def miss(file: CassetteFile, forms: Forms, advisor: Advisor) -> list[str]:
+    from pytest_urlcontext.cassette.misses import explain_miss
+
+    command = f"  {advisor.record_command()}"
+    if file.exists:
+        why = explain_miss(file.matcher, forms.stored, forms.filtered)
+        return [
+            f"This request is not in {file.name}.",
+            *why,
+            "If the change is meant, record the test again with:",
+            command,
+        ]
+    if lost := advisor.lost_cassette(forms.stored):
+        return [f"No cassette at {file.name}.", *lost, "Or record it anew with:", command]
+    lines = [f"No cassette at {file.name}. Record it with:", command]
+    if mock := mock_in_place():
+        lines.append(
+            f"The request was not handed to {mock}: a mock's answer is no evidence. url_context_stub scripts answers."
+        )
+    return lines
+
+
+def no_key(request: Request) -> str:
+    variables = CLAUDE_KEY_VARIABLES if header(request.headers, "anthropic-version") else GEMINI_KEY_VARIABLES
+    return (
+        f"A live call needs a key: set {variables[0]} before pytest starts "
+        "(for Vertex AI, GOOGLE_CLOUD_PROJECT and default credentials)."
+    )
+
+
+def cannot_verify(recorder: str) -> ApiError:
+    message = f"{recorder} answers this test's calls, so --urlcontext-verify has no live run to compare"
+    return ApiError(kind="unavailable", message=message)
+
+
+def outage_line(error: ApiError) -> str:
+    words = " ".join(str(error).split())
+    return f"Inconclusive: {words[:_LONGEST_ERROR]}{'...' if words[_LONGEST_ERROR:] else ''}"
+
+
+def outage(error: ApiError, file: CassetteFile, advisor: Advisor, answered_by: str | None) -> list[str]:
+    lines = [outage_line(error)]
+    if answered_by:
+        return [*lines, f"This is not a result, and nothing was judged. The cassette is {answered_by}'s to keep."]
+    if not file.live:
+        return [*lines, f"That is stored in {file.name}. Record again with:", f"  {advisor.record_command()}"]
+    lines += [_NEXT_STEP[error.kind]] if error.kind in _NEXT_STEP else []
+    return [*lines, "This is not a result: nothing was judged, and no cassette was changed."]

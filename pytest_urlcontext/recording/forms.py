@@ -1,0 +1,85 @@
+"""From a request as the app sent it to the forms in which it is judged, matched and stored."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import replace
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from pytest_urlcontext.cassette.file import CassetteFile
+from pytest_urlcontext.recording.own_call import OWN_CALL
+from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_of
+from pytest_urlcontext.wire.exchange import Request
+from pytest_urlcontext.wire.model_request import ModelRequest
+
+
+class UnrecordableError(Exception):
+    """The message says why, and what to do."""
+
+
+class Forms(NamedTuple):
+    """`judged` and `stored` are one object, unless a hook of the suite hides something."""
+
+    judged: ModelRequest
+    stored: ModelRequest
+    filtered: Request
+    """After the suite's hooks, and before our scrubbing."""
+    storable: bool
+    clean_of: object
+    """The secrets that were known when it was scrubbed."""
+
+
+def forms_of(request: Request, endpoint: Endpoint, file: CassetteFile) -> Forms:
+    """Raises UnrecordableError."""
+    if endpoint.api and not request.body:
+        raise UnrecordableError("A model request's body is empty, or is a stream that cannot be recorded.")
+    scrubber = file.scrubber
+    scrubber.notice(request)
+    allowed = file.filters.request(request)
+    filtered = allowed or request
+    scrubbed, known = scrubber.request(filtered), scrubber.secrets.known
+    if endpoint.model is None:  # its verb is its path, which scrubbing may have changed
+        endpoint = endpoint_of(scrubbed) or replace(endpoint, verb=scrubber.secrets.scrub(endpoint.verb))
+    judged = _with_given_urls(ModelRequest(scrubbed, endpoint), file)
+    if scrubbed.body != filtered.body and _url_count(filtered, endpoint) > _url_count(scrubbed, endpoint):
+        raise UnrecordableError(
+            "Two URLs of one request differ only in a credential. Once that is scrubbed their statuses "
+            "could not be told apart, so ask for them in separate requests."
+        )
+    stored = judged if filtered.url == request.url else replace(judged, endpoint=_concealed(endpoint, scrubbed))
+    if filtered.body != request.body and endpoint.api:
+        whole = ModelRequest(scrubber.request(request), endpoint, judged.given_urls)
+        if _hides_evidence(judged, whole):
+            judged, stored = whole, replace(stored, given_urls=None)
+    return Forms(judged, stored, filtered, allowed is not None, known)
+
+
+def _url_count(request: Request, endpoint: Endpoint) -> int:
+    return len(ModelRequest(request, endpoint).urls)
+
+
+def _with_given_urls(request: ModelRequest, file: CassetteFile) -> ModelRequest:
+    call = OWN_CALL.get()
+    if call is None or call.urls is None or not request.is_call:
+        return request
+    is_a_later_hop = call.entries and call.entries[0].request.http.body != request.http.body
+    urls = tuple(map(file.scrubber.secrets.scrub, call.urls))
+    return request if is_a_later_hop or urls == request.urls else replace(request, given_urls=urls)
+
+
+def _hides_evidence(filtered: ModelRequest, whole: ModelRequest) -> bool:
+    """A URL that a hook took out of the stored request must still be read."""
+    loses_the_tool = whole.conversation.tool_enabled and not filtered.conversation.tool_enabled
+    loses_a_url = len(filtered.conversation.urls) < len(whole.conversation.urls)
+    return loses_the_tool or loses_a_url or filtered.streamed != whole.streamed
+
+
+def _concealed(endpoint: Endpoint, stored: Request) -> Endpoint:
+    """What may be noted of an endpoint whose URI a hook has changed. A hidden model still counts, by its hash."""
+    if endpoint.model is None:
+        return endpoint_of(stored) or Endpoint(None, None, "hidden")
+    names_it = isinstance(stored.json, dict) and endpoint.model in str(stored.json.get("model"))
+    if names_it or endpoint.model in unquote(stored.url):
+        return endpoint
+    return replace(endpoint, model=f"hidden-{hashlib.sha256(endpoint.model.encode()).hexdigest()[:8]}")

@@ -1,0 +1,30 @@
+"""A call that `url_context` itself is making. It knows its URLs, and waits out outages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from pytest_urlcontext.recording.log import LogEntry
+
+
+@dataclass
+class OwnCall:
+    """`urls` is None where they are to be found in the prompt."""
+
+    urls: tuple[str, ...] | None
+    entries: list[LogEntry] = field(default_factory=list)
+
+
+OWN_CALL: ContextVar[OwnCall | None] = ContextVar("urlcontext_own_call", default=None)
+
+
+@contextmanager
+def making_own_call(urls: tuple[str, ...] | None) -> Iterator[OwnCall]:
+    token = OWN_CALL.set(call := OwnCall(urls))
+    try:
+        yield call
+    finally:
+        OWN_CALL.reset(token)
