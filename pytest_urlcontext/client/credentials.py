@@ -12,19 +12,10 @@ from typing import Any
 import google.auth
 import google.auth.credentials
 
+from pytest_urlcontext.client.environment import has_gemini_key
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 
 _SDK_LOG = logging.getLogger("google_genai._api_client")
-
-
-def has_gemini_key() -> bool:
-    return any(map(os.environ.get, GEMINI_KEY_VARIABLES))
-
-
-def has_any_credential() -> bool:
-    """As far as the environment shows."""
-    others = (*CLAUDE_KEY_VARIABLES, "GOOGLE_CLOUD_PROJECT", "GOOGLE_APPLICATION_CREDENTIALS")
-    return has_gemini_key() or any(map(os.environ.get, others))
 
 
 @contextmanager

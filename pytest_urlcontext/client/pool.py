@@ -11,17 +11,16 @@ from typing import Any
 from google import genai
 from google.genai import types
 
-from pytest_urlcontext.client.credentials import has_gemini_key
+from pytest_urlcontext.client.environment import VERTEX_VARIABLES, has_gemini_key, uses_vertex
 from pytest_urlcontext.client.sdk_calls import sdk_version
 from pytest_urlcontext.scrubbing.secrets import GEMINI_KEY_VARIABLES, PLACEHOLDER
 
 __tracebackhide__ = True
 
-_VERTEX_VARIABLES = ("GOOGLE_GENAI_USE_VERTEXAI", "GOOGLE_GENAI_USE_ENTERPRISE")
 # What the SDK reads when it builds a client.
 _VARIABLES = (
     *GEMINI_KEY_VARIABLES,
-    *_VERTEX_VARIABLES,
+    *VERTEX_VARIABLES,
     *("GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_LOCATION", "GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL"),
     *("GOOGLE_GENAI_API_VERSION", "GOOGLE_GENAI_HTTP_CLIENT"),
 )
@@ -69,8 +68,7 @@ def _build(given: Mapping[str, Any]) -> genai.Client:
         httpx = import_module("httpx" if sdk_version() < 3 else "httpx2")
         changes["httpx_async_client"] = httpx.AsyncClient(follow_redirects=True, timeout=None)
     options["http_options"] = http.model_copy(update=changes)
-    vertex = options.get("vertexai") or options.get("enterprise")
-    vertex = vertex or any(os.environ.get(name, "").lower() in ("1", "true") for name in _VERTEX_VARIABLES)
+    vertex = options.get("vertexai") or options.get("enterprise") or uses_vertex()
     if not (vertex or options.get("api_key") or has_gemini_key()):
         # What is recorded still replays; a request that must go live is refused, with the variable's name.
         options["api_key"] = PLACEHOLDER

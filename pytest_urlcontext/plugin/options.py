@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import pytest
 
+from pytest_urlcontext.client import DEFAULT_MODEL
 from pytest_urlcontext.compare import DEFAULT_TOLERANCE
-
-DEFAULT_MODEL = "gemini-3.8-flash"
+from pytest_urlcontext.report import REPORT_SUFFIXES
 
 # A number in a TOML table needs an ini type that older pytest lacks.
 _NUMBER: Any = "float" if pytest.version_tuple[:2] >= (8, 4) else "string"
@@ -118,7 +118,7 @@ def _check(settings: Settings, config: pytest.Config) -> None:
     if not all(settings.models):
         raise pytest.UsageError("--urlcontext-model needs a model's name, and was given an empty one")
     for path in settings.reports:
-        if path.suffix.lower() not in (".json", ".md", ".html"):
+        if path.suffix.lower() not in REPORT_SUFFIXES:
             raise pytest.UsageError(f"--urlcontext-report must end in .json, .md or .html, unlike {path.name!r}")
     if settings.verify and (mode := config.getoption("record_mode", None)) in ("rewrite", "all"):
         raise pytest.UsageError(f"--urlcontext-verify writes nothing, so it cannot go with --record-mode={mode}")

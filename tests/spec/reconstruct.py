@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 
 from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.cassette.saving import save_cassette
-from pytest_urlcontext.plugin.options import DEFAULT_MODEL
+from pytest_urlcontext.client import DEFAULT_MODEL
 from tests.support import study
 from tests.support.service import Service
 

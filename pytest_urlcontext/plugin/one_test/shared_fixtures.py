@@ -16,7 +16,7 @@ import pytest
 from pytest_urlcontext.cassette.file import CassetteFile
 from pytest_urlcontext.cassette.filters import Filters, default_settings
 from pytest_urlcontext.cassette.names import slug, with_model
-from pytest_urlcontext.client.credentials import has_any_credential
+from pytest_urlcontext.client.environment import has_any_credential
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.fixture_graph import FixtureDef

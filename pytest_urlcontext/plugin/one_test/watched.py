@@ -8,7 +8,7 @@ import pytest
 
 from pytest_urlcontext.cassette.file import CassetteFile
 from pytest_urlcontext.cassette.filters import Filters
-from pytest_urlcontext.client.credentials import has_any_credential, has_gemini_key
+from pytest_urlcontext.client.environment import has_any_credential, has_gemini_key
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import Change, Outcome
 from pytest_urlcontext.plugin.collection import paths

@@ -1,0 +1,1 @@
+"""`urlcontext check`: from a list of URLs to a table of what the model can read, and to a spec."""
