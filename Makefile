@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: spec test test-install lint bench cassettes
+.PHONY: spec test test-install test-frameworks lint bench cassettes
 
 spec: $(VENV)/.runtime
 	$(BIN)/pytest tests/spec -v $(ARGS)
@@ -13,6 +13,9 @@ test: $(VENV)/.dev
 
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install $(ARGS)
+
+test-frameworks: $(VENV)/.dev .venv-agents/.ready .venv-proxy/.ready
+	$(BIN)/pytest -n auto -m frameworks $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -33,4 +36,10 @@ $(VENV)/.runtime: pyproject.toml
 
 $(VENV)/.dev: $(VENV)/.runtime
 	$(BIN)/python -m pip install --quiet --editable '.[test,test-apps,lint]'
+	touch $@
+
+.venv-agents/.ready: EXTRA = --editable .
+.venv-%/.ready: tests/frameworks/%.txt pyproject.toml | $(VENV)/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(@D) --requirement $< $(EXTRA)
 	touch $@

@@ -6,7 +6,7 @@ import pytest
 pytest.register_assert_rewrite("tests.support")
 
 from tests.support.guard import sitecustomize  # noqa: E402
-from tests.support.project import Project, preload  # noqa: E402
+from tests.support.project import HAS_INTERACTIONS, Project, preload  # noqa: E402
 from tests.support.replies import like_the_service  # noqa: E402
 from tests.support.service import Service  # noqa: E402
 
@@ -41,6 +41,12 @@ def preloaded():
 @pytest.fixture
 def project(preloaded, pytester, monkeypatch, service):
     return Project(pytester, monkeypatch, service)
+
+
+@pytest.fixture
+def with_interactions():
+    if not HAS_INTERACTIONS:
+        pytest.skip("google-genai 1 has only the Interactions API's first form")
 
 
 @pytest.fixture

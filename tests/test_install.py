@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.project import APP, KEY
-from tests.support.replies import gemini, urls_in
+from tests.support.replies import gemini, like_the_service, quota, urls_in
 
 pytestmark = pytest.mark.install
 
@@ -29,9 +29,9 @@ def test_my_app_really_reads_the_page():
 """
 
 
-def run(*command, cwd=None):
+def run(*command, cwd=None, code=0):
     done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.returncode == code, done.stdout + done.stderr
     return done.stdout
 
 
@@ -63,3 +63,20 @@ def test_the_first_example_records_and_then_replays(programs, tmp_path, service,
         live.setenv("GOOGLE_GEMINI_BASE_URL", service.url)
         assert "2 recorded" in run(programs / "pytest", "--record-mode=once", cwd=tmp_path)
     assert "2 replayed" in run(programs / "pytest", "--block-network", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("programs", ["wheel"], indirect=True)
+def test_from_a_sitemap_to_a_nightly_check(programs, tmp_path, service, monkeypatch):
+    urls = [f"https://example.com/docs/{n}" for n in range(30)]
+    (tmp_path / "sitemap.xml").write_text(f"<urlset>{''.join(f'<url><loc>{url}</loc></url>' for url in urls)}</urlset>")
+    check = [programs / "urlcontext", "check", "--from", "sitemap.xml", "--save", "spec", "--yes"]
+    monkeypatch.setenv("GOOGLE_GEMINI_BASE_URL", service.url)
+    monkeypatch.setenv("GEMINI_API_KEY", KEY)
+    service.respond = lambda seen: quota("Day") if len(service.seen) == 21 else like_the_service(seen)
+    assert "20 of 30 URLs read, 10 inconclusive" in run(*check, cwd=tmp_path, code=3)
+    assert "30 of 30 URLs read" in run(*check, cwd=tmp_path)
+    assert [url for seen in service.seen for url in urls_in(seen)] == [*urls[:21], *urls[20:]]
+    service.respond = lambda seen: gemini((urls[7], "ERROR")) if urls_in(seen) == [urls[7]] else like_the_service(seen)
+    assert "1 failed, 29 passed" in run(programs / "pytest", "spec", "--urlcontext-verify", cwd=tmp_path, code=1)
+    monkeypatch.delenv("GEMINI_API_KEY")
+    assert "30 passed" in run(programs / "pytest", "spec", "--block-network", cwd=tmp_path)

@@ -19,20 +19,23 @@ _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?\b"
 _YEAR = r"(?P<year>\d{4})\b"
 _ZONE = r"(?: ?(?P<offset>Z\b|[+-]\d\d(?::?\d\d)?\b))?(?: \(?(?-i:[A-Z]{1,4}T|UTC)\b(?:[+-]\d\d:?\d\d)?\)?)?"
 _TIME = rf"(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d{{1,9}})?)?(?: ?(?P<half>[ap])\.?m\b)?{_ZONE}"
-_AND_TIME = rf"(?:(?:T|,? (?:at )?){_TIME})?"
+_LOOSE_TIME = r"_\d\d-\d\d-\d\d\b|,? (?:at )?\d\d? ?[ap]\.?m\b"
+_AND_TIME = rf"(?:(?:[T:]|,? (?:at )?){_TIME}|{_LOOSE_TIME})?"
+_BASIC_TIME = rf"[T_-](?P<hour>\d\d)(?P<minute>\d\d)(?:\d\d(?:\.\d{{1,9}})?)?{_ZONE}"
 _BEFORE = rf"(?P<weekday>{_WEEKDAY}\.?,? (?:the )?)?"
 _AFTER = rf"(?P<then>,? \(?{_WEEKDAY}\)?)?"
 _SPELLINGS = {
     "iso": rf"{_BEFORE}(?P<year>\d{{4}})-(?P<month>\d\d)-(?P<day>\d\d)(?!\d){_AND_TIME}{_AFTER}",
-    "basic": r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)T(?P<hour>\d\d)(?P<minute>\d\d)(?:\d\d(?:\.\d{1,9})?)?"
-    + _ZONE,
+    "basic": rf"(?P<year>20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?:{_BASIC_TIME}|(?![^\W_]))",
     "ctime": rf"{_BEFORE}{_MONTH}  ?{_DAY} {_TIME} {_YEAR}",
-    "day first": rf"{_BEFORE}{_DAY}[ -](?:of )?{_MONTH}(?:,?[ -]{_YEAR})?{_AND_TIME}{_AFTER}",
+    "day first": rf"{_BEFORE}{_DAY}[ /-](?:of )?{_MONTH}(?:,?[ /-]{_YEAR})?{_AND_TIME}{_AFTER}",
     "month first": rf"{_BEFORE}{_MONTH}  ?{_DAY}(?:,? {_YEAR})?{_AND_TIME}{_AFTER}",
     "month": rf"{_MONTH},? {_YEAR}",
     "time": _TIME,
 }
-_PATTERNS = {name: re.compile(rf"(?<![^\W_]){spelling}", re.IGNORECASE) for name, spelling in _SPELLINGS.items()}
+_PATTERNS = {
+    name: re.compile(rf"(?:(?<![^\W_])|(?<=\\[nt])){spelling}", re.IGNORECASE) for name, spelling in _SPELLINGS.items()
+}
 _DIGIT = re.compile(r"\d")
 _A_DAY = datetime.timedelta(days=1)
 # Any time of day is within a day of the clock, and "at 10:00" must not match "at 11:00".

@@ -134,12 +134,12 @@ class CassetteFile:
         return sum(not self.matcher.plays[place] for place in ours)
 
     def had_accepted(self, request: ModelRequest) -> bool:
-        """Whether the stored cassette has this request with an answer."""
+        """Whether the stored cassette has an answer to this request, or to one of the model for the same URLs."""
         matcher = Matcher(self.stored.exchanges if self.stored else [], self.scrubber, self.filters, self.ignored)
-        places = [match.place for match in matcher.matches(request, request.http)]
-        # Another recorder's requests may have drifted, and still be the ones that the test makes.
-        places += [n for n in matcher.current if matcher.exchanges[n].foreign and not matcher.difference(request, n)]
-        return any(matcher.exchanges[place].hop().error is None for place in places)
+        # A later turn quotes the model's own words, so it is never the very same request twice.
+        alike = [place for place in matcher.current if request.is_call and not matcher.difference(request, place)]
+        places = [match.place for match in matcher.matches(request, request.http)] or alike
+        return bool(places) and all(matcher.exchanges[place].hop().error is None for place in places)
 
     def save(self, new: list[Exchange], label: Label, metadata: dict[str, object]) -> None:
         """Raises CassetteError."""
@@ -147,7 +147,10 @@ class CassetteFile:
         # A file is as old, and as doubtful, as its oldest part.
         if self.stored and kept:
             origin = self.stored.label.origin if self.stored.label else label.origin
-            label = label.model_copy(update={"origin": origin, "date": self.stored.date or label.date})
+            dates = [each.response.received_at.date() for each in kept if each.response.received_at]
+            label = label.model_copy(
+                update={"origin": origin, "date": min(dates, default=self.stored.date or label.date)}
+            )
         # Once more, for the secrets that showed only after they were first quoted.
         try:
             exchanges = [each.scrubbed(self.scrubber) for each in [*kept, *new]]

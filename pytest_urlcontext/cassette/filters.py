@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,24 @@ _NO_IGNORING = {"ignore_hosts": (), "ignore_localhost": False}
 def default_settings() -> Any:
     """What `pytest_recording_configure` is handed."""
     return VCR()
+
+
+def combined(configs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """The first has its way, except that filters and hooks add up."""
+    result: dict[str, Any] = {}
+    for name, value in (each for config in configs for each in config.items()):
+        if name not in result:
+            result[name] = value
+        elif name in (*_ON_RECORD, *ON_FILE) and not isinstance(value, bool):
+            so_far = _listed(result[name])
+            result[name] = so_far + [each for each in _listed(value) if each not in so_far]
+    return result
+
+
+def _listed(hooks: Any) -> list[Any]:
+    if isinstance(hooks, dict):
+        return list(hooks.items())
+    return list(hooks) if isinstance(hooks, Iterable) else [hooks] * bool(hooks)
 
 
 class Filters:

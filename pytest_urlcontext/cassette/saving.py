@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange
+from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
 from pytest_urlcontext.cassette.layouts import Notes
 from pytest_urlcontext.cassette.loading import MAX_BYTES, parse_cassette
 from pytest_urlcontext.wire.bodies import dumped, rewrite
@@ -32,7 +32,7 @@ def save_cassette(path: Path, name: str, cassette: Cassette) -> None:
     document: dict[str, Any] = {}
     if cassette.label:
         document["urlcontext"] = cassette.label.model_dump(mode="json", exclude_none=True)
-    document["interactions"] = list(map(_interaction, cassette.exchanges))
+    document["interactions"] = [_interaction(each) | notes_of(each, cassette.label) for each in cassette.exchanges]
     if cassette.metadata:
         document["metadata"] = cassette.metadata
     document["version"] = 1
@@ -77,7 +77,7 @@ def _interaction(exchange: Exchange) -> dict[str, Any]:
         sent = dumped(request.json, indent=2).encode()
     if exchange.endpoint and exchange.endpoint.api:
         received = rewrite(received)
-    interaction: dict[str, Any] = {
+    return {
         "request": {
             "method": request.method,
             "uri": request.url,
@@ -90,20 +90,21 @@ def _interaction(exchange: Exchange) -> dict[str, Any]:
             "body": {"string": _readable(received)},
         },
     }
-    return interaction | notes_of(exchange)
 
 
-def notes_of(exchange: Exchange) -> dict[str, Any]:
+def notes_of(exchange: Exchange, label: Label | None) -> dict[str, Any]:
     """Only what the request and the response do not tell."""
     # A page's age needs the time of its response. Elsewhere that would only be noise in a diff.
-    is_dated = exchange.endpoint and b'"retrieved_at"' in exchange.response.body
+    at = exchange.response.received_at
+    has_dated_pages = exchange.endpoint and b'"retrieved_at"' in exchange.response.body
+    is_newer_than_the_file = at and label and label.date and at.date() > label.date
     notes = Notes(
         requested_urls=exchange.given_urls,
         expected_error=exchange.expected_error,
         teardown=exchange.teardown,
         foreign=exchange.foreign,
         endpoint=None if exchange.endpoint == endpoint_of(exchange.request) else exchange.endpoint,
-        recorded_at=exchange.response.received_at if is_dated else None,
+        recorded_at=at if has_dated_pages or is_newer_than_the_file else None,
     )
     return notes.model_dump(mode="json", exclude_defaults=True)
 

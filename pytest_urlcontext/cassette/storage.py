@@ -64,7 +64,9 @@ class Storage:
             return saving.save_cassette(path, name, cassette)
         assert cassette.label is not None
         label = cassette.label.model_dump(mode="json", exclude_none=True)
-        serializer = _Labelling(self._serializer, label | {"notes": list(map(saving.notes_of, cassette.exchanges))})
+        serializer = _Labelling(
+            self._serializer, label | {"notes": [saving.notes_of(each, cassette.label) for each in cassette.exchanges]}
+        )
         contents = _as_vcrpy_has_it(cassette.exchanges) | ({"metadata": cassette.metadata} if cassette.metadata else {})
         try:
             if self._persister:

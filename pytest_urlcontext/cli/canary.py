@@ -14,7 +14,7 @@ from pytest_urlcontext.evidence.canaries import canaries_of, page_id
 _LARGEST_FILE = 34_000_000
 _FEWEST_CHARS = 200
 _TITLE = "Field notes"
-_HTML = f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{_TITLE}</title><p>{{}}</html>\n'
+_HTML = "<!doctype html><html><p>{}</p></html>"
 _SUFFIXES = (".html", ".htm", ".md", ".markdown", ".txt")
 
 _WHO = "surveyor gardener ferryman baker archivist shepherd carpenter beekeeper printer miller weaver potter"
@@ -47,7 +47,7 @@ def write_page(path: Path, chars: int) -> int:
         raise too_large
     paragraphs = list(_paragraphs(page, heading=f"# {_TITLE}\n\n" if suffix in (".md", ".markdown") else ""))
     # Markup is kept slight, and is not counted: an offset is a lower bound whether or not a reader strips it.
-    text = _HTML.format("\n\n<p>".join(paragraphs)) if suffix.startswith(".htm") else "\n\n".join(paragraphs)
+    text = (_HTML if suffix.startswith(".htm") else "{}").format("\n".join(paragraphs))
     if len(text) > _LARGEST_FILE:
         raise too_large
     try:
@@ -65,7 +65,7 @@ def write_page(path: Path, chars: int) -> int:
 
 
 def _paragraphs(page: str, heading: str) -> Iterator[str]:
-    """Each ends in a canary, at its offset once they are joined by blank lines."""
+    """Each ends in a canary, at its offset once they are joined as lines."""
     chance = random.Random(page)
     words = [each.split() for each in (_WHO, _DID, _KIND, _WHAT, _WHERE, _WHEN)]
     form = "The {} {} the {} {} near the {} before {}."
@@ -75,4 +75,4 @@ def _paragraphs(page: str, heading: str) -> Iterator[str]:
         room = canary.offset - start - len(f" {canary}")
         prose = heading + " ".join(chance.choices(sentences, k=room // shortest + 1))
         yield f"{prose[: room - 1].rstrip():.<{room}} {canary}"
-        start, heading = canary.offset + len("\n\n"), ""
+        start, heading = canary.offset + 1, ""

@@ -25,6 +25,9 @@ def compare_amounts(
     def pages(turn: Turn) -> frozenset[str]:
         return frozenset(respelt.get(url, url) for url in turn.read_urls)
 
+    def asked(turn: Turn) -> frozenset[str]:
+        return pages(turn).intersection(respelt.get(url, url) for url in map(normalise, turn.requested_urls))
+
     def sizes(turn: Turn) -> Iterator[tuple[str, int | None]]:
         for each in turn.retrievals:
             if each.url and each.status == Status.SUCCESS:
@@ -36,7 +39,7 @@ def compare_amounts(
     for url, was, now in _on_both_sides(old, new, sizes):
         for change in _moved(was, now, tolerance, 0, "characters", "the page's size"):
             yield change.model_copy(update={"url": str(url)})
-    for _, was, now in _on_both_sides(old, new, lambda turn: [(pages(turn), turn.read_depth)]):
+    for _, was, now in _on_both_sides(old, new, lambda turn: [(asked(turn) or pages(turn), turn.read_depth)]):
         yield from _depths(sorted(each or 0 for each in was), sorted(each or 0 for each in now))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -20,7 +20,15 @@ from pytest_urlcontext.evidence.urls import normalise
 Api = Literal["generate_content", "interactions", "claude", "litellm"]
 ErrorKind = Literal["rejected", "rate_limit", "daily_quota", "credential", "unavailable", "unreadable"]
 
-_CUT_OFF = ("MAX_TOKENS", "max_tokens", "model_context_window_exceeded", "incomplete", "budget_exceeded", "length")
+_CUT_OFF = (
+    "MAX_TOKENS",
+    "max_tokens",
+    "model_context_window_exceeded",
+    "incomplete",
+    "budget_exceeded",
+    "length",
+    "TOO_MANY_TOOL_CALLS",
+)
 _UNFINISHED = ("in_progress", "queued")
 
 
@@ -34,12 +42,18 @@ class Retrieval(Frozen):
     url: str | None
     status: Annotated[Status, PlainValidator(lambda value: status_named(str(value))), PlainSerializer(str)]
     error_code: str | None = None
+    in_answer_to: tuple[str, ...] = ()
+    """What the model handed to the tool, where the API ties this to it and `url` is none of them."""
     text: str | None = Field(default=None, repr=False)
     """The page as the tool returned it. None where the API hides it, and for a PDF."""
     chars: int | None = None
     retrieved_at: datetime.datetime | None = None
     age_days: float | None = None
     """How old the copy was when the response came."""
+
+
+def answers_of(retrievals: Iterable[Retrieval]) -> dict[str | None, tuple[str, ...]]:
+    return {each.url: each.in_answer_to for each in retrievals if each.in_answer_to}
 
 
 class Usage(Frozen):
@@ -166,7 +180,7 @@ class Call(Frozen):
         """The reasons why the call's evidence is known to be partial."""
         found = [*self.lasting_gaps(self.pairs), *gaps.in_rows(self.pairs)]
         if self.turn is None and self.error is None:
-            found += gaps.unanswered(self.pairs, self.attempted_urls)
+            found += gaps.unanswered(self.pairs, self.attempted_urls, answers_of(self.retrievals))
         return tuple(dict.fromkeys(found))
 
     def lasting_gaps(self, pairs: Sequence[Pair]) -> Iterator[Gap]:
@@ -175,6 +189,8 @@ class Call(Frozen):
             yield gaps.hidden_fetches(self.hidden_fetches)
         if self._lost_metadata(pairs):
             yield gaps.missing_metadata(pairs)
+        elif self.api == "litellm" and not (self.error or self.retrievals or self.usage.total_tokens):
+            yield gaps.NOT_PASSED_ON
         if self.broke_off or self.finish_reason in _UNFINISHED:
             yield gaps.UNFINISHED
 
@@ -185,6 +201,8 @@ class Call(Frozen):
             return True
         if self.retrievals or self.attempted_urls or self.search_queries:
             return False
+        if self.finish_reason in _CUT_OFF and self.billed_tool_tokens is None and self.api != "litellm":
+            return True
         # An interaction lists every step, so one that only deals with a function has left nothing out.
         lists_its_steps = self.api == "interactions" and self.turn is not None
         return bool(self.usage.tool_tokens) and not lists_its_steps

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from enum import Flag, auto
 from typing import Self
 
@@ -36,6 +36,7 @@ class Gap(str):
 
 
 UNFINISHED = Gap("a response ended before the model had finished, so the rest is unknown", unlisted=None)
+NOT_PASSED_ON = Gap("the gateway passed on neither URL metadata nor usage, so what was tried is unknown", Hides.FETCHES)
 
 
 def hidden_fetches(count: int | None) -> Gap:
@@ -65,8 +66,13 @@ def in_rows(pairs: Sequence[Pair]) -> Iterator[Gap]:
             yield Gap("a retrieval has no status, and may be a success", Hides.SUCCESSES)
 
 
-def unanswered(pairs: Sequence[Pair], attempted: Sequence[str]) -> Iterator[Gap]:
-    """What was asked for or handed to the tool, and never reported on. `pairs` are those of a whole turn."""
+def unanswered(
+    pairs: Sequence[Pair], attempted: Sequence[str], answers: Mapping[str | None, Sequence[str]]
+) -> Iterator[Gap]:
+    """What was asked for or handed to the tool, and never reported on. `pairs` are those of a whole turn.
+
+    `answers` gives, for a result under another name, the URLs of the tool call that it belongs to.
+    """
     reported = [pair for pair in pairs if pair.status != Status.NOT_REPORTED]
     if not reported:
         if pairs or attempted:
@@ -78,7 +84,10 @@ def unanswered(pairs: Sequence[Pair], attempted: Sequence[str]) -> Iterator[Gap]
     waiting = [url for url in attempted if normalise(url) not in answered]
     # A result under another name, or under none, may be the answer to one of them.
     strays = [pair for pair in reported if not any(normalise(url) in answered.values() for url in pair.names)]
-    if len(waiting) > len(strays):
+    for stray in sorted(strays, key=lambda pair: pair.reported not in answers):
+        if explained := next((url for url in waiting if url in answers.get(stray.reported, waiting)), None):
+            waiting.remove(explained)
+    if waiting:
         listed = same_pages(waiting, (pair.url for pair in pairs if pair.url))
         reason = f"the model handed {', '.join(waiting)} to the tool, and no result came"
         yield Gap(reason, Hides.SUCCESSES, len(waiting) - len(listed))

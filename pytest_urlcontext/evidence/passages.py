@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import base64
+import html
+import json
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
+from urllib.parse import unquote_plus
 
 _IGNORED = re.compile(r"[\s*_~`]+")
 _BASE64 = re.compile(r"(?:data:[^,]{0,200},)?([\w+/-]{8,}+={0,2})", re.ASCII)
+_JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
 
@@ -19,6 +23,17 @@ _CONTEXT_WORDS = 4
 def fold(text: str) -> str:
     """Without letter case, white space and Markdown's emphasis."""
     return _IGNORED.sub("", unicodedata.normalize("NFKC", text).casefold())
+
+
+def spellings(text: str) -> Iterator[str]:
+    """The text, and what it says once the escapes of JSON, a URL or HTML are undone."""
+    yield text
+    if "\\" in text:
+        yield _JSON_ESCAPES.sub(lambda escapes: json.loads(f'"{escapes[0]}"'), text)
+    if "%" in text or "+" in text:
+        yield unquote_plus(text)
+    if "&" in text:
+        yield html.unescape(text)
 
 
 def texts_in(sent: Any) -> Iterator[str]:
@@ -34,7 +49,7 @@ def texts_in(sent: Any) -> Iterator[str]:
         for item in sent:
             yield from texts_in(item)
     elif sent is not None:
-        yield (text := str(sent))
+        yield from spellings(text := str(sent))
         if encoded := _BASE64.fullmatch(text):
             with suppress(ValueError):
                 yield base64.urlsafe_b64decode(encoded[1] + "==").decode(errors="replace")
@@ -45,11 +60,11 @@ def nearest_passage(text: str, page: str) -> tuple[int, str]:
     wanted = _WORD.findall(text.casefold())
     distinct, width = set(wanted), max(len(wanted), 1)
     words = list(_WORD.finditer(page))
-    spellings = [word[0].casefold() for word in words]
+    lowered = [word[0].casefold() for word in words]
     window: Counter[str] = Counter()
     best, end = 0, 0
-    for place, word in enumerate(spellings):
-        if place >= width and (leaving := spellings[place - width]) in distinct:
+    for place, word in enumerate(lowered):
+        if place >= width and (leaving := lowered[place - width]) in distinct:
             window -= Counter([leaving])
         if word in distinct:
             window[word] += 1

@@ -21,13 +21,15 @@ _PARAMETER = re.compile(
 _SIGNATURE = re.compile(r"(.*[_-])?(signature|sig|hmac)", re.IGNORECASE)
 _CREDENTIAL = re.compile(
     r"(?!.*(page|next|continuation)[_-]?token).*"
-    r"(token|secret|passw(or)?d|credential|jwt|(api|access|secret)[_-]?key(id)?|accessid|key-pair-id)_*",
+    r"(token|secret|passw(or)?d|pwd|phpsessid|jsessionid|credential|jwt|(api|access|secret)[_-]?key(id)?|accessid|key-pair-id)_*",
     re.IGNORECASE,
 )
 _SIGNING_TIME = re.compile(r"x-\w+-date|expires|se|st|oauth_(nonce|timestamp)", re.IGNORECASE)
 # `?key=colour` selects a page, and must go on telling two requests apart.
 _KEY = re.compile(r"(.*[_-])?key", re.IGNORECASE)
 _SHORTEST_KEY = 16
+_AUTH = re.compile(r"auth(orization)?|pass", re.IGNORECASE)
+_SHORTEST_AUTH = 8
 
 
 def redact_urls(text: str, found: Callable[[str], object] = lambda secret: None) -> str:
@@ -35,6 +37,14 @@ def redact_urls(text: str, found: Callable[[str], object] = lambda secret: None)
     if ("@" not in text and "=" not in text) or (":" not in text and "?" not in text):
         return text
     return _URL.sub(lambda url: _redact(url[0], found), text)
+
+
+def is_a_credential(name: str, value: str) -> bool:
+    """Of a URL's parameter."""
+    long_enough = (len(value) >= _SHORTEST_KEY and _KEY.fullmatch(name)) or (
+        len(value) >= _SHORTEST_AUTH and _AUTH.fullmatch(name)
+    )
+    return bool(long_enough or _SIGNATURE.fullmatch(name) or _CREDENTIAL.fullmatch(name))
 
 
 def _redact(url: str, found: Callable[[str], object]) -> str:
@@ -47,8 +57,7 @@ def _redact(url: str, found: Callable[[str], object]) -> str:
 
     def parameter(match: re.Match[str]) -> str:
         separator, name, value = match.groups()
-        is_key = len(value) >= _SHORTEST_KEY and _KEY.fullmatch(name)
-        if is_key or _SIGNATURE.fullmatch(name) or _CREDENTIAL.fullmatch(name):
+        if is_a_credential(name, value):
             found(value)
         elif not (signed and _SIGNING_TIME.fullmatch(name)):
             nested = unquote(value)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.call import Call, answers_of
 from pytest_urlcontext.evidence.pairing import Pair, select
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn
@@ -14,18 +14,20 @@ from pytest_urlcontext.evidence.urls import loosen, selects
 def stand_ins(turn: Turn, pattern: str = "*", first: str | None = None) -> dict[Pair, Pair]:
     """For each requested URL that was not read, the unasked one that may be the same page, one for one.
 
-    That is a guess: it may as well be a login page. Where too few go round, the URLs that `first` selects are served.
+    That is a guess: it may as well be a login page. The URLs that `first` selects are served first.
     """
     unread = [pair for pair in turn.pairs if pair.requested and pair.status != Status.SUCCESS]
     unasked = [pair for pair in turn.pairs if not pair.requested and pair.reported and selects(pattern, pair.reported)]
     if not (unread and unasked):
         return {}
-    preferred = select(unread, first) if first else []
+    # The test may say which is which, but not give one page to whichever URL it asks about.
+    enough = sum(not pair.requested and pair.status == Status.SUCCESS for pair in turn.pairs) >= len(unread)
+    preferred = select(unread, first) if first and enough else []
     options = [
         (theirs.status != Status.SUCCESS, ours not in preferred, -_likeness(ours, theirs), ours, theirs)
         for call in turn.calls
         for theirs in _offered(call, unasked, turn)
-        for ours in _handed_over(call, unread)
+        for ours in _handed_over(call, theirs, unread)
     ]
     found: dict[Pair, Pair] = {}
     for *_, ours, theirs in sorted(options, key=lambda option: option[:3]):
@@ -45,9 +47,11 @@ def _offered(call: Call, unasked: Sequence[Pair], turn: Turn) -> list[Pair]:
     return [pair for pair in unasked if pair in call.pairs and loosen(pair.reported or "") not in own]
 
 
-def _handed_over(call: Call, unread: Sequence[Pair]) -> list[Pair]:
+def _handed_over(call: Call, result: Pair, unread: Sequence[Pair]) -> list[Pair]:
     """Where the API shows what the tool was given, a URL that it was not given cannot have been read."""
-    given = set(map(loosen, call.attempted_urls or call.requested_urls))
+    given = set(
+        map(loosen, answers_of(call.retrievals).get(result.reported) or call.attempted_urls or call.requested_urls)
+    )
     return [pair for pair in unread if loosen(pair.requested or "") in given]
 
 

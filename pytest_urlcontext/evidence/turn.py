@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from pytest_urlcontext.evidence import gaps
-from pytest_urlcontext.evidence.call import ApiError, Call, Retrieval
+from pytest_urlcontext.evidence.call import ApiError, Call, Retrieval, answers_of
 from pytest_urlcontext.evidence.gaps import Gap
 from pytest_urlcontext.evidence.pairing import Pair
 from pytest_urlcontext.evidence.status import Status
@@ -41,7 +41,7 @@ class Turn:
         found = [gap for call in self.calls for gap in call.lasting_gaps(self.pairs)]
         found += gaps.in_rows(self.pairs)
         if any(call.error is None for call in self.calls):
-            found += gaps.unanswered(self.pairs, self.attempted_urls)
+            found += gaps.unanswered(self.pairs, self.attempted_urls, answers_of(self.retrievals))
         return list(dict.fromkeys(found))
 
     @property

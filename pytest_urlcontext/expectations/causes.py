@@ -58,7 +58,8 @@ def causes_of(turn: Turn) -> Iterator[str]:
             yield f"{pair.status} is a status that this version does not know"
         if pair in read_elsewhere:
             other = read_elsewhere[pair].url
-            yield f"{pair.url} was {pair.status}, and {other} was read. If that is the same page, add read_as={other!r}"
+            advice = f"If that is the same page, add read_as={other!r} to expect_status or expect_cited"
+            yield f"{pair.url} was {pair.status}, and {other} was read. {advice}"
         elif call.api != "claude" and pair.url and pair.status != Status.SUCCESS:
             if why := ruled_out(pair.url):
                 yield f"the tool's docs rule out {why}: {pair.url}"

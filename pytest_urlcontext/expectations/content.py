@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 from pytest_urlcontext.evidence.call import Call, Retrieval
-from pytest_urlcontext.evidence.canaries import Canary
+from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, Canary
 from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.pairing import Pair, select
-from pytest_urlcontext.evidence.passages import fold, nearest_passage, texts_in
+from pytest_urlcontext.evidence.passages import fold, nearest_passage, spellings, texts_in
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.evidence.urls import normalise
@@ -57,10 +57,10 @@ class ExpectContent(Expectation):
         if unread := next((pair for pair in needed if pair.status != Status.SUCCESS), None):
             return f"{by_answer}, and that proves nothing while {unread.url} is {unread.status}"
         sources = needed if needed or self.url else rows  # with no URL asked for, any page of the model's choice
-        answers = [call for turn in turns for call in _after_reading(turn, sources)]
+        answers = _after_reading([call for turn in turns for call in turn.calls], sources)
         if not answers:
             return _none_read(self.url)
-        holding = next((call for call in answers if self._folded in fold(call.text)), None)
+        holding = next((call for call in answers if self._is_in(spellings(call.text))), None)
         if holding is None:
             answer = "\n".join(call.text for call in answers)
             return f"{by_answer}, which does not hold it: it has {len(answer):,} characters, and {self._nearest(answer)[1]}"
@@ -71,11 +71,14 @@ class ExpectContent(Expectation):
     def _was_given(self, answer: Call, turns: Sequence[Turn]) -> bool:
         """A later request may quote the answer, so only those up to its own count."""
         for call in (call for turn in turns for call in turn.calls):
-            if any(self._folded in fold(text) for text in texts_in(call.sent.bodies)):
+            if self._is_in(texts_in(call.sent.bodies)):
                 return True
             if call is answer:
                 break
         return False
+
+    def _is_in(self, texts: Iterable[str]) -> bool:
+        return any(self._folded in fold(text) for text in texts)
 
     def _nearest(self, text: str) -> tuple[int, str]:
         shared, passage = nearest_passage(self.text, text)
@@ -118,9 +121,13 @@ class MinReadDepth(Expectation):
         self.chars = whole_number("chars", chars)
 
     def check(self, turns: Sequence[Turn]) -> str | None:
-        # One good sample must not speak for another of the same page.
+        # One good sample must not speak for another, nor for another page.
         pages = {normalise(url) for turn in turns if turn.read_depth for url in turn.requested_urls}
-        measured = [t for t in turns if t.read_depth or pages.intersection(map(normalise, t.requested_urls))]
+        measured = [
+            turn
+            for turn in turns
+            if turn.read_depth or pages.intersection(map(normalise, turn.requested_urls)) or _asks_for_canaries(turn)
+        ]
         worst = min(measured, key=lambda turn: turn.read_depth or 0, default=None)
         if worst is None or worst.read_depth is None:
             if not any(turn.read_urls for turn in ([worst] if worst else turns)):
@@ -136,6 +143,10 @@ class MinReadDepth(Expectation):
         return f"read to {deepest.offset:,} characters. The deepest canary is {deepest}, and {then}{second}"
 
 
+def _asks_for_canaries(turn: Turn) -> bool:
+    return any(text.startswith(CANARY_PROMPT) for text in texts_in(turn.first.sent.bodies))
+
+
 def _pages_read(turns: Sequence[Turn], url: str | None) -> list[Retrieval]:
     pages = [each for turn in turns for each in turn.retrievals if each.status == Status.SUCCESS]
     if url is None:
@@ -145,11 +156,11 @@ def _pages_read(turns: Sequence[Turn], url: str | None) -> list[Retrieval]:
     return [page for page in pages if page.url and normalise(page.url) in wanted]
 
 
-def _after_reading(turn: Turn, wanted: Sequence[Pair]) -> Sequence[Call]:
-    """The turn's calls from the first that read one of the pages. What came before was from memory."""
-    for place, call in enumerate(turn.calls):
+def _after_reading(calls: Sequence[Call], wanted: Sequence[Pair]) -> Sequence[Call]:
+    """The calls from the first that read one of the pages. What came before was from memory."""
+    for place, call in enumerate(calls):
         if any(pair.status == Status.SUCCESS and pair in wanted for pair in call.pairs):
-            return turn.calls[place:]
+            return calls[place:]
     return ()
 
 

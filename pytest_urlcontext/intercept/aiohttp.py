@@ -20,7 +20,7 @@ from pytest_urlcontext.intercept.interception import (
     items_of,
     received,
 )
-from pytest_urlcontext.intercept.neighbours import author_of
+from pytest_urlcontext.intercept.neighbours import author_of, mock_in_place
 from pytest_urlcontext.wire.exchange import Request, Response
 
 __tracebackhide__ = True
@@ -45,7 +45,8 @@ def patches(aiohttp: ModuleType, interception: Interception) -> list[Patch]:
             leave_compressed = {} if recorder else {"auto_decompress": False}
             if recorder:
                 with interception.observing(request, recorder) as seen:
-                    seen(answer := await send())
+                    answer = await send()
+                    seen(answer._replace(networked=not mock_in_place()))  # a recorder rebuilds a live response
                 response: Response | None = answer.response
             else:
                 response = await interception.answer_async(request, send)

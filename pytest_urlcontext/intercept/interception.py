@@ -83,7 +83,7 @@ class _Descent:
 
 
 _DESCENT: ContextVar[_Descent | None] = ContextVar("urlcontext_descent", default=None)
-_REACHING_OUT = frozenset({"socket.connect", "socket.getaddrinfo", "subprocess.Popen"})
+_REACHING_OUT = frozenset({"socket.connect", "socket.getaddrinfo", "http.client.send", "subprocess.Popen"})
 # These connect outside Python, where the audit hook cannot stop them.
 _NATIVE = ("curl", "reqwest", "primp", "impit")
 
@@ -122,9 +122,10 @@ class Interception:
         """The recorder answers and writes, and the handler is only told."""
 
         def seen(received: Received) -> None:
-            if not (received.networked or recorder.has_played_since(plays)) and (mock := mock_in_place()):
-                raise self._mocked(mock)
-            tell(received)
+            played = recorder.plays > plays  # beneath requests, a played response looks networked
+            if not (received.networked or played):
+                raise self._mocked(mock_in_place() or "a custom transport")
+            tell(received._replace(networked=received.networked and not played))
 
         if not self.handler.claims(request):
             with sending():

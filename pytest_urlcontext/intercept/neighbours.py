@@ -26,9 +26,6 @@ class SuiteRecorder(NamedTuple):
     def plays(self) -> int:
         return int(getattr(self.cassette, "play_count", 0))
 
-    def has_played_since(self, plays: int) -> bool:
-        return self.plays > plays
-
 
 def suite_recorder(ours: object) -> SuiteRecorder | None:
     """The one that is in use now, unless its cassette is `ours`."""

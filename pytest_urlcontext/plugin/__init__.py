@@ -5,7 +5,7 @@ from __future__ import annotations
 import pytest
 
 from pytest_urlcontext.live import clock  # noqa: F401 (before any test can freeze the time)
-from pytest_urlcontext.plugin import fixtures
+from pytest_urlcontext.plugin import fixtures, wide_fixtures
 from pytest_urlcontext.plugin.hooks import Hooks
 from pytest_urlcontext.plugin.marker_names import MARKERS
 from pytest_urlcontext.plugin.options import SETTINGS, add_options, resolve
@@ -22,6 +22,6 @@ def pytest_configure(config: pytest.Config) -> None:
         config.addinivalue_line("markers", name + description)
     settings = config.stash[SETTINGS] = resolve(config)
     config.stash[COLLECTED] = {}
-    config.pluginmanager.register(fixtures.ForSharedFixtures(), "urlcontext-shared-fixtures")
+    config.pluginmanager.register(wide_fixtures, "urlcontext-wide-fixtures")  # first, so that it lies beneath
     config.pluginmanager.register(fixtures, "urlcontext-fixtures")
     config.pluginmanager.register(Hooks(settings), "urlcontext-hooks")

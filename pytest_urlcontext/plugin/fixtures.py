@@ -33,30 +33,10 @@ def url_context(
     """Asks the model under test to read URLs: fetch(), ask(), sample(), self_report(), read_canary(); also on aio."""
     recorder = _urlcontext_watch.recorder
     recorder.file.scrubber.secrets.learn(str(url_context_client_options.get("api_key") or ""))
-    return _url_context(_urlcontext_watch.config, url_context_model, url_context_client_options, lambda: recorder)
+    return build_url_context(_urlcontext_watch.config, url_context_model, url_context_client_options, lambda: recorder)
 
 
-class ForSharedFixtures:
-    """Twins of two of ours, which a test gets in their place if a fixture of wider scope asks for them."""
-
-    @pytest.fixture(scope="session")
-    def url_context(
-        self, pytestconfig: pytest.Config, url_context_model: str, url_context_client_options: dict[str, Any]
-    ) -> UrlContext:
-        """The same, for a class, module, package or session fixture."""
-        from pytest_urlcontext.plugin.one_test.owner import answering_now
-
-        return _url_context(
-            pytestconfig, url_context_model, url_context_client_options, partial(answering_now, pytestconfig)
-        )
-
-    @pytest.fixture(scope="session")
-    def url_context_model(self, request: pytest.FixtureRequest, _urlcontext_settings: Settings) -> str:
-        """The same, for a class, module, package or session fixture."""
-        return str(getattr(request, "param", _urlcontext_settings.models[0]))
-
-
-def _url_context(
+def build_url_context(
     config: pytest.Config, model: str, options: dict[str, Any], recorder: Callable[[], Recorder]
 ) -> UrlContext:
     from pytest_urlcontext.client.pool import ClientPool

@@ -14,7 +14,7 @@ from pytest_urlcontext.plugin.ours import COLLECTED, TAKING_OVER, WATCH_FIXTURE,
 
 if TYPE_CHECKING:
     from pytest_urlcontext.plugin.collection.inventory import Inventory
-    from pytest_urlcontext.plugin.one_test.shared_fixtures import SharedFixtures
+    from pytest_urlcontext.plugin.one_test.sharing import Sharing
     from pytest_urlcontext.plugin.one_test.summary import TestSummary
 
 
@@ -22,7 +22,7 @@ class Hooks:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._running: pytest.Item | None = None
-        self._shared: SharedFixtures | None = None
+        self._shared: Sharing | None = None
         """None until a test of ours is collected."""
         self._inventory: Inventory = {}
         self._tests: dict[str, TestSummary] = {}
@@ -64,10 +64,10 @@ class Hooks:
             self._note_shared_fixtures(ours)
 
     def _note_shared_fixtures(self, ours: list[pytest.Item]) -> None:
-        from pytest_urlcontext.plugin.one_test.shared_fixtures import SharedFixtures
+        from pytest_urlcontext.plugin.one_test.sharing import Sharing
 
         if ours:
-            self._shared = SharedFixtures.of(ours[0].config)
+            self._shared = Sharing.of(ours[0].config)
             self._shared.note_users(ours)
 
     # One test
@@ -98,10 +98,11 @@ class Hooks:
         item = self._running
         if fixturedef.scope == "function" or self._shared is None or item is None:
             return (yield)
-        with self._shared.setting_up(fixturedef, request, item) as fixture:
+        test = item.stash.get(WATCH, None)
+        with self._shared.setting_up(fixturedef, request, item, test) as fixture:
             value = yield
-        if fixture and WATCH in item.stash:  # the test asked for it at run time
-            item.stash[WATCH].include(fixture)
+        if fixture and test:
+            test.include([fixture])
         return value
 
     @pytest.hookimpl(wrapper=True, optionalhook=True)
@@ -171,8 +172,10 @@ class Hooks:
         if hasattr(session.config, "workeroutput"):
             session.config.workeroutput["urlcontext"] = self._inventory
         elif not session.config.getoption("collectonly"):
+            from pytest_urlcontext.plugin.one_test.shared_fixture import forget_what_workers_shared
             from pytest_urlcontext.plugin.whole_run.summary import Summary
 
+            forget_what_workers_shared(session.config)
             summary = Summary(session, self._tests, sorted(self._one_model_only))
             self._summary = summary.finish(self._inventory)
             if summary.failed and session.exitstatus == pytest.ExitCode.OK:

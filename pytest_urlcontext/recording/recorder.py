@@ -141,6 +141,8 @@ class Recorder:
             at = clock.now() if received.networked else sent_at(received.response)
             response = self.file.scrubber.response(replace(received.response, received_at=at))
             self._settle(entry, response, from_the_suite=not received.networked)
+            if received.networked and entry.error and entry.inconclusive and entry.error.kind == "daily_quota":
+                raise self.halt(entry.error)  # or the client would sleep through the day
 
         endpoint = self._endpoint(request)
         assert endpoint is not None
@@ -152,7 +154,8 @@ class Recorder:
         try:
             yield seen
         except BaseException as cause:
-            self._failed(entry, no_response(cause))
+            if entry.hop is None:
+                self._failed(entry, no_response(cause))
             raise
 
     def _endpoint(self, request: Request) -> Endpoint | None:
@@ -160,12 +163,14 @@ class Recorder:
         return endpoint_of(request) or redirected
 
     def _is_a_redirect(self, url: str) -> bool:
-        return bool(self._redirects) and url.partition("?")[0] in self._redirects
+        return bool(self._redirects) and urlsplit(url).path in self._redirects
 
     def _handed_over(self, request: Request, response: Response | None) -> Response | None:
-        """A download may redirect to any host, and what the app fetches there is model traffic too."""
-        if response and 300 <= response.code < 400 and (location := header(response.headers, "location")):
-            self._redirects.add(urljoin(request.url, location).partition("?")[0])
+        """An upload or a download may go on at any address, and what the app sends there is model traffic too."""
+        if response:
+            name = "location" if 300 <= response.code < 400 else "x-goog-upload-url"
+            if location := header(response.headers, name):
+                self._redirects.add(urlsplit(urljoin(request.url, location)).path)
         return response
 
     def _answer(self, request: Request) -> Response | LiveRequest | None:

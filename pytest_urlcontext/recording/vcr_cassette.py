@@ -42,7 +42,7 @@ class NoFile:
         return [], []
 
     def save_cassette(self, path: str, cassette: object, serializer: object) -> None:
-        """`VcrCassette.recorded` is asked instead."""
+        """We write the file ourselves."""
 
 
 class VcrCassette:
@@ -55,7 +55,8 @@ class VcrCassette:
         # Unless it is rewound, vcrpy sends a repeated request again rather than replay what it just recorded.
         cassette.rewound = bool(cassette.data) or not file.live
         cassette._metadata = dict(file.metadata)
-        self._not_new = set(map(id, cassette.data))
+        self._loaded = len(cassette.data)
+        self._of_models: set[int] = set()
         self._tokens = any(each.foreign and is_token_exchange(each.request) for each in file.playable)
         file.matcher.suite = self
 
@@ -85,18 +86,21 @@ class VcrCassette:
     def enter(self, exchange: Exchange) -> None:
         """For model traffic that has just been recorded."""
         self.cassette.data.append(pair := native.to_pair(exchange))
-        self._not_new.add(id(pair))
+        self._of_models.add(id(pair))
 
     @property
     def metadata(self) -> dict[str, object]:
         return dict(self.cassette._metadata)
 
-    def recorded(self) -> list[Exchange]:
-        """The other traffic that vcrpy has recorded."""
-        new = (pair for pair in self.cassette.data if id(pair) not in self._not_new)
-        return [
-            Exchange(native.from_vcr_request(request), native.from_vcr_response(response)) for request, response in new
-        ]
+    def among_the_rest(self, of_models: list[Exchange]) -> list[Exchange]:
+        """With the other traffic that vcrpy has recorded, each where it came."""
+        waiting, found = list(reversed(of_models)), []
+        for pair in self.cassette.data[self._loaded :]:
+            if id(pair) not in self._of_models:
+                found.append(Exchange(native.from_vcr_request(pair[0]), native.from_vcr_response(pair[1])))
+            elif waiting:  # those keep the order in which they began, which is how a replay pairs identical ones
+                found.append(waiting.pop())
+        return found + waiting[::-1]
 
     def _entered(self, exchange: Exchange) -> native.Pair:
         request, response = native.to_pair(exchange)

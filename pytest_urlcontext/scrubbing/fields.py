@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, Literal
 
 from pytest_urlcontext.evidence.redaction import REDACTED
-from pytest_urlcontext.scrubbing.secrets import Secrets
+from pytest_urlcontext.scrubbing.secrets import SHORTEST_GUESS, Secrets
 
 Kind = Literal["credential", "reference", "map", "the user's", "other"]
 
@@ -26,6 +26,7 @@ _KINDS: dict[Kind, re.Pattern[str]] = {
         r"|responseformat|output(config|format)|labels|.*metadata"
     ),
 }
+_A_SETTING = re.compile(r"(application|text)/|https?://|/")
 
 
 @lru_cache(maxsize=1024)
@@ -69,4 +70,6 @@ def _every_value(value: Any, name: str, secrets: Secrets) -> Any:
         return [_every_value(item, name, secrets) for item in value]
     if isinstance(value, str):
         secrets.learn_headers({name: [value]})
+        if not _A_SETTING.match(token := value.rpartition(" ")[2]):
+            secrets.learn(token, SHORTEST_GUESS)
     return REDACTED

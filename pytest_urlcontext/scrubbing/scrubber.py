@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
@@ -13,7 +14,7 @@ from pytest_urlcontext.scrubbing.fields import without_credentials
 from pytest_urlcontext.scrubbing.fragments import scrub_across_chunks, scrub_across_history
 from pytest_urlcontext.scrubbing.secrets import SHORTEST_GUESS, Secrets
 from pytest_urlcontext.wire.bodies import dumped, rewrite
-from pytest_urlcontext.wire.compression import decoded
+from pytest_urlcontext.wire.compression import CompressionError, decoded
 from pytest_urlcontext.wire.endpoint import SDK_HEADER, endpoint_of
 from pytest_urlcontext.wire.exchange import Headers, Request, Response, header
 
@@ -28,7 +29,9 @@ _VOLATILE_HEADER = re.compile(
 _CREDENTIAL_HEADER = re.compile(r"auth|key|token|secret|cookie|passw|credential|signature|appcheck", re.IGNORECASE)
 # Narrower than for requests: an app may need a response's `x-next-page-token` at replay.
 _GRANTING_HEADER = re.compile(r"cookie|authorization|api-?key|(auth|access|session)-?token|secret", re.IGNORECASE)
-_CREDENTIAL_FIELD = re.compile(r"(access|refresh|id)_?token|api_?key|client_?secret|password", re.IGNORECASE)
+_CREDENTIAL_FIELD = re.compile(
+    r"(access|refresh|id|authorization)_?token|api_?key|client_?secret|password", re.IGNORECASE
+)
 _KEY_PARAMETER = re.compile(r"(?<=[?&]key=)[^&#]+")
 _PROJECT_IN_PATH = re.compile(r"(?<=/projects/)[^/]+")
 
@@ -106,6 +109,9 @@ class Scrubber:
         self.secrets.learn_headers(request.headers)
         for key in _KEY_PARAMETER.findall(request.url):
             self.secrets.learn(key, SHORTEST_GUESS)
+        with suppress(CompressionError):  # it must still be sent
+            plain = decoded(Response(0, "", request.headers, request.body))
+            request = Request(request.method, request.url, plain.headers, plain.body)
         body = request.body
         if "x-www-form-urlencoded" in header(request.headers, "content-type"):
             body = redact_urls(f"?{body.decode('latin-1')}")[1:].encode("latin-1")

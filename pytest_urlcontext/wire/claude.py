@@ -14,7 +14,7 @@ from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.conversation import Conversation, Message
 from pytest_urlcontext.wire.events import UnreadableError
 from pytest_urlcontext.wire.exchange import parse_json
-from pytest_urlcontext.wire.shapes import Answer, Shape, objects, string, text_of
+from pytest_urlcontext.wire.shapes import Answer, Shape, in_answer_to, objects, string, text_of
 
 _STATUSES = {"web_fetch_result": Status.SUCCESS, "web_fetch_tool_result_error": Status.ERROR}
 _COUNTED_APART = ("compaction", "advisor_message")
@@ -100,16 +100,22 @@ class _Event(Shape):
 
 def read_request(body: Json) -> Conversation:
     given = objects(body.get("messages"))
-    paused = _of_type("server_tool_use", given[-1].get("content")) if given else []
+    paused = given[-1].get("content") if given and given[-1].get("role") == "assistant" else None
     return Conversation(
         tool_enabled=bool(_fetch_tools(body)),
         messages=[Message("system", text_of(body.get("system"))), *(m for each in given for m in _messages(each))],
-        continues=string(paused[-1], "id") if paused else None,
+        continues=_last_server_step(objects(paused)),
     )
 
 
 def _fetch_tools(body: Json) -> list[Json]:
     return [tool for tool in objects(body.get("tools")) if str(tool.get("type")).startswith("web_fetch")]
+
+
+def _last_server_step(blocks: list[Json]) -> str | None:
+    """A paused turn is continued by sending it back, so this ties the two requests together."""
+    steps = (string(block, "id" if block.get("type") == "server_tool_use" else "tool_use_id") for block in blocks[::-1])
+    return next(filter(None, steps), None)
 
 
 def _of_type(kind: str, content: Any) -> list[Json]:
@@ -143,13 +149,14 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
         elif block.type == "tool_use":
             answer.functions += (block.id,)
         elif block.type == "server_tool_use":
-            answer.continuation = block.id if message.stop_reason == "pause_turn" else None
             if block.name == "web_fetch":
                 answer.attempted_urls += filter(None, [urls[block.id]])
             elif block.name == "web_search":
                 answer.search_queries += filter(None, [string(block.input, "query")])
         elif block.type == "web_fetch_tool_result":
             answer.retrievals.append(_retrieval(_Fetched.model_validate(block.content), urls.get(block.tool_use_id)))
+    if message.stop_reason == "pause_turn":
+        answer.continuation = _last_server_step(blocks)
     answer.hidden_fetches = _hidden_fetches(message, answer, request)
     return answer
 
@@ -157,7 +164,7 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
 def _retrieval(fetched: _Fetched, handed_over: str | None) -> Retrieval:
     source = fetched.content.source
     text = source.data if source.type == "text" else None  # a PDF comes as base64
-    return Retrieval(
+    retrieval = Retrieval(
         url=fetched.url or handed_over,
         status=_STATUSES.get(fetched.type, Status.ERROR if fetched.error_code else Status.UNSPECIFIED),
         error_code=fetched.error_code,
@@ -165,6 +172,7 @@ def _retrieval(fetched: _Fetched, handed_over: str | None) -> Retrieval:
         chars=None if text is None else len(text),
         retrieved_at=_moment(fetched.retrieved_at),
     )
+    return in_answer_to([handed_over] if handed_over else [], retrieval)
 
 
 def _moment(text: str | None) -> datetime.datetime | None:
@@ -182,7 +190,7 @@ def _hidden_fetches(message: _Message, answer: Answer, request: Json) -> int | N
         # A failed fetch may not be counted, so it must not take a hidden one's place.
         successes = sum(each.status == Status.SUCCESS for each in answer.retrievals)
         return None if counted is None else max(counted - successes, 0)
-    uses = {block.id for block in message.content if block.type == "server_tool_use" and block.name == "web_fetch"}
+    uses = {block.id for block in message.content if block.name == "web_fetch" and string(block.input, "url")}
     results = [block.tool_use_id for block in message.content if block.type == "web_fetch_tool_result"]
     return max((counted or 0) - len(results) - len(uses.difference(results)), 0)
 

@@ -68,6 +68,11 @@ class Conversation:
         return any(message.role == "result" for message in self._latest)
 
     @property
+    def has_the_model_go_on(self) -> bool:
+        """Whether it ends in the model's own words, which the model is to continue."""
+        return bool(self.messages) and not self._latest
+
+    @property
     def latest_urls(self) -> tuple[str, ...]:
         return _urls(message.text for message in self._latest if message.role == "user")
 

@@ -24,7 +24,7 @@ _API_HOST = re.compile(
 )
 _RESOURCE = re.compile(
     r".*/v1\w*/(projects/[^/]+/locations/[^/]+/)?(publishers/[^/]+/)?"
-    r"(files|cachedContents|interactions|models)(/[^/]+(/content)?)?"
+    r"((files|cachedContents|interactions|models)(/[^/]+(/content)?)?|(fileSearchStores|batches|messages/batches)(/.+)?)"
 )
 _OF_A_MODEL_CLIENT = ("anthropic-version", "x-goog-api-key", "x-goog-upload-command")
 _UP_TO_RESOURCE = re.compile(r"^.*?/v\d\w*/(projects/[^/]+/locations/[^/]+/)?")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,7 +12,17 @@ from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.conversation import Conversation, Message
 from pytest_urlcontext.wire.events import UnreadableError
-from pytest_urlcontext.wire.shapes import Answer, Shape, ToolArguments, UrlEntry, listed, objects, string, text_of
+from pytest_urlcontext.wire.shapes import (
+    Answer,
+    Shape,
+    ToolArguments,
+    UrlEntry,
+    in_answer_to,
+    listed,
+    objects,
+    string,
+    text_of,
+)
 
 _CONTENT_TYPES = ("text", "image", "audio", "video", "document")
 _ENDINGS = ("interaction.completed", "interaction.complete")
@@ -115,7 +126,7 @@ def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[st
     start = max((place for place, step in enumerate(steps) if step.type == "user_input"), default=0)
     for step in steps[start:]:
         _read_step(step, answer)
-    answer.retrievals += _bare_errors(steps[start:])
+    answer.retrievals = _retrievals(steps[start:])
     if not ended:
         answer.cut_short = "the stream was cut short: it ended before interaction.completed"
     elif whole.status in ("failed", "cancelled"):
@@ -160,21 +171,26 @@ def _read_step(step: _Step, answer: Answer) -> None:
         answer.attempted_urls += _arguments(step).urls
     elif step.type == "google_search_call":
         answer.search_queries += _arguments(step).queries
-    elif step.type == "url_context_result" and step.result:
-        unstated = Status.ERROR if step.is_error else Status.UNSPECIFIED
-        answer.retrievals += [UrlEntry.model_validate(entry).retrieval(unstated) for entry in listed(step.result)]
 
 
-def _bare_errors(steps: Sequence[_Step]) -> list[Retrieval]:
-    """A result that is only `is_error` speaks of the URLs of the call that it answers."""
+def _retrievals(steps: Sequence[_Step]) -> list[Retrieval]:
+    handed_over: dict[str, tuple[str, ...]] = defaultdict(tuple)
+    for step in (step for step in steps if step.type == "url_context_call"):
+        handed_over[step.id] += _arguments(step).urls
     results = [step for step in steps if step.type == "url_context_result"]
-    failed = dict.fromkeys(step.call_id for step in results if step.is_error)
-    retrievals = []
-    for call_id in (each for each in failed if not any(step.result for step in results if step.call_id == each)):
-        calls = [step for step in steps if step.type == "url_context_call" and step.id == call_id]
-        urls: list[str | None] = [url for call in calls for url in _arguments(call).urls]
-        retrievals += [Retrieval(url=url, status=Status.ERROR) for url in dict.fromkeys(urls or [None])]
-    return retrievals
+    found = []
+    for step in (step for step in results if step.result):
+        unstated = Status.ERROR if step.is_error else Status.UNSPECIFIED
+        entries = (UrlEntry.model_validate(entry).retrieval(unstated) for entry in listed(step.result))
+        found += [in_answer_to(handed_over[step.call_id], each) for each in entries]
+    # A result that is only `is_error` speaks of the URLs of the call that it answers.
+    with_entries = {step.call_id for step in results if step.result}
+    for call_id in dict.fromkeys(
+        step.call_id for step in results if step.is_error and step.call_id not in with_entries
+    ):
+        urls: Sequence[str | None] = handed_over[call_id] or [None]
+        found += [Retrieval(url=url, status=Status.ERROR) for url in dict.fromkeys(urls)]
+    return found
 
 
 def _arguments(step: _Step) -> ToolArguments:

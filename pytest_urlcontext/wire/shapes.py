@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,6 +57,12 @@ class Answer:
     """Why the response is not whole. It may still be resumed."""
     failure: dict[str, Any] | None = None
     """The error of a response that ended as failed."""
+
+
+def in_answer_to(handed_over: Sequence[str], retrieval: Retrieval) -> Retrieval:
+    if not handed_over or retrieval.url in handed_over:
+        return retrieval
+    return retrieval.model_copy(update={"in_answer_to": tuple(dict.fromkeys(handed_over))})
 
 
 def without_nulls(value: Any) -> Any:

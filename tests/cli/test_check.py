@@ -105,7 +105,10 @@ AWKWARD = [
         f"{A}/{'long-' * 40}",
         f"{A}/caf\u00e9/\u202e",
     ),
-    *(A + """/"'\\{x}");expect_cited(#""", "https://user:hunter2hunter2@example.com/private?token=abcdefgh12345678"),
+    *(
+        A + """/"'\\{x}");expect_cited(#""",
+        "https://user:a/hunter2hunter2@example.com/private?pwd=(\u00e4$abcdefgh12345678",
+    ),
 ]
 
 

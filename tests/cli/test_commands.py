@@ -181,3 +181,14 @@ def test_the_committed_cassettes_are_what_the_script_makes(cli, tmp_path):
     for path in made:
         assert "origin: reconstructed" in path.read_text()
         assert cli("show", "--json", path) == cli("show", "--json", ROOT / path.relative_to(tmp_path))
+
+
+def test_one_unreadable_file_does_not_stop_show_on_a_folder(cli, tmp_path):
+    request = {"method": "POST", "uri": "https://example.org/v1/models/m:generateContent", "body": "{}"}
+    without_a_version = {
+        "interactions": [{"request": request, "response": {"status": {"code": 200}, "body": json.dumps(gemini(A))}}]
+    }
+    (tmp_path / "a.yaml").write_text("interactions: [")
+    (tmp_path / "b.yaml").write_text(json.dumps(without_a_version))
+    code, output = cli("show", tmp_path)
+    assert (code, "SUCCESS" in output, "a.yaml is cut off" in output) == (2, True, True)

@@ -90,3 +90,21 @@ def test_a_named_encoding():
     assert read_list("https://example.com/caf\u00e9".encode("cp1252"), "x", "cp1252").urls == [
         "https://example.com/caf\u00e9"
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "urls"),
+    [
+        ("x.txt", "# One, two\n@?ids=1,2\n@?ids=3,4\n@/c # a note", ["@?ids=1,2", "@?ids=3,4", "@/c"]),
+        ("x.csv", "URL,Tags,Note\n@/a,x;y,a b\n@/b,x;z,c d", ["@/a", "@/b"]),
+        ("x.csv", "URL|Score|Note\n@/a|1,5|a b\n@/b|2,5|c d", ["@/a", "@/b"]),
+        ("x.csv", "My pages\n@/a,Home\n@/b,About", ["@/a", "@/b"]),
+        ("x.csv", "URL,Title,Note\n@/a,Home\n@/b,About", ["@/a", "@/b"]),
+        ("x.md", "See\n@/a.\n[E](@/Inc.) and [@/b](@/b)", ["@/a", "@/Inc.", "@/b", "@/b"]),
+        ("x.json", '["@/a","@/b"]', ["@/a", "@/b"]),
+        ("x.xml", "<urlset><url><loc>@/a b</loc></url><url><loc>@/c.</loc></url></urlset>", ["@/c."]),
+    ],
+)
+def test_where_a_url_ends(name, text, urls):
+    found = read_list(text.replace("@", "https://example.com").encode(), name)
+    assert [url.replace("https://example.com", "@") for url in found.urls] == urls

@@ -1,11 +1,13 @@
 """What reached the model: its content, its age and its depth."""
 
 import base64
+import json
+import urllib.parse
 
 import pytest
 
 from pytest_urlcontext.compare.calls import compare_calls
-from pytest_urlcontext.evidence.canaries import canaries_of, page_id
+from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, canaries_of, page_id
 from pytest_urlcontext.expectations.content import ExpectContent, MaxPageAge, MinReadDepth
 from tests.support.agents import model, turn, user
 from tests.support.calls import asking, call, calls, request
@@ -154,3 +156,22 @@ def sized(*sizes):
 )
 def test_comparing_depths_and_sizes(old, new, changes):
     assert [(change.kind, change.detail) for change in compare_calls(old, new, 0.1)] == changes
+
+
+@pytest.mark.parametrize(
+    "escape", [json.dumps, urllib.parse.quote, lambda text: text.encode("ascii", "xmlcharrefreplace").decode()]
+)
+def test_text_that_a_request_gave_in_escapes(escape):
+    text = "Cr\u00e8me br\u00fbl\u00e9e\n4711"
+    assert (
+        ExpectContent(text)
+        .verdict([call(gemini(A, text=text), A, prompt=escape(text))])
+        .endswith("gave the text to the model")
+    )
+    assert ExpectContent(text).verdict([call(gemini(A, text=json.dumps(text)), A)]) is None
+
+
+@pytest.mark.parametrize("status", ["SUCCESS", "ERROR"])
+def test_one_page_of_canaries_does_not_speak_for_another(status):
+    assert MinReadDepth(1).verdict([*read_to(SECOND), call(gemini((B, status)), B, prompt=CANARY_PROMPT)])
+    assert MinReadDepth(1).verdict([*read_to(SECOND), call(gemini((B, status)), B)]) is None

@@ -38,7 +38,7 @@ def test_only_read_as_takes_the_other_pages_status(made):
     assert READ_AS.verdict([made]) is None
     assert ExpectStatus("SUCCESS", url=A, read_as=FULL).verdict([made]) is None
     assert ExpectStatus("SUCCESS").verdict([made]).startswith("SUCCESS for 1 of 2 URLs")
-    assert likely_causes([made])[-1].endswith(f"{FULL} was read. If that is the same page, add read_as='{FULL}'")
+    assert likely_causes([made])[-1].count(f"{FULL} was read. If that is the same page, add read_as='{FULL}'")
     assert ExpectStatus("SUCCESS", read_as=LOGIN).verdict([made])
 
 
@@ -120,3 +120,18 @@ def test_hints():
     for version, hint in (("v1", "aliases exist only on v1beta"), ("v1beta", "unknown or retired")):
         sent = request(asking([A]).json, f"/{version}/models/gemini-flash-latest:generateContent")
         assert hint in hints(error(404, "NOT_FOUND"), sent)
+
+
+def test_one_page_does_not_go_to_whichever_url_is_asked_about():
+    two_steps = interaction((A, "ERROR"), (FULL, "SUCCESS"))
+    two_steps["steps"][0]["arguments"]["urls"] = [A]
+    two_steps["steps"] += [
+        step | {key: "2"} for step, key in zip(interaction((B, "ERROR"))["steps"], ("id", "call_id"), strict=False)
+    ]
+    for made in (call(two_steps, A, B, api="interactions"), call(gemini(FULL, (A, "ERROR"), (B, "ERROR")), A, B)):
+        assert sorted(not ExpectStatus("SUCCESS", url=url, read_as=FULL).verdict([made]) for url in (A, B)) == [
+            False,
+            True,
+        ]
+    two_steps["steps"].pop()
+    assert call(two_steps, A, api="interactions").gaps == (f"the model handed {B} to the tool, and no result came",)

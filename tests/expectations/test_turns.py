@@ -128,3 +128,40 @@ def test_a_failure_shows_a_turn_as_one():
         f"  ERROR   {A}  same",
         "  tokens: 500 tool, 20 prompt, 10 output, 530 total",
     ]
+
+
+def test_a_cache_that_is_shown_to_hold_the_tool_held_it_all_along():
+    skipping, reading = (
+        (reply, asking([url], tools=[], cachedContent="x")) for reply, url in ((gemini(tokens=None), B), (gemini(A), A))
+    )
+    assert ALL_READ.verdict(calls(skipping, reading)) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
+
+
+@every_api
+def test_a_step_that_gains_the_tool_must_read_what_the_user_asked_for(api):
+    (reply, first), second = turn(api, A, [], READ_B)
+    without_the_tool = request(first.json | {"tools": []}, first.url, host="")
+    made = calls(second) if api == "litellm" else calls((reply, without_the_tool), second)
+    assert ALL_READ.verdict(made) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
+
+
+def test_function_steps_after_a_turn_that_a_function_ended():
+    first, (_, ended) = turn("gemini", A, READ_A, [])
+    assert (
+        ALL_READ.verdict(calls(first, *turn("gemini", B, [], [], READ_B, name="u", history=ended.json["contents"])))
+        is None
+    )
+
+
+def test_a_result_that_is_sent_again_after_no_answer():
+    first, second = turn("gemini", A, READ_A, [])
+    malformed = gemini(text="", tokens=None, finish="MALFORMED_FUNCTION_CALL")
+    assert ALL_READ.verdict(calls(first, (malformed, second[1]), second)) is None
+
+
+@pytest.mark.parametrize("stop", ["pause_turn", "max_tokens"])
+def test_claude_is_asked_to_go_on(stop):
+    begun = claude(*claude_blocks(A), stop=stop)
+    history = [user("claude", A), {"role": "assistant", "content": begun["content"]}]
+    going_on = (claude(stop=stop), asking([], "claude", messages=history))
+    assert ALL_READ.verdict(calls((begun, asking([], "claude", messages=history[:1])), going_on)) is None

@@ -1,3 +1,5 @@
+import subprocess
+
 import pytest
 
 from tests.support.project import shows
@@ -108,3 +110,38 @@ def test_a_pinned_model_does_not_put_that_models_other_cassettes_in_the_run(proj
     project.write(GONE + "    @urlcontext('other')\n    def test_pinned(url_context): url_context.fetch(A)")
     project.record("--urlcontext-model=gemini-3.8-flash", "--urlcontext-model=other")
     shows(project.replay("--urlcontext-prune"), "deleted 0 unused cassettes")
+
+
+PARAMETERS = "@pytest.mark.parametrize({!r}, [{!r}])\n"
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "module"),
+    [
+        ("def test_old_name(url_context)", "def test_old(url_context)", "test_it.py"),
+        ("def test_a(url_context)", "def test_a(url_context)", "moved/test_there.py"),
+        ("@pytest.mark.vcr\ndef test_a(url_context)", "@pytest.mark.vcr\ndef test_b(url_context)", "test_it.py"),
+        (
+            *(
+                PARAMETERS.format(*x) + PARAMETERS.format(*y) + "def test_a(url_context, m, n)"
+                for x, y in (("ma", "nb"), ("nb", "ma"))
+            ),
+            "test_it.py",
+        ),
+    ],
+    ids=["renamed", "moved", "vcr", "reordered"],
+)
+def test_a_miss_names_the_cassette_that_lost_its_test(project, before, after, module):
+    neighbour = "\ndef test_same_request(url_context): url_context.fetch(A)\n"
+    project.write(f"{before}: url_context.fetch(A){neighbour}")
+    project.record()
+    project.write(neighbour)
+    project.write(f"{after}: url_context.fetch(A){neighbour * (module == 'test_it.py')}", module)
+    files = project.snapshot()
+    for selection in (["-k", "same_request"], []):
+        result = project.replay("--urlcontext-prune", *selection)
+        assert project.snapshot() == files
+    (command,) = (line for line in dict.fromkeys(result.outlines) if line.startswith(("  mv ", "  mkdir ")))
+    subprocess.run(command, shell=True, check=True)
+    project.replay("--urlcontext-prune").assert_outcomes(passed=2)
+    assert sorted(project.snapshot().values()) == sorted(files.values())

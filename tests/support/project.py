@@ -9,6 +9,7 @@ from importlib.metadata import version
 
 KEY = "AIzaSyTheKeyOfTheseTests0123456789abcde"
 KEY_VARIABLES = ("GEMINI_API_KEY", "ANTHROPIC_API_KEY")
+HAS_INTERACTIONS = not version("google-genai").startswith("1.")
 PRELUDE = """\
 import pytest
 from pytest_urlcontext import *
@@ -23,6 +24,9 @@ def summarise(url, model="app-model", client=None):
 """
 
 
+_PATCHED_ONCE = ("responses", "respx", "brotli", "zstandard", "time_machine", "websockets.sync.client")
+
+
 def preload():
     """pytester forgets the modules that a run imports, and these are slow or unsafe to import twice."""
     import pytest_urlcontext
@@ -30,7 +34,15 @@ def preload():
     ours = [each.name for each in pkgutil.walk_packages(pytest_urlcontext.__path__, "pytest_urlcontext.")]
     others = ["aiohttp", "requests", "httpcore", "httpcore2", "genai_prices", "genai_prices.data", "tenacity"]
     others += ["google.genai.interactions", "google.oauth2.service_account", "anyio._backends._asyncio"]
-    for name in [*ours, *others, "vcr.stubs.aiohttp_stubs", "pytest_recording._vcr", "difflib", "hypothesis"]:
+    for name in [
+        *ours,
+        *others,
+        "vcr.stubs.aiohttp_stubs",
+        "pytest_recording._vcr",
+        "difflib",
+        "hypothesis",
+        *_PATCHED_ONCE,
+    ]:
         if importlib.util.find_spec(name):
             importlib.import_module(name)
 
@@ -40,6 +52,7 @@ class Project:
         self.pytester, self.service, self.path = pytester, service, pytester.path
         self._monkeypatch = monkeypatch
         self._isolated = False
+        self._program = None
         for name in ("GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL", "ANTHROPIC_BASE_URL"):
             monkeypatch.setenv(name, service.url)
         monkeypatch.setenv("COLUMNS", "200")
@@ -61,10 +74,16 @@ class Project:
         # Older pytest-asyncio leaves an event loop open, whose warning would fail some later test of ours.
         self._isolated |= "mark.asyncio" in source
 
+    def use(self, program):
+        """Run the pytest of another environment."""
+        self._program = program
+
     def run(self, *args, key=None, process=False):
         with self._monkeypatch.context() as patch:
             for name in KEY_VARIABLES if key else ():
                 patch.setenv(name, key)
+            if self._program:
+                return self.pytester.run(self._program, *args)
             return (
                 self.pytester.runpytest_subprocess if process or self._isolated else self.pytester.runpytest_inprocess
             )(*args)

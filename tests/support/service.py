@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 @dataclass
 class Reply:
-    """`cut` closes the connection that many bytes short of the promised length."""
+    """`cut` closes the connection that many bytes short of the promised length, and a `code` of None at once."""
 
     body: object = b""
     code: int = 200
@@ -73,6 +73,8 @@ class _Handler(BaseHTTPRequestHandler):
         reply = self.server.queue.pop(0) if self.server.queue else self.server.respond(seen)
         reply = reply if isinstance(reply, Reply) else Reply(reply)
         data = reply.encoded()
+        if reply.code is None:
+            return
         threading.Event().wait(reply.delay)
         with suppress(ConnectionError):  # a client may have given up
             self.send_response(reply.code)

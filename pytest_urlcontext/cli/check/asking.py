@@ -17,7 +17,7 @@ from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.intercept.patching import intercepting
 from pytest_urlcontext.live.quota import Quota
-from pytest_urlcontext.recording.keeping import keep
+from pytest_urlcontext.recording.keeping import Ending, keep
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.wire.model_request import ModelRequest
 
@@ -72,7 +72,7 @@ class Asker:
             raise InputError(f"{last.error} ({likely_causes([last])[0].replace('--urlcontext-', '--')})")
         try:
             if not recorder.log.outage():  # after each sample, so that a resumed run repeats none
-                keep(recorder, f"{MODULE}.py::{page.test}", page.model, len(recorder.log.entries()), broke_off=False)
+                keep(recorder, f"{MODULE}.py::{page.test}", page.model, Ending(len(recorder.log.entries())))
         except CassetteError as error:
             raise InputError(str(error)) from None
 

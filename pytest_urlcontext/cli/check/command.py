@@ -12,12 +12,13 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from urllib.parse import urlsplit
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.cli.check import results
 from pytest_urlcontext.cli.check.lists import Found, read_list
-from pytest_urlcontext.cli.check.pages import Page, pages_of
+from pytest_urlcontext.cli.check.pages import Page, pages_of, with_credentials_escaped
 from pytest_urlcontext.cli.check.spec import Spec
 from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.client import DEFAULT_MODEL
@@ -40,11 +41,14 @@ def check(options: Namespace) -> int:
     """Raises InputError."""
     models = list(dict.fromkeys(options.model or [DEFAULT_MODEL]))
     found = _gather(options.urls, options.sources or [], options.encoding)
-    pages = pages_of(found.urls, models)
     spec = Spec(options.save) if options.save else None
     if spec:
         spec.check_unedited()
-    _get_consent(sum(options.times - _saved(page, options.save, options.times) for page in pages), options)
+    saved = 0
+    if options.save and options.save.is_dir():
+        saved = sum(_saved(page, options.save, options.times) for page in pages_of(found.urls, models))
+    _get_consent(len(found.urls) * len(models) * options.times - saved, options)
+    pages = pages_of(found.urls, models)
     stopped = None
     try:
         _ask(pages, options)
@@ -77,7 +81,7 @@ def _gather(given: Sequence[str], sources: Sequence[str], encoding: str | None) 
         found.urls += listed.urls
         found.skipped += [f"{name}, {each}" for each in listed.skipped]
     distinct: dict[str, str] = {}
-    for url in found.urls:
+    for url in map(with_credentials_escaped, found.urls):
         distinct.setdefault(normalise(url), url)
     urls = list(distinct.values())
     repeats = len(found.urls) - len(urls)
@@ -97,10 +101,11 @@ def _checked(url: str) -> str:
         raise InputError(f"{url} is a file: to check the URLs in it, write --from {shlex.quote(url)}")
     try:
         url.encode()
+        parts = urlsplit(url if "://" in url else f"//{url}")
         (listed,) = for_fetch(url).urls or ()
-    except ValueError as error:
-        raise InputError(f"{url!r} is not one URL: {str(error).partition(':')[0]}") from None
-    if "://" not in listed and ("." not in listed or " " in listed):
+    except ValueError:
+        raise InputError(f"{url!r} is not one URL, or is malformed") from None
+    if not parts.hostname or ("://" not in listed and ("." not in listed or " " in listed)):
         raise InputError(f"{url!r} is not a URL")
     return listed
 
@@ -108,7 +113,7 @@ def _checked(url: str) -> str:
 def _saved(page: Page, folder: Path | None, times: int) -> int:
     """How many of its samples need no request. A rejection ends them."""
     try:
-        cassette = load_cassette(path := page.cassette_in(folder), str(path)) if folder and folder.is_dir() else None
+        cassette = load_cassette(path := page.cassette_in(folder), str(path)) if folder else None
     except CassetteError as error:
         raise InputError(f"{error}. Restore it, or delete it") from None
     calls = [call for call in cassette.calls() if call.requested_urls == (page.shown,)] if cassette else []

@@ -8,10 +8,11 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from pytest_urlcontext.cassette.names import slug, with_model
 from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.redaction import is_a_credential
 from pytest_urlcontext.evidence.result import CassetteInfo, Outcome, Source
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import known_sum, turns_of
@@ -21,6 +22,9 @@ from pytest_urlcontext.scrubbing.secrets import Secrets
 
 MODULE = "test_urls"
 _LONGEST_NAME = 52
+_PLAIN = re.compile(r"[\w:/.-]*(\?[\w=&%-]*)?", re.ASCII)
+_USERINFO = re.compile(r"(?<=://)[^/:@]+:(?!\d+(?:[/?#]|$))[^@]*(?=@)")
+_PARAMETER = re.compile(r"(?<=[?&#])([\w.-]+)=([^&#]*)")
 
 
 @dataclass
@@ -67,6 +71,19 @@ class Page:
         errors = [str(call.error) for call in self.calls if call.error]
         hints = [cause for turn in turns_of(self.calls) for cause in causes_of(turn)]
         return list(dict.fromkeys(filter(None, [self.outage, *errors, *hints])))
+
+
+def with_credentials_escaped(url: str) -> str:
+    """The same address. Redaction is made for prose, and would stop at a bracket or an accent in a password."""
+
+    def escape(parameter: re.Match[str]) -> str:
+        name, value = parameter.groups()
+        return f"{name}={quote(value, safe='%+/=')}" if is_a_credential(name, value) else parameter[0]
+
+    if _PLAIN.fullmatch(url):
+        return url
+    url = _USERINFO.sub(lambda userinfo: quote(userinfo[0], safe="%:"), url)
+    return _PARAMETER.sub(escape, url)
 
 
 def pages_of(urls: Sequence[str], models: Sequence[str]) -> list[Page]:

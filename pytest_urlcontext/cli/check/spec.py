@@ -45,9 +45,10 @@ class Spec:
             raise InputError(f"{self.path} has been edited, so it is not overwritten. Save in another folder")
 
     def write(self, pages: Sequence[Page], models: Sequence[str]) -> int:
-        """Gives the number of tests. A page that is not done has none yet."""
+        """Gives the number of tests. A page that is not done has none yet, and an outage shortens no spec."""
         done = [list(group) for _, group in groupby((page for page in pages if not page.outage), lambda p: p.function)]
-        if not done:
+        had = self.path.read_text("utf-8").count("\ndef test_") if self.path.exists() else 0
+        if not done or (len(done) < had and any(page.outage for page in pages)):
             return 0
         self.check_unedited()
         tests = [_test(group, several=len(models) > 1) for group in done]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -14,6 +15,7 @@ FixtureDef = Any
 _FIRST_USE = threading.Lock()
 # The session-scoped twin of each is registered first, and so lies beneath it.
 _HAVE_A_TWIN = ("url_context", "url_context_model")
+_XUNIT = re.compile(r"_(?:unittest|xunit)_(setUpClass|setup_class|setup_module)_fixture_")
 _NEVER_CALL_A_MODEL = ("_pytest", "pytest_urlcontext", "pytest_recording", "pytest_asyncio", "anyio", "xdist")
 
 
@@ -30,8 +32,24 @@ def definitions(item: pytest.Item, names: Iterable[str]) -> Iterator[FixtureDef]
 
 def shared_fixtures(item: pytest.Item) -> list[FixtureDef]:
     """Those of wider scope than a function that could call a model."""
-    wide = (each for each in definitions(item, getattr(item, "fixturenames", ())) if each.scope != "function")
-    return [each for each in wide if not str(each.func.__module__).startswith(_NEVER_CALL_A_MODEL)]
+    return list(filter(may_be_shared, definitions(item, getattr(item, "fixturenames", ()))))
+
+
+def may_be_shared(fixture: FixtureDef) -> bool:
+    if fixture.scope == "function":
+        return False
+    return name_of(fixture) != fixture.argname or not str(fixture.func.__module__).startswith(_NEVER_CALL_A_MODEL)
+
+
+def name_of(fixture: FixtureDef) -> str:
+    """pytest wraps `setUpClass`, `setup_class` and `setup_module` in fixtures of its own."""
+    wrapped = _XUNIT.match(fixture.argname)
+    return wrapped[1] if wrapped else str(fixture.argname)
+
+
+def asked_for_so_far(item: pytest.Item) -> list[FixtureDef]:
+    """With those that the test or a fixture has asked for at run time."""
+    return list(getattr(getattr(item, "_request", None), "_fixture_defs", {}).values())
 
 
 def dependencies(item: pytest.Item, fixture: FixtureDef) -> list[str]:

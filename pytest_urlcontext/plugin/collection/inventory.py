@@ -53,7 +53,7 @@ def known_test(item: pytest.Item) -> KnownTest:
             stems += [stem, without_repeat(stem, item)]
         if mark.name in ("vcr", "default_cassette"):
             borrowed += [Path(arg).name.removesuffix(".yaml") for arg in mark.args]
-    fixtures = [f"fixture.{each.argname}" for each in fixture_graph.shared_fixtures(item)]
+    fixtures = [f"fixture.{fixture_graph.name_of(each)}" for each in fixture_graph.shared_fixtures(item)]
     return KnownTest(
         nodeid=item.nodeid,
         owners=[redact_urls(paths.name_in_module(item)).partition("[")[0], *fixtures],

@@ -25,7 +25,7 @@ from pytest_urlcontext.plugin.collection.paths import shown
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import expectations_of
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.recording.keeping import changes_since_stored, keep
+from pytest_urlcontext.recording.keeping import Ending, changes_since_stored, keep
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.wire.model_request import ModelRequest
@@ -72,14 +72,17 @@ class Owner(ABC):
     def _compare(self, name: str, in_body: int) -> None:
         self.changes = changes_since_stored(self.recorder, name, self.model, in_body, self.settings.token_tolerance)
 
-    def _keep(self, name: str, label: str | None, in_body: int, broke_off: bool) -> None:
+    def _keep(self, name: str, label: str | None, ending: Ending) -> None:
         file = self.file
         try:
-            self.not_replaced = keep(self.recorder, label, self.model, in_body, broke_off)
+            self.not_replaced = keep(self.recorder, label, self.model, ending)
         except CassetteError as error:
             raise failure(f"The cassette {error}.") from None
         if file.saved and file.stored and file.mode == "rewrite" and not file.provisional:
-            self._compare(name, in_body)
+            self._compare(name, ending.in_body)
+
+    def _records(self, went_wrong: bool) -> bool:
+        return not went_wrong or bool(self.file.filters.setting("record_on_exception", True))
 
     def expects(self, error: ApiError, from_the_suite: bool) -> bool:
         checks = [check for test in self._tests for _, check in expectations_of(test)]

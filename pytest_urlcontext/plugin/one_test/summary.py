@@ -45,7 +45,7 @@ def summary_of(test: WatchedTest) -> TestSummary:
         outcome=test.outcome,
         mode=test.file.mode,
         address=commands.address(test.item) if test.outcome == "inconclusive" else "",
-        paths=[str(owner.file.path) for owner in owners if owner.file.mode != "live"],
+        paths=[str(fixture.path) for fixture in test.shared] + [str(test.file.path)] * (test.file.mode != "live"),
         not_replaced={owner.file.name: owner.not_replaced for owner in owners if owner.not_replaced},
         reconstructed=[info.path for owner in owners if (info := owner.file.info) and info.origin == "reconstructed"],
         drifted=[owner.file.name for owner in owners if owner.recorder.drifted],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 
 import pytest
@@ -18,7 +19,9 @@ from pytest_urlcontext.plugin.markers import MarkerError, expectations_of
 from pytest_urlcontext.plugin.one_test import verdict
 from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.setup import mode_of, set_up
-from pytest_urlcontext.plugin.one_test.shared_fixtures import SharedFixture, SharedFixtures
+from pytest_urlcontext.plugin.one_test.shared_fixture import SharedFixture
+from pytest_urlcontext.plugin.one_test.sharing import Sharing
+from pytest_urlcontext.recording.keeping import Ending
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.stub.script import UrlContextStub
 
@@ -42,8 +45,7 @@ class WatchedTest(Owner):
         self._broke_off = False
         self._stub: UrlContextStub | None = None
         self._stack = ExitStack()
-        for fixture in SharedFixtures.of(self.config).used_by(item):
-            self.include(fixture)
+        self.include(Sharing.of(self.config).used_by(item))
 
     @property
     def file(self) -> CassetteFile:
@@ -59,7 +61,7 @@ class WatchedTest(Owner):
     @property
     def owners(self) -> list[Owner]:
         """Whose calls are judged in this test."""
-        return [*self.shared, self]
+        return [*(fixture for fixture in self.shared if fixture.is_used), self]
 
     @property
     def all_changes(self) -> list[Change] | None:
@@ -67,10 +69,10 @@ class WatchedTest(Owner):
         own = {"test": self.name, "model": self.model}
         return [change.model_copy(update=own) for changes in compared for change in changes] if compared else None
 
-    def include(self, fixture: SharedFixture) -> None:
-        self.recorder.unseen |= fixture.recorder.unseen
-        if fixture.is_used:
+    def include(self, fixtures: Sequence[SharedFixture]) -> None:
+        for fixture in (each for each in fixtures if each not in self.shared):
             self.shared.append(fixture)
+            self.recorder.unseen |= fixture.recorder.unseen
             self.recorder.log.include(fixture.recorder.log)
 
     def open(self, request: pytest.FixtureRequest) -> None:
@@ -78,7 +80,7 @@ class WatchedTest(Owner):
         self.model = str(request.getfixturevalue("url_context_model")) if takes_model else None
         failed_before = self.item.stash.get(_RECORDED_A_FAILED_TRY, False)
         self._file, self.recorder.vcr = set_up(request, self.model, scripted, failed_before)
-        for fixture in SharedFixtures.of(self.config).used_by(self.item):
+        for fixture in self.shared:
             fixture.take_settings(self.item)  # for a teardown that calls the model
         if scripted:
             self.script()
@@ -102,6 +104,7 @@ class WatchedTest(Owner):
     def judge(self, raised: BaseException | None) -> BaseException | None:
         """What the test ends with: what its body raised, a failure of ours, or nothing."""
         self._in_body = len(self.recorder.log.entries())
+        self.include(Sharing.of(self.config).used_by(self.item))
         if lines := self.missing_evidence():
             return failure(*lines)
         if isinstance(raised, pytest.skip.Exception | pytest.xfail.Exception):
@@ -162,7 +165,7 @@ class WatchedTest(Owner):
         self._stack.close()
         lacking, file = self.missing_evidence(), self.file
         if self._in_body is not None and not lacking and self._is_worth_keeping():
-            self._keep(self.name, paths.label_of(self.item), self._in_body, self._broke_off)
+            self._keep(self.name, paths.label_of(self.item), Ending(self._in_body, self._broke_off))
             if file.saved and self.outcome == "failed" and (file.stored is None or file.provisional):
                 self.item.stash[_RECORDED_A_FAILED_TRY] = True
         elif file.mode == "verify" and self.recorder.log.outage():
@@ -176,8 +179,7 @@ class WatchedTest(Owner):
     def _is_worth_keeping(self) -> bool:
         if self.outcome == "skipped" and self._broke_off and self.file.stored is None:
             return False
-        went_wrong = self._broke_off or self.outcome == "failed"
-        return not went_wrong or bool(self.file.filters.setting("record_on_exception", True))
+        return self._records(went_wrong=self._broke_off or self.outcome == "failed")
 
     def _had_only_an_outage(self) -> bool:
         recorders = [owner.recorder for owner in self.owners]

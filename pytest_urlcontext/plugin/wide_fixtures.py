@@ -1,0 +1,32 @@
+"""Session-scoped twins of two of our fixtures. A test gets them if a fixture of wider scope asks for one."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+from pytest_urlcontext.plugin.fixtures import build_url_context
+from pytest_urlcontext.plugin.options import Settings
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.client.url_context import UrlContext
+
+
+@pytest.fixture(scope="session")
+def url_context(
+    pytestconfig: pytest.Config, url_context_model: str, url_context_client_options: dict[str, Any]
+) -> UrlContext:
+    """The same, for a class, module, package or session fixture."""
+    from pytest_urlcontext.plugin.one_test.owner import answering_now
+
+    return build_url_context(
+        pytestconfig, url_context_model, url_context_client_options, partial(answering_now, pytestconfig)
+    )
+
+
+@pytest.fixture(scope="session")
+def url_context_model(request: pytest.FixtureRequest, _urlcontext_settings: Settings) -> str:
+    """The same, for a class, module, package or session fixture."""
+    return str(getattr(request, "param", _urlcontext_settings.models[0]))
