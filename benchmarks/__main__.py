@@ -1,13 +1,14 @@
 """`make bench`. It prints figures and judges nothing; docs/performance.md has the method."""
 
 import argparse
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from benchmarks import stacks
+from benchmarks import large, stacks
 from benchmarks.runner import Cost, Suite, program, set_up_environments, timed
 from tests.support.replies import like_the_service
 from tests.support.service import Service
@@ -69,7 +70,7 @@ def idle(make: MakeSuite, rounds: int) -> None:
 def main() -> None:
     parts = {part.__name__: part for part in (replay, growth, idle)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("part", nargs="?", choices=[*parts, "all"], default="replay")
+    parser.add_argument("part", nargs="?", choices=[*parts, "large", "all"], help="default: replay and large")
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     print(set_up_environments())
@@ -81,10 +82,13 @@ def main() -> None:
             return suite
 
         for name, part in parts.items():
-            if arguments.part in (name, "all"):
+            if (arguments.part or "replay") in (name, "all"):
                 part(make, arguments.rounds)
         if service.seen:
             raise SystemExit("a timed run went to the server instead of replaying")
+        if arguments.part in (None, "large", "all"):
+            service.respond, service.seen = large.respond, deque(maxlen=1)
+            large.compare(make, arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -128,6 +128,7 @@ class Call(Frozen):
     steady_digest: str | None = None
     """The same for requests that differ also in clocks, ids and what `ignore=` matches. Set for comparisons."""
     api_version: str | None = None
+    """Of a call whose model was not found, since that may be why."""
     turn: int | None = None
     """Calls of one test with the same number are one turn. None in a turn of one call."""
     fixture: str | None = None

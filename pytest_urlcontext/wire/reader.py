@@ -47,13 +47,15 @@ class Hop:
         request, answer = self.request, self.answer
         if request.endpoint.api is None:
             return None
-        conversation, version = request.conversation, _API_VERSION.search(request.http.url.partition("?")[0])
+        conversation = request.conversation
+        not_found = self.error is not None and self.error.code == 404
+        version = _API_VERSION.search(request.http.url.partition("?")[0]) if not_found else None
         self_report = any(prompt.startswith(SELF_REPORT_PROMPT) for prompt in conversation.prompts[-1:])
         mentioned = conversation.other_urls if conversation.tool_enabled else ()
         asked = set(map(normalise, request.urls if mentioned else ()))
         return Call(
             api=request.endpoint.api,
-            api_version=version and version[1],
+            api_version=version[1] if version else None,
             model=request.endpoint.model,
             model_version=answer.model_version,
             tool_enabled=conversation.tool_enabled,

@@ -237,7 +237,7 @@ BY_ITSELF = """class Own(httpx.BaseTransport):
 def test_a_mock_or_a_way_round_is_refused_by_name(suite, body, name):
     suite.now(body, "@pytest.mark.urlcontext")
     for options in ([], ["--record-mode=once"], ["--urlcontext-verify"]):
-        result = suite.replay(*options, "--tb=line", key=KEY)
+        result = suite.replay(*options, key=KEY)
         result.assert_outcomes(failed=1)
         assert name in result.stdout.str().partition("= FAILURES =")[2]
     assert suite.cassettes() == []

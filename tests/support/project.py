@@ -7,9 +7,13 @@ import pkgutil
 import textwrap
 from importlib.metadata import version
 
+import pytest
+
 KEY = "AIzaSyTheKeyOfTheseTests0123456789abcde"
 KEY_VARIABLES = ("GEMINI_API_KEY", "ANTHROPIC_API_KEY")
 HAS_INTERACTIONS = not version("google-genai").startswith("1.")
+# What the plugin says of a feature that the lowest versions lack.
+_TOO_OLD = ["needs google-genai"] * (not HAS_INTERACTIONS) + ["needs a newer vcrpy"] * version("vcrpy").startswith("8.")
 PRELUDE = """\
 import pytest
 from pytest_urlcontext import *
@@ -84,9 +88,11 @@ class Project:
                 patch.setenv(name, key)
             if self._program:
                 return self.pytester.run(self._program, *args)
-            return (
-                self.pytester.runpytest_subprocess if process or self._isolated else self.pytester.runpytest_inprocess
-            )(*args)
+            isolated = process or self._isolated
+            result = (self.pytester.runpytest_subprocess if isolated else self.pytester.runpytest_inprocess)(*args)
+        if lacking := next((message for message in _TOO_OLD if message in result.stdout.str()), None):
+            pytest.skip(f"on these versions, what the test uses {lacking}")
+        return result
 
     def live(self, *args, **options):
         return self.run(*args, key=KEY, **options)
