@@ -69,7 +69,9 @@ def naming(name: str) -> Iterator[None]:
         raise CassetteError(
             f"{name} is not a whole cassette: {'.'.join(map(str, first['loc']))}: {first['msg']}"
         ) from error
-    except ValueError as error:
+    except RecursionError as error:
+        raise CassetteError(f"{name} is nested too deeply") from error
+    except (ValueError, TypeError) as error:
         raise CassetteError(f"{name} cannot be used: {error}") from error
 
 

@@ -43,6 +43,7 @@ class Matcher:
         self.suite: SuiteRules | None = None
         self._scrubber, self._filters = scrubber, filters
         self._plays: Counter[int] = Counter()
+        self._next = 0
         self._lock = threading.Lock()
         self._requests = {
             place: (each.scrubbed(scrubber) if each.foreign else each).model_request
@@ -53,6 +54,9 @@ class Matcher:
     def take(self, request: ModelRequest, unscrubbed: Request, repeat: bool, strict: bool) -> Match | None:
         """`request` is as it would be stored. With `repeat`, the last match plays again once all are played."""
         with self._lock:
+            if (place := self._next_if_the_same(request)) is not None:
+                self.plays[place] += 1
+                return Match(place)
             again = None
             for match in self.matches(request, unscrubbed, strict):
                 if not self.plays[match.place]:
@@ -111,7 +115,16 @@ class Matcher:
     def outline(self, request: ModelRequest, ignored: Ignored | None = None) -> Outline:
         return Outline(request, ignored or self.ignored, self._is_given)
 
+    def _next_if_the_same(self, request: ModelRequest) -> int | None:
+        """Most tests make the very same requests in the same order, and that needs no index."""
+        while self._plays[self._next]:
+            self._next += 1
+        stored = None if self.suite else self._requests.get(self._next)
+        return self._next if stored and stored.is_the_same_as(request) else None
+
     def _by_body(self, request: ModelRequest, unscrubbed: Request) -> Iterator[int]:
+        if not self._requests:
+            return
         yield from self._exact.get(request.key, ())
         # A dummy credential may be a word that the recorded prompt holds unscrubbed.
         yield from self._exact.get(replace(request, http=unscrubbed).key, ())

@@ -12,6 +12,8 @@ from typing import Any
 
 import yaml
 
+from pytest_urlcontext.wire.abridgement import Abridgement
+
 MOST_REPEATED = 64 * 2**20
 """How many characters aliases may add to those of the file."""
 MAX_DEPTH = 100
@@ -23,7 +25,8 @@ _YAML = "tag:yaml.org,2002:"
 # Older vcrpy wrote these for plain strings and tuples.
 _AS_PLAIN = {None, "!", *(_YAML + tag for tag in ("str", "map", "seq"))}
 _AS_PLAIN |= {f"{_YAML}python/{tag}" for tag in ("str", "unicode", "tuple")}
-_SCALARS = {_YAML + tag for tag in ("null", "bool", "int", "float", "binary")}
+_NUMBERS = {_YAML + tag for tag in ("int", "float")}
+_SCALARS = _NUMBERS | {_YAML + tag for tag in ("null", "bool", "binary")}
 _LONGEST_NUMBER = 40
 
 
@@ -46,18 +49,19 @@ def decode(data: bytes) -> str:
 
 def load(text: str) -> Any:
     try:
-        return _Builder(_Loader(text), len(text) + MOST_REPEATED).document()
+        return _Builder(text).document()
     except yaml.MarkedYAMLError as error:
         where = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise BadYamlError(f"is cut off or is not valid YAML: {error.problem}{where}") from None
-    except (yaml.YAMLError, ValueError, KeyError) as error:
+    except (yaml.YAMLError, ValueError, LookupError) as error:
         raise BadYamlError(f"is not valid YAML: {' '.join(str(error).split())}") from None
 
 
 class _Builder:
-    def __init__(self, loader: Any, most_characters: int) -> None:
-        self._most_characters = most_characters
-        self._next = loader.get_event
+    def __init__(self, text: str) -> None:
+        self._most_characters = len(text) + MOST_REPEATED
+        abridgement = Abridgement()
+        self._next, self._restored = _Loader(abridgement.shortened(text)).get_event, abridgement.restored
         self._anchors: dict[str, tuple[Any, int, int, int]] = {}
         self._values = self._characters = self._deepest = 0
 
@@ -108,7 +112,7 @@ class _Builder:
         return mapping.pop("<<") | mapping if type(mapping.get("<<")) is dict else mapping
 
     def _scalar(self, event: Any) -> Any:
-        text, tag = event.value, event.tag
+        text, tag = self._restored(event.value), event.tag
         self._values += 1
         self._characters += len(text)
         if self._values > MAX_VALUES:
@@ -117,6 +121,8 @@ class _Builder:
             return _plain(text) if event.implicit[0] and len(text) <= _LONGEST_NUMBER else text
         if tag not in _AS_PLAIN and tag not in _SCALARS:
             raise _unsafe(event)
+        if tag in _NUMBERS and len(text) > _LONGEST_NUMBER:  # one in base 60 takes quadratic time
+            raise LimitError(f"has a number of over {_LONGEST_NUMBER} characters {_at(event)}")
         return _tagged(tag, text)
 
     def _check(self, depth: int) -> None:

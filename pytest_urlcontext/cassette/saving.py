@@ -13,8 +13,10 @@ import yaml
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
 from pytest_urlcontext.cassette.layouts import Notes
 from pytest_urlcontext.cassette.loading import MAX_BYTES, parse_cassette
+from pytest_urlcontext.wire.abridgement import Abridgement
 from pytest_urlcontext.wire.bodies import dumped, rewrite
 from pytest_urlcontext.wire.endpoint import endpoint_of
+from pytest_urlcontext.wire.shapes import map_strings
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
@@ -37,15 +39,18 @@ def save_cassette(path: Path, name: str, cassette: Cassette) -> None:
         document["metadata"] = cassette.metadata
     document["version"] = 1
     try:
-        if path.suffix == ".json":
-            text = json.dumps(document, indent=2) + "\n"
-        else:
-            text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
+        text = json.dumps(document, indent=2) + "\n" if path.suffix == ".json" else _yaml_text(document)
         data = within_limit(text.encode())
         parse_cassette(text, "it")  # a file that we could not read back must not replace one that we can
         write_whole(path, data)
     except (CassetteError, OSError, TypeError, yaml.YAMLError) as error:
         raise CassetteError(f"{name} was not written: {error}") from None
+
+
+def _yaml_text(document: dict[str, Any]) -> str:
+    abridgement = Abridgement()
+    short = document | {"interactions": map_strings(document["interactions"], abridgement.shortened)}
+    return abridgement.restored(yaml.dump(short, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20))
 
 
 def within_limit(data: bytes) -> bytes:

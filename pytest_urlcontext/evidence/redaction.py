@@ -30,13 +30,19 @@ _KEY = re.compile(r"(.*[_-])?key", re.IGNORECASE)
 _SHORTEST_KEY = 16
 _AUTH = re.compile(r"auth(orization)?|pass", re.IGNORECASE)
 _SHORTEST_AUTH = 8
+# Of URLs inside one another. Below it every value goes unread, which keeps the time linear.
+_DEEPEST = 8
 
 
 def redact_urls(text: str, found: Callable[[str], object] = lambda secret: None) -> str:
     """Replace the credentials in every URL in `text`, telling `found` of each. Idempotent."""
+    return _redact_all(text, found, 0)
+
+
+def _redact_all(text: str, found: Callable[[str], object], depth: int) -> str:
     if ("@" not in text and "=" not in text) or (":" not in text and "?" not in text):
         return text
-    return _URL.sub(lambda url: _redact(url[0], found), text)
+    return _URL.sub(lambda url: _redact(url[0], found, depth), text)
 
 
 def is_a_credential(name: str, value: str) -> bool:
@@ -47,7 +53,7 @@ def is_a_credential(name: str, value: str) -> bool:
     return bool(long_enough or _SIGNATURE.fullmatch(name) or _CREDENTIAL.fullmatch(name))
 
 
-def _redact(url: str, found: Callable[[str], object]) -> str:
+def _redact(url: str, found: Callable[[str], object], depth: int) -> str:
     # A URL that is signed anew in each run has a new time too, and would never replay.
     signed = any(_SIGNATURE.fullmatch(match[2]) for match in _PARAMETER.finditer(url))
 
@@ -59,10 +65,11 @@ def _redact(url: str, found: Callable[[str], object]) -> str:
         separator, name, value = match.groups()
         if is_a_credential(name, value):
             found(value)
-        elif not (signed and _SIGNING_TIME.fullmatch(name)):
+        elif depth < _DEEPEST and not (signed and _SIGNING_TIME.fullmatch(name)):
             nested = unquote(value)
-            redacted = nested if nested == value else redact_urls(nested, found)
+            redacted = nested if nested == value else _redact_all(nested, found, depth + 1)
             return match[0] if redacted == nested else f"{separator}{name}={quote(redacted, safe='')}"
         return f"{separator}{name}={REDACTED}"
 
-    return _PARAMETER.sub(parameter, _USERINFO.sub(userinfo, url))
+    # A value that is replaced may have held the slash which kept an `@` out of the host.
+    return _USERINFO.sub(userinfo, _PARAMETER.sub(parameter, _USERINFO.sub(userinfo, url)))

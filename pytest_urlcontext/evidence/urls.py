@@ -12,9 +12,10 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 _ENDS_A_URL = (
     "\u2018\u201c\u201d\u00ab\u00bb\u2014\u2026\u3001\u3002\u300c-\u3011\uff01\uff08\uff09\uff0c\uff1a\uff1b\uff1f"
 )
-_REST = rf"""(?:(?![,;|]'?https?://|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])+"""
-_CANDIDATE = re.compile(f"https?://{_REST}", re.IGNORECASE)
-_BARE_CANDIDATE = re.compile(rf"(?<![\w/@.=-])www\.{_REST}")
+_REST = re.compile(rf"""(?:(?![,;|]'?https?://|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])*+""", re.IGNORECASE)
+# Each starts with plain text, which lets a search skip ahead.
+_SCHEME = re.compile("://(?:(?<=(https)://)|(?<=(http)://))", re.IGNORECASE)
+_WWW = re.compile(r"www\.(?<![\w/@.=-]www\.)")
 _BRACKET = re.compile(r"[()\[\]{}]")
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 _TRAILING = ".,;:!?'*|\u2019"
@@ -27,38 +28,47 @@ _SCHEME_AND_WWW = re.compile(r"^(https?://)?(www\.)?")
 
 def extract_urls(text: str) -> tuple[str, ...]:
     """The distinct http(s) URLs in `text`, without the punctuation or Markdown around them."""
-    return _found(_CANDIDATE, text) if "://" in text else ()
+    return _found(_SCHEME, text) if "://" in text else ()
 
 
 def extract_bare_urls(text: str) -> tuple[str, ...]:
     """Those that start `www.` and have no scheme."""
-    return tuple(url for url in _found(_BARE_CANDIDATE, text) if "." in url[4:]) if "www." in text else ()
+    return tuple(url for url in _found(_WWW, text) if "." in url[4:]) if "www." in text else ()
 
 
-def _found(candidate: re.Pattern[str], text: str) -> tuple[str, ...]:
+def _found(start: re.Pattern[str], text: str) -> tuple[str, ...]:
+    """A run of URL characters may hold many URLs between its brackets, and is read only once."""
     urls = []
-    position = 0
-    while match := candidate.search(text, position):
-        url = _up_to_unbalanced_bracket(match[0])
-        position = match.start() + len(url)
+    position = run_end = 0
+    while match := start.search(text, position):
+        begin, position = match.start(match.lastindex or 0), match.end()
+        if position > run_end:
+            run_end = _REST.match(text, position).end()  # type: ignore[union-attr]
+            past = _balanced_brackets(text, position, run_end)
+        while (bracket := _BRACKET.search(text, position, run_end)) and bracket.start() in past:
+            position = past[bracket.start()]
+        position = bracket.start() if bracket else run_end
+        url = text[begin:position]
         # `_` and `~` may end a real URL, so they go only where they also opened it.
-        opener = text[max(match.start() - 1, 0) : match.start()]
+        opener = text[max(begin - 1, 0) : begin]
         url = url.rstrip(_TRAILING + (opener if opener in "_~" else ""))
         if not url.endswith("://") and url.lower().startswith(("http://", "https://", "www.")):
             urls.append(url)
     return tuple(dict.fromkeys(urls))
 
 
-def _up_to_unbalanced_bracket(url: str) -> str:
-    opened: list[re.Match[str]] = []
-    for bracket in _BRACKET.finditer(url):
+def _balanced_brackets(text: str, start: int, end: int) -> dict[int, int]:
+    """From the place of each bracket that is closed again, to the place after its closer."""
+    past: dict[int, int] = {}
+    opened: list[int] = []
+    for bracket in _BRACKET.finditer(text, start, end):
         if bracket[0] not in _CLOSERS:
-            opened.append(bracket)
-        elif opened and opened[-1][0] == _CLOSERS[bracket[0]]:
-            opened.pop()
+            opened.append(bracket.start())
+        elif opened and text[opened[-1]] == _CLOSERS[bracket[0]]:
+            past[opened.pop()] = bracket.end()
         else:
-            return url[: bracket.start()]
-    return url[: opened[0].start()] if opened else url
+            opened.clear()
+    return past
 
 
 @lru_cache(maxsize=4096)

@@ -47,7 +47,8 @@ class LiveRequest:
 
     def send(self, send: Callable[[], Response]) -> Response:
         def attempt() -> Response:
-            time.sleep(self._turn())
+            if wait := self._turn():
+                time.sleep(wait)
             with self._trying():
                 response = send()
             return self._settled(response)

@@ -38,7 +38,7 @@ def scrub_across_history(request: Any, scrub: Callable[[str], str]) -> Any:
     scrubbed = []
     for by_model, group in groupby(contents, key=lambda turn: isinstance(turn, dict) and turn.get("role") == "model"):
         run = list(group)
-        if by_model and sum(len(objects(turn.get("parts"))) for turn in run) > 1:
+        if by_model and sum("text" in part for turn in run for part in objects(turn.get("parts"))) > 1:
             scrub_across_chunks(run := copy.deepcopy(run), scrub)
         scrubbed += run
     return request | {"contents": scrubbed}

@@ -17,6 +17,7 @@ from pytest_urlcontext.wire.bodies import dumped, rewrite
 from pytest_urlcontext.wire.compression import CompressionError, decoded
 from pytest_urlcontext.wire.endpoint import SDK_HEADER, endpoint_of
 from pytest_urlcontext.wire.exchange import Headers, Request, Response, header
+from pytest_urlcontext.wire.shapes import map_strings
 
 # A gateway can take its credential in a header of any name, so model traffic keeps only what replay needs.
 _NEEDED_HEADER = re.compile(
@@ -155,16 +156,6 @@ class Scrubber:
             for name, values in headers.items()
             if not secret.search(name) and not _VOLATILE_HEADER.fullmatch(name)
         }
-
-
-def map_strings(value: Any, scrub: Callable[[str], str]) -> Any:
-    if isinstance(value, str):
-        return scrub(value)
-    if isinstance(value, list):
-        return [map_strings(item, scrub) for item in value]
-    if isinstance(value, dict):
-        return {key if key.isalpha() else scrub(key): map_strings(item, scrub) for key, item in value.items()}
-    return value
 
 
 def _without_credential_fields(value: Any) -> Any:

@@ -25,12 +25,12 @@ _CREDENTIAL_NAME = re.compile(
     r"(.*[_-])?((api)?key|token|secret|auth(orization)?|cookie|password|credentials?|signature|appcheck)", re.IGNORECASE
 )
 # Bounded on both sides, or a large image's base64 would hold a Google key by chance. Each starts with plain
-# text, which lets a search skip ahead.
+# text, which lets a search skip ahead, and is tried only where its sign is.
 _KNOWN_FORMATS = (
-    re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])"),
-    re.compile(r"AQ\.(?<![\w.+-]AQ\.)[\w-]{30,}"),
-    re.compile(r"ya29\.(?<!\wya29\.)[\w-]{20,}"),
-    re.compile(r"sk-ant-(?<!\wsk-ant-)[\w-]{20,}"),
+    ("AIza", re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])")),
+    (".", re.compile(r"AQ\.(?<![\w.+-]AQ\.)[\w-]{30,}")),
+    (".", re.compile(r"ya29\.(?<!\wya29\.)[\w-]{20,}")),
+    ("-", re.compile(r"sk-ant-(?<!\wsk-ant-)[\w-]{20,}")),
 )
 # Anything shorter is a dummy or a setting, and replacing it everywhere would mangle ordinary words.
 _SHORTEST_SECRET = 8
@@ -110,8 +110,8 @@ class Secrets:
             return text
         text = _RESOURCE_NAME.sub(f"projects/{REDACTED}", text) if "projects/" in text else text
         text = redact_urls(text)
-        for known in _KNOWN_FORMATS if len(text) >= _SHORTEST_FORMAT else ():
-            text = known.sub(REDACTED, text)
+        for sign, known in _KNOWN_FORMATS if len(text) >= _SHORTEST_FORMAT else ():
+            text = known.sub(REDACTED, text) if sign in text else text
         for value in self._values:
             text = text.replace(value, REDACTED)
         for name in self._projects:

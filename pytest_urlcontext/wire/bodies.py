@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from pytest_urlcontext.wire.abridgement import json_text
 from pytest_urlcontext.wire.events import is_sse, sse_blocks
 from pytest_urlcontext.wire.exchange import Headers, Response, parse_json
 
@@ -41,8 +42,10 @@ def _parsed(text: str) -> Any:
 def dumped(value: Any, indent: int | None) -> str:
     if isinstance(value, str):
         return value
-    text = json.dumps(value, indent=indent, ensure_ascii=False)
-    return _NOT_FOR_A_BLOCK.sub(lambda match: json.dumps(match[0])[1:-1], text) + ("\n" if indent else "")
+    text = json_text(value, indent=indent, ensure_ascii=False)
+    if not text.isascii() or "\x7f" in text:
+        text = _NOT_FOR_A_BLOCK.sub(lambda match: json.dumps(match[0])[1:-1], text)
+    return text + "\n" if indent else text
 
 
 def for_decoded_body(headers: Headers) -> Headers:

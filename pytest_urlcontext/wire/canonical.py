@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-import json
 import re
 from functools import lru_cache
 from typing import Any
 
+from pytest_urlcontext.wire.abridgement import json_text
 from pytest_urlcontext.wire.endpoint import Endpoint
 from pytest_urlcontext.wire.exchange import Request, header
 
@@ -39,7 +39,7 @@ def _without_boundary(request: Request) -> bytes:
 
 
 def digest_of(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]
+    return hashlib.sha256(json_text(value, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def _canonical(value: Any, api_fields: bool) -> Any:

@@ -10,11 +10,15 @@ from email.utils import parsedate_to_datetime
 from functools import cached_property
 from typing import Any
 
+from pydantic_core import from_json
+
 Headers = dict[str, list[str]]
 
 
 def parse_json(text: str | bytes) -> Any:
     """The value, or None where `text` is not JSON."""
+    with suppress(ValueError, TypeError):  # ten times as fast on a long string, but it takes less
+        return from_json(text)
     try:
         return json.loads(text)
     except (ValueError, RecursionError):

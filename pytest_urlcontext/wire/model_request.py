@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import marshal
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,6 +63,12 @@ class ModelRequest:
     @cached_property
     def key(self) -> Key:
         return Key(self.http.method.upper(), self.endpoint.model, self.endpoint.verb, digest_of(self.canonical))
+
+    def is_the_same_as(self, other: ModelRequest) -> bool:
+        """Stricter than equal keys, and much quicker."""
+        if (self.http.method, self.endpoint) != (other.http.method, other.endpoint) or not self.body:
+            return False
+        return marshal.dumps(self.body, 2) == marshal.dumps(other.body, 2)  # `==` would take `true` for 1
 
     @cached_property
     def conversation(self) -> Conversation:

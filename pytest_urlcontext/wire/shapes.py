@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -101,3 +101,13 @@ def text_of(content: Any) -> str:
         return content
     texts = (part.get("text") if isinstance(part, dict) else part for part in listed(content))
     return "\n".join(text for text in texts if isinstance(text, str))
+
+
+def map_strings(value: Any, change: Callable[[str], str]) -> Any:
+    if isinstance(value, str):
+        return change(value)
+    if isinstance(value, list):
+        return [map_strings(item, change) for item in value]
+    if isinstance(value, dict):
+        return {key if key.isalpha() else change(key): map_strings(item, change) for key, item in value.items()}
+    return value

@@ -7,6 +7,7 @@ import shutil
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -69,11 +70,14 @@ class SharedFixture(Owner):
             return fixture_graph.value_for_the_test(item, name)
 
         if self._file is None:
-            marked = (mark.kwargs for test in self._tests for mark in test.iter_markers("vcr"))
-            self._vcr_config = combined([setup.vcr_config_of(item, fixture), *marked])
+            self._vcr_config = combined([setup.vcr_config_of(item, fixture), self._marked])
             self._mode = setup.mode_of(self.config, self._vcr_config, fixture)
             if self._home.module == item.path:
                 self.path = paths.folder_of(item, fixture) / self.path.name
+
+    @cached_property
+    def _marked(self) -> dict[str, Any]:
+        return combined([mark.kwargs for test in self._tests for mark in test.iter_markers("vcr")])
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:
