@@ -1,0 +1,76 @@
+urlcontext:
+  format: 1
+  origin: reconstructed
+  date: '2026-12-20'
+  sdk: google-genai-sdk/3.12.0
+  test: test_it.py::test_a_hidden_uri
+  model: gemini-3.8-flash
+interactions:
+- request:
+    method: POST
+    uri: https://hidden.example/
+    headers:
+      content-type:
+      - application/json
+    body: |
+      {
+        "contents": [
+          {
+            "parts": [
+              {
+                "text": "Read each URL below, and say in one sentence what it holds.\nhttps://example.com/a"
+              }
+            ],
+            "role": "user"
+          }
+        ],
+        "tools": [
+          {
+            "urlContext": {}
+          }
+        ],
+        "generationConfig": {}
+      }
+  response:
+    status:
+      code: 200
+      message: OK
+    headers:
+      content-type:
+      - application/json
+    body:
+      string: |
+        {
+          "candidates": [
+            {
+              "content": {
+                "role": "model",
+                "parts": [
+                  {
+                    "text": "An answer."
+                  }
+                ]
+              },
+              "finishReason": "STOP",
+              "urlContextMetadata": {
+                "urlMetadata": [
+                  {
+                    "urlRetrievalStatus": "URL_RETRIEVAL_STATUS_SUCCESS",
+                    "retrievedUrl": "https://example.com/a"
+                  }
+                ]
+              }
+            }
+          ],
+          "usageMetadata": {
+            "promptTokenCount": 10,
+            "candidatesTokenCount": 5,
+            "totalTokenCount": 1015,
+            "toolUsePromptTokenCount": 1000
+          }
+        }
+  endpoint:
+    api: generate_content
+    model: hidden-319034f3
+    verb: generateContent
+version: 1
