@@ -10,7 +10,7 @@ import yaml
 
 from tests.spec.reconstruct import reconstruct
 from tests.support import study
-from tests.support.project import APP, shows
+from tests.support.project import APP, KEY, shows
 from tests.support.replies import gemini, like_the_service, urls_in
 
 ROOT = Path(__file__).parents[1]
@@ -38,7 +38,10 @@ def honest(seen):
         if "def test_" in source
     ],
 )
-def test_an_example_records_and_replays(project, source):
+def test_an_example_records_and_replays(project, cli, source):
+    if "depth.html" in source:
+        (command,) = blocks(ROOT / "docs/did-it-read.md", "sh")
+        assert cli(*shlex.split(command)[1:])[0] == 0
     project.service.respond = honest
     project.write(APP, "my_app.py", prelude="")
     project.write(source, prelude="")
@@ -59,6 +62,29 @@ def test_the_line_for_a_client_built_at_import(project):
     project.replay(process=True).assert_outcomes(passed=1)
 
 
+def test_the_readmes_first_run(project, cli, monkeypatch):
+    _, init, run, *expected = blocks(README, "console")[0].splitlines()
+    monkeypatch.setenv("COLUMNS", "80")
+    assert cli(*shlex.split(init)[2:])[0] == 0
+    shows(project.replay(*shlex.split(run)[2:]), *expected)
+
+
+def test_the_readmes_check(project, cli, monkeypatch):
+    command, _, expected = blocks(README, "console")[1].partition("\n")
+    project.service.respond = study.serving("r5")
+    monkeypatch.setenv("GEMINI_API_KEY", KEY)
+    code, output = cli(*shlex.split(command)[2:])
+    assert (code, expected in output) == (1, True)
+
+
+def test_each_listed_message_is_one_that_we_give():
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("pytest_urlcontext/**/*.py"))
+    ours = (ROOT / "docs/messages.md").read_text("utf-8").partition("## At start-up")[0]
+    messages = [each for cell in re.findall(r"^\| (`.*?) \|", ours, re.MULTILINE) for each in cell.split("`")[1::2]]
+    assert len(messages) > 20
+    assert [each for each in messages if each not in source] == []
+
+
 def test_the_readmes_failure(project):
     project.write(blocks(README, "python")[0], prelude="")
     reconstruct(project.path / "test_it.py", ["r5"], project.path / "cassettes/test_it")
@@ -67,7 +93,7 @@ def test_the_readmes_failure(project):
 
 def test_the_readmes_diff(cli, monkeypatch):
     monkeypatch.chdir(ROOT)
-    command, _, expected = blocks(README, "console")[0].partition("\n")
+    command, _, expected = blocks(README, "console")[2].partition("\n")
     start, end = expected.split("...\n")
     code, output = cli(*shlex.split(command)[2:])
     assert (code, output[: len(start)], output[-len(end) :]) == (1, start, end)

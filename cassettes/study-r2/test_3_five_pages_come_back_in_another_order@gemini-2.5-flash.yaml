@@ -2,9 +2,10 @@ urlcontext:
   format: 1
   origin: reconstructed
   date: '2026-03-07'
-  sdk: google-genai-sdk/3.11.1
+  sdk: google-genai-sdk/3.12.0
   test: test_url_context.py::test_3_five_pages_come_back_in_another_order
   model: gemini-2.5-flash
+  broke_off: true
 interactions:
 - request:
     method: POST
@@ -47,7 +48,7 @@ interactions:
                 "role": "model",
                 "parts": [
                   {
-                    "text": "This text is a placeholder: the study published figures, and no answers."
+                    "text": ""
                   }
                 ]
               },

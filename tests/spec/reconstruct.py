@@ -39,13 +39,15 @@ def reconstruct(spec, runs, target, *options, model=study.MODEL):
             if old and old.label.origin == "recorded":
                 sys.exit(f"{target / path.name} is a real recording; delete it to have it reconstructed")
             cassette = load_cassette(path, path.name)
-            exchanges = [replace(each, request=_public(each.request, service)) for each in cassette.exchanges]
+            exchanges = [_public(each, service) for each in cassette.exchanges]
             label = cassette.label.model_copy(update=LABEL)
             save_cassette(target / path.name, path.name, replace(cassette, exchanges=exchanges, label=label))
 
 
-def _public(request, service):
-    return replace(request, url=request.url.replace(service.url, "https://generativelanguage.googleapis.com"))
+def _public(exchange, service):
+    url = exchange.request.url.replace(service.url, "https://generativelanguage.googleapis.com")
+    request, response = replace(exchange.request, url=url), replace(exchange.response, received_at=None)
+    return replace(exchange, request=request, response=response)
 
 
 def main(root=ROOT):

@@ -10,18 +10,15 @@ from tests.support.service import Reply
 SPEC = Path(__file__).parents[1] / "spec"
 FIGURES = json.loads((SPEC / "study.json").read_text("utf-8"))
 MODEL = "gemini-2.5-flash"
-PLACEHOLDER = "This text is a placeholder: the study published figures, and no answers."
 
 
 def reply(run, case):
     observed = FIGURES["runs"][run][case]
     if "error" in observed:
         return Reply({"error": observed["error"]}, observed["error"]["code"])
-    text = PLACEHOLDER
+    text = ""  # the study published figures, and no answers
     if "claimed_chars" in observed:
-        text += "\n" + json.dumps(
-            [{"url": FIGURES["cases"][case][0], "retrieved": True, "chars": observed["claimed_chars"]}]
-        )
+        text = json.dumps([{"url": FIGURES["cases"][case][0], "retrieved": True, "chars": observed["claimed_chars"]}])
     candidate = {"content": {"role": "model", "parts": [{"text": text}]}}
     if observed["finish_reason"]:
         candidate["finishReason"] = observed["finish_reason"]

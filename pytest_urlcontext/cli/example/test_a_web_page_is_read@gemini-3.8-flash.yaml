@@ -2,7 +2,7 @@ urlcontext:
   format: 1
   origin: reconstructed
   date: '2026-03-07'
-  sdk: google-genai-sdk/3.11.1
+  sdk: google-genai-sdk/3.12.0
   test: test_url_context_example.py::test_a_web_page_is_read
   model: gemini-3.8-flash
 interactions:
@@ -47,7 +47,7 @@ interactions:
                 "role": "model",
                 "parts": [
                   {
-                    "text": "This text is a placeholder: the study published figures, and no answers."
+                    "text": ""
                   }
                 ]
               },

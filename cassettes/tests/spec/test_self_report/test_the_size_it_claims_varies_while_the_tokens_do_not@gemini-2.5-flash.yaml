@@ -2,7 +2,7 @@ urlcontext:
   format: 1
   origin: reconstructed
   date: '2026-03-07'
-  sdk: google-genai-sdk/3.11.1
+  sdk: google-genai-sdk/3.12.0
   test: test_self_report.py::test_the_size_it_claims_varies_while_the_tokens_do_not
   model: gemini-2.5-flash
 interactions:
@@ -47,7 +47,7 @@ interactions:
                 "role": "model",
                 "parts": [
                   {
-                    "text": "This text is a placeholder: the study published figures, and no answers.\n[{\"url\": \"https://ai.google.dev/gemini-api/docs/url-context\", \"retrieved\": true, \"chars\": 10950}]"
+                    "text": "[{\"url\": \"https://ai.google.dev/gemini-api/docs/url-context\", \"retrieved\": true, \"chars\": 10950}]"
                   }
                 ]
               },
@@ -111,7 +111,7 @@ interactions:
                 "role": "model",
                 "parts": [
                   {
-                    "text": "This text is a placeholder: the study published figures, and no answers.\n[{\"url\": \"https://ai.google.dev/gemini-api/docs/url-context\", \"retrieved\": true, \"chars\": 17476}]"
+                    "text": "[{\"url\": \"https://ai.google.dev/gemini-api/docs/url-context\", \"retrieved\": true, \"chars\": 17476}]"
                   }
                 ]
               },
@@ -175,7 +175,7 @@ interactions:
                 "role": "model",
                 "parts": [
                   {
-                    "text": "This text is a placeholder: the study published figures, and no answers.\n[{\"url\": \"https://ai.google.dev/gemini-api/docs/url-context\", \"retrieved\": true, \"chars\": 15221}]"
+                    "text": "[{\"url\": \"https://ai.google.dev/gemini-api/docs/url-context\", \"retrieved\": true, \"chars\": 15221}]"
                   }
                 ]
               },

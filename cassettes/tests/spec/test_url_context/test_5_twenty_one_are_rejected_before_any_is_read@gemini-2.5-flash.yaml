@@ -2,7 +2,7 @@ urlcontext:
   format: 1
   origin: reconstructed
   date: '2026-03-07'
-  sdk: google-genai-sdk/3.11.1
+  sdk: google-genai-sdk/3.12.0
   test: test_url_context.py::test_5_twenty_one_are_rejected_before_any_is_read
   model: gemini-2.5-flash
 interactions:

@@ -2,7 +2,7 @@ urlcontext:
   format: 1
   origin: reconstructed
   date: '2026-03-07'
-  sdk: google-genai-sdk/3.11.1
+  sdk: google-genai-sdk/3.12.0
   test: test_url_context.py::test_8_a_json_endpoint_can_fail
   model: gemini-2.5-flash
 interactions:
@@ -47,7 +47,7 @@ interactions:
                 "role": "model",
                 "parts": [
                   {
-                    "text": "This text is a placeholder: the study published figures, and no answers."
+                    "text": ""
                   }
                 ]
               },
