@@ -68,7 +68,10 @@ def _redact(url: str, found: Callable[[str], object], depth: int) -> str:
         elif depth < _DEEPEST and not (signed and _SIGNING_TIME.fullmatch(name)):
             nested = unquote(value)
             redacted = nested if nested == value else _redact_all(nested, found, depth + 1)
-            return match[0] if redacted == nested else f"{separator}{name}={quote(redacted, safe='')}"
+            if redacted == nested:
+                return match[0]
+            if not is_a_credential(name, value := quote(redacted, safe="")):  # it may be longer now
+                return f"{separator}{name}={value}"
         return f"{separator}{name}={REDACTED}"
 
     # A value that is replaced may have held the slash which kept an `@` out of the host.

@@ -64,7 +64,7 @@ def causes_of(turn: Turn) -> Iterator[str]:
             if why := ruled_out(pair.url):
                 yield f"the tool's docs rule out {why}: {pair.url}"
             elif pair.status == Status.ERROR:
-                yield "a site whose robots.txt bars Google-Extended is reported to give ERROR"
+                yield "the service gives no reason. One that users report is a robots.txt that bars Google-Extended"
     if is_undercounted(turn):
         yield (
             f"{turn.tool_tokens} tool tokens are fewer than a failed fetch costs, "

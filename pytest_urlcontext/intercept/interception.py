@@ -39,6 +39,8 @@ class Received(NamedTuple):
 
     response: Response
     networked: bool
+    played: tuple[int, ...] = ()
+    """The places that a suite's recorder played from its cassette meanwhile: more than one if requests overlap."""
 
 
 class Handler(Protocol):
@@ -57,7 +59,9 @@ class Handler(Protocol):
 
     async def respond_async(self, request: Request, send: Callable[[], Awaitable[Response]]) -> Response | None: ...
 
-    def observing(self, request: Request, recorder: str) -> AbstractContextManager[Callable[[Received], None]]:
+    def observing(
+        self, request: Request, recorder: SuiteRecorder
+    ) -> AbstractContextManager[Callable[[Received], None]]:
         """A context for a request that `recorder` answers. It gives a function, to be called with the answer."""
 
     def note_unseen(self, way: str) -> None:
@@ -122,17 +126,17 @@ class Interception:
         """The recorder answers and writes, and the handler is only told."""
 
         def seen(received: Received) -> None:
-            played = recorder.plays > plays  # beneath requests, a played response looks networked
+            played = recorder.plays - plays  # beneath requests, a played response looks networked
             if not (received.networked or played):
                 raise self._mocked(mock_in_place() or "a custom transport")
-            tell(received._replace(networked=received.networked and not played))
+            tell(received._replace(networked=received.networked and not played, played=tuple(played)))
 
         if not self.handler.claims(request):
             with sending():
                 yield lambda received: None
             return
         plays = recorder.plays
-        with self.handler.observing(request, recorder.name) as tell, sending():
+        with self.handler.observing(request, recorder) as tell, sending():
             yield seen
 
     @contextmanager

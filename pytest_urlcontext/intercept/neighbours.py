@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import http.client
 import sys
+from collections import Counter
 from typing import Any, NamedTuple
 
 _SOCKET_MOCKS = ("mocket", "httpretty")
@@ -23,8 +24,9 @@ class SuiteRecorder(NamedTuple):
     cassette: Any
 
     @property
-    def plays(self) -> int:
-        return int(getattr(self.cassette, "play_count", 0))
+    def plays(self) -> Counter[int]:
+        """How often each of its cassette's requests has been answered so far."""
+        return Counter(getattr(self.cassette, "play_counts", ()))
 
 
 def suite_recorder(ours: object) -> SuiteRecorder | None:

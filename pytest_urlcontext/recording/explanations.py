@@ -29,7 +29,8 @@ class Advisor(Protocol):
 
 def unusable(file: CassetteFile, advisor: Advisor) -> list[str]:
     if file.damage:
-        return [f"The cassette {file.damage}.", "It was left as it is: restore it, or delete it and record again."]
+        advice = "" if "upgrade pytest-urlcontext" in file.damage else ": restore it, or delete it and record again"
+        return [f"The cassette {file.damage}.", f"It was left as it is{advice}."]
     if file.too_old:
         return [f"The cassette {file.too_old}. Record it again with:", f"  {advisor.record_command()}"]
     return []
@@ -68,6 +69,13 @@ def no_key(request: Request) -> str:
 def cannot_verify(recorder: str) -> ApiError:
     message = f"{recorder} answers this test's calls, so --urlcontext-verify has no live run to compare"
     return ApiError(kind="unavailable", message=message)
+
+
+def stale(recorder: str, difference: str) -> list[str]:
+    return [
+        f"{recorder} replayed the response to another request: {difference} differs from the recorded one.",
+        "If the change is meant, delete that cassette and record it again.",
+    ]
 
 
 def outage_line(error: ApiError) -> str:

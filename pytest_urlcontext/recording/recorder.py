@@ -16,8 +16,10 @@ from pytest_urlcontext.cassette.matching import Match
 from pytest_urlcontext.cassette.outline import Outline
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.intercept.interception import Received
+from pytest_urlcontext.intercept.neighbours import SuiteRecorder
 from pytest_urlcontext.live import clock
 from pytest_urlcontext.recording import explanations
+from pytest_urlcontext.recording.drift import drift_of
 from pytest_urlcontext.recording.forms import Forms, UnrecordableError, forms_of
 from pytest_urlcontext.recording.log import CallLog, LogEntry
 from pytest_urlcontext.recording.own_call import OWN_CALL
@@ -77,6 +79,8 @@ class Recorder:
         """The ways by which a model was called that give no evidence."""
         self.answered_by: str | None = None
         """A recorder of the suite's own."""
+        self.stale: list[str] = []
+        """Why a response that it played is no evidence for a marker."""
         self.drifted = self.lacked_a_cassette = False
         self._redirects: set[str] = set()
 
@@ -132,7 +136,7 @@ class Recorder:
         )
 
     @contextmanager
-    def observing(self, request: Request, recorder: str) -> Iterator[Callable[[Received], None]]:
+    def observing(self, request: Request, recorder: SuiteRecorder) -> Iterator[Callable[[Received], None]]:
         """`recorder` answers and writes, and we only judge."""
         from pytest_urlcontext.live.sending import no_response
 
@@ -143,13 +147,15 @@ class Recorder:
             self._settle(entry, response, from_the_suite=not received.networked)
             if received.networked and entry.error and entry.inconclusive and entry.error.kind == "daily_quota":
                 raise self.halt(entry.error)  # or the client would sleep through the day
+            if received.played and entry.request.is_call:
+                self._note_drift(request, entry.request.endpoint, recorder, received.played)
 
         endpoint = self._endpoint(request)
         assert endpoint is not None
-        self.answered_by = recorder
+        self.answered_by = recorder.name
         entry = self._opened(self._forms(request, endpoint))
         if self.file.mode == "verify":
-            self._failed(entry, error := explanations.cannot_verify(recorder))
+            self._failed(entry, error := explanations.cannot_verify(recorder.name))
             raise self.halt(error)
         try:
             yield seen
@@ -157,6 +163,16 @@ class Recorder:
             if entry.hop is None:
                 self._failed(entry, no_response(cause))
             raise
+
+    def _note_drift(
+        self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder, played: tuple[int, ...]
+    ) -> None:
+        if drift := drift_of(request, endpoint, recorder.cassette, played, self.file):
+            self.drifted = True
+            if self._strict:
+                raise self.refuse(*explanations.stale(recorder.name, drift.difference or "the body"))
+            if drift.difference:
+                self.stale = explanations.stale(recorder.name, drift.difference)
 
     def _endpoint(self, request: Request) -> Endpoint | None:
         redirected = Endpoint(None, None, urlsplit(request.url).path) if self._is_a_redirect(request.url) else None

@@ -33,7 +33,7 @@ def test_the_table_puts_unread_pages_first_and_models_side_by_side(project, chec
         f"ERROR    150          ERROR    150          [1]    {BROKEN}",
         f"SUCCESS  1,000        SUCCESS  1,000               {A}",
         "",
-        "[1] likely cause: a site whose robots.txt bars Google-Extended is reported to give ERROR",
+        "[1] likely cause: the service gives no reason. One that users report is a robots.txt that bars Google-Extended",
         "",
         "old: 2 of 3 URLs read, 1 not read",
         "new: 1 of 3 URLs read, 2 not read",
@@ -61,7 +61,7 @@ def test_exit_codes(project, check, waits, replies, code, requests):
 def test_it_spends_no_quota_without_a_key_or_a_yes(project, check, monkeypatch):
     assert "set GEMINI_API_KEY" in check(A, key="")[1]
     code, output = check(A, B, "--times=11")
-    assert (code, "this makes 22 requests, out of your quota; add --yes to go ahead" in output) == (2, True)
+    assert (code, "this makes 22 requests, charged to your quota; add --yes to go ahead" in output) == (2, True)
     monkeypatch.setattr("sys.stdin.isatty", lambda: True)
     monkeypatch.setattr("sys.stdin.readline", lambda: "n\n")
     assert (check(A, B, "--times=11")[0], project.service.seen) == (2, [])
@@ -77,7 +77,7 @@ def test_a_run_that_is_cut_short_resumes_between_samples_and_repeats_no_request(
     assert (code, first["statuses"], second["outcome"]) == (1, ["SUCCESS", "ERROR", "SUCCESS"], "inconclusive")
     project.replay("spec").assert_outcomes(passed=1)
     assert (check(*arguments)[0], len(project.service.seen)) == (1, 7)
-    assert '@expect_status("SUCCESS", min_rate=0.66)' in (project.path / "spec/test_urls.py").read_text()
+    assert '@expect_status("SUCCESS", min_rate=0.66)' in (project.path / "spec/test_spec_urls.py").read_text()
     project.replay("spec", "-W", "error::pytest.PytestWarning").assert_outcomes(passed=2)
     assert (check(*arguments, key="")[0], len(project.service.seen)) == (1, 7)
 
@@ -138,7 +138,7 @@ def test_the_spec_is_clean_code_that_replays_whatever_its_urls_hold(project, che
 
 def test_an_edited_spec_is_left_alone_before_anything_is_spent(project, check):
     check(A, "--save=spec")
-    spec = project.path / "spec/test_urls.py"
+    spec = project.path / "spec/test_spec_urls.py"
     spec.write_bytes(spec.read_bytes().replace(b"\n", b"\r\n"))
     assert check(A, B, "--save=spec")[0] == 0
     spec.write_text(edited := spec.read_text().replace("1_000", "1_100"))
@@ -152,3 +152,19 @@ def test_fifty_thousand_urls_are_counted_quickly(project, check):
     code, output = check("--from=big.txt", "--save=spec")
     assert (code, "found 50,000 URLs" in output, "50,000 requests" in output) == (2, True, True)
     assert time.process_time() - start < 6  # about a second on an idle machine
+
+
+def test_two_saved_specs_run_together(project, check):
+    assert [check(A, "--save", folder)[0] for folder in ("docs", "blog")] == [0, 0]
+    project.replay().assert_outcomes(passed=2)
+
+
+def test_an_unknown_model_is_no_result_for_a_page(project, check):
+    project.service.always(error(404, "NOT_FOUND"))
+    code, output = check(A, "--save=spec")
+    assert (code, "--model names another" in output, "resume" in output, "tool tokens" in output) == (
+        2,
+        True,
+        False,
+        False,
+    )

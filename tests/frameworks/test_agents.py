@@ -106,7 +106,9 @@ def test_under_cassetter_we_only_judge_and_read_its_files(agents, cli, suffix):
     assert not any(b"urlcontext:" in data for data in agents.snapshot().values())
     result = agents.replay("--urlcontext-verify", key="a-made-up-key")
     result.assert_outcomes(failed=3)
-    shows(result, "3 tests inconclusive. Resume with:")
+    assert (result.stdout.str().count("\nInconclusive: cassetter"), "Resume with" in result.stdout.str()) == (3, False)
     code, output = cli("show", "cassettes")
     assert (code, output.count("SUCCESS"), output.count("  ERROR")) == (0, 2, 1)
     assert cli("diff", "cassettes/test_it/test_marked[a].yaml", f"cassettes/own.{suffix}")[0] == 0
+    agents.write((agents.path / "test_it.py").read_text().replace("fetch(A", "fetch(B"), prelude="")
+    assert "cassetter replayed the response to another request" in agents.replay("-k", "within").stdout.str()

@@ -210,6 +210,32 @@ def test_under_use_cassette_we_only_judge(suite, client):
     suite.replay().assert_outcomes(failed=1)
 
 
+@pytest.mark.parametrize(
+    ("now", "difference"),
+    [
+        ("app.summarise(B)", "the list of requested URLs"),
+        ("app.summarise(A, model='another')", "the model"),
+        ("app.CONFIG = {}; app.summarise(A)", "the presence of the tool"),
+        ("app.summarise(f'in brief {A}')", None),
+    ],
+)
+def test_under_use_cassette_a_response_to_another_request_is_no_evidence(project, now, difference):
+    source = """
+        import app, vcr
+        @pytest.mark.{}
+        def test_it():
+            with vcr.use_cassette("own.yaml", match_on=["method"]): {}
+    """
+    project.write(source.format("expect_retrieved(1)", "app.summarise(A)"))
+    assert "drifted" not in project.both(passed=1).stdout.str()
+    project.write(source.format("expect_retrieved(1)", now))
+    result = project.replay()
+    assert (result.ret, f"{difference} differs" in result.stdout.str()) == ((1, True) if difference else (0, False))
+    project.write(source.format("urlcontext()", now))
+    project.replay().stdout.fnmatch_lines(["1 cassette drifted*", "*1 passed*"])
+    project.replay("--urlcontext-strict").assert_outcomes(failed=1)
+
+
 ANSWER = json.dumps(gemini(A))
 BY_ITSELF = """class Own(httpx.BaseTransport):
         def handle_request(self, request):

@@ -145,3 +145,14 @@ def test_a_miss_names_the_cassette_that_lost_its_test(project, before, after, mo
     subprocess.run(command, shell=True, check=True)
     project.replay("--urlcontext-prune").assert_outcomes(passed=2)
     assert sorted(project.snapshot().values()) == sorted(files.values())
+
+
+@pytest.mark.parametrize("module", ["test_renamed.py", "moved/test_it.py"])
+def test_a_miss_names_the_cassette_of_a_module_that_moved_whole(project, module):
+    project.write(source := "def test_a(url_context): url_context.fetch(A)")
+    project.record()
+    (project.path / "test_it.py").unlink()
+    project.write(source, module)
+    (command,) = (line for line in dict.fromkeys(project.replay().outlines) if line.startswith("  mkdir "))
+    subprocess.run(command, shell=True, check=True)
+    project.replay().assert_outcomes(passed=1)

@@ -95,8 +95,9 @@ def test_a_secret_deep_in_nested_urls_goes():
     assert redact_urls(redacted) == redacted
 
 
-def test_redaction_is_idempotent_where_a_value_held_a_slash():
-    once = redact_urls("https://host&token=a/b&c@d")
+@pytest.mark.parametrize("url", ["https://host&token=a/b&c@d", "?b=;key=%3Ftoken%3D9"])
+def test_redaction_is_idempotent(url):
+    once = redact_urls(url)
     assert redact_urls(once) == once
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.file import CassetteFile
 from pytest_urlcontext.cassette.filters import Filters
-from pytest_urlcontext.cli.check.pages import MODULE, Page
+from pytest_urlcontext.cli.check.pages import Page
 from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.client.pool import ClientPool
 from pytest_urlcontext.client.url_context import UrlContext
-from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.intercept.patching import intercepting
 from pytest_urlcontext.live.quota import Quota
@@ -27,6 +27,11 @@ _CLIENT_OPTIONS = {"http_options": {"timeout": 180_000}}
 
 class _Stopped(BaseException):
     """Not an Exception, so that the SDK neither wraps nor retries it."""
+
+
+def _is_a_result(call: Call) -> bool:
+    """An unknown model is bad input, and says nothing of the page."""
+    return not call.inconclusive and not (call.error and call.error.code == 404)
 
 
 class Asker:
@@ -48,7 +53,7 @@ class Asker:
             while len(recorder.log.calls()) < times and not any(call.error for call in recorder.log.calls()):
                 self._sample(url_context, recorder, page)
         finally:
-            answered = [(call, entry.source) for call, entry in recorder.log.with_entries() if not call.inconclusive]
+            answered = [(call, entry.source) for call, entry in recorder.log.with_entries() if _is_a_result(call)]
             page.calls, page.sources = [call for call, _ in answered], [source for _, source in answered]
             page.cassette = self.file.info
         outage = recorder.log.outage()
@@ -72,7 +77,12 @@ class Asker:
             raise InputError(f"{last.error} ({likely_causes([last])[0].replace('--urlcontext-', '--')})")
         try:
             if not recorder.log.outage():  # after each sample, so that a resumed run repeats none
-                keep(recorder, f"{MODULE}.py::{page.test}", page.model, Ending(len(recorder.log.entries())))
+                keep(
+                    recorder,
+                    f"{self.file.path.parent.name}.py::{page.test}",
+                    page.model,
+                    Ending(len(recorder.log.entries())),
+                )
         except CassetteError as error:
             raise InputError(str(error)) from None
 

@@ -121,7 +121,7 @@ def _saved(page: Page, folder: Path | None, times: int) -> int:
 
 
 def _get_consent(requests: int, options: Namespace) -> None:
-    cost = f"this makes {counted(requests, 'request')}, out of your quota"
+    cost = f"this makes {counted(requests, 'request')}, charged to your quota"
     lacks = []
     if requests and not (has_gemini_key() or uses_vertex()):
         lacks.append("it needs a key: set GEMINI_API_KEY")

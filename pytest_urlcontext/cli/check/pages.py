@@ -20,7 +20,6 @@ from pytest_urlcontext.evidence.urls import loosen
 from pytest_urlcontext.expectations.causes import causes_of
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
-MODULE = "test_urls"
 _LONGEST_NAME = 52
 _PLAIN = re.compile(r"[\w:/.-]*(\?[\w=&%-]*)?", re.ASCII)
 _USERINFO = re.compile(r"(?<=://)[^/:@]+:(?!\d+(?:[/?#]|$))[^@]*(?=@)")
@@ -44,7 +43,7 @@ class Page:
     """None once it has all its samples."""
 
     def cassette_in(self, folder: Path) -> Path:
-        return folder / "cassettes" / MODULE / f"{with_model(slug(self.test), self.model)}.yaml"
+        return folder / "cassettes" / module_in(folder) / f"{with_model(slug(self.test), self.model)}.yaml"
 
     @property
     def statuses(self) -> list[str]:
@@ -71,6 +70,12 @@ class Page:
         errors = [str(call.error) for call in self.calls if call.error]
         hints = [cause for turn in turns_of(self.calls) for cause in causes_of(turn)]
         return list(dict.fromkeys(filter(None, [self.outage, *errors, *hints])))
+
+
+def module_in(folder: Path) -> str:
+    """The spec's name. pytest cannot collect two modules of one name."""
+    words = re.findall("[a-z0-9]+", folder.resolve().name.lower())
+    return "_".join(["test", *words, "urls"])
 
 
 def with_credentials_escaped(url: str) -> str:

@@ -10,7 +10,7 @@ from itertools import groupby
 from pathlib import Path
 
 from pytest_urlcontext.cassette.saving import write_whole
-from pytest_urlcontext.cli.check.pages import MODULE, Page
+from pytest_urlcontext.cli.check.pages import Page, module_in
 from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.compare import DEFAULT_TOLERANCE
 from pytest_urlcontext.evidence.status import Status
@@ -31,7 +31,7 @@ _WITHOUT_CREDENTIAL = "    # Its credential was not saved. Supply it before a li
 
 class Spec:
     def __init__(self, folder: Path) -> None:
-        self.path = folder / f"{MODULE}.py"
+        self.path = folder / f"{module_in(folder)}.py"
 
     def check_unedited(self) -> None:
         """Raises InputError."""

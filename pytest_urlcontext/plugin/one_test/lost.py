@@ -17,6 +17,7 @@ from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.cassette.names import function_of
 from pytest_urlcontext.cassette.outline import Ignored, Outline
 from pytest_urlcontext.plugin.collection.inventory import known_test
+from pytest_urlcontext.plugin.collection.paths import module_folder
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.ours import COLLECTED
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
@@ -30,7 +31,7 @@ def find_lost(config: pytest.Config, wanted: Path, request: ModelRequest, ignore
     """An unused cassette that holds `request`. Of several, the one whose name is most like `wanted`."""
     if _PROJECT not in config.stash:
         config.stash[_PROJECT] = _Project(config)
-    holding = config.stash[_PROJECT].holding(wanted.parent, request, ignored)
+    holding = config.stash[_PROJECT].holding(wanted, request, ignored)
     return max(holding, key=lambda path: SequenceMatcher(None, str(path), str(wanted)).quick_ratio(), default=None)
 
 
@@ -49,16 +50,22 @@ class _Project:
                 self._modules[name.removesuffix(".py")].append(folder / name)
             if folder.parent.name == "cassettes" or (root and folder.is_relative_to(root)):
                 self._folders.append(folder)
+        modules = [module for namesakes in self._modules.values() for module in namesakes]
+        self._homes = {module_folder(config, each) for each in modules}
+        self._homes |= {each.parent / "cassettes" / each.stem for each in modules}
         for item in (each for found in config.stash[COLLECTED].values() for each in found):
             if isinstance(item, pytest.Item):
                 test = known_test(item)
                 self._stems[item.path].update(test["stems"], test["borrowed"])
 
-    def holding(self, own_folder: Path, request: ModelRequest, ignored: Ignored) -> list[Path]:
+    def holding(self, wanted: Path, request: ModelRequest, ignored: Ignored) -> list[Path]:
         ignored = ignored._replace(folder=None)  # a renamed test has another tmp_path
         key = Outline(request, ignored).key
-        folders = dict.fromkeys([own_folder, *self._folders])
-        return [path for folder in folders for path in self._index(folder, ignored).get(key, ()) if path.exists()]
+        folders = dict.fromkeys([wanted.parent, *self._folders])
+        found = [path for folder in folders for path in self._index(folder, ignored).get(key, ()) if path.exists()]
+        # A module that was renamed or moved has taken its tests' names along, so their old files look as if in use.
+        namesakes = (folder / wanted.name for folder in self._folders if folder not in self._homes)
+        return found + [path for path in namesakes if key in (Outline(each, ignored).key for each in _requests(path))]
 
     def _index(self, folder: Path, ignored: Ignored) -> dict[Key, list[Path]]:
         if (folder, ignored) not in self._indexes:
@@ -79,10 +86,14 @@ class _Project:
             # A function that was not collected may still be there.
             if {path.stem, path.stem.rpartition("@")[0]} & stems or (function not in collected and function in words):
                 continue
-            with suppress(CassetteError):
-                cassette = load_cassette(path, path.name)
-                exchanges = (each for each in cassette.exchanges if each.endpoint) if cassette else ()
-                yield from ((path, each.scrubbed(Scrubber()).model_request) for each in exchanges)
+            yield from ((path, request) for request in _requests(path))
+
+
+def _requests(path: Path) -> Iterator[ModelRequest]:
+    with suppress(CassetteError):
+        cassette = load_cassette(path, path.name)
+        exchanges = (each for each in cassette.exchanges if each.endpoint) if cassette else ()
+        yield from (each.scrubbed(Scrubber()).model_request for each in exchanges)
 
 
 def _walk(top: Path) -> Iterator[tuple[Path, list[str]]]:

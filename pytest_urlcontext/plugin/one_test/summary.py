@@ -11,6 +11,7 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import BULK, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.plugin import commands
+from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 from pytest_urlcontext.report.figures import tally
 from pytest_urlcontext.report.text import number
@@ -24,6 +25,7 @@ class TestSummary(TypedDict):
     outcome: str | None
     mode: str
     address: str
+    """Of a test that a command of ours can resume."""
     paths: list[str]
     not_replaced: dict[str, str]
     """Each file's name, and the reason."""
@@ -41,19 +43,25 @@ def summary_of(test: WatchedTest) -> TestSummary:
     found, owners, settings = test.recorder.log.with_entries(), test.owners, test.settings
     shown = settings.reports or settings.models[1:] or test.all_changes is not None
     fixtures = dict.fromkeys(call.fixture for call, _ in found)
+    answered_by = test.recorder.answered_by
     return TestSummary(
         outcome=test.outcome,
         mode=test.file.mode,
-        address=commands.address(test.item) if test.outcome == "inconclusive" else "",
+        address=commands.address(test.item) if test.outcome == "inconclusive" and not answered_by else "",
         paths=[str(fixture.path) for fixture in test.shared] + [str(test.file.path)] * (test.file.mode != "live"),
         not_replaced={owner.file.name: owner.not_replaced for owner in owners if owner.not_replaced},
         reconstructed=[info.path for owner in owners if (info := owner.file.info) and info.origin == "reconstructed"],
-        drifted=[owner.file.name for owner in owners if owner.recorder.drifted],
+        drifted=[_drifted(owner) for owner in owners if owner.recorder.drifted],
         lacks_cassette=any(owner.recorder.lacked_a_cassette for owner in owners),
         untried_urls=list(map(_hider(test), untried_mentions([call for call, _ in found]))),
         tallies={name or "": tally([(c, e.source) for c, e in found if c.fixture == name]) for name in fixtures},
         result=_result(test) if shown else None,
     )
+
+
+def _drifted(owner: Owner) -> str:
+    recorder = owner.recorder.answered_by
+    return f"{recorder} in {redact_urls(owner.item.nodeid)}" if recorder else owner.file.name
 
 
 def _hider(test: WatchedTest) -> Callable[[str], str]:

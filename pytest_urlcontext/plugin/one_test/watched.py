@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -96,7 +96,11 @@ class WatchedTest(Owner):
 
     def missing_evidence(self) -> list[str]:
         """Why the test can be neither passed nor expected to fail, if there is such a reason."""
-        return next(filter(None, (owner.recorder.missing_evidence() for owner in self.owners)), [])
+        lines = next(filter(None, (owner.recorder.missing_evidence() for owner in self.owners)), [])
+        stale = next(filter(None, (owner.recorder.stale for owner in self.owners)), [])
+        with suppress(MarkerError):  # a bad marker has a failure of its own
+            return lines or (stale if stale and expectations_of(self.item) else [])
+        return []
 
     def regressions(self) -> list[str]:
         return verdict.serious(self.all_changes or ()) if self.settings.verify else []

@@ -126,7 +126,7 @@ class Summary:
     def _resume(self) -> list[str]:
         by_mode = defaultdict(list)
         for each in self._tests.values():
-            if each["outcome"] == "inconclusive":
+            if each["address"]:
                 by_mode[each["mode"]].append(each["address"])
         lines = []
         for mode, addresses in by_mode.items():
