@@ -42,6 +42,15 @@ def digest_of(value: Any) -> str:
     return hashlib.sha256(json_text(value, sort_keys=True).encode()).hexdigest()[:24]
 
 
+def same_json(one: Any, other: Any) -> bool:
+    """As `==`, but `true` is not 1."""
+    if type(one) is not type(other):
+        return False
+    if isinstance(one, dict):
+        return list(one) == list(other) and all(map(same_json, one.values(), other.values()))
+    return len(one) == len(other) and all(map(same_json, one, other)) if isinstance(one, list) else bool(one == other)
+
+
 def _canonical(value: Any, api_fields: bool) -> Any:
     if isinstance(value, str):
         return _PROJECT_AND_LOCATION.sub("", value) if value.startswith("projects/") else value

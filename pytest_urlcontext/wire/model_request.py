@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import marshal
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pytest_urlcontext.evidence.call import Api
 from pytest_urlcontext.wire import claude, generate_content, interactions, litellm
-from pytest_urlcontext.wire.canonical import canonical_body, digest_of
+from pytest_urlcontext.wire.canonical import canonical_body, digest_of, same_json
 from pytest_urlcontext.wire.conversation import Conversation
 from pytest_urlcontext.wire.endpoint import Endpoint
 from pytest_urlcontext.wire.exchange import Request
@@ -66,9 +65,8 @@ class ModelRequest:
 
     def is_the_same_as(self, other: ModelRequest) -> bool:
         """Stricter than equal keys, and much quicker."""
-        if (self.http.method, self.endpoint) != (other.http.method, other.endpoint) or not self.body:
-            return False
-        return marshal.dumps(self.body, 2) == marshal.dumps(other.body, 2)  # `==` would take `true` for 1
+        same_head = (self.http.method, self.endpoint) == (other.http.method, other.endpoint)
+        return same_head and bool(self.body) and same_json(self.body, other.body)
 
     @cached_property
     def conversation(self) -> Conversation:
