@@ -44,7 +44,7 @@ def test_show_reads_a_saved_response(cli, tmp_path, body, encoding):
 
 @corpus.needed
 @pytest.mark.parametrize(
-    "entry", [each for each in corpus.INDEX if "maruel" not in each["file"]], ids=lambda each: each["file"]
+    "entry", [pytest.param(each, id=each["file"]) for each in corpus.INDEX if "maruel" not in each["file"]]
 )
 def test_show_reads_real_cassettes_and_bodies(cli, entry):
     calls = json.loads(cli("show", corpus.FOLDER / entry["file"], "--json")[1])["calls"]

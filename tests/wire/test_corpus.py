@@ -29,7 +29,7 @@ CLAUDE = (
 )
 
 
-@pytest.mark.parametrize("entry", corpus.INDEX, ids=lambda entry: entry["file"])
+@pytest.mark.parametrize("entry", [pytest.param(entry, id=entry["file"]) for entry in corpus.INDEX])
 def test_each_file_gives_its_indexed_values_live_and_replayed(project, entry):
     name, calls = entry["file"], entry["calls"]
     project.service.queue = corpus.replies(name)
