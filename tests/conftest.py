@@ -5,10 +5,16 @@ import pytest
 
 pytest.register_assert_rewrite("tests.support")
 
+from tests.support import warm_up  # noqa: E402
 from tests.support.guard import sitecustomize  # noqa: E402
-from tests.support.project import HAS_INTERACTIONS, Project, preload  # noqa: E402
+from tests.support.project import HAS_INTERACTIONS, Project  # noqa: E402
 from tests.support.replies import like_the_service  # noqa: E402
 from tests.support.service import Service  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def trust_store(tmp_path_factory):
+    return warm_up.write_short_trust_store(tmp_path_factory.mktemp("tls") / "bundle.pem")
 
 
 @pytest.fixture(autouse=True)
@@ -19,6 +25,8 @@ def offline(request, monkeypatch):
     for name in list(os.environ):
         if name.startswith(("GOOGLE_", "GEMINI_", "ANTHROPIC_")) or name == "CI":
             monkeypatch.delenv(name)
+    if not request.node.get_closest_marker("install"):  # pip needs the real one
+        monkeypatch.setenv("SSL_CERT_FILE", str(request.getfixturevalue("trust_store")))
     monkeypatch.setenv("NO_GCE_CHECK", "true")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("LOOPBACK_ONLY", "1")
@@ -35,7 +43,8 @@ def service():
 
 @pytest.fixture(scope="session")
 def preloaded():
-    preload()
+    warm_up.remember_installed_packages()
+    warm_up.import_libraries()
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ def test_a_run_that_uses_none_of_it_is_untouched(project):
     project.write(source, prelude="")
     before = set(project.path.rglob("*"))
     runs = [
-        project.run("-s", "-W", "error", "-p", "no:cacheprovider", "-p", "no:respx", *more, process=True)
+        project.run("-s", "-W", "error", "-p", "no:cacheprovider", "-p", "no:respx", *more, new_python=True)
         for more in ([], ["-p", "no:urlcontext"])
     ]
     runs[0].assert_outcomes(passed=1)

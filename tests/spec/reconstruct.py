@@ -28,7 +28,9 @@ def reconstruct(spec, runs, target, *options, model=study.MODEL):
         Path(scratch, spec.name.removesuffix(".txt")).write_bytes(spec.read_bytes())
         environment = {name: value for name, value in os.environ.items() if not name.startswith("GOOGLE_")}
         environment |= {"GEMINI_API_KEY": "not-a-real-key", "GOOGLE_GEMINI_BASE_URL": service.url}
-        command = [sys.executable, "-m", "pytest", "--record-mode=once", f"--urlcontext-model={model}", *options]
+        environment["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+        command = [sys.executable, "-m", "pytest", "-p", "urlcontext", "-p", "recording"]
+        command += ["--record-mode=once", f"--urlcontext-model={model}", *options]
         # Another run's figures may fail the spec; that is what they are for.
         done = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True)
         made = sorted(Path(scratch).glob("cassettes/*/*.yaml"))

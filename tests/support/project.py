@@ -1,13 +1,13 @@
 """A user's project in a temporary folder, with the loopback service in place of the real ones."""
 
 import importlib
-import importlib.util
 import json
-import pkgutil
 import textwrap
 from importlib.metadata import version
 
 import pytest
+
+from tests.support import forks
 
 KEY = "AIzaSyTheKeyOfTheseTests0123456789abcde"
 KEY_VARIABLES = ("GEMINI_API_KEY", "ANTHROPIC_API_KEY")
@@ -28,29 +28,6 @@ def summarise(url, model="app-model", client=None):
 """
 
 
-_PATCHED_ONCE = ("responses", "respx", "brotli", "zstandard", "time_machine", "websockets.sync.client")
-
-
-def preload():
-    """pytester forgets the modules that a run imports, and these are slow or unsafe to import twice."""
-    import pytest_urlcontext
-
-    ours = [each.name for each in pkgutil.walk_packages(pytest_urlcontext.__path__, "pytest_urlcontext.")]
-    others = ["aiohttp", "requests", "httpcore", "httpcore2", "genai_prices", "genai_prices.data", "tenacity"]
-    others += ["google.genai.interactions", "google.oauth2.service_account", "anyio._backends._asyncio"]
-    for name in [
-        *ours,
-        *others,
-        "vcr.stubs.aiohttp_stubs",
-        "pytest_recording._vcr",
-        "difflib",
-        "hypothesis",
-        *_PATCHED_ONCE,
-    ]:
-        if importlib.util.find_spec(name):
-            importlib.import_module(name)
-
-
 class Project:
     def __init__(self, pytester, monkeypatch, service):
         self.pytester, self.service, self.path = pytester, service, pytester.path
@@ -64,7 +41,7 @@ class Project:
         self.write(APP, "app.py", prelude="")
 
     def ini(self, *lines):
-        base = ["[pytest]", "addopts = --strict-markers -p no:langsmith_plugin"]
+        base = ["[pytest]", "addopts = --strict-markers -p no:langsmith_plugin -p no:hypothesispytest"]
         if not version("pytest-asyncio").startswith("0."):
             base.append("asyncio_default_fixture_loop_scope = function")
         base.append("filterwarnings =\n  default")  # or a run in this process would take on ours
@@ -82,14 +59,19 @@ class Project:
         """Run the pytest of another environment."""
         self._program = program
 
-    def run(self, *args, key=None, process=False):
+    def run(self, *args, key=None, process=False, new_python=False):
+        """Run pytest: in this process, in a `process` of its own, or in a `new_python` that has imported nothing."""
         with self._monkeypatch.context() as patch:
             for name in KEY_VARIABLES if key else ():
                 patch.setenv(name, key)
             if self._program:
                 return self.pytester.run(self._program, *args)
-            isolated = process or self._isolated
-            result = (self.pytester.runpytest_subprocess if isolated else self.pytester.runpytest_inprocess)(*args)
+            if new_python:
+                result = self.pytester.runpytest_subprocess(*args)
+            elif process or self._isolated:
+                result = forks.run_pytest(*args)
+            else:
+                result = self.pytester.runpytest_inprocess(*args)
         if lacking := next((message for message in _TOO_OLD if message in result.stdout.str()), None):
             pytest.skip(f"on these versions, what the test uses {lacking}")
         return result

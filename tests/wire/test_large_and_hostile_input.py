@@ -90,7 +90,9 @@ def test_many_urls_in_one_run_take_linear_time(piece):
 def test_a_secret_deep_in_nested_urls_goes():
     url = "https://a.example/?token=hunter2"
     for _ in range(400):
-        url = "https://a.example/?next=" + quote(url, safe="")
+        for sign in "%:/?=":  # as `quote` does, which takes seconds over a URL this long
+            url = url.replace(sign, quote(sign, safe=""))
+        url = "https://a.example/?next=" + url
     assert "hunter2" not in (redacted := redact_urls(url))
     assert redact_urls(redacted) == redacted
 
