@@ -13,11 +13,11 @@ from pytest_urlcontext.cassette.outline import Ignored, with_steady_digests
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.calls import read_calls
-from pytest_urlcontext.wire.endpoint import Endpoint
-from pytest_urlcontext.wire.exchange import Request, Response
-from pytest_urlcontext.wire.model_request import ModelRequest
-from pytest_urlcontext.wire.reader import Hop, read_hop
+from pytest_urlcontext.wire.apis.endpoint import Endpoint
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.calls.hop import Hop, read_hop
+from pytest_urlcontext.wire.calls.turns import read_calls
+from pytest_urlcontext.wire.http.messages import Request, Response
 
 FORMAT = 1
 

@@ -17,8 +17,8 @@ from pytest_urlcontext.cassette.matching import Matcher
 from pytest_urlcontext.cassette.outline import Ignored, Outline
 from pytest_urlcontext.evidence.result import CassetteInfo
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.compression import CompressionError
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.compression import CompressionError
 
 _BUILDING = threading.Lock()
 _CONTINUATION = re.compile(rb"continuation_?[tT]oken")

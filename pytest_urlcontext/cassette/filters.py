@@ -15,7 +15,7 @@ from pytest_urlcontext.cassette import native
 from pytest_urlcontext.cassette.contents import CassetteError, Exchange
 from pytest_urlcontext.cassette.storage import Storage
 from pytest_urlcontext.evidence.redaction import REDACTED
-from pytest_urlcontext.wire.exchange import Request, Response
+from pytest_urlcontext.wire.http.messages import Request, Response
 
 _ON_RECORD = (
     *("filter_headers", "filter_query_parameters", "filter_post_data_parameters"),

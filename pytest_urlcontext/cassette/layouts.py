@@ -11,9 +11,9 @@ from urllib.parse import urlsplit
 from pydantic import BaseModel, ConfigDict, field_validator, model_validator
 
 from pytest_urlcontext.cassette.contents import Cassette, Exchange, Label
-from pytest_urlcontext.wire.compression import MOST_INFLATED, decoded
-from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_by_shape, endpoint_of
-from pytest_urlcontext.wire.exchange import Headers, Request, Response, sent_at
+from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_by_shape, endpoint_of
+from pytest_urlcontext.wire.http.compression import MOST_INFLATED, decoded
+from pytest_urlcontext.wire.http.messages import Headers, Request, Response, sent_at
 
 
 class _Message(BaseModel):

@@ -15,7 +15,7 @@ from pytest_urlcontext.cassette import safe_yaml
 from pytest_urlcontext.cassette.contents import FORMAT, Cassette, CassetteError
 from pytest_urlcontext.cassette.layouts import cassette_of
 from pytest_urlcontext.cassette.safe_yaml import BadYamlError
-from pytest_urlcontext.wire.exchange import parse_json
+from pytest_urlcontext.wire.http.json_values import parse_json
 
 MAX_BYTES = 256 * 2**20
 """Room for the largest request that the APIs take: 100 MB of inline data, which is a third longer in base64."""

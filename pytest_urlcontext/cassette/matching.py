@@ -14,9 +14,9 @@ from pytest_urlcontext.cassette.filters import Filters
 from pytest_urlcontext.cassette.outline import Ignored, Outline
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.endpoint import endpoint_of
-from pytest_urlcontext.wire.exchange import Request
-from pytest_urlcontext.wire.model_request import Key, ModelRequest
+from pytest_urlcontext.wire.apis.endpoint import endpoint_of
+from pytest_urlcontext.wire.apis.model_request import Key, ModelRequest
+from pytest_urlcontext.wire.http.messages import Request
 
 
 class SuiteRules(Protocol):

@@ -9,8 +9,8 @@ from difflib import SequenceMatcher, unified_diff
 from typing import Any
 
 from pytest_urlcontext.cassette.matching import Matcher
-from pytest_urlcontext.wire.exchange import Request
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.messages import Request
 
 _DIFF_LINES = 14
 _DIFF_WIDTH = 160

@@ -11,9 +11,9 @@ from typing import Any
 from vcr.request import Request as VcrRequest
 
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.wire.compression import CompressionError, decoded
-from pytest_urlcontext.wire.endpoint import endpoint_of
-from pytest_urlcontext.wire.exchange import Headers, Request, Response
+from pytest_urlcontext.wire.apis.endpoint import endpoint_of
+from pytest_urlcontext.wire.http.compression import CompressionError, decoded
+from pytest_urlcontext.wire.http.messages import Headers, Request, Response
 
 Pair = tuple[Any, Any]
 

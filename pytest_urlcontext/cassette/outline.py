@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from pytest_urlcontext.cassette.dates import Dated, mask_dates
 from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.wire.canonical import digest_of
-from pytest_urlcontext.wire.model_request import Key, ModelRequest
-from pytest_urlcontext.wire.reader import Hop
+from pytest_urlcontext.wire.apis.canonical import digest_of
+from pytest_urlcontext.wire.apis.model_request import Key, ModelRequest
+from pytest_urlcontext.wire.calls.hop import Hop
 
 _UUID = re.compile(
     r"(?<![0-9a-f])(?:[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15})(?![0-9a-f])",

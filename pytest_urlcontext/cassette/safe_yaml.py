@@ -12,7 +12,7 @@ from typing import Any
 
 import yaml
 
-from pytest_urlcontext.wire.abridgement import Abridgement
+from pytest_urlcontext.wire.http.abridgement import Abridgement
 
 MOST_REPEATED = 64 * 2**20
 """How many characters aliases may add to those of the file."""

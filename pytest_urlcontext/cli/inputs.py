@@ -17,8 +17,9 @@ from pytest_urlcontext.evidence.call import Sent
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.report.document import is_report, read_report
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.exchange import Response, parse_json
-from pytest_urlcontext.wire.reader import read_saved_body
+from pytest_urlcontext.wire.calls.hop import read_saved_body
+from pytest_urlcontext.wire.http.json_values import parse_json
+from pytest_urlcontext.wire.http.messages import Response
 
 SUFFIXES = (".yaml", ".yml", ".json", ".toml")
 _LIGHT = {"raw": None, "sent": Sent()}

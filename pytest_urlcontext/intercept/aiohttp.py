@@ -21,7 +21,7 @@ from pytest_urlcontext.intercept.interception import (
     received,
 )
 from pytest_urlcontext.intercept.neighbours import author_of, mock_in_place
-from pytest_urlcontext.wire.exchange import Request, Response
+from pytest_urlcontext.wire.http.messages import Request, Response
 
 __tracebackhide__ = True
 

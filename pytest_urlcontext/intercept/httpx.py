@@ -7,7 +7,7 @@ from typing import Any
 
 from pytest_urlcontext.intercept.interception import Interception, Patch, Received, headers_of, items_of, received
 from pytest_urlcontext.intercept.neighbours import author_of
-from pytest_urlcontext.wire.exchange import Request, Response
+from pytest_urlcontext.wire.http.messages import Request, Response
 
 __tracebackhide__ = True
 

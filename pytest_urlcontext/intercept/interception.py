@@ -16,9 +16,9 @@ from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 from pytest_urlcontext.intercept.neighbours import SuiteRecorder, mock_in_place, suite_recorder
-from pytest_urlcontext.wire.bodies import for_decoded_body
-from pytest_urlcontext.wire.compression import decoded
-from pytest_urlcontext.wire.exchange import Headers, Request, Response
+from pytest_urlcontext.wire.http.bodies import for_decoded_body
+from pytest_urlcontext.wire.http.compression import decoded
+from pytest_urlcontext.wire.http.messages import Headers, Request, Response
 
 __tracebackhide__ = True
 

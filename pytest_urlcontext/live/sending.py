@@ -14,8 +14,8 @@ from tenacity import AsyncRetrying, RetryCallState, Retrying
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.live import clock
 from pytest_urlcontext.live.quota import Quota
-from pytest_urlcontext.wire.bodies import hurried
-from pytest_urlcontext.wire.exchange import Response
+from pytest_urlcontext.wire.http.bodies import hurried
+from pytest_urlcontext.wire.http.messages import Response
 
 __tracebackhide__ = True
 

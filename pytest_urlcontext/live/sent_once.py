@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from pytest_urlcontext.live import clock
-from pytest_urlcontext.wire.exchange import Response
+from pytest_urlcontext.wire.http.messages import Response
 
 
 class SentOnce:

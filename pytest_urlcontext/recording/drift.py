@@ -10,9 +10,9 @@ from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.cassette.file import CassetteFile
 from pytest_urlcontext.cassette.filters import Filters
 from pytest_urlcontext.cassette.matching import Matcher
-from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_of
-from pytest_urlcontext.wire.exchange import Request, Response
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.messages import Request, Response
 
 _UNUSED = Response(200, "OK", {}, b"")
 

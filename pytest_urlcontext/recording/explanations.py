@@ -9,8 +9,8 @@ from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.intercept.neighbours import mock_in_place
 from pytest_urlcontext.recording.forms import Forms
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES
-from pytest_urlcontext.wire.exchange import Request, header
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.messages import Request, header
 
 _LONGEST_ERROR = 400
 _NEXT_STEP = {

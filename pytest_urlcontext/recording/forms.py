@@ -9,9 +9,9 @@ from urllib.parse import unquote
 
 from pytest_urlcontext.cassette.file import CassetteFile
 from pytest_urlcontext.recording.own_call import OWN_CALL
-from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_of
-from pytest_urlcontext.wire.exchange import Request
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.messages import Request
 
 
 class UnrecordableError(Exception):

@@ -11,10 +11,10 @@ from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.cassette.outline import Ignored, with_steady_digests
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.result import Source
-from pytest_urlcontext.wire.calls import read_calls
-from pytest_urlcontext.wire.hops import chains
-from pytest_urlcontext.wire.model_request import ModelRequest
-from pytest_urlcontext.wire.reader import Hop
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.calls.continuations import chains
+from pytest_urlcontext.wire.calls.hop import Hop
+from pytest_urlcontext.wire.calls.turns import read_calls
 
 _UNANSWERED = ApiError(kind="unavailable", message="the test did not wait for the response")
 

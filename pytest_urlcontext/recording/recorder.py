@@ -26,14 +26,14 @@ from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.vcr_cassette import VcrCassette
 from pytest_urlcontext.scrubbing import oauth
 from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
-from pytest_urlcontext.wire.bodies import for_decoded_body, hurried
-from pytest_urlcontext.wire.canonical import digest_of
-from pytest_urlcontext.wire.compression import CompressionError, decoded
-from pytest_urlcontext.wire.endpoint import Endpoint, endpoint_of, may_be_model_traffic
-from pytest_urlcontext.wire.exchange import Request, Response, header, sent_at
-from pytest_urlcontext.wire.model_request import ModelRequest
-from pytest_urlcontext.wire.reader import Hop, read_hop
-from pytest_urlcontext.wire.unread import unread_api
+from pytest_urlcontext.wire.apis.canonical import digest_of
+from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of, may_be_model_traffic
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.unsupported import unsupported_api
+from pytest_urlcontext.wire.calls.hop import Hop, read_hop
+from pytest_urlcontext.wire.http.bodies import for_decoded_body, hurried
+from pytest_urlcontext.wire.http.compression import CompressionError, decoded
+from pytest_urlcontext.wire.http.messages import Request, Response, header, sent_at
 
 if TYPE_CHECKING:
     from pytest_urlcontext.live.quota import Quota
@@ -118,7 +118,7 @@ class Recorder:
         self.unseen[way] = None
 
     def looks_at(self, url: str) -> bool:
-        if api := unread_api(url):
+        if api := unsupported_api(url):
             self.note_unseen(api)
         return may_be_model_traffic(url) or oauth.may_be_token_exchange(url) or self._is_a_redirect(url)
 
@@ -214,7 +214,7 @@ class Recorder:
 
     def _forms(self, request: Request, endpoint: Endpoint) -> Forms:
         if endpoint.api == "litellm":  # it looked like any other chat completion
-            self.unseen.pop(unread_api(request.url) or "", None)
+            self.unseen.pop(unsupported_api(request.url) or "", None)
         try:
             return forms_of(request, endpoint, self.file)
         except UnrecordableError as error:

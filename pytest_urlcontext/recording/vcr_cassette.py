@@ -19,7 +19,7 @@ from pytest_urlcontext.cassette.file import CassetteFile
 from pytest_urlcontext.cassette.filters import ON_FILE
 from pytest_urlcontext.intercept.interception import SENDING
 from pytest_urlcontext.scrubbing.oauth import is_token_exchange
-from pytest_urlcontext.wire.exchange import Request
+from pytest_urlcontext.wire.http.messages import Request
 
 
 class NoFile:

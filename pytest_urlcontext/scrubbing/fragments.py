@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
-from pytest_urlcontext.wire.shapes import objects
+from pytest_urlcontext.wire.http.json_values import objects
 
 _STREAMED_TEXT = ("text", "partial_json", "thinking")
 

@@ -7,7 +7,7 @@ import re
 from urllib.parse import urlsplit
 
 from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
-from pytest_urlcontext.wire.exchange import Request, Response, header
+from pytest_urlcontext.wire.http.messages import Request, Response, header
 
 _TOKEN_PATH = re.compile(r"token/?$", re.IGNORECASE)
 _GRANT = re.compile(rb"""(^|&)grant_type=|"grant_?[tT]ype"\s*:""")

@@ -13,11 +13,11 @@ from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
 from pytest_urlcontext.scrubbing.fields import without_credentials
 from pytest_urlcontext.scrubbing.fragments import scrub_across_chunks, scrub_across_history
 from pytest_urlcontext.scrubbing.secrets import SHORTEST_GUESS, Secrets
-from pytest_urlcontext.wire.bodies import dumped, rewrite
-from pytest_urlcontext.wire.compression import CompressionError, decoded
-from pytest_urlcontext.wire.endpoint import SDK_HEADER, endpoint_of
-from pytest_urlcontext.wire.exchange import Headers, Request, Response, header
-from pytest_urlcontext.wire.shapes import map_strings
+from pytest_urlcontext.wire.apis.endpoint import SDK_HEADER, endpoint_of
+from pytest_urlcontext.wire.http.bodies import dumped, rewrite
+from pytest_urlcontext.wire.http.compression import CompressionError, decoded
+from pytest_urlcontext.wire.http.json_values import map_strings
+from pytest_urlcontext.wire.http.messages import Headers, Request, Response, header
 
 # A gateway can take its credential in a header of any name, so model traffic keeps only what replay needs.
 _NEEDED_HEADER = re.compile(

@@ -12,7 +12,7 @@ from contextlib import suppress
 from urllib.parse import quote, unquote
 
 from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
-from pytest_urlcontext.wire.exchange import Headers
+from pytest_urlcontext.wire.http.messages import Headers
 
 PLACEHOLDER = "urlcontext-placeholder"
 """Stands in for a key, a token and a project where none is needed."""

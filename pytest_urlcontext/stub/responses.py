@@ -8,8 +8,8 @@ from http import HTTPStatus
 from typing import Any, NamedTuple
 
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.wire.exchange import Response
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.messages import Response
 
 Json = dict[str, Any]
 

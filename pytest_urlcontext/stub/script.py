@@ -12,8 +12,8 @@ from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.expectations.expectation import error_code, known_status, url_or_pattern, whole_number
 from pytest_urlcontext.stub import responses
 from pytest_urlcontext.stub.responses import Page
-from pytest_urlcontext.wire.exchange import Response
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.messages import Response
 
 __tracebackhide__ = True
 

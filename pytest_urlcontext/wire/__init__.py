@@ -1,1 +1,1 @@
-"""HTTP exchanges in, calls out: one small reader for each API. Pure."""
+"""Reading what went over the wire, in three steps: `http`, then `apis`, then `calls`. Pure."""

@@ -15,9 +15,9 @@ from pytest_urlcontext.cassette.matching import Matcher
 from pytest_urlcontext.cassette.misses import explain_miss
 from pytest_urlcontext.cassette.outline import Ignored
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.endpoint import endpoint_of
-from pytest_urlcontext.wire.exchange import Response
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.endpoint import endpoint_of
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.messages import Response
 from tests.support.agents import APIS, turn
 from tests.support.calls import asking, request
 from tests.support.project import shows

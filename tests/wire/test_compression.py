@@ -6,8 +6,8 @@ import brotli
 import pytest
 import zstandard
 
-from pytest_urlcontext.wire.compression import CompressionError, decoded
-from pytest_urlcontext.wire.exchange import Response
+from pytest_urlcontext.wire.http.compression import CompressionError, decoded
+from pytest_urlcontext.wire.http.messages import Response
 
 TEXT = b'{"text": "' + b"many words " * 200 + b'"}'
 CODECS = {"gzip": gzip.compress, "deflate": zlib.compress, "br": brotli.compress, "zstd": zstandard.compress}

@@ -1,7 +1,7 @@
 import pytest
 
-from pytest_urlcontext.wire.endpoint import endpoint_of, may_be_model_traffic
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.endpoint import endpoint_of, may_be_model_traffic
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from tests.support.calls import request
 
 

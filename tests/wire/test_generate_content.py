@@ -3,7 +3,7 @@ import json
 import pytest
 
 from pytest_urlcontext import Usage
-from pytest_urlcontext.wire.calls import read_calls
+from pytest_urlcontext.wire.calls.turns import read_calls
 from tests.support.calls import asking, call, hop, request, statuses
 from tests.support.replies import A, B, cites, gemini, sse, text_chunk
 from tests.support.service import Reply

@@ -17,9 +17,9 @@ from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import parse_cassette
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.urls import extract_bare_urls, extract_urls
-from pytest_urlcontext.wire.abridgement import Abridgement, json_text
-from pytest_urlcontext.wire.canonical import digest_of
-from pytest_urlcontext.wire.exchange import parse_json
+from pytest_urlcontext.wire.apis.canonical import digest_of
+from pytest_urlcontext.wire.http.abridgement import Abridgement, json_text
+from pytest_urlcontext.wire.http.json_values import parse_json
 from tests.support.project import KEY
 
 BULK = base64.urlsafe_b64encode(random.Random(0).randbytes(30_000)).decode()

@@ -1,6 +1,6 @@
 import pytest
 
-from pytest_urlcontext.wire.calls import read_calls
+from pytest_urlcontext.wire.calls.turns import read_calls
 from tests.support.calls import asking, call, calls, hop, statuses
 from tests.support.replies import (
     OVERLOADED,

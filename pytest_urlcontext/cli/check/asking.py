@@ -19,7 +19,7 @@ from pytest_urlcontext.intercept.patching import intercepting
 from pytest_urlcontext.live.quota import Quota
 from pytest_urlcontext.recording.keeping import Ending, keep
 from pytest_urlcontext.recording.recorder import Recorder
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
 # Reading a page can take a minute, and the SDK would wait for ever.
 _CLIENT_OPTIONS = {"http_options": {"timeout": 180_000}}

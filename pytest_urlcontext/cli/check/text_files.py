@@ -6,8 +6,8 @@ import json
 import re
 
 from pytest_urlcontext.cli.errors import InputError
-from pytest_urlcontext.wire.compression import CompressionError, decoded
-from pytest_urlcontext.wire.exchange import Response
+from pytest_urlcontext.wire.http.compression import CompressionError, decoded
+from pytest_urlcontext.wire.http.messages import Response
 
 UNDECODED = re.compile("[\udc80-\udcff]")
 """A byte that is not UTF-8. It matters only inside a URL."""

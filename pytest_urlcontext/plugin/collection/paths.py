@@ -17,7 +17,7 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection.items import TWIN
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix, without_repeat
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.wire.endpoint import names_model
+from pytest_urlcontext.wire.apis.endpoint import names_model
 
 
 def module_folder(config: pytest.Config, module: Path) -> Path:

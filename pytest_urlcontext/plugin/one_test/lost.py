@@ -21,7 +21,7 @@ from pytest_urlcontext.plugin.collection.paths import module_folder
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.ours import COLLECTED
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.model_request import Key, ModelRequest
+from pytest_urlcontext.wire.apis.model_request import Key, ModelRequest
 
 _PROJECT = pytest.StashKey["_Project"]()
 _NOT_THE_PROJECTS = ("node_modules", "site-packages", "__pycache__")

@@ -28,7 +28,7 @@ from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.recording.keeping import Ending, changes_since_stored, keep
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.report.text import visible
-from pytest_urlcontext.wire.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
 if TYPE_CHECKING:
     from pytest_urlcontext.live.quota import Quota

@@ -16,7 +16,7 @@ from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 from pytest_urlcontext.report.figures import tally
 from pytest_urlcontext.report.text import number
 from pytest_urlcontext.report.wording import status_summary, tool_tokens
-from pytest_urlcontext.wire.shapes import map_strings
+from pytest_urlcontext.wire.http.json_values import map_strings
 
 
 class TestSummary(TypedDict):

@@ -13,7 +13,7 @@ from pytest_urlcontext.plugin.markers import Marked, pinned_model, spelt
 from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.report.terminal import evidence_lines
 from pytest_urlcontext.report.wording import change_line, origin
-from pytest_urlcontext.wire.endpoint import names_model
+from pytest_urlcontext.wire.apis.endpoint import names_model
 
 
 def broken_markers(marked: Sequence[Marked], calls: Sequence[Call], unseen: Sequence[str]) -> list[str]:

@@ -7,9 +7,9 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from pytest_urlcontext.wire.abridgement import json_text
-from pytest_urlcontext.wire.endpoint import Endpoint
-from pytest_urlcontext.wire.exchange import Request, header
+from pytest_urlcontext.wire.apis.endpoint import Endpoint
+from pytest_urlcontext.wire.http.abridgement import json_text
+from pytest_urlcontext.wire.http.messages import Request, header
 
 _BOUNDARY = re.compile(r'^multipart/.*boundary="?([^";]+)', re.IGNORECASE)
 _PROJECT_AND_LOCATION = re.compile(r"^projects/[^/]+/locations/[^/]+/")
@@ -40,15 +40,6 @@ def _without_boundary(request: Request) -> bytes:
 
 def digest_of(value: Any) -> str:
     return hashlib.sha256(json_text(value, sort_keys=True).encode()).hexdigest()[:24]
-
-
-def same_json(one: Any, other: Any) -> bool:
-    """As `==`, but `true` is not 1."""
-    if type(one) is not type(other):
-        return False
-    if isinstance(one, dict):
-        return list(one) == list(other) and all(map(same_json, one.values(), other.values()))
-    return len(one) == len(other) and all(map(same_json, one, other)) if isinstance(one, list) else bool(one == other)
 
 
 def _canonical(value: Any, api_fields: bool) -> Any:

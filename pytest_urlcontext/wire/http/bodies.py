@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from pytest_urlcontext.wire.abridgement import json_text
-from pytest_urlcontext.wire.events import is_sse, sse_blocks
-from pytest_urlcontext.wire.exchange import Headers, Response, parse_json
+from pytest_urlcontext.wire.http.abridgement import json_text
+from pytest_urlcontext.wire.http.events import is_sse, sse_blocks
+from pytest_urlcontext.wire.http.json_values import parse_json
+from pytest_urlcontext.wire.http.messages import Headers, Response
 
 # One of these would make YAML give up the block scalar, and write the body as a single quoted line.
 _NOT_FOR_A_BLOCK = re.compile("[\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff\ufffe-\U0010ffff]")

@@ -13,6 +13,6 @@ _APIS = {
 _PATTERNS = {name: re.compile(pattern) for name, pattern in _APIS.items()}
 
 
-def unread_api(url: str) -> str | None:
+def unsupported_api(url: str) -> str | None:
     path = url.partition("?")[0]
     return next((name for name, pattern in _PATTERNS.items() if pattern.search(path)), None)

@@ -12,10 +12,10 @@ from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.passages import texts_in
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn
-from pytest_urlcontext.wire.conversation import Conversation
-from pytest_urlcontext.wire.hops import chains, joined
-from pytest_urlcontext.wire.reader import Hop
-from pytest_urlcontext.wire.shapes import Answer
+from pytest_urlcontext.wire.apis.conversation import Conversation
+from pytest_urlcontext.wire.apis.shapes import Answer
+from pytest_urlcontext.wire.calls.continuations import chains, joined
+from pytest_urlcontext.wire.calls.hop import Hop
 
 _MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS")
 

@@ -13,12 +13,13 @@ from pydantic import ValidationError
 from pytest_urlcontext.evidence.call import Api, ApiError, Call, Retrieval, Sent
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT, read_claims
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.wire.endpoint import Endpoint
-from pytest_urlcontext.wire.errors import kind_of, read_error, stated_wait
-from pytest_urlcontext.wire.events import CutShortError, UnreadableError, is_sse, read_events
-from pytest_urlcontext.wire.exchange import Request, Response, parse_json
-from pytest_urlcontext.wire.model_request import READERS, ModelRequest
-from pytest_urlcontext.wire.shapes import Answer, string, without_nulls
+from pytest_urlcontext.wire.apis.endpoint import Endpoint
+from pytest_urlcontext.wire.apis.errors import kind_of, read_error, stated_wait
+from pytest_urlcontext.wire.apis.model_request import READERS, ModelRequest
+from pytest_urlcontext.wire.apis.shapes import Answer
+from pytest_urlcontext.wire.http.events import CutShortError, UnreadableError, is_sse, read_events
+from pytest_urlcontext.wire.http.json_values import parse_json, string, without_nulls
+from pytest_urlcontext.wire.http.messages import Request, Response
 
 _API_VERSION = re.compile(r"/(v\d\w*)/(?!.*/v\d\w*/)")
 _BAD_RESPONSE = (CutShortError, UnreadableError, ValidationError, RecursionError)

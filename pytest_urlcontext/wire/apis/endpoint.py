@@ -9,8 +9,9 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 from pytest_urlcontext.evidence.call import Api
-from pytest_urlcontext.wire.exchange import Request, Response, header
-from pytest_urlcontext.wire.shapes import enables_url_context, string
+from pytest_urlcontext.wire.apis.shapes import enables_url_context
+from pytest_urlcontext.wire.http.json_values import string
+from pytest_urlcontext.wire.http.messages import Request, Response, header
 
 _SDK = "google-genai-sdk"
 SDK_HEADER = {"x-goog-api-client": [_SDK]}

@@ -10,19 +10,10 @@ from pydantic import Field, NonNegativeInt
 
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.wire.conversation import Conversation, Message
-from pytest_urlcontext.wire.events import UnreadableError
-from pytest_urlcontext.wire.shapes import (
-    Answer,
-    Shape,
-    ToolArguments,
-    UrlEntry,
-    in_answer_to,
-    listed,
-    objects,
-    string,
-    text_of,
-)
+from pytest_urlcontext.wire.apis.conversation import Conversation, Message
+from pytest_urlcontext.wire.apis.shapes import Answer, Shape, ToolArguments, UrlEntry, in_answer_to, text_of
+from pytest_urlcontext.wire.http.events import UnreadableError
+from pytest_urlcontext.wire.http.json_values import listed, objects, string
 
 _CONTENT_TYPES = ("text", "image", "audio", "video", "document")
 _ENDINGS = ("interaction.completed", "interaction.complete")

@@ -8,12 +8,13 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from pytest_urlcontext.evidence.call import Api
-from pytest_urlcontext.wire import claude, generate_content, interactions, litellm
-from pytest_urlcontext.wire.canonical import canonical_body, digest_of, same_json
-from pytest_urlcontext.wire.conversation import Conversation
-from pytest_urlcontext.wire.endpoint import Endpoint
-from pytest_urlcontext.wire.exchange import Request
-from pytest_urlcontext.wire.shapes import Answer
+from pytest_urlcontext.wire.apis import claude, generate_content, interactions, litellm
+from pytest_urlcontext.wire.apis.canonical import canonical_body, digest_of
+from pytest_urlcontext.wire.apis.conversation import Conversation
+from pytest_urlcontext.wire.apis.endpoint import Endpoint
+from pytest_urlcontext.wire.apis.shapes import Answer
+from pytest_urlcontext.wire.http.json_values import same_json
+from pytest_urlcontext.wire.http.messages import Request
 
 
 class Reader(NamedTuple):

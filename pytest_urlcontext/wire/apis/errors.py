@@ -9,8 +9,8 @@ from email.utils import parsedate_to_datetime
 from typing import Any
 
 from pytest_urlcontext.evidence.call import ApiError, ErrorKind
-from pytest_urlcontext.wire.exchange import Response, header
-from pytest_urlcontext.wire.shapes import objects
+from pytest_urlcontext.wire.http.json_values import objects
+from pytest_urlcontext.wire.http.messages import Response, header
 
 # For errors inside a 200 stream, which name their kind and give no HTTP code.
 _CODES = {

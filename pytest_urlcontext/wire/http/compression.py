@@ -9,8 +9,8 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from pytest_urlcontext.wire.bodies import for_decoded_body
-from pytest_urlcontext.wire.exchange import Response
+from pytest_urlcontext.wire.http.bodies import for_decoded_body
+from pytest_urlcontext.wire.http.messages import Response
 
 MOST_INFLATED = 64 * 2**20
 

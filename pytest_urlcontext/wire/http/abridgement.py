@@ -11,7 +11,7 @@ import string
 import uuid
 from typing import Any
 
-from pytest_urlcontext.wire.shapes import map_strings
+from pytest_urlcontext.wire.http.json_values import map_strings
 
 _LONG = 2**14
 # Room for the indent, key and quotes around the run, and then for the rest of an escape.

@@ -10,19 +10,10 @@ from pydantic import Field, NonNegativeInt
 
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.wire.conversation import Conversation, Message
-from pytest_urlcontext.wire.events import UnreadableError
-from pytest_urlcontext.wire.shapes import (
-    Answer,
-    Shape,
-    ToolArguments,
-    UrlEntry,
-    enables_url_context,
-    objects,
-    string,
-    strings,
-    text_of,
-)
+from pytest_urlcontext.wire.apis.conversation import Conversation, Message
+from pytest_urlcontext.wire.apis.shapes import Answer, Shape, ToolArguments, UrlEntry, enables_url_context, text_of
+from pytest_urlcontext.wire.http.events import UnreadableError
+from pytest_urlcontext.wire.http.json_values import objects, string, strings
 
 
 class _UrlMetadata(Shape):

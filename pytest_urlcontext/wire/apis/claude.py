@@ -11,10 +11,10 @@ from pydantic import NonNegativeInt
 
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.wire.conversation import Conversation, Message
-from pytest_urlcontext.wire.events import UnreadableError
-from pytest_urlcontext.wire.exchange import parse_json
-from pytest_urlcontext.wire.shapes import Answer, Shape, in_answer_to, objects, string, text_of
+from pytest_urlcontext.wire.apis.conversation import Conversation, Message
+from pytest_urlcontext.wire.apis.shapes import Answer, Shape, in_answer_to, text_of
+from pytest_urlcontext.wire.http.events import UnreadableError
+from pytest_urlcontext.wire.http.json_values import objects, parse_json, string
 
 _STATUSES = {"web_fetch_result": Status.SUCCESS, "web_fetch_tool_result_error": Status.ERROR}
 _COUNTED_APART = ("compaction", "advisor_message")

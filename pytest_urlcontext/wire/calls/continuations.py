@@ -8,7 +8,7 @@ from typing import Any
 from pytest_urlcontext.evidence.call import Call, Usage
 from pytest_urlcontext.evidence.claims import read_claims
 from pytest_urlcontext.evidence.turn import known_sum
-from pytest_urlcontext.wire.reader import Hop
+from pytest_urlcontext.wire.calls.hop import Hop
 
 
 def chains(hops: Sequence[Hop]) -> list[list[int]]:

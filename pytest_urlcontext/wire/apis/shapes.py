@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +11,7 @@ from pydantic.alias_generators import to_camel
 
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status, status_named
+from pytest_urlcontext.wire.http.json_values import listed, objects
 
 _URL_CONTEXT = ("urlContext", "url_context")
 
@@ -65,34 +66,9 @@ def in_answer_to(handed_over: Sequence[str], retrieval: Retrieval) -> Retrieval:
     return retrieval.model_copy(update={"in_answer_to": tuple(dict.fromkeys(handed_over))})
 
 
-def without_nulls(value: Any) -> Any:
-    """Null says the same as an absent field."""
-    if isinstance(value, dict):
-        return {key: without_nulls(item) for key, item in value.items() if item is not None}
-    return list(map(without_nulls, value)) if isinstance(value, list) else value
-
-
-def listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def objects(value: Any) -> list[dict[str, Any]]:
-    """The JSON objects in a request field that holds one or many. A malformed request is the API's to judge."""
-    return [each for each in listed(value) if isinstance(each, dict)]
-
-
 def enables_url_context(body: dict[str, Any]) -> bool:
     """In generateContent's spelling, which LiteLLM takes too."""
     return any(tool.get(name) is not None for tool in objects(body.get("tools")) for name in _URL_CONTEXT)
-
-
-def strings(holder: Any, *names: str) -> tuple[str, ...]:
-    """Those of the named fields that hold a string."""
-    return tuple(value for name in names if isinstance(value := holder.get(name), str) and value)
-
-
-def string(holder: Any, *spellings: str) -> str | None:
-    return next(iter(strings(holder, *spellings)), None) if isinstance(holder, dict) else None
 
 
 def text_of(content: Any) -> str:
@@ -101,13 +77,3 @@ def text_of(content: Any) -> str:
         return content
     texts = (part.get("text") if isinstance(part, dict) else part for part in listed(content))
     return "\n".join(text for text in texts if isinstance(text, str))
-
-
-def map_strings(value: Any, change: Callable[[str], str]) -> Any:
-    if isinstance(value, str):
-        return change(value)
-    if isinstance(value, list):
-        return [map_strings(item, change) for item in value]
-    if isinstance(value, dict):
-        return {key if key.isalpha() else change(key): map_strings(item, change) for key, item in value.items()}
-    return value

@@ -3,26 +3,15 @@
 from __future__ import annotations
 
 import datetime
-import json
 from contextlib import suppress
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from functools import cached_property
 from typing import Any
 
-from pydantic_core import from_json
+from pytest_urlcontext.wire.http.json_values import parse_json
 
 Headers = dict[str, list[str]]
-
-
-def parse_json(text: str | bytes) -> Any:
-    """The value, or None where `text` is not JSON."""
-    with suppress(ValueError, TypeError):  # ten times as fast on a long string, but it takes less
-        return from_json(text)
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
-        return None
 
 
 def header(headers: Headers, name: str) -> str:

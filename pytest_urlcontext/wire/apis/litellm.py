@@ -8,10 +8,11 @@ from typing import Any
 from pydantic import NonNegativeInt
 
 from pytest_urlcontext.evidence.call import Usage
-from pytest_urlcontext.wire import generate_content
-from pytest_urlcontext.wire.conversation import Conversation, Message
-from pytest_urlcontext.wire.events import UnreadableError
-from pytest_urlcontext.wire.shapes import Answer, Shape, objects, text_of
+from pytest_urlcontext.wire.apis import generate_content
+from pytest_urlcontext.wire.apis.conversation import Conversation, Message
+from pytest_urlcontext.wire.apis.shapes import Answer, Shape, text_of
+from pytest_urlcontext.wire.http.events import UnreadableError
+from pytest_urlcontext.wire.http.json_values import objects
 
 Json = dict[str, Any]
 

@@ -1,0 +1,1 @@
+"""Putting exchanges together: each is a hop, hops make calls, and calls make turns."""

@@ -1,0 +1,1 @@
+"""Plain HTTP: messages, bodies, compression and events. It knows no model API."""
