@@ -1,1 +1,1 @@
-"""The file: its formats, loading, saving and names; and finding the response to a request."""
+"""Our cassette file: its contents, formats, loading, saving and names."""

@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from pytest_urlcontext.cassette.outline import Ignored, with_steady_digests
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
@@ -55,7 +54,7 @@ class Exchange:
     teardown: bool = False
     foreign: bool = False
     """Another recorder wrote it."""
-    native: tuple[Any, Any] | None = field(default=None, repr=False, compare=False)
+    vcr_pair: tuple[Any, Any] | None = field(default=None, repr=False, compare=False)
     """The request and response as the suite's own loader gave them."""
     clean_of: object = field(default=None, repr=False, compare=False)
     """The secrets that were known when this run scrubbed it."""
@@ -79,7 +78,7 @@ class Exchange:
             scrubber.notice(self.request)
             request = scrubber.request(self.request)
             response = scrubber.response(self.response, of_a_call=self.endpoint.api is not None)
-        return replace(self, request=request, response=response, native=None)
+        return replace(self, request=request, response=response, vcr_pair=None)
 
 
 @dataclass(frozen=True)
@@ -105,18 +104,11 @@ class Cassette:
         )
 
     def calls(self) -> list[Call]:
-        return list(read_calls(self._hops(self.exchanges, None)).values())
+        return list(read_calls(self.hops()).values())
 
-    def calls_to_compare(
-        self, scrubber: Scrubber | None = None, ignored: Ignored | None = None, teardown: bool = True
-    ) -> list[Call]:
-        """`teardown` is whether to include those made after the test's body."""
-        hops = self._hops([each for each in self.exchanges if teardown or not each.teardown], scrubber)
-        ignored = ignored or Ignored.of(self.label.ignore or () if self.label else ())
-        return list(with_steady_digests(read_calls(hops), hops, ignored).values())
-
-    def _hops(self, exchanges: list[Exchange], scrubber: Scrubber | None) -> list[Hop]:
-        exchanges = [each for each in exchanges if each.endpoint]
+    def hops(self, scrubber: Scrubber | None = None, teardown: bool = True) -> list[Hop]:
+        """Read the model traffic, scrubbed. `teardown` is whether to include what came after the test's body."""
+        exchanges = [each for each in self.exchanges if each.endpoint and (teardown or not each.teardown)]
         if self.label is None:  # ours were scrubbed when they were written
             scrubber = scrubber or Scrubber()
             exchanges = [each.scrubbed(scrubber) for each in exchanges]

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from pytest_urlcontext.cassette import safe_yaml
 from pytest_urlcontext.cassette.contents import FORMAT, Cassette, CassetteError
-from pytest_urlcontext.cassette.layouts import cassette_of
+from pytest_urlcontext.cassette.formats import cassette_of
 from pytest_urlcontext.cassette.safe_yaml import BadYamlError
 from pytest_urlcontext.wire.http.json_values import parse_json
 

@@ -11,7 +11,7 @@ from typing import Any
 import yaml
 
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
-from pytest_urlcontext.cassette.layouts import Notes
+from pytest_urlcontext.cassette.formats import Notes
 from pytest_urlcontext.cassette.loading import MAX_BYTES, parse_cassette
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
 from pytest_urlcontext.wire.http.abridgement import Abridgement

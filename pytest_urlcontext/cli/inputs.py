@@ -15,6 +15,7 @@ from pytest_urlcontext.cassette.names import without_model
 from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.evidence.call import Sent
 from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.matching.masking import Ignored, calls_to_compare
 from pytest_urlcontext.report.document import is_report, read_report
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.calls.hop import read_saved_body
@@ -95,7 +96,8 @@ def _candidates(root: Path) -> Iterable[Path]:
 
 
 def _result(cassette: Cassette, path: Path, name: str, to_compare: bool) -> Result:
-    calls = cassette.calls_to_compare() if to_compare else cassette.calls()
+    patterns = cassette.label.ignore if cassette.label else None
+    calls = calls_to_compare(cassette.hops(), Ignored.of(patterns or ())) if to_compare else cassette.calls()
     model = cassette.label.model if cassette.label else None
     return Result(
         test=path.with_name(without_model(path.stem, model) or path.stem).as_posix(),

@@ -14,7 +14,7 @@ from tenacity import AsyncRetrying, RetryCallState, Retrying
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.live import clock
 from pytest_urlcontext.live.quota import Quota
-from pytest_urlcontext.wire.http.bodies import hurried
+from pytest_urlcontext.wire.http.bodies import without_retry_wait
 from pytest_urlcontext.wire.http.messages import Response
 
 __tracebackhide__ = True
@@ -93,7 +93,7 @@ class LiveRequest:
             # An app's own client would sleep for as long as it is told. Its next try is stopped.
             if (outage.retry_after or 0) > _LONGEST_WAIT:
                 raise self.halt(outage)
-            return hurried(response)
+            return without_retry_wait(response)
         return response
 
     def _policy(self) -> dict[str, Any]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from pytest_urlcontext.cassette.file import CassetteFile
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.intercept.neighbours import mock_in_place
-from pytest_urlcontext.recording.forms import Forms
+from pytest_urlcontext.recording.cassette_file import CassetteFile
+from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.http.messages import Request, header
@@ -36,8 +36,8 @@ def unusable(file: CassetteFile, advisor: Advisor) -> list[str]:
     return []
 
 
-def miss(file: CassetteFile, forms: Forms, advisor: Advisor) -> list[str]:
-    from pytest_urlcontext.cassette.misses import explain_miss
+def miss(file: CassetteFile, forms: RequestForms, advisor: Advisor) -> list[str]:
+    from pytest_urlcontext.matching.misses import explain_miss
 
     command = f"  {advisor.record_command()}"
     if file.exists:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import overload
 
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.cassette.outline import Ignored, with_steady_digests
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.result import Source
+from pytest_urlcontext.matching.masking import Ignored, with_steady_digests
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.calls.continuations import chains
 from pytest_urlcontext.wire.calls.hop import Hop

@@ -11,27 +11,27 @@ from typing import TYPE_CHECKING, Protocol
 from urllib.parse import urljoin, urlsplit
 
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.cassette.file import CassetteFile
-from pytest_urlcontext.cassette.matching import Match
-from pytest_urlcontext.cassette.outline import Outline
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.intercept.interception import Received
 from pytest_urlcontext.intercept.neighbours import SuiteRecorder
 from pytest_urlcontext.live import clock
+from pytest_urlcontext.matching.masking import MaskedRequest
+from pytest_urlcontext.matching.matcher import Match
 from pytest_urlcontext.recording import explanations
-from pytest_urlcontext.recording.drift import drift_of
-from pytest_urlcontext.recording.forms import Forms, UnrecordableError, forms_of
+from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.log import CallLog, LogEntry
 from pytest_urlcontext.recording.own_call import OWN_CALL
-from pytest_urlcontext.recording.vcr_cassette import VcrCassette
+from pytest_urlcontext.recording.request_forms import RequestForms, UnrecordableError, request_forms
 from pytest_urlcontext.scrubbing import oauth
 from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
+from pytest_urlcontext.suite_vcr.drift import drift_of
+from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 from pytest_urlcontext.wire.apis.canonical import digest_of
 from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of, may_be_model_traffic
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.apis.unsupported import unsupported_api
 from pytest_urlcontext.wire.calls.hop import Hop, read_hop
-from pytest_urlcontext.wire.http.bodies import for_decoded_body, hurried
+from pytest_urlcontext.wire.http.bodies import for_decoded_body, without_retry_wait
 from pytest_urlcontext.wire.http.compression import CompressionError, decoded
 from pytest_urlcontext.wire.http.messages import Request, Response, header, sent_at
 
@@ -167,7 +167,7 @@ class Recorder:
     def _note_drift(
         self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder, played: tuple[int, ...]
     ) -> None:
-        if drift := drift_of(request, endpoint, recorder.cassette, played, self.file):
+        if drift := drift_of(request, endpoint, recorder.cassette, played, self.file.scrubber, self.file.ignored):
             self.drifted = True
             if self._strict:
                 raise self.refuse(*explanations.stale(recorder.name, drift.difference or "the body"))
@@ -212,21 +212,21 @@ class Recorder:
         left_to_vcrpy = self.vcr is not None and self.vcr.plays_tokens
         return oauth.placeholder_token() if is_ours and self.offline and not left_to_vcrpy else None
 
-    def _forms(self, request: Request, endpoint: Endpoint) -> Forms:
+    def _forms(self, request: Request, endpoint: Endpoint) -> RequestForms:
         if endpoint.api == "litellm":  # it looked like any other chat completion
             self.unseen.pop(unsupported_api(request.url) or "", None)
         try:
-            return forms_of(request, endpoint, self.file)
+            return request_forms(request, endpoint, self.file)
         except UnrecordableError as error:
             raise self.refuse(str(error)) from None
 
-    def _opened(self, forms: Forms) -> LogEntry:
+    def _opened(self, forms: RequestForms) -> LogEntry:
         self.log.open(entry := LogEntry(forms.judged))
         if (call := OWN_CALL.get()) and forms.judged.is_call:
             call.entries.append(entry)
         return entry
 
-    def _scripted(self, forms: Forms, script: Callable[[ModelRequest], Response]) -> Response:
+    def _scripted(self, forms: RequestForms, script: Callable[[ModelRequest], Response]) -> Response:
         try:
             response = script(forms.judged)
         except LookupError as lack:
@@ -236,7 +236,7 @@ class Recorder:
         self._settle(entry, response)
         return _at_once(response)
 
-    def _replayed(self, forms: Forms, match: Match) -> Response:
+    def _replayed(self, forms: RequestForms, match: Match) -> Response:
         exchange = self.file.matcher.exchanges[match.place]
         self.drifted |= match.drifted
         try:
@@ -251,7 +251,7 @@ class Recorder:
         # The app gets a suite's own response as it always has.
         return replace(response, headers=for_decoded_body(response.headers)) if from_the_suite else _at_once(judged)
 
-    def _live(self, forms: Forms, request: Request) -> Response | LiveRequest:
+    def _live(self, forms: RequestForms, request: Request) -> Response | LiveRequest:
         from pytest_urlcontext.live.sending import LiveRequest
 
         if PLACEHOLDER in request.url or PLACEHOLDER in str(request.headers):
@@ -273,10 +273,10 @@ class Recorder:
             announce=self.owner.announce,
         )
 
-    def _once_key(self, forms: Forms) -> str:
-        return digest_of(Outline(forms.stored, self.file.ignored).key)
+    def _once_key(self, forms: RequestForms) -> str:
+        return digest_of(MaskedRequest(forms.stored, self.file.ignored).key)
 
-    def _received(self, entry: LogEntry, forms: Forms, outcome: Response | ApiError) -> ApiError | None:
+    def _received(self, entry: LogEntry, forms: RequestForms, outcome: Response | ApiError) -> ApiError | None:
         """Verdicts come from what is stored, so that they are the same live and replayed."""
         if isinstance(outcome, ApiError):
             self._failed(entry, outcome)
@@ -289,7 +289,7 @@ class Recorder:
                 self.sent_once.keep(self._once_key(forms), response)
         return entry.error if entry.inconclusive else None
 
-    def _keep(self, entry: LogEntry, forms: Forms, response: Response, storable: bool) -> None:
+    def _keep(self, entry: LogEntry, forms: RequestForms, response: Response, storable: bool) -> None:
         self._settle(entry, response)
         entry.exchange = None
         if storable and forms.storable:
@@ -318,4 +318,4 @@ class Recorder:
 def _at_once(response: Response) -> Response:
     """A retry of an error that is replayed or scripted must not sleep."""
     response = replace(response, headers=for_decoded_body(response.headers))
-    return hurried(response) if response.code >= 400 else response
+    return without_retry_wait(response) if response.code >= 400 else response

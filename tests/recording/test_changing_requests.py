@@ -10,11 +10,11 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.cassette.filters import Filters
-from pytest_urlcontext.cassette.matching import Matcher
-from pytest_urlcontext.cassette.misses import explain_miss
-from pytest_urlcontext.cassette.outline import Ignored
+from pytest_urlcontext.matching.masking import Ignored
+from pytest_urlcontext.matching.matcher import Matcher
+from pytest_urlcontext.matching.misses import explain_miss
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
+from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.http.messages import Response

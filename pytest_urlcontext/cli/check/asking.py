@@ -7,8 +7,6 @@ from functools import partial
 from pathlib import Path
 
 from pytest_urlcontext.cassette.contents import CassetteError
-from pytest_urlcontext.cassette.file import CassetteFile
-from pytest_urlcontext.cassette.filters import Filters
 from pytest_urlcontext.cli.check.pages import Page
 from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.client.pool import ClientPool
@@ -17,8 +15,10 @@ from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.intercept.patching import intercepting
 from pytest_urlcontext.live.quota import Quota
-from pytest_urlcontext.recording.keeping import Ending, keep
+from pytest_urlcontext.recording.cassette_file import CassetteFile
+from pytest_urlcontext.recording.ending import Ending, keep
 from pytest_urlcontext.recording.recorder import Recorder
+from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
 # Reading a page can take a minute, and the SDK would wait for ever.

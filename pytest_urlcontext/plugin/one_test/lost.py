@@ -15,7 +15,7 @@ import pytest
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.cassette.names import function_of
-from pytest_urlcontext.cassette.outline import Ignored, Outline
+from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.plugin.collection.inventory import known_test
 from pytest_urlcontext.plugin.collection.paths import module_folder
 from pytest_urlcontext.plugin.options import SETTINGS
@@ -60,12 +60,14 @@ class _Project:
 
     def holding(self, wanted: Path, request: ModelRequest, ignored: Ignored) -> list[Path]:
         ignored = ignored._replace(folder=None)  # a renamed test has another tmp_path
-        key = Outline(request, ignored).key
+        key = MaskedRequest(request, ignored).key
         folders = dict.fromkeys([wanted.parent, *self._folders])
         found = [path for folder in folders for path in self._index(folder, ignored).get(key, ()) if path.exists()]
         # A module that was renamed or moved has taken its tests' names along, so their old files look as if in use.
         namesakes = (folder / wanted.name for folder in self._folders if folder not in self._homes)
-        return found + [path for path in namesakes if key in (Outline(each, ignored).key for each in _requests(path))]
+        return found + [
+            path for path in namesakes if key in (MaskedRequest(each, ignored).key for each in _requests(path))
+        ]
 
     def _index(self, folder: Path, ignored: Ignored) -> dict[Key, list[Path]]:
         if (folder, ignored) not in self._indexes:
@@ -73,7 +75,7 @@ class _Project:
                 self._requests[folder] = list(self._unused_requests(folder))
             index = self._indexes[folder, ignored] = defaultdict(list)
             for path, request in self._requests[folder]:
-                index[Outline(request, ignored).key].append(path)
+                index[MaskedRequest(request, ignored).key].append(path)
         return self._indexes[folder, ignored]
 
     def _unused_requests(self, folder: Path) -> Iterator[tuple[Path, ModelRequest]]:

@@ -13,7 +13,6 @@ from weakref import proxy
 import pytest
 
 from pytest_urlcontext.cassette.contents import CassetteError
-from pytest_urlcontext.cassette.file import CassetteFile
 from pytest_urlcontext.client.credentials import placeholders
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.result import Change
@@ -25,7 +24,8 @@ from pytest_urlcontext.plugin.collection.paths import shown
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import expectations_of
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.recording.keeping import Ending, changes_since_stored, keep
+from pytest_urlcontext.recording.cassette_file import CassetteFile
+from pytest_urlcontext.recording.ending import Ending, changes_since_stored, keep
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.wire.apis.model_request import ModelRequest

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple, cast, get_args
 import pytest
 from pytest_recording import network
 
-from pytest_urlcontext.cassette.file import CassetteFile, Mode
-from pytest_urlcontext.cassette.filters import Filters
-from pytest_urlcontext.cassette.outline import Ignored
 from pytest_urlcontext.live import clock
+from pytest_urlcontext.matching.masking import Ignored
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.items import shares_cassette
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import ignore_patterns
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.ours import TAKING_OVER
-from pytest_urlcontext.recording.vcr_cassette import NoFile, VcrCassette
+from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
+from pytest_urlcontext.suite_vcr.filters import Filters
+from pytest_urlcontext.suite_vcr.vcr_cassette import NoFile, VcrCassette
 
 __tracebackhide__ = True
 
@@ -99,7 +99,9 @@ def set_up(request: pytest.FixtureRequest, model: str | None, scripted: bool, af
         file.record_again()
     if file.live and mode != "live":
         _allow_network(request)
-    return Setup(file, VcrCassette(cassette, file) if vcr else None)
+    if not vcr:
+        return Setup(file)
+    return Setup(file, VcrCassette(cassette, file.matcher, file.scrubber, file.metadata, file.live))
 
 
 def _take_over_vcr(request: pytest.FixtureRequest) -> tuple[Any, Any]:

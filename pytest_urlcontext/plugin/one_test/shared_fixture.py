@@ -13,15 +13,15 @@ from typing import Any
 
 import pytest
 
-from pytest_urlcontext.cassette.file import CassetteFile
-from pytest_urlcontext.cassette.filters import Filters, combined, default_settings
 from pytest_urlcontext.cassette.names import with_model
 from pytest_urlcontext.client.environment import has_any_credential
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.fixture_paths import Home
 from pytest_urlcontext.plugin.one_test import setup
 from pytest_urlcontext.plugin.one_test.owner import Owner
-from pytest_urlcontext.recording.keeping import Ending
+from pytest_urlcontext.recording.cassette_file import CassetteFile
+from pytest_urlcontext.recording.ending import Ending
+from pytest_urlcontext.suite_vcr.filters import Filters, combined, default_settings
 
 __tracebackhide__ = True
 

@@ -7,8 +7,6 @@ from contextlib import ExitStack, suppress
 
 import pytest
 
-from pytest_urlcontext.cassette.file import CassetteFile
-from pytest_urlcontext.cassette.filters import Filters
 from pytest_urlcontext.client.environment import has_any_credential, has_gemini_key
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import Change, Outcome
@@ -21,9 +19,11 @@ from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.setup import mode_of, set_up
 from pytest_urlcontext.plugin.one_test.shared_fixture import SharedFixture
 from pytest_urlcontext.plugin.one_test.sharing import Sharing
-from pytest_urlcontext.recording.keeping import Ending
+from pytest_urlcontext.recording.cassette_file import CassetteFile
+from pytest_urlcontext.recording.ending import Ending
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.stub.script import UrlContextStub
+from pytest_urlcontext.suite_vcr.filters import Filters
 
 __tracebackhide__ = True
 

@@ -53,7 +53,7 @@ def for_decoded_body(headers: Headers) -> Headers:
     return {name: values for name, values in headers.items() if name.lower() not in _ABOUT_THE_ENCODING}
 
 
-def hurried(response: Response) -> Response:
+def without_retry_wait(response: Response) -> Response:
     """An error that a client may retry at once. The SDKs take this header over their own back-off."""
     headers = {name: values for name, values in response.headers.items() if not name.lower().startswith("retry-after")}
     return replace(response, headers=headers | {"retry-after-ms": ["1"]})

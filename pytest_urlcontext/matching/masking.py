@@ -9,11 +9,12 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from pytest_urlcontext.cassette.dates import Dated, mask_dates
 from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.matching.dates import Dated, mask_dates
 from pytest_urlcontext.wire.apis.canonical import digest_of
 from pytest_urlcontext.wire.apis.model_request import Key, ModelRequest
 from pytest_urlcontext.wire.calls.hop import Hop
+from pytest_urlcontext.wire.calls.turns import read_calls
 
 _UUID = re.compile(
     r"(?<![0-9a-f])(?:[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{12}4[0-9a-f]{3}[89ab][0-9a-f]{15})(?![0-9a-f])",
@@ -46,7 +47,7 @@ class Ignored(NamedTuple):
         return cls(tuple(compiled))
 
 
-class Outline:
+class MaskedRequest:
     """`is_given` tells an id that the service gave out, which counts, from one that the client made up."""
 
     def __init__(
@@ -67,7 +68,7 @@ class Outline:
         urls = [request.urls, request.conversation.urls if request.conversation.cache else ()]
         return request.key._replace(digest=digest_of([self.body, urls]))
 
-    def fits(self, stored: Outline) -> bool:
+    def fits(self, stored: MaskedRequest) -> bool:
         """Given equal keys: a date may differ only where the new one is the clock."""
         pairs = zip(self.dates, stored.dates, strict=False)
         return all(new.text == old.text or new.is_the_clock() for new, old in pairs)
@@ -123,6 +124,11 @@ def _without(patterns: Sequence[re.Pattern[str]], text: str) -> str:
 def with_steady_digests(calls: dict[int, Call], hops: Sequence[Hop], ignored: Ignored) -> dict[int, Call]:
     """`calls` are under the places of their hops."""
     return {
-        place: call.model_copy(update={"steady_digest": Outline(hops[place].request, ignored).key.digest})
+        place: call.model_copy(update={"steady_digest": MaskedRequest(hops[place].request, ignored).key.digest})
         for place, call in calls.items()
     }
+
+
+def calls_to_compare(hops: Sequence[Hop], ignored: Ignored) -> list[Call]:
+    """Read a cassette's calls, each with the digest by which a comparison pairs it."""
+    return list(with_steady_digests(read_calls(hops), hops, ignored).values())

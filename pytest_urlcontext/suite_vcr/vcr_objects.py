@@ -20,7 +20,7 @@ Pair = tuple[Any, Any]
 
 def to_pair(exchange: Exchange) -> Pair:
     """A copy, which a hook may change."""
-    return copy.deepcopy(exchange.native) or (to_vcr_request(exchange.request), to_vcr_response(exchange.response))
+    return copy.deepcopy(exchange.vcr_pair) or (to_vcr_request(exchange.request), to_vcr_response(exchange.response))
 
 
 def with_pair(exchange: Exchange, pair: Pair) -> Exchange:
@@ -32,7 +32,7 @@ def with_pair(exchange: Exchange, pair: Pair) -> Exchange:
         request=request,
         response=replace(response, received_at=exchange.response.received_at),
         endpoint=(endpoint_of(request) if exchange.foreign else None) or exchange.endpoint,
-        native=pair if exchange.foreign else None,
+        vcr_pair=pair if exchange.foreign else None,
     )
 
 

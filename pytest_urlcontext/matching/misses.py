@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from difflib import SequenceMatcher, unified_diff
 from typing import Any
 
-from pytest_urlcontext.cassette.matching import Matcher
+from pytest_urlcontext.matching.matcher import Matcher
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.http.messages import Request
 
@@ -68,14 +68,14 @@ def _clipped(diff: list[str]) -> list[str]:
 
 def _covering_patterns(matcher: Matcher, stored: ModelRequest, request: ModelRequest) -> list[str]:
     """Where the two differ only in numbers and tokens. They are offered only if they do make the two match."""
-    before, after = (_leaves(matcher.outline(each).body) for each in (stored, request))
+    before, after = (_leaves(matcher.masked(each).body) for each in (stored, request))
     found = [each for old, new in zip(before, after, strict=False) if old != new for each in _patterns(old, new)]
     patterns = list(dict.fromkeys(found))
     if not 0 < len(patterns) <= _MOST_PATTERNS:
         return []
     ignored = matcher.ignored._replace(patterns=(*matcher.ignored.patterns, *map(re.compile, patterns)))
-    old_outline, outline = (matcher.outline(each, ignored) for each in (stored, request))
-    return patterns if outline.key == old_outline.key and outline.fits(old_outline) else []
+    old_masked, masked = (matcher.masked(each, ignored) for each in (stored, request))
+    return patterns if masked.key == old_masked.key and masked.fits(old_masked) else []
 
 
 def _leaves(value: Any, name: str = "") -> Iterator[str]:

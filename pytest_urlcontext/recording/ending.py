@@ -10,6 +10,7 @@ from pytest_urlcontext.cassette.contents import Label
 from pytest_urlcontext.compare.runs import compare_test, in_order
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.live import clock
+from pytest_urlcontext.matching.masking import calls_to_compare
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.recorder import Recorder
 
@@ -76,7 +77,7 @@ def changes_since_stored(
     if file.stored is None and not calls:
         return []
     new = Result(test=test, model=model, calls=tuple(calls))
-    before = file.stored.calls_to_compare(file.scrubber, file.ignored, teardown=False) if file.stored else []
+    before = calls_to_compare(file.stored.hops(file.scrubber, teardown=False), file.ignored) if file.stored else []
     if file.shared:
         made = {call.steady_digest for call in calls}
         before = [call for call in before if call.steady_digest in made]

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Literal
 
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
-from pytest_urlcontext.cassette.filters import Filters
-from pytest_urlcontext.cassette.matching import Matcher
-from pytest_urlcontext.cassette.outline import Ignored, Outline
 from pytest_urlcontext.evidence.result import CassetteInfo
+from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
+from pytest_urlcontext.matching.matcher import Matcher
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
+from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.http.compression import CompressionError
 
@@ -178,4 +178,4 @@ class CassetteFile:
     def _identity(self, exchange: Exchange) -> object:
         if exchange.endpoint is None:
             return exchange.request.method, exchange.request.url
-        return Outline(exchange.scrubbed(self.scrubber).model_request, self.ignored).key
+        return MaskedRequest(exchange.scrubbed(self.scrubber).model_request, self.ignored).key

@@ -10,13 +10,20 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.cassette.filters import Filters
-from pytest_urlcontext.cassette.outline import Ignored, Outline
 from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
 from pytest_urlcontext.wire.apis.model_request import Key, ModelRequest
 from pytest_urlcontext.wire.http.messages import Request
+
+
+class RequestFilters(Protocol):
+    """What a suite's hooks do to a request on its way into a cassette."""
+
+    def stored_request(self, request: Request) -> Request: ...
+
+    def as_saved(self, request: Request) -> Request: ...
 
 
 class SuiteRules(Protocol):
@@ -38,7 +45,9 @@ class Match(NamedTuple):
 class Matcher:
     """Each recorded exchange plays once; identical requests get theirs in recorded order."""
 
-    def __init__(self, exchanges: Sequence[Exchange], scrubber: Scrubber, filters: Filters, ignored: Ignored) -> None:
+    def __init__(
+        self, exchanges: Sequence[Exchange], scrubber: Scrubber, filters: RequestFilters, ignored: Ignored
+    ) -> None:
         self.exchanges, self.ignored = exchanges, ignored
         self.suite: SuiteRules | None = None
         self._scrubber, self._filters = scrubber, filters
@@ -112,8 +121,8 @@ class Matcher:
             found[place] = replace(request, http=self._scrubber.request(http)) if is_ours else request
         return found
 
-    def outline(self, request: ModelRequest, ignored: Ignored | None = None) -> Outline:
-        return Outline(request, ignored or self.ignored, self._is_given)
+    def masked(self, request: ModelRequest, ignored: Ignored | None = None) -> MaskedRequest:
+        return MaskedRequest(request, ignored or self.ignored, self._is_given)
 
     def _next_if_the_same(self, request: ModelRequest) -> int | None:
         """Most tests make the very same requests in the same order, and that needs no index."""
@@ -129,11 +138,15 @@ class Matcher:
         # A dummy credential may be a word that the recorded prompt holds unscrubbed.
         yield from self._exact.get(replace(request, http=unscrubbed).key, ())
         yield from self._exact_now.get(request.key, ())
-        outline = self.outline(request)
-        yield from (place for place in self._outlined.get(outline.key, ()) if outline.fits(self._outlines[place]))
+        masked = self.masked(request)
+        yield from (
+            place for place in self._by_masked_key.get(masked.key, ()) if masked.fits(self._masked_requests[place])
+        )
         if (saved := self._filters.as_saved(request.http)) is not request.http:
-            outline = self.outline(replace(request, http=saved))
-            yield from (place for place in self._outlined.get(outline.key, ()) if outline.fits(self._outlines[place]))
+            masked = self.masked(replace(request, http=saved))
+            yield from (
+                place for place in self._by_masked_key.get(masked.key, ()) if masked.fits(self._masked_requests[place])
+            )
 
     def _suite_allows(self, request: Request, place: int, own_matchers_only: bool) -> bool:
         return not (self.suite and self.exchanges[place].foreign) or self.suite.matches(
@@ -149,12 +162,12 @@ class Matcher:
         return _index((request.key, place) for place, request in self.current.items())
 
     @cached_property
-    def _outlines(self) -> dict[int, Outline]:
-        return {place: self.outline(request) for place, request in self.current.items()}
+    def _masked_requests(self) -> dict[int, MaskedRequest]:
+        return {place: self.masked(request) for place, request in self.current.items()}
 
     @cached_property
-    def _outlined(self) -> dict[Key, list[int]]:
-        return _index((outline.key, place) for place, outline in self._outlines.items())
+    def _by_masked_key(self) -> dict[Key, list[int]]:
+        return _index((masked.key, place) for place, masked in self._masked_requests.items())
 
     @cached_property
     def _responses(self) -> bytes:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from pytest_urlcontext.cassette.file import CassetteFile
+from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
@@ -18,7 +18,7 @@ class UnrecordableError(Exception):
     """The message says why, and what to do."""
 
 
-class Forms(NamedTuple):
+class RequestForms(NamedTuple):
     """`judged` and `stored` are one object, unless a hook of the suite hides something."""
 
     judged: ModelRequest
@@ -30,7 +30,7 @@ class Forms(NamedTuple):
     """The secrets that were known when it was scrubbed."""
 
 
-def forms_of(request: Request, endpoint: Endpoint, file: CassetteFile) -> Forms:
+def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile) -> RequestForms:
     """Raises UnrecordableError."""
     if endpoint.api and not request.body:
         raise UnrecordableError("A model request's body is empty, or is a stream that cannot be recorded.")
@@ -52,7 +52,7 @@ def forms_of(request: Request, endpoint: Endpoint, file: CassetteFile) -> Forms:
         whole = ModelRequest(scrubber.request(request), endpoint, judged.given_urls)
         if _hides_evidence(judged, whole):
             judged, stored = whole, replace(stored, given_urls=None)
-    return Forms(judged, stored, filtered, allowed is not None, known)
+    return RequestForms(judged, stored, filtered, allowed is not None, known)
 
 
 def _url_count(request: Request, endpoint: Endpoint) -> int:

@@ -13,12 +13,13 @@ from typing import Any
 from vcr import matchers
 from vcr.record_mode import RecordMode
 
-from pytest_urlcontext.cassette import native
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.cassette.file import CassetteFile
-from pytest_urlcontext.cassette.filters import ON_FILE
 from pytest_urlcontext.intercept.interception import SENDING
+from pytest_urlcontext.matching.matcher import Matcher
 from pytest_urlcontext.scrubbing.oauth import is_token_exchange
+from pytest_urlcontext.scrubbing.scrubber import Scrubber
+from pytest_urlcontext.suite_vcr import vcr_objects
+from pytest_urlcontext.suite_vcr.filters import ON_FILE
 from pytest_urlcontext.wire.http.messages import Request
 
 
@@ -46,19 +47,25 @@ class NoFile:
 
 
 class VcrCassette:
-    def __init__(self, cassette: Any, file: CassetteFile) -> None:
-        self.cassette, self._file = cassette, file
+    """vcrpy's cassette object, filled from our file. It also tells `matcher` what the suite's rules accept."""
+
+    def __init__(
+        self, cassette: Any, matcher: Matcher, scrubber: Scrubber, metadata: dict[str, object], live: bool
+    ) -> None:
+        self.cassette = cassette
+        self._scrubber = scrubber
+        self._live = live
         self._suites_hook = cassette._before_record_request
         cassette._before_record_request = self._before_record_request
-        cassette.data[:] = map(self._entered, file.playable)
-        cassette.record_mode = RecordMode.NEW_EPISODES if file.live else RecordMode.NONE
+        cassette.data[:] = map(self._entered, matcher.exchanges)
+        cassette.record_mode = RecordMode.NEW_EPISODES if live else RecordMode.NONE
         # Unless it is rewound, vcrpy sends a repeated request again rather than replay what it just recorded.
-        cassette.rewound = bool(cassette.data) or not file.live
-        cassette._metadata = dict(file.metadata)
+        cassette.rewound = bool(cassette.data) or not live
+        cassette._metadata = dict(metadata)
         self._loaded = len(cassette.data)
         self._of_models: set[int] = set()
-        self._tokens = any(each.foreign and is_token_exchange(each.request) for each in file.playable)
-        file.matcher.suite = self
+        self._tokens = any(each.foreign and is_token_exchange(each.request) for each in matcher.exchanges)
+        matcher.suite = self
 
     @property
     def plays(self) -> Counter[int]:
@@ -68,7 +75,7 @@ class VcrCassette:
     @property
     def plays_tokens(self) -> bool:
         """We never record a token exchange. One that the suite has recorded is left for vcrpy to play."""
-        return self._tokens and not self._file.live
+        return self._tokens and not self._live
 
     def matches(self, request: Request, place: int, own_matchers_only: bool) -> bool:
         """`request` has been through the suite's hooks. Its own matchers are those that vcrpy does not ship."""
@@ -78,14 +85,14 @@ class VcrCassette:
             if not own_matchers_only or rule is matchers.headers or getattr(rule, "__module__", "") != matchers.__name__
         ]
         stored, _ = self.cassette.data[place]
-        ours = native.to_vcr_request(request)
+        ours = vcr_objects.to_vcr_request(request)
         if not request.body and not stored.body:  # each library has its own way to say that there is none
             ours.body = stored.body
         return not rules or bool(matchers.requests_match(ours, stored, rules))
 
     def enter(self, exchange: Exchange) -> None:
         """For model traffic that has just been recorded."""
-        self.cassette.data.append(pair := native.to_pair(exchange))
+        self.cassette.data.append(pair := vcr_objects.to_pair(exchange))
         self._of_models.add(id(pair))
 
     @property
@@ -97,24 +104,24 @@ class VcrCassette:
         waiting, found = list(reversed(of_models)), []
         for pair in self.cassette.data[self._loaded :]:
             if id(pair) not in self._of_models:
-                found.append(Exchange(native.from_vcr_request(pair[0]), native.from_vcr_response(pair[1])))
+                found.append(Exchange(vcr_objects.from_vcr_request(pair[0]), vcr_objects.from_vcr_response(pair[1])))
             elif waiting:  # those keep the order in which they began, which is how a replay pairs identical ones
                 found.append(waiting.pop())
         return found + waiting[::-1]
 
-    def _entered(self, exchange: Exchange) -> native.Pair:
-        request, response = native.to_pair(exchange)
+    def _entered(self, exchange: Exchange) -> vcr_objects.Pair:
+        request, response = vcr_objects.to_pair(exchange)
         return request if exchange.endpoint else self._scrubbed(request), response
 
     def _before_record_request(self, request: Any) -> Any:
-        if SENDING.get() or (is_token_exchange(native.from_vcr_request(request)) and not self.plays_tokens):
+        if SENDING.get() or (is_token_exchange(vcr_objects.from_vcr_request(request)) and not self.plays_tokens):
             return None
         request = self._suites_hook(request)
         return request and self._scrubbed(request)
 
     def _scrubbed(self, request: Any) -> Any:
-        seen = native.from_vcr_request(request)
-        scrubbed = self._file.scrubber.other_request(seen)
+        seen = vcr_objects.from_vcr_request(request)
+        scrubbed = self._scrubber.other_request(seen)
         request.uri, request.headers = scrubbed.url, scrubbed.headers
         if scrubbed.body != seen.body or request.body is None:
             request.body = scrubbed.body

@@ -11,10 +11,10 @@ from typing import Any
 from vcr import VCR
 from vcr.cassette import Cassette as VcrCassette
 
-from pytest_urlcontext.cassette import native
 from pytest_urlcontext.cassette.contents import CassetteError, Exchange
-from pytest_urlcontext.cassette.storage import Storage
 from pytest_urlcontext.evidence.redaction import REDACTED
+from pytest_urlcontext.suite_vcr import vcr_objects
+from pytest_urlcontext.suite_vcr.storage import Storage
 from pytest_urlcontext.wire.http.messages import Request, Response
 
 _ON_RECORD = (
@@ -74,9 +74,9 @@ class Filters:
         """None where a hook keeps the request out of the cassette."""
         if self._for_models is None:
             return request
-        if (filtered := self._for_models["before_record_request"](native.to_vcr_request(request))) is None:
+        if (filtered := self._for_models["before_record_request"](vcr_objects.to_vcr_request(request))) is None:
             return None
-        seen = native.from_vcr_request(filtered)
+        seen = vcr_objects.from_vcr_request(filtered)
         return (
             request.with_head(seen.url, seen.headers)
             if (seen.method, seen.body) == (request.method, request.body)
@@ -92,8 +92,8 @@ class Filters:
     def response(self, response: Response) -> Response | None:
         if self._for_models is None:
             return response
-        filtered = self._for_models["before_record_response"](native.to_vcr_response(response))
-        return filtered and replace(native.from_vcr_response(filtered), received_at=response.received_at)
+        filtered = self._for_models["before_record_response"](vcr_objects.to_vcr_response(response))
+        return filtered and replace(vcr_objects.from_vcr_response(filtered), received_at=response.received_at)
 
     def as_saved(self, request: Request) -> Request:
         """As it would be once saved and loaded, which a serializer or a hook on the file may change."""
@@ -133,10 +133,10 @@ class Filters:
         hooks = self._for_models if exchange.endpoint else self._for_others
         if hooks is None or (exchange.endpoint and not exchange.foreign):
             return exchange
-        request, response = native.to_pair(exchange)
+        request, response = vcr_objects.to_pair(exchange)
         request = hooks["before_record_request"](request)
         response = request and hooks["before_record_response"](response)
-        return native.with_pair(exchange, (request, response)) if response else None
+        return vcr_objects.with_pair(exchange, (request, response)) if response else None
 
 
 class _OneExchange:
@@ -144,7 +144,7 @@ class _OneExchange:
 
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
-        self._pairs = [native.to_pair(exchange)]
+        self._pairs = [vcr_objects.to_pair(exchange)]
 
     def load_cassette(self, path: str, serializer: object) -> tuple[list[Any], list[Any]]:
         ((request, response),) = self._pairs
@@ -155,11 +155,12 @@ class _OneExchange:
 
     def load(self, hooks: dict[str, Any]) -> list[Exchange]:
         return [
-            native.with_pair(self._exchange, pair) for pair in VcrCassette.load(path="", persister=self, **hooks).data
+            vcr_objects.with_pair(self._exchange, pair)
+            for pair in VcrCassette.load(path="", persister=self, **hooks).data
         ]
 
     def save(self, hooks: dict[str, Any]) -> list[Exchange]:
         cassette = VcrCassette(path="", persister=self, **hooks)
         cassette.append(*self._pairs[0])
         cassette._save()
-        return [native.with_pair(self._exchange, pair) for pair in self._pairs]
+        return [vcr_objects.with_pair(self._exchange, pair) for pair in self._pairs]

@@ -13,10 +13,11 @@ from typing import Any
 from vcr.serialize import deserialize, serialize
 from vcr.serializers import jsonserializer, yamlserializer
 
-from pytest_urlcontext.cassette import loading, native
+from pytest_urlcontext.cassette import loading
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
-from pytest_urlcontext.cassette.layouts import Notes, cassette_of, exchange_of, notes_in
+from pytest_urlcontext.cassette.formats import Notes, cassette_of, exchange_of, notes_in
 from pytest_urlcontext.cassette.safe_yaml import BadYamlError, LimitError
+from pytest_urlcontext.suite_vcr import vcr_objects
 
 _STOCK_PERSISTERS = ("vcr.persisters.filesystem", "pytest_recording._vcr")
 
@@ -130,7 +131,7 @@ class _Labelling:
 
 
 def _as_vcrpy_has_it(exchanges: list[Exchange]) -> dict[str, Any]:
-    pairs = list(map(native.to_pair, exchanges))
+    pairs = list(map(vcr_objects.to_pair, exchanges))
     return {"requests": [request for request, _ in pairs], "responses": [response for _, response in pairs]}
 
 
@@ -141,10 +142,10 @@ def _read(loaded: Any, serializer: _Labelling) -> Cassette:
     for request, response, notes in zip(
         requests, responses, notes_in(serializer.found) or [{}] * len(requests), strict=True
     ):
-        seen = Exchange(native.from_vcr_request(request), native.from_vcr_response(response))
-        plain = native.with_pair(seen, (request, response))
+        seen = Exchange(vcr_objects.from_vcr_request(request), vcr_objects.from_vcr_response(response))
+        plain = vcr_objects.with_pair(seen, (request, response))
         exchange = exchange_of(plain.request, plain.response, Notes.model_validate(notes), label)
-        exchanges.append(replace(exchange, native=(request, response)) if exchange.foreign else exchange)
+        exchanges.append(replace(exchange, vcr_pair=(request, response)) if exchange.foreign else exchange)
     return Cassette(exchanges, label, metadata[0] if metadata else {})
 
 
