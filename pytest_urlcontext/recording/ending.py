@@ -47,7 +47,7 @@ def keep(recorder: Recorder, test: str | None, model: str | None, ending: Ending
     label = Label(
         origin="recorded",
         date=clock.now().date(),
-        sdk=recorder.sdk,
+        sdk=recorder.service.sdk,
         test=test,
         model=model,
         ignore=tuple(each.pattern for each in file.ignored.patterns) or None,

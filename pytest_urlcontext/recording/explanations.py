@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Protocol
-
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.intercept.neighbours import mock_in_place
 from pytest_urlcontext.recording.cassette_file import CassetteFile
+from pytest_urlcontext.recording.owner import Owner
 from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.http.messages import Request, header
 
 _LONGEST_ERROR = 400
@@ -20,26 +18,19 @@ _NEXT_STEP = {
 }
 
 
-class Advisor(Protocol):
-    def record_command(self) -> str: ...
-
-    def lost_cassette(self, request: ModelRequest) -> list[str]:
-        """The lines that name an unused cassette with this request in it, and the command that moves it."""
-
-
-def unusable(file: CassetteFile, advisor: Advisor) -> list[str]:
+def unusable(file: CassetteFile, owner: Owner) -> list[str]:
     if file.damage:
         advice = "" if "upgrade pytest-urlcontext" in file.damage else ": restore it, or delete it and record again"
         return [f"The cassette {file.damage}.", f"It was left as it is{advice}."]
     if file.too_old:
-        return [f"The cassette {file.too_old}. Record it again with:", f"  {advisor.record_command()}"]
+        return [f"The cassette {file.too_old}. Record it again with:", f"  {owner.record_command()}"]
     return []
 
 
-def miss(file: CassetteFile, forms: RequestForms, advisor: Advisor) -> list[str]:
+def miss(file: CassetteFile, forms: RequestForms, owner: Owner) -> list[str]:
     from pytest_urlcontext.matching.misses import explain_miss
 
-    command = f"  {advisor.record_command()}"
+    command = f"  {owner.record_command()}"
     if file.exists:
         why = explain_miss(file.matcher, forms.stored, forms.filtered)
         return [
@@ -48,7 +39,7 @@ def miss(file: CassetteFile, forms: RequestForms, advisor: Advisor) -> list[str]
             "If the change is meant, record the test again with:",
             command,
         ]
-    if lost := advisor.lost_cassette(forms.stored):
+    if lost := owner.lost_cassette(forms.stored):
         return [f"No cassette at {file.name}.", *lost, "Or record it anew with:", command]
     lines = [f"No cassette at {file.name}. Record it with:", command]
     if mock := mock_in_place():
@@ -83,11 +74,11 @@ def outage_line(error: ApiError) -> str:
     return f"Inconclusive: {words[:_LONGEST_ERROR]}{'...' if words[_LONGEST_ERROR:] else ''}"
 
 
-def outage(error: ApiError, file: CassetteFile, advisor: Advisor, answered_by: str | None) -> list[str]:
+def outage(error: ApiError, file: CassetteFile, owner: Owner, answered_by: str | None) -> list[str]:
     lines = [outage_line(error)]
     if answered_by:
         return [*lines, f"This is not a result, and nothing was judged. The cassette is {answered_by}'s to keep."]
     if not file.live:
-        return [*lines, f"That is stored in {file.name}. Record again with:", f"  {advisor.record_command()}"]
+        return [*lines, f"That is stored in {file.name}. Record again with:", f"  {owner.record_command()}"]
     lines += [_NEXT_STEP[error.kind]] if error.kind in _NEXT_STEP else []
     return [*lines, "This is not a result: nothing was judged, and no cassette was changed."]

@@ -70,7 +70,7 @@ class Asker:
                 url_context.fetch(page.url)
         except (Exception, _Stopped) as error:  # noqa: BLE001
             # The log has what the wire showed, unless the request never got that far.
-            if recorder.refusals or len(recorder.log.calls()) == before:
+            if recorder.problems.refusals or len(recorder.log.calls()) == before:
                 raise InputError(self.file.scrubber.secrets.scrub(f"{page.shown} was not asked for: {error}")) from None
         last = recorder.log.calls()[-1]
         if last.error and last.error.code == 404:

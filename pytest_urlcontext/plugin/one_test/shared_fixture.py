@@ -98,8 +98,8 @@ class SharedFixture(Owner):
             self._mode == "once" and (self.path.exists() or _has_cassette(self._setting_up))
         )
         self._phase.enter_context(self.answering(with_placeholders=offline or (scripted and not has_any_credential())))
-        if self.recorder.sent_once:
-            self._phase.enter_context(self.recorder.sent_once.lock)
+        if self.recorder.service.sent_once:
+            self._phase.enter_context(self.recorder.service.sent_once.lock)
         self._was_whole = not (self._file and self.recorder.missing_evidence())
 
     def end_teardown(self) -> None:
@@ -147,7 +147,9 @@ class SharedFixture(Owner):
         from pytest_urlcontext.live.sent_once import SentOnce
 
         name = hashlib.sha256(bytes(self.path)).hexdigest()[:16]
-        once = self.recorder.sent_once = SentOnce(fixture_graph.folder_of_the_run(self.config) / _SENT_FOLDER / name)
+        once = self.recorder.service.sent_once = SentOnce(
+            fixture_graph.folder_of_the_run(self.config) / _SENT_FOLDER / name
+        )
         self._phase.enter_context(once.lock)
         return once.begun
 

@@ -43,7 +43,7 @@ def summary_of(test: WatchedTest) -> TestSummary:
     found, owners, settings = test.recorder.log.with_entries(), test.owners, test.settings
     shown = settings.reports or settings.models[1:] or test.all_changes is not None
     fixtures = dict.fromkeys(call.fixture for call, _ in found)
-    answered_by = test.recorder.answered_by
+    answered_by = test.recorder.suite.name
     return TestSummary(
         outcome=test.outcome,
         mode=test.file.mode,
@@ -51,8 +51,8 @@ def summary_of(test: WatchedTest) -> TestSummary:
         paths=[str(fixture.path) for fixture in test.shared] + [str(test.file.path)] * (test.file.mode != "live"),
         not_replaced={owner.file.name: owner.not_replaced for owner in owners if owner.not_replaced},
         reconstructed=[info.path for owner in owners if (info := owner.file.info) and info.origin == "reconstructed"],
-        drifted=[_drifted(owner) for owner in owners if owner.recorder.drifted],
-        lacks_cassette=any(owner.recorder.lacked_a_cassette for owner in owners),
+        drifted=[_drifted(owner) for owner in owners if owner.recorder.problems.drifted],
+        lacks_cassette=any(owner.recorder.problems.lacked_a_cassette for owner in owners),
         untried_urls=list(map(_hider(test), untried_mentions([call for call, _ in found]))),
         tallies={name or "": tally([(c, e.source) for c, e in found if c.fixture == name]) for name in fixtures},
         result=_result(test) if shown else None,
@@ -60,7 +60,7 @@ def summary_of(test: WatchedTest) -> TestSummary:
 
 
 def _drifted(owner: Owner) -> str:
-    recorder = owner.recorder.answered_by
+    recorder = owner.recorder.suite.name
     return f"{recorder} in {redact_urls(owner.item.nodeid)}" if recorder else owner.file.name
 
 

@@ -41,8 +41,8 @@ def evidence(owners: Sequence[Owner], calls: Sequence[Call], unseen: Sequence[st
         file, recorder = owner.file, owner.recorder
         if owner is owners[-1] and will_write and any(entry.exchange for entry in recorder.log.entries()):
             cassettes.append(f"{file.name} (being recorded)")
-        elif recorder.answered_by:
-            cassettes.append(f"kept by {recorder.answered_by}")
+        elif recorder.suite.name:
+            cassettes.append(f"kept by {recorder.suite.name}")
         elif info := file.info:
             cassettes.append(f"{info.path} ({origin(info)})")
     return evidence_lines(calls, cassettes, unseen)
@@ -51,7 +51,7 @@ def evidence(owners: Sequence[Owner], calls: Sequence[Call], unseen: Sequence[st
 def doubts(test: Owner) -> Iterator[str]:
     """What is odd about a test that passed."""
     file, recorder = test.file, test.recorder
-    if not (recorder.script or file.shared or file.saved or recorder.answered_by) and (unplayed := file.unplayed()):
+    if not (recorder.stub or file.shared or file.saved or recorder.suite.name) and (unplayed := file.unplayed()):
         yield (
             f"{file.name} holds {counted(unplayed, 'call')} that the test never made. "
             f"Record it again with: {test.record_command()}"

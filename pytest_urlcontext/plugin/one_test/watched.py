@@ -72,7 +72,8 @@ class WatchedTest(Owner):
     def include(self, fixtures: Sequence[SharedFixture]) -> None:
         for fixture in (each for each in fixtures if each not in self.shared):
             self.shared.append(fixture)
-            self.recorder.unseen |= fixture.recorder.unseen
+            for way in fixture.recorder.problems.unseen:
+                self.recorder.note_unseen(way)
             self.recorder.log.include(fixture.recorder.log)
 
     def open(self, request: pytest.FixtureRequest) -> None:
@@ -91,13 +92,13 @@ class WatchedTest(Owner):
     def script(self) -> UrlContextStub:
         """From now on the stub answers."""
         self._stub = self._stub or UrlContextStub()
-        self.recorder.script = self._stub._respond
+        self.recorder.follow_script(self._stub._respond)
         return self._stub
 
     def missing_evidence(self) -> list[str]:
         """Why the test can be neither passed nor expected to fail, if there is such a reason."""
         lines = next(filter(None, (owner.recorder.missing_evidence() for owner in self.owners)), [])
-        stale = next(filter(None, (owner.recorder.stale for owner in self.owners)), [])
+        stale = next(filter(None, (owner.recorder.problems.stale for owner in self.owners)), [])
         with suppress(MarkerError):  # a bad marker has a failure of its own
             return lines or (stale if stale and expectations_of(self.item) else [])
         return []
@@ -117,11 +118,11 @@ class WatchedTest(Owner):
             marked = expectations_of(self.item)
         except MarkerError as error:  # a marker that was added after collection
             return failure(*str(error).split("\n"))
-        calls, unseen, file = self.recorder.log.calls(), list(self.recorder.unseen), self.file
+        calls, unseen, file = self.recorder.log.calls(), list(self.recorder.problems.unseen), self.file
         if raised and verdict.is_the_expected_error(raised, marked, calls):
             raised = None
         self._broke_off |= raised is not None
-        if file.mode == "verify" and not self.recorder.script:
+        if file.mode == "verify" and not self.recorder.stub:
             self._compare(self.name, self._in_body)
         broken = verdict.broken_markers(marked, calls, unseen) + self.regressions()
         if not (broken or raised):
@@ -187,4 +188,4 @@ class WatchedTest(Owner):
 
     def _had_only_an_outage(self) -> bool:
         recorders = [owner.recorder for owner in self.owners]
-        return any(each.log.outage() for each in recorders) and not any(each.refusals for each in recorders)
+        return any(each.log.outage() for each in recorders) and not any(each.problems.refusals for each in recorders)

@@ -1,0 +1,56 @@
+"""Answering from a cassette."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.recording import explanations
+from pytest_urlcontext.recording.answerers.ledger import Ledger, for_the_app
+from pytest_urlcontext.recording.own_call import OWN_CALL
+from pytest_urlcontext.recording.request_forms import RequestForms
+from pytest_urlcontext.wire.http.bodies import for_decoded_body
+from pytest_urlcontext.wire.http.compression import CompressionError, decoded
+from pytest_urlcontext.wire.http.messages import Response
+
+__tracebackhide__ = True
+
+
+class CassetteAnswerer:
+    """Replays the owner's cassette. With `strict`, a request that has drifted from the stored one is a miss."""
+
+    def __init__(self, ledger: Ledger, strict: bool) -> None:
+        self._ledger = ledger
+        self._strict = strict
+
+    def answer(self, forms: RequestForms) -> Response | None:
+        """Give the stored response, or None if there is none and the request may go to the service."""
+        owner, problems = self._ledger.owner, self._ledger.problems
+        file = owner.file
+        why_unusable = explanations.unusable(file, owner)
+        if why_unusable:
+            raise self._ledger.refuse(*why_unusable)
+        # A repeated sample would be no evidence.
+        repeat = bool(file.filters.setting("allow_playback_repeats")) and OWN_CALL.get() is None
+        match = file.matcher.take(forms.stored, forms.filtered, repeat, self._strict)
+        if match:
+            problems.drifted |= match.drifted
+            return self._replay(forms, file.matcher.exchanges[match.place])
+        if file.live:
+            return None
+        problems.lacked_a_cassette = not file.exists
+        raise self._ledger.refuse(*explanations.miss(file, forms, owner))
+
+    def _replay(self, forms: RequestForms, exchange: Exchange) -> Response:
+        file = self._ledger.owner.file
+        try:
+            response = decoded(exchange.response)
+        except CompressionError as error:
+            raise self._ledger.refuse(f"A response in {file.name} cannot be used: {error}.") from None
+        judged = file.scrubber.response(response, forms.judged.is_call) if exchange.foreign else response
+        from_the_suite = exchange.foreign and file.matcher.suite is not None
+        entry = self._ledger.open(forms, "replayed")
+        self._ledger.settle(entry, judged, from_the_suite)
+        if from_the_suite:  # the app gets it as it does without us
+            return replace(response, headers=for_decoded_body(response.headers))
+        return for_the_app(judged)

@@ -1,0 +1,115 @@
+"""Answering from the live service."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.live import clock
+from pytest_urlcontext.matching.masking import MaskedRequest
+from pytest_urlcontext.recording import explanations
+from pytest_urlcontext.recording.answerers.ledger import Ledger
+from pytest_urlcontext.recording.log import LogEntry
+from pytest_urlcontext.recording.own_call import OWN_CALL
+from pytest_urlcontext.recording.request_forms import RequestForms
+from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
+from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
+from pytest_urlcontext.wire.apis.canonical import digest_of
+from pytest_urlcontext.wire.http.messages import Request, Response, header
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.live.sending import LiveRequest
+    from pytest_urlcontext.live.sent_once import SentOnce
+
+__tracebackhide__ = True
+
+_SDK = re.compile(r"google-genai-sdk/\S+|Anthropic/\S+ \S+|^\S+")
+_KEY_HEADERS = ("x-goog-api-key", "x-api-key", "authorization")
+
+
+class ServiceAnswerer:
+    """Has a request sent for real, and makes of its response an exchange that may be stored."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self.sent_once: SentOnce | None = None
+        """The responses that other xdist workers have paid for, if the owner is a shared fixture."""
+        self.sdk: str | None = None
+        """The client library that made the first request, for the cassette's label."""
+
+    def answer(self, forms: RequestForms, request: Request, vcr: VcrCassette | None) -> Response | LiveRequest:
+        """Give the request to send, or the response if another worker has it already. `vcr` is told of it too."""
+        from pytest_urlcontext.live.sending import LiveRequest
+
+        ledger = self._ledger
+        if PLACEHOLDER in request.url or PLACEHOLDER in str(request.headers):
+            raise ledger.refuse(explanations.no_key(request))
+        self.sdk = self.sdk or _sdk_of(request)
+        quota = ledger.owner.quota()
+        entry = ledger.open(forms, "live")
+        response = self.sent_once.find(self._once_key(forms)) if self.sent_once else None
+        if response:
+            self._keep(entry, forms, vcr, response, storable=True)
+            return response
+        return LiveRequest(
+            model=forms.judged.endpoint.model or "",
+            api_key=_key_of(request),
+            paced=forms.judged.is_call,
+            patient=OWN_CALL.get() is not None,
+            quota=quota,
+            settle=partial(self._receive, entry, forms, vcr),
+            halt=ledger.halt,
+            announce=ledger.owner.announce,
+        )
+
+    def _once_key(self, forms: RequestForms) -> str:
+        return digest_of(MaskedRequest(forms.stored, self._ledger.owner.file.ignored).key)
+
+    def _receive(
+        self, entry: LogEntry, forms: RequestForms, vcr: VcrCassette | None, outcome: Response | ApiError
+    ) -> ApiError | None:
+        """Enter how one try ended, and give the outage if it was one."""
+        if isinstance(outcome, ApiError):
+            self._ledger.fail(entry, outcome)
+        else:
+            file = self._ledger.owner.file
+            outcome = replace(outcome, received_at=clock.now())
+            filtered = file.filters.response(outcome)
+            # Verdicts come from what is stored, so that they are the same live and replayed.
+            response = file.scrubber.response(filtered or outcome, forms.judged.is_call)
+            self._keep(entry, forms, vcr, response, storable=filtered is not None)
+            if self.sent_once and entry.exchange and not entry.inconclusive:
+                self.sent_once.keep(self._once_key(forms), response)
+        return entry.error if entry.inconclusive else None
+
+    def _keep(
+        self, entry: LogEntry, forms: RequestForms, vcr: VcrCassette | None, response: Response, storable: bool
+    ) -> None:
+        self._ledger.settle(entry, response)
+        entry.exchange = None
+        if not (storable and forms.storable):
+            return
+        stored, error = forms.stored, entry.error
+        expected = error is not None and error.expected and error.kind != "rejected"
+        entry.exchange = Exchange(
+            stored.http, response, stored.endpoint, stored.given_urls, expected, clean_of=forms.clean_of
+        )
+        if vcr and not entry.inconclusive:
+            vcr.enter(entry.exchange)
+
+
+def _sdk_of(request: Request) -> str | None:
+    found = _SDK.search(header(request.headers, "user-agent").replace("Async", ""))
+    return found[0] if found else None
+
+
+def _key_of(request: Request) -> str:
+    for name in _KEY_HEADERS:
+        key = header(request.headers, name)
+        if key:
+            return key
+    return ""

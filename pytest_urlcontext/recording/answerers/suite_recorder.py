@@ -1,0 +1,80 @@
+"""Letting a recorder of the suite's own answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from pytest_urlcontext.intercept.interception import Received
+from pytest_urlcontext.intercept.neighbours import SuiteRecorder
+from pytest_urlcontext.live import clock
+from pytest_urlcontext.recording import explanations
+from pytest_urlcontext.recording.answerers.ledger import Ledger
+from pytest_urlcontext.recording.log import LogEntry
+from pytest_urlcontext.recording.request_forms import RequestForms
+from pytest_urlcontext.suite_vcr.drift import drift_of
+from pytest_urlcontext.wire.apis.endpoint import Endpoint
+from pytest_urlcontext.wire.http.messages import Request, sent_at
+
+__tracebackhide__ = True
+
+
+class SuiteAnswerer:
+    """Watches `vcr.use_cassette` or cassetter answer. That recorder keeps its own file, and we only judge.
+
+    With `strict`, a request that has drifted from the stored one is refused.
+    """
+
+    def __init__(self, ledger: Ledger, strict: bool) -> None:
+        self._ledger = ledger
+        self._strict = strict
+        self.name: str | None = None
+        """The recorder's name, once it has been handed a request."""
+
+    @contextmanager
+    def observing(
+        self, forms: RequestForms, request: Request, recorder: SuiteRecorder
+    ) -> Iterator[Callable[[Received], None]]:
+        """Surround one request that `recorder` answers. Gives a function to call with the answer."""
+        from pytest_urlcontext.live.sending import no_response
+
+        def seen(received: Received) -> None:
+            self._settle(entry, received)
+            if received.played and entry.request.is_call:
+                self._note_drift(request, entry.request.endpoint, recorder, received.played)
+
+        ledger = self._ledger
+        self.name = recorder.name
+        entry = ledger.open(forms, "live")
+        if ledger.owner.file.mode == "verify":
+            error = explanations.cannot_verify(recorder.name)
+            ledger.fail(entry, error)
+            raise ledger.halt(error)
+        try:
+            yield seen
+        except BaseException as cause:
+            if entry.hop is None:
+                ledger.fail(entry, no_response(cause))
+            raise
+
+    def _settle(self, entry: LogEntry, received: Received) -> None:
+        entry.source = "live" if received.networked else "replayed"
+        at = clock.now() if received.networked else sent_at(received.response)
+        response = self._ledger.owner.file.scrubber.response(replace(received.response, received_at=at))
+        self._ledger.settle(entry, response, from_the_suite=not received.networked)
+        if received.networked and entry.error and entry.inconclusive and entry.error.kind == "daily_quota":
+            raise self._ledger.halt(entry.error)  # or the client would sleep through the day
+
+    def _note_drift(
+        self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder, played: tuple[int, ...]
+    ) -> None:
+        file, problems = self._ledger.owner.file, self._ledger.problems
+        drift = drift_of(request, endpoint, recorder.cassette, played, file.scrubber, file.ignored)
+        if drift is None:
+            return
+        problems.drifted = True
+        if self._strict:
+            raise self._ledger.refuse(*explanations.stale(recorder.name, drift.difference or "the body"))
+        if drift.difference:
+            problems.stale = explanations.stale(recorder.name, drift.difference)
