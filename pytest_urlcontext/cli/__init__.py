@@ -10,7 +10,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 
 from pytest_urlcontext.cli.arguments import build_parser
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.report.text import visible
 
@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: Namespace) -> int:
     """Each command is imported late, so that --help is quick."""
     if arguments.command == "check":
-        from pytest_urlcontext.cli.check.command import check
+        from pytest_urlcontext.cli.check import check
 
         return check(arguments)
     from pytest_urlcontext.cli import canary, commands, scaffold

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import quote
 
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.canaries import canaries_of, page_id
 
 _LARGEST_FILE = 34_000_000

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError
 from pytest_urlcontext.cassette.loading import may_be_cassette, parse_cassette, read_text
 from pytest_urlcontext.cassette.names import without_model
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import Sent
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.matching.masking import Ignored, calls_to_compare

@@ -7,8 +7,8 @@ import subprocess
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pytest_urlcontext.cli.errors import InputError
 from pytest_urlcontext.cli.inputs import SUFFIXES, Side, read_path
+from pytest_urlcontext.errors import InputError
 
 
 def read_with_revision(revision: str, path: Path | None) -> tuple[Side, Side]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 from pathlib import Path
 
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.errors import InputError
 
 _EXAMPLE = Path(__file__).with_name("example")
 _SPEC = "test_url_context_example.py"

@@ -2,8 +2,8 @@ import gzip
 
 import pytest
 
-from pytest_urlcontext.cli.check.lists import read_list
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.check.lists import read_list
+from pytest_urlcontext.errors import InputError
 
 URLS = ["https://example.com/a?x=1&y=2", "https://example.com/map/@1,2;3z", "https://example.com/wiki/B_(c)"]
 A, B, C = URLS

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.wire.http.compression import CompressionError, decoded
 from pytest_urlcontext.wire.http.messages import Response
 

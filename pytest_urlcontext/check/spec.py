@@ -10,9 +10,9 @@ from itertools import groupby
 from pathlib import Path
 
 from pytest_urlcontext.cassette.saving import write_whole
-from pytest_urlcontext.cli.check.pages import Page, module_in
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.check.pages import Page
 from pytest_urlcontext.compare import DEFAULT_TOLERANCE
+from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import known_sum
 from pytest_urlcontext.expectations.retrieval import ExpectStatus
@@ -31,7 +31,11 @@ _WITHOUT_CREDENTIAL = "    # Its credential was not saved. Supply it before a li
 
 class Spec:
     def __init__(self, folder: Path) -> None:
-        self.path = folder / f"{module_in(folder)}.py"
+        # Named after its folder, since pytest cannot collect two modules of one name.
+        words = re.findall("[a-z0-9]+", folder.resolve().name.lower())
+        module = "_".join(["test", *words, "urls"])
+        self.path = folder / f"{module}.py"
+        self.cassettes = folder / "cassettes" / module
 
     def check_unedited(self) -> None:
         """Raises InputError."""

@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 
 from pytest_urlcontext.cassette.contents import CassetteError
-from pytest_urlcontext.cli.check.pages import Page
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.check.pages import Page
 from pytest_urlcontext.client.pool import ClientPool
 from pytest_urlcontext.client.url_context import UrlContext
+from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.intercept.patching import intercepting
@@ -35,7 +35,7 @@ def _is_a_result(call: Call) -> bool:
 
 
 class Asker:
-    """The owner of each page's recorder. With no `folder`, nothing is saved."""
+    """The owner of each page's recorder. With no `folder` of cassettes, nothing is saved."""
 
     def __init__(self, folder: Path | None, quota: Quota, say: Callable[[str], None]) -> None:
         self._folder, self._quota, self._say = folder, quota, say
@@ -44,7 +44,7 @@ class Asker:
 
     def ask(self, page: Page, times: int) -> ApiError | None:
         """Fill in the page's samples, from its cassette as far as that goes. Gives the outage that cut them short."""
-        path = page.cassette_in(self._folder or Path())
+        path = (self._folder or Path()) / page.cassette_name
         self.file = CassetteFile(path, str(path), "new_episodes" if self._folder else "live", Filters({}))
         self.file.load()
         recorder = Recorder(self)

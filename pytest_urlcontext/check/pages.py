@@ -7,7 +7,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from urllib.parse import quote, unquote
 
 from pytest_urlcontext.cassette.names import slug, with_model
@@ -42,8 +41,9 @@ class Page:
     outage: str | None = "not asked"
     """None once it has all its samples."""
 
-    def cassette_in(self, folder: Path) -> Path:
-        return folder / "cassettes" / module_in(folder) / f"{with_model(slug(self.test), self.model)}.yaml"
+    @property
+    def cassette_name(self) -> str:
+        return f"{with_model(slug(self.test), self.model)}.yaml"
 
     @property
     def statuses(self) -> list[str]:
@@ -70,12 +70,6 @@ class Page:
         errors = [str(call.error) for call in self.calls if call.error]
         hints = [cause for turn in turns_of(self.calls) for cause in causes_of(turn)]
         return list(dict.fromkeys(filter(None, [self.outage, *errors, *hints])))
-
-
-def module_in(folder: Path) -> str:
-    """The spec's name. pytest cannot collect two modules of one name."""
-    words = re.findall("[a-z0-9]+", folder.resolve().name.lower())
-    return "_".join(["test", *words, "urls"])
 
 
 def with_credentials_escaped(url: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from xml.parsers import expat
 
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.errors import InputError
 
 _MARKUP = re.compile(
     r"\s*(<!--.*?-->\s*)?<(\?xml|!doctype|html|(\w+:)?(urlset|sitemapindex))\b", re.IGNORECASE | re.DOTALL

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pytest_urlcontext.cli.check.sitemaps import is_markup, read_sitemap
-from pytest_urlcontext.cli.check.text_files import UNDECODED, decode
-from pytest_urlcontext.cli.errors import InputError
+from pytest_urlcontext.check.sitemaps import is_markup, read_sitemap
+from pytest_urlcontext.check.text_files import UNDECODED, decode
+from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.urls import extract_urls
 
 _SCHEME = re.compile(r"https?://", re.IGNORECASE)
@@ -38,6 +38,7 @@ class Found:
     urls: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     """What looks like a URL, with where it stands and why it was left out."""
+    duplicates: int = 0
 
 
 def read_list(data: bytes, name: str, encoding: str | None = None) -> Found:

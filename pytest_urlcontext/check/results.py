@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
-from pytest_urlcontext.cli.check.pages import Page
+from pytest_urlcontext.check.pages import Page
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report.text import excerpt, number, table, visible

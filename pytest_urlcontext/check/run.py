@@ -1,0 +1,66 @@
+"""Going through all the pages: what that will cost, and when to give up on a model."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pytest_urlcontext.cassette.contents import CassetteError
+from pytest_urlcontext.cassette.loading import load_cassette
+from pytest_urlcontext.check.pages import Page
+from pytest_urlcontext.errors import InputError
+
+_OUTAGES_IN_A_ROW = 3
+_WHY_STOPPED = {"daily_quota": "the daily quota is spent", "credential": "the key or the account was refused"}
+
+
+def requests_needed(page: Page, folder: Path | None, times: int) -> int:
+    """Count the page's samples that are not among the cassettes in `folder`. A rejection ends the samples."""
+    if folder is None:
+        return times
+    path = folder / page.cassette_name
+    try:
+        cassette = load_cassette(path, str(path))
+    except CassetteError as error:
+        raise InputError(f"{error}. Restore it, or delete it") from None
+    if cassette is None:
+        return times
+    calls = [call for call in cassette.calls() if call.requested_urls == (page.shown,)]
+    if any(call.error for call in calls):
+        return 0
+    return max(times - len(calls), 0)
+
+
+def ask_about(
+    pages: Sequence[Page], folder: Path | None, times: int, rpm: float | None, say: Callable[[str], None]
+) -> None:
+    """Fill in each page's samples. `folder` is that of the cassettes, if any are saved. Raises InputError."""
+    from pytest_urlcontext.check.asking import Asker
+    from pytest_urlcontext.live.quota import Quota
+
+    stopped: dict[str, str] = {}
+    in_a_row: Counter[str] = Counter()
+    with TemporaryDirectory() as scratch, closing(Asker(folder, Quota(Path(scratch), rpm), say)) as asker:
+        for place, page in enumerate(pages, start=1):
+            if page.model in stopped and requests_needed(page, folder, times):
+                page.outage = stopped[page.model]
+                continue
+            outage = asker.ask(page, times)
+            say(f"[{place}/{len(pages)}] {_progress(page)}")
+            if outage is None:
+                in_a_row[page.model] = 0
+                continue
+            in_a_row[page.model] += 1
+            if outage.kind in _WHY_STOPPED or in_a_row[page.model] >= _OUTAGES_IN_A_ROW:
+                page.outage = f"{_WHY_STOPPED.get(outage.kind, 'the service keeps failing')} ({outage})"
+                stopped[page.model] = page.outage
+
+
+def _progress(page: Page) -> str:
+    seen = "inconclusive" if page.outage else ", ".join(page.statuses)
+    if set(page.sources) == {"replayed"}:
+        seen += " (saved)"
+    return f"{page.model}: {seen}  {page.shown}"

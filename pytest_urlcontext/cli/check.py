@@ -1,0 +1,123 @@
+"""`urlcontext check`: what it asks the user, and what it prints."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from pytest_urlcontext.check import results
+from pytest_urlcontext.check.gathering import gather
+from pytest_urlcontext.check.lists import Found
+from pytest_urlcontext.check.pages import Page, pages_of
+from pytest_urlcontext.check.run import ask_about, requests_needed
+from pytest_urlcontext.check.spec import Spec
+from pytest_urlcontext.client import DEFAULT_MODEL
+from pytest_urlcontext.client.environment import has_gemini_key, uses_vertex
+from pytest_urlcontext.compare import DEFAULT_TOLERANCE
+from pytest_urlcontext.errors import InputError
+from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.report.text import excerpt, visible
+from pytest_urlcontext.scrubbing.secrets import Secrets
+
+_MOST_UNASKED = 20
+"""Requests that are made without a yes: a day's worth on the free tier."""
+_MOST_SKIPPED_SHOWN = 20
+
+
+def check(options: Namespace) -> int:
+    """Raises InputError."""
+    models = list(dict.fromkeys(options.model or [DEFAULT_MODEL]))
+    found = gather(options.urls, options.sources or [], options.encoding)
+    _show_found(found)
+    if not found.urls:
+        raise InputError("there is no URL to check. Give some that start with https://, or a file of them with --from")
+    spec = Spec(options.save) if options.save else None
+    if spec:
+        spec.check_unedited()
+    cassettes = spec.cassettes if spec else None
+    if cassettes and cassettes.is_dir():
+        requests = sum(requests_needed(page, cassettes, options.times) for page in pages_of(found.urls, models))
+    else:  # naming the pages of a long list takes seconds, and the user may say no
+        requests = len(found.urls) * len(models) * options.times
+    _get_consent(requests, options)
+    pages = pages_of(found.urls, models)
+    stopped = None
+    try:
+        ask_about(pages, cassettes, options.times, options.rpm, _say)
+    except KeyboardInterrupt:
+        _say("interrupted")
+    except InputError as error:
+        stopped = error
+    if stopped is None or any(page.calls for page in pages):  # what was paid for is shown, whatever came after
+        _show(pages, models, found, options.json)
+        _save(pages, models, spec, options.report or [])
+    if stopped:
+        raise stopped
+    outcomes = {page.outcome for page in pages}
+    return 1 if "failed" in outcomes else 3 if "inconclusive" in outcomes else 0
+
+
+def _say(message: str) -> None:
+    print(visible(Secrets().scrub(message)), file=sys.stderr, flush=True)
+
+
+def _show_found(found: Found) -> None:
+    dropped = f", and dropped {counted(found.duplicates, 'duplicate')}" if found.duplicates else ""
+    _say(f"found {counted(len(found.urls), 'URL')}{dropped}")
+    for each in found.skipped[:_MOST_SKIPPED_SHOWN]:
+        _say(f"  skipped {excerpt(each, 300)}")
+    if len(found.skipped) > _MOST_SKIPPED_SHOWN:
+        _say(f"  and {len(found.skipped) - _MOST_SKIPPED_SHOWN:,} more were skipped; --json lists them all")
+
+
+def _get_consent(requests: int, options: Namespace) -> None:
+    cost = f"this makes {counted(requests, 'request')}, charged to your quota"
+    lacks = []
+    if requests and not (has_gemini_key() or uses_vertex()):
+        lacks.append("it needs a key: set GEMINI_API_KEY")
+    needs_a_yes = requests > _MOST_UNASKED and not options.yes
+    can_ask = sys.stdin is not None and sys.stdin.isatty() and "-" not in (options.sources or ())
+    if needs_a_yes and not can_ask:
+        lacks.append("add --yes to go ahead")
+    if lacks:
+        raise InputError(f"{cost}; {'; '.join(lacks)}")
+    if needs_a_yes:
+        print(f"{cost.capitalize()}. Go ahead? [y/N] ", end="", file=sys.stderr, flush=True)
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise InputError("no request was made")
+
+
+def _show(pages: Sequence[Page], models: Sequence[str], found: Found, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps({"results": list(map(results.as_json, pages)), "skipped": found.skipped}, indent=2))
+    else:
+        print("", *results.table_lines(pages, models), sep="\n", flush=True)
+
+
+def _save(pages: Sequence[Page], models: Sequence[str], spec: Spec | None, reports: Sequence[Path]) -> None:
+    if spec and (tests := spec.write(pages, models)):
+        folder = shlex.quote(str(spec.path.parent))
+        _say(f"wrote {spec.path}, with {counted(tests, 'test')}. Replay it with: pytest {folder}")
+        if replayed := sum("replayed" in page.sources for page in pages):
+            _say(
+                f"{counted(replayed, 'result')} came from its cassettes. To ask again: pytest {folder} --urlcontext-verify"
+            )
+    if any(page.outage for page in pages):
+        _say(
+            "Run the same command again to resume."
+            if spec
+            else "With --save DIR, a run that is cut short can be resumed."
+        )
+    for path in reports:
+        from pytest_urlcontext.report.document import build_report
+        from pytest_urlcontext.report.files import write_report
+
+        try:
+            write_report(build_report(list(map(results.as_result, pages)), models, DEFAULT_TOLERANCE), path)
+        except OSError as error:
+            raise InputError(f"the report {path} was not written: {error.strerror}") from None
+        _say(f"report: {path}")
