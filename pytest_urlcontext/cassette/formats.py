@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, field_validator, model_validator
 from pytest_urlcontext.cassette.contents import Cassette, Exchange, Label
 from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_by_shape, endpoint_of
 from pytest_urlcontext.wire.http.compression import MOST_INFLATED, decoded
-from pytest_urlcontext.wire.http.messages import Headers, Request, Response, sent_at
+from pytest_urlcontext.wire.http.messages import Headers, Request, Response, headers_of, sent_at
 
 
 class _Message(BaseModel):
@@ -49,7 +49,7 @@ class _Message(BaseModel):
         return self.body.encode(errors="replace") if isinstance(self.body, str) else self.body or b""
 
     def header_lists(self) -> Headers:
-        return {name: [each] if isinstance(each, str) else each for name, each in (self.headers or {}).items()}
+        return headers_of((self.headers or {}).items())
 
 
 class _Request(_Message):

@@ -13,7 +13,7 @@ from pytest_urlcontext.cassette.contents import Cassette, CassetteError
 from pytest_urlcontext.cassette.loading import may_be_cassette, parse_cassette, read_text
 from pytest_urlcontext.cassette.names import without_model
 from pytest_urlcontext.errors import InputError
-from pytest_urlcontext.evidence.call import Sent
+from pytest_urlcontext.evidence.call import RequestBodies
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.matching.masking import Ignored, calls_to_compare
 from pytest_urlcontext.report.document import is_report, read_report
@@ -23,7 +23,7 @@ from pytest_urlcontext.wire.http.json_values import parse_json
 from pytest_urlcontext.wire.http.messages import Response
 
 SUFFIXES = (".yaml", ".yml", ".json", ".toml")
-_LIGHT = {"raw": None, "sent": Sent()}
+_LIGHT = {"raw": None, "sent": RequestBodies()}
 
 
 class Side(NamedTuple):

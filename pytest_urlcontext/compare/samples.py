@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.compare.amounts import compare_amounts
 from pytest_urlcontext.evidence.pairing import same_pages
+from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, ChangeClass
-from pytest_urlcontext.evidence.stand_ins import read_stand_ins
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.evidence.urls import normalise
@@ -72,14 +72,16 @@ def _statuses(old: Sequence[Turn], new: Sequence[Turn], respelt: dict[str, str])
 
     def outcomes(turn: Turn) -> dict[str, str]:
         """A page that was read in place of a requested one is shown with it, and has no row of its own."""
-        stand_ins = {ours: theirs for ours, theirs in read_stand_ins(turn).items() if key(theirs.url) not in own_rows}
-        rows = {key(p.url): str(p.status) for p in turn.pairs if p.url and p not in stand_ins.values()}
-        for ours, theirs in stand_ins.items():
+        substitutes = {
+            ours: theirs for ours, theirs in pages_read_instead(turn).items() if key(theirs.url) not in own_rows
+        }
+        rows = {key(p.url): str(p.status) for p in turn.pairs if p.url and p not in substitutes.values()}
+        for ours, theirs in substitutes.items():
             rows[key(ours.url)] = f"{ours.status}{_READ_AS}{spelling[key(theirs.url)]}"
         return rows
 
     spelling = {key(url): url for url in [*_urls(old), *_urls(new)]}
-    own_rows = {key(p.url) for turn in [*old, *new] for p in turn.pairs if p not in read_stand_ins(turn).values()}
+    own_rows = {key(p.url) for turn in [*old, *new] for p in turn.pairs if p not in pages_read_instead(turn).values()}
     before, after = (list(map(outcomes, side)) for side in (old, new))
     asked_before, asked_now = (set(map(key, side[0].requested_urls)) for side in (old, new))
     read_instead = {key(url) for turn in new for url in turn.read_urls} - asked_now - set(map(key, _urls(old)))

@@ -95,7 +95,7 @@ class Claim(Frozen):
 
 
 @dataclass(frozen=True)
-class Sent:
+class RequestBodies:
     """The bodies of a call's request, and of the uploads and caches made just before it."""
 
     bodies: tuple[Any, ...] = field(default=(), compare=False)
@@ -139,7 +139,7 @@ class Call(Frozen):
     """Whether the error came after the response had begun."""
     canaries: tuple[str, ...] = ()
     """The deepest true canary of each page."""
-    sent: InstanceOf[Sent] = Field(default=Sent(), repr=False, exclude=True)
+    sent: InstanceOf[RequestBodies] = Field(default=RequestBodies(), repr=False, exclude=True)
     raw: Any = Field(default=None, repr=False)
     """The response's JSON; a list of its events where there were several."""
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from urllib.parse import urlsplit
 
 from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.evidence.stand_ins import read_stand_ins
+from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, turns_of
 
@@ -52,7 +52,7 @@ def causes_of(turn: Turn) -> Iterator[str]:
         return
     if any(pair.status == Status.NOT_REPORTED for pair in turn.pairs):
         yield _why_not_reported(turn)
-    read_elsewhere = read_stand_ins(turn)
+    read_elsewhere = pages_read_instead(turn)
     for pair in turn.pairs:
         if not pair.status.known:
             yield f"{pair.status} is a status that this version does not know"

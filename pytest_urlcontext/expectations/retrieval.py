@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.pairing import Pair, select
-from pytest_urlcontext.evidence.stand_ins import stand_ins
+from pytest_urlcontext.evidence.read_as import substitutes
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, untried_mentions
 from pytest_urlcontext.evidence.urls import loosen, normalise, selects
@@ -68,16 +68,16 @@ class ExpectStatus(Expectation):
             yield from gaps
 
     def _rows(self, turns: Sequence[Turn]) -> list[Pair]:
-        pairs = [pair for turn in turns for pair in self._with_stand_ins(turn)]
+        pairs = [pair for turn in turns for pair in self._with_substitutes(turn)]
         if self.url is None:
             return pairs
         mentioned = untried_mentions([call for turn in turns for call in turn.calls])
         return select([*pairs, *(Pair(url, None, Status.NOT_REPORTED) for url in mentioned)], self.url)
 
-    def _with_stand_ins(self, turn: Turn) -> Sequence[Pair]:
+    def _with_substitutes(self, turn: Turn) -> Sequence[Pair]:
         if self.read_as is None:
             return turn.pairs
-        found = stand_ins(turn, self.read_as, first=self.url)
+        found = substitutes(turn, self.read_as, first=self.url)
         kept = [pair for pair in turn.pairs if pair not in found.values()]
         return [found[pair]._replace(requested=pair.requested) if pair in found else pair for pair in kept]
 
@@ -148,7 +148,7 @@ class ExpectCited(Expectation):
 
     def _cited_in_place(self, turns: Sequence[Turn], cited: list[str], read_as: str) -> bool:
         """Whether a page was read and cited in place of one that `url` selects."""
-        found = (each for turn in turns for each in stand_ins(turn, read_as, first=self.url).items())
+        found = (each for turn in turns for each in substitutes(turn, read_as, first=self.url).items())
         read = [
             theirs.reported or ""
             for ours, theirs in found

@@ -16,12 +16,11 @@ from pytest_urlcontext.intercept.interception import (
     Received,
     above_other_patches,
     as_bytes,
-    headers_of,
     items_of,
     received,
 )
 from pytest_urlcontext.intercept.neighbours import author_of, mock_in_place
-from pytest_urlcontext.wire.http.messages import Request, Response
+from pytest_urlcontext.wire.http.messages import Request, Response, headers_of
 
 __tracebackhide__ = True
 

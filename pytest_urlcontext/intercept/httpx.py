@@ -5,9 +5,9 @@ from __future__ import annotations
 from types import ModuleType
 from typing import Any
 
-from pytest_urlcontext.intercept.interception import Interception, Patch, Received, headers_of, items_of, received
+from pytest_urlcontext.intercept.interception import Interception, Patch, Received, items_of, received
 from pytest_urlcontext.intercept.neighbours import author_of
-from pytest_urlcontext.wire.http.messages import Request, Response
+from pytest_urlcontext.wire.http.messages import Request, Response, headers_of
 
 __tracebackhide__ = True
 

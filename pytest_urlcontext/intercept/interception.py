@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, Protocol
 from pytest_urlcontext.intercept.neighbours import SuiteRecorder, mock_in_place, suite_recorder
 from pytest_urlcontext.wire.http.bodies import for_decoded_body
 from pytest_urlcontext.wire.http.compression import decoded
-from pytest_urlcontext.wire.http.messages import Headers, Request, Response
+from pytest_urlcontext.wire.http.messages import Headers, Request, Response, headers_of
 
 __tracebackhide__ = True
 
@@ -205,13 +205,6 @@ def received(
     """`body` may still be compressed."""
     response = decoded(Response(code, reason or "", headers_of(headers), body))
     return Received(Response(code, reason or "", for_decoded_body(response.headers), response.body), networked)
-
-
-def headers_of(items: Iterable[tuple[Any, Any]]) -> Headers:
-    headers: Headers = {}
-    for name, value in items:
-        headers.setdefault(str(name), []).append(value.decode("latin-1") if isinstance(value, bytes) else str(value))
-    return headers
 
 
 def items_of(headers: Headers) -> list[tuple[str, str]]:

@@ -16,7 +16,7 @@ from types import ModuleType
 # vcrpy notes each library's own methods when it is imported, so that must not happen under our patches.
 import vcr  # noqa: F401
 
-from pytest_urlcontext.intercept import aiohttp, httpx, requests, unread
+from pytest_urlcontext.intercept import aiohttp, httpx, requests, unsupported
 from pytest_urlcontext.intercept.interception import Handler, Interception, Patch
 
 Patcher = Callable[[ModuleType, Interception], list[Patch]]
@@ -26,9 +26,9 @@ _LIBRARIES: dict[str, Patcher] = {
     "httpx": httpx.patches,
     "requests": requests.patches,
     "aiohttp": aiohttp.patches,
-    "websockets.uri": unread.websockets,
+    "websockets.uri": unsupported.websockets,
 }
-_IF_IMPORTED: dict[str, Patcher] = {"botocore.httpsession": unread.botocore}
+_IF_IMPORTED: dict[str, Patcher] = {"botocore.httpsession": unsupported.botocore}
 
 
 @contextmanager

@@ -13,11 +13,10 @@ from pytest_urlcontext.intercept.interception import (
     Received,
     above_other_patches,
     as_bytes,
-    headers_of,
     received,
 )
 from pytest_urlcontext.intercept.neighbours import mock_in_place
-from pytest_urlcontext.wire.http.messages import Request, Response
+from pytest_urlcontext.wire.http.messages import Request, Response, headers_of
 
 __tracebackhide__ = True
 

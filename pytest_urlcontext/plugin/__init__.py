@@ -9,7 +9,7 @@ from pytest_urlcontext.plugin import fixtures, wide_fixtures
 from pytest_urlcontext.plugin.hooks import Hooks
 from pytest_urlcontext.plugin.marker_names import MARKERS
 from pytest_urlcontext.plugin.options import SETTINGS, add_options, resolve
-from pytest_urlcontext.plugin.ours import COLLECTED
+from pytest_urlcontext.plugin.our_tests import COLLECTED
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -10,7 +10,7 @@ import pytest
 from pytest_urlcontext.plugin.collection.fixture_graph import first_of_function_scope, widen_ours
 from pytest_urlcontext.plugin.fixtures import ONE_MODEL_ONLY, WATCH
 from pytest_urlcontext.plugin.options import Settings
-from pytest_urlcontext.plugin.ours import COLLECTED, TAKING_OVER, WATCH_FIXTURE, is_marked, is_ours
+from pytest_urlcontext.plugin.our_tests import COLLECTED, TAKING_OVER, WATCH_FIXTURE, is_marked, is_ours
 
 if TYPE_CHECKING:
     from pytest_urlcontext.plugin.collection.inventory import Inventory

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
+from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, Result
-from pytest_urlcontext.evidence.stand_ins import read_stand_ins
 from pytest_urlcontext.evidence.turn import turns_of, untried_mentions
 from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.document import Report
@@ -41,7 +41,7 @@ def to_markdown(report: Report) -> str:
             (_test_row(result, report) for result in tests),
         ),
         *_table("Self-reports", ("test", "status", "claim", "URL", "claimed size"), claims),
-        *_table("Perhaps read under another URL", ("test", "requested", "its status", "read"), _stand_in_rows(tests)),
+        *_table("Perhaps read under another URL", ("test", "requested", "its status", "read"), _substitute_rows(tests)),
         *_table("What reached the model", ("test", "model", "evidence"), _content_rows(tests)),
         *_table("Mentioned, and never tried", ("test", "URL"), mentions),
     ]
@@ -59,9 +59,9 @@ def _test_row(result: Result, report: Report) -> list[str]:
     ]
 
 
-def _stand_in_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
+def _substitute_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
     for result in tests:
-        for ours, theirs in (each for turn in turns_of(result.calls) for each in read_stand_ins(turn).items()):
+        for ours, theirs in (each for turn in turns_of(result.calls) for each in pages_read_instead(turn).items()):
             yield [_code(str(cell)) for cell in (result.test, ours.url, ours.status, theirs.url)]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pytest_urlcontext.evidence.call import Call, Retrieval
 from pytest_urlcontext.evidence.pairing import Pair
-from pytest_urlcontext.evidence.stand_ins import read_stand_ins
+from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.turn import Turn, turns_of
 from pytest_urlcontext.report.text import excerpt, number
 
@@ -71,14 +71,18 @@ def _token_line(turn: Turn) -> str:
 def url_rows(turn: Turn) -> list[list[str]]:
     """A heading and a row for each URL. A self-report's claim stands beside the status."""
     codes = {each.url: each.error_code for each in turn.retrievals if each.error_code}
-    stand_ins = read_stand_ins(turn)
+    substitutes = pages_read_instead(turn)
     pairs = [
-        each for pair in turn.pairs if pair not in stand_ins.values() for each in (pair, stand_ins.get(pair)) if each
+        each
+        for pair in turn.pairs
+        if pair not in substitutes.values()
+        for each in (pair, substitutes.get(pair))
+        if each
     ]
     rows = [["status", "requested", "reported"]]
     for pair in pairs:
         code = codes.get(pair.reported) if pair.status == "ERROR" else None
-        requested = pair.requested or ("(perhaps the one above)" if pair in stand_ins.values() else "-")
+        requested = pair.requested or ("(perhaps the one above)" if pair in substitutes.values() else "-")
         rows.append([f"{pair.status} ({code})" if code else str(pair.status), requested, _reported(pair)])
     if turn.last.claims is not None:
         for row, claim in zip(rows, ["claim", *(_claim(turn.last, pair.url) for pair in pairs)], strict=True):

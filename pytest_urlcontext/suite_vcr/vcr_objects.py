@@ -13,7 +13,7 @@ from vcr.request import Request as VcrRequest
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
 from pytest_urlcontext.wire.http.compression import CompressionError, decoded
-from pytest_urlcontext.wire.http.messages import Headers, Request, Response
+from pytest_urlcontext.wire.http.messages import Request, Response, headers_of
 
 Pair = tuple[Any, Any]
 
@@ -47,7 +47,7 @@ def from_vcr_request(request: Any) -> Request:
     if isinstance(body, dict | list):  # aiohttp's `json=`
         body = json.dumps(body, default=str)
     body = body.encode() if isinstance(body, str) else bytes(body) if isinstance(body, bytes | bytearray) else b""
-    return Request(request.method, request.uri, _header_lists(request.headers), body)
+    return Request(request.method, request.uri, headers_of(request.headers.items()), body)
 
 
 def to_vcr_response(response: Response) -> dict[str, Any]:
@@ -59,17 +59,6 @@ def to_vcr_response(response: Response) -> dict[str, Any]:
 def from_vcr_response(response: dict[str, Any]) -> Response:
     """Old releases of vcrpy had a layout of their own for httpx."""
     body = (response["content"] if "status_code" in response else response["body"].get("string")) or b""
-    headers = _header_lists(response["headers"])
+    headers = headers_of(response["headers"].items())
     status = response.get("status") or {"code": response["status_code"], "message": ""}
     return Response(status["code"], status["message"] or "", headers, body.encode() if isinstance(body, str) else body)
-
-
-def _header_lists(headers: Any) -> Headers:
-    return {
-        str(name): list(map(_text, values if isinstance(values, list) else [values]))
-        for name, values in headers.items()
-    }
-
-
-def _text(value: object) -> str:
-    return value.decode("latin-1") if isinstance(value, bytes) else str(value)

@@ -12,7 +12,7 @@ from pytest_recording.plugin import get_default_cassette_name
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.matrix import without_matrix, without_repeat
-from pytest_urlcontext.plugin.ours import COLLECTED, is_ours
+from pytest_urlcontext.plugin.our_tests import COLLECTED, is_ours
 
 
 class KnownTest(TypedDict):

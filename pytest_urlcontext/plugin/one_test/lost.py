@@ -19,7 +19,7 @@ from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.plugin.collection.inventory import known_test
 from pytest_urlcontext.plugin.collection.paths import module_folder
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.plugin.ours import COLLECTED
+from pytest_urlcontext.plugin.our_tests import COLLECTED
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.apis.model_request import Key, ModelRequest
 

@@ -17,7 +17,7 @@ from pytest_urlcontext.plugin.collection.items import shares_cassette
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import ignore_patterns
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.plugin.ours import TAKING_OVER
+from pytest_urlcontext.plugin.our_tests import TAKING_OVER
 from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
 from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.suite_vcr.vcr_cassette import NoFile, VcrCassette

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pytest_urlcontext.evidence.call import Api, ApiError, Call, Retrieval, Sent
+from pytest_urlcontext.evidence.call import Api, ApiError, Call, RequestBodies, Retrieval
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT, read_claims
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.wire.apis.endpoint import Endpoint
@@ -76,7 +76,7 @@ class Hop:
             scripted=self.scripted,
             fixture=self.fixture,
             request_digest=request.key.digest,
-            sent=Sent((request.body,)),
+            sent=RequestBodies((request.body,)),
             raw=self.raw,
         )
 

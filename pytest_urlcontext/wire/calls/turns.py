@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
-from pytest_urlcontext.evidence.call import Call, Sent
+from pytest_urlcontext.evidence.call import Call, RequestBodies
 from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.passages import texts_in
 from pytest_urlcontext.evidence.status import Status
@@ -73,7 +73,7 @@ class _Reading:
 
     def add_call(self, place: int, call: Call, conversation: Conversation, answer: Answer) -> None:
         if self._uploads:
-            call, self._uploads = _with(call, sent=Sent((*self._uploads, *call.sent.bodies))), []
+            call, self._uploads = _with(call, sent=RequestBodies((*self._uploads, *call.sent.bodies))), []
         self._unscanned.append(call.sent.bodies)
         if conversation.cache and not call.tool_enabled and _cache_id(conversation.cache) in self._tool_caches:
             call = _with(

@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from functools import cached_property
 from typing import Any
 
-from pytest_urlcontext.wire.http.json_values import parse_json
+from pytest_urlcontext.wire.http.json_values import listed, parse_json
 
 Headers = dict[str, list[str]]
+
+
+def headers_of(items: Iterable[tuple[Any, Any]]) -> Headers:
+    """Collect any library's headers. A name may come more than once, and with a value or a list of them."""
+    headers: Headers = {}
+    for name, given in items:
+        values = [each.decode("latin-1") if isinstance(each, bytes) else str(each) for each in listed(given)]
+        headers.setdefault(str(name), []).extend(values)
+    return headers
 
 
 def header(headers: Headers, name: str) -> str:

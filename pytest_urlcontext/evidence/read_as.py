@@ -11,7 +11,7 @@ from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.evidence.urls import loosen, selects
 
 
-def stand_ins(turn: Turn, pattern: str = "*", first: str | None = None) -> dict[Pair, Pair]:
+def substitutes(turn: Turn, pattern: str = "*", first: str | None = None) -> dict[Pair, Pair]:
     """For each requested URL that was not read, the unasked one that may be the same page, one for one.
 
     That is a guess: it may as well be a login page. The URLs that `first` selects are served first.
@@ -27,7 +27,7 @@ def stand_ins(turn: Turn, pattern: str = "*", first: str | None = None) -> dict[
         (theirs.status != Status.SUCCESS, ours not in preferred, -_likeness(ours, theirs), ours, theirs)
         for call in turn.calls
         for theirs in _offered(call, unasked, turn)
-        for ours in _handed_over(call, theirs, unread)
+        for ours in _given_to_the_tool(call, theirs, unread)
     ]
     found: dict[Pair, Pair] = {}
     for *_, ours, theirs in sorted(options, key=lambda option: option[:3]):
@@ -36,9 +36,9 @@ def stand_ins(turn: Turn, pattern: str = "*", first: str | None = None) -> dict[
     return found
 
 
-def read_stand_ins(turn: Turn) -> dict[Pair, Pair]:
+def pages_read_instead(turn: Turn) -> dict[Pair, Pair]:
     """Those that were read, which reports show beside the requested URL."""
-    return {ours: theirs for ours, theirs in stand_ins(turn).items() if theirs.status == Status.SUCCESS}
+    return {ours: theirs for ours, theirs in substitutes(turn).items() if theirs.status == Status.SUCCESS}
 
 
 def _offered(call: Call, unasked: Sequence[Pair], turn: Turn) -> list[Pair]:
@@ -47,7 +47,7 @@ def _offered(call: Call, unasked: Sequence[Pair], turn: Turn) -> list[Pair]:
     return [pair for pair in unasked if pair in call.pairs and loosen(pair.reported or "") not in own]
 
 
-def _handed_over(call: Call, result: Pair, unread: Sequence[Pair]) -> list[Pair]:
+def _given_to_the_tool(call: Call, result: Pair, unread: Sequence[Pair]) -> list[Pair]:
     """Where the API shows what the tool was given, a URL that it was not given cannot have been read."""
     given = set(
         map(loosen, answers_of(call.retrievals).get(result.reported) or call.attempted_urls or call.requested_urls)
