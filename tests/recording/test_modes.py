@@ -1,8 +1,7 @@
+import os
 import re
 import shlex
 import signal
-import subprocess
-import sys
 import threading
 
 import pytest
@@ -10,6 +9,7 @@ import vcr
 from google import genai
 
 from pytest_urlcontext.client.prompts import for_fetch
+from tests.support import forks
 from tests.support.project import KEY, shows
 from tests.support.replies import OVERLOADED, A, B, error, gemini, like_the_service, quota, sse, text_chunk
 from tests.support.service import Reply
@@ -174,7 +174,7 @@ def test_an_outage_leaves_the_old_cassette_to_the_byte(project, waits, mark, out
 
 @with_and_without_vcr
 @pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill -9"])
-def test_an_interruption_leaves_the_old_cassette_to_the_byte(project, monkeypatch, mark, interruption):
+def test_an_interruption_leaves_the_old_cassette_to_the_byte(project, monkeypatch, tmp_path, mark, interruption):
     project.write(mark + "def test_it(url_context): url_context.fetch(A), url_context.fetch(B)")
     project.record()
     before = project.snapshot()
@@ -182,10 +182,10 @@ def test_an_interruption_leaves_the_old_cassette_to_the_byte(project, monkeypatc
     project.service.queue = [gemini((A, "ERROR"))]
     project.service.respond = lambda seen: reached.set() or Reply(gemini(B), delay=20)
     monkeypatch.setenv("GEMINI_API_KEY", KEY)
-    start = "import pytest, signal; signal.signal(signal.SIGINT, signal.default_int_handler); pytest.main(['--record-mode=all'])"
-    with subprocess.Popen([sys.executable, "-c", start], stdout=subprocess.DEVNULL) as process:
-        assert reached.wait(60)
-        process.send_signal(interruption)
+    process = forks.start_pytest(["--record-mode=all"], tmp_path)
+    assert reached.wait(60)
+    os.kill(process.pid, interruption)
+    process.join()
     assert project.snapshot() == before
     project.replay().assert_outcomes(passed=1, warnings=0)
 

@@ -1,6 +1,6 @@
 """Importing this prepares the process from which `forks` forks."""
 
-import os
+import sys
 from contextlib import redirect_stdout
 from io import StringIO
 from tempfile import TemporaryDirectory
@@ -17,7 +17,7 @@ class _Importer:
         warm_up.import_libraries()
 
 
-os.environ.pop("PYTEST_CURRENT_TEST", None)
+sys.dont_write_bytecode = False  # xdist's workers are new Pythons, and read what is written here
 warm_up.remember_installed_packages()
 with TemporaryDirectory() as empty, redirect_stdout(StringIO()):
     pytest.main(

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import sys
 import time
 from functools import cache
@@ -17,13 +18,19 @@ def run_pytest(*args):
     """Run it as `python -m pytest` would, in this folder and environment."""
     started = time.monotonic()
     with TemporaryDirectory() as scratch:
-        process = _forks().Process(target=_main, args=(list(map(str, args)), dict(os.environ), scratch))
-        process.start()
+        process = start_pytest(args, scratch)
         process.join()
         out, err = (Path(scratch, name).read_text("utf-8") for name in ("out", "err"))
     print(out)
     print(err, file=sys.stderr)
     return pytest.RunResult(process.exitcode, out.splitlines(), err.splitlines(), time.monotonic() - started)
+
+
+def start_pytest(args, scratch):
+    """Start it, and give its process. Its output and temporary files go in the folder `scratch`."""
+    process = _forks().Process(target=_main, args=(list(map(str, args)), dict(os.environ), str(scratch)))
+    process.start()
+    return process
 
 
 @cache
@@ -34,7 +41,6 @@ def _forks():
     context.set_forkserver_preload(["tests.support.fork_parent"])
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(_ROOT)
-        patch.delenv("PYTHONDONTWRITEBYTECODE")  # xdist's workers are new Pythons, and read the bytecode
         forkserver.ensure_running()
     return context
 
@@ -42,6 +48,7 @@ def _forks():
 def _main(args, environment, scratch):
     os.environ.clear()
     os.environ.update(environment, PYTEST_DEBUG_TEMPROOT=scratch)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.dont_write_bytecode = True
     sys.path.insert(0, os.getcwd())
     for descriptor, name in ((1, "out"), (2, "err")):

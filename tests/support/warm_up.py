@@ -23,14 +23,11 @@ def import_libraries():
     """Import what runs need beforehand, since pytester forgets the modules that a run imports."""
     import pytest_urlcontext
 
-    gc.disable()
     ours = [each.name for each in pkgutil.walk_packages(pytest_urlcontext.__path__, "pytest_urlcontext.")]
     for name in [*ours, *_SLOW_TO_IMPORT, *_UNSAFE_TO_IMPORT_TWICE]:
         if importlib.util.find_spec(name):
             importlib.import_module(name)
-    gc.enable()
     gc.freeze()  # or each run's garbage collection would walk through them all
-    gc.set_threshold(20_000)
 
 
 class _Distribution(importlib.metadata.PathDistribution):

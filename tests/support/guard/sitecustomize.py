@@ -1,5 +1,6 @@
 """Refuses any connection beyond loopback while LOOPBACK_ONLY is set. Child processes load it from PYTHONPATH."""
 
+import gc
 import os
 import sys
 
@@ -18,3 +19,4 @@ def _refuse_other_hosts(event, args):
 
 
 sys.addaudithook(_refuse_other_hosts)
+gc.set_threshold(100_000)  # collecting garbage is a third of the time that importing the SDKs takes
