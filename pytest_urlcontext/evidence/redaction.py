@@ -16,7 +16,7 @@ _URL = re.compile(r"""(?:://|\?(?=[\w.-]{1,64}=))[^\s<>"`\\]+""")
 _USERINFO = re.compile(r"(?<=://)[^/?#\s]+(?=@)")
 # A value stops at a URL nested in it, and short of the punctuation that closes its sentence or link.
 _PARAMETER = re.compile(
-    r"""([?&#;](?:amp;)?)([\w.-]+)=((?:\([^()&#]*\)|[.,:!'*|]++(?=[\w%-])(?!https?:)|[^&#;?()\[\].,:!'*|\x80-\U0010ffff])+)"""
+    r"""([?&#;](?:amp;)?)([\w.-]+)=((?:\([^()&#]*\)|[.,:!'*|]++(?=[\w%-])(?!https?:)|[^&#;?()\[\].,:!'*|\x80-\U0010ffff]++)+)"""
 )
 _SIGNATURE = re.compile(r"(.*[_-])?(signature|sig|hmac)", re.IGNORECASE)
 _CREDENTIAL = re.compile(
