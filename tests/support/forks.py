@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import signal
 import sys
 import time
@@ -10,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
+from execnet import gateway_io
 
 _ROOT = Path(__file__).parents[2]
 
@@ -53,4 +55,44 @@ def _main(args, environment, scratch):
     sys.path.insert(0, os.getcwd())
     for descriptor, name in ((1, "out"), (2, "err")):
         os.dup2(os.open(Path(scratch, name), os.O_WRONLY | os.O_CREAT), descriptor)
+    if any(re.fullmatch(r"-n[1-9]?", arg) for arg in args):
+        _fork_workers(2)
     sys.exit(int(pytest.main(args)))
+
+
+def _fork_workers(count):
+    """Have xdist take its first workers from forks of this process. Any further ones are new Pythons."""
+    waiting = [_Worker() for _ in range(count)]
+    create_io = gateway_io.create_io
+
+    def take(spec, execmodel):
+        return waiting.pop().io(execmodel) if waiting else create_io(spec, execmodel)
+
+    gateway_io.create_io = take
+
+
+class _Worker:
+    """A fork that waits for execnet's first line, as `python -c` would."""
+
+    def __init__(self):
+        from_parent, self._to_worker = os.pipe()
+        self._from_worker, to_parent = os.pipe()
+        self._pid = os.fork()
+        if self._pid:
+            os.close(from_parent)
+            os.close(to_parent)
+            return
+        try:
+            os.dup2(from_parent, 0)
+            os.dup2(to_parent, 1)
+            os.closerange(3, 256)
+            sys.stdin, sys.stdout = open(0, closefd=False), open(1, "w", buffering=1, closefd=False)  # noqa: SIM115
+            exec(gateway_io.popen_bootstrapline, {"__name__": "__main__"})
+        finally:
+            os._exit(0)
+
+    def io(self, execmodel):
+        io = gateway_io.Popen2IO(os.fdopen(self._to_worker, "wb"), os.fdopen(self._from_worker, "rb"), execmodel)
+        io.wait = lambda: os.waitpid(self._pid, 0)
+        io.kill = lambda: os.kill(self._pid, signal.SIGKILL)
+        return io
