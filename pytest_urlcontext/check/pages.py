@@ -69,6 +69,8 @@ class Page:
     def causes(self) -> list[str]:
         errors = [str(call.error) for call in self.calls if call.error]
         hints = [cause for turn in turns_of(self.calls) for cause in causes_of(turn)]
+        codes = [each.error_code for call in self.calls for each in call.retrievals if each.error_code]
+        errors += [f"Claude's tool answered {code}" for code in codes]
         return list(dict.fromkeys(filter(None, [self.outage, *errors, *hints])))
 
 

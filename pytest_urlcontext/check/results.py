@@ -11,6 +11,7 @@ from pytest_urlcontext.check.pages import Page
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report.text import excerpt, number, table, visible
+from pytest_urlcontext.report.wording import served_by_others
 
 _WORST_FIRST = ("failed", "inconclusive", "passed")
 
@@ -28,7 +29,11 @@ def table_lines(pages: Sequence[Page], models: Sequence[str]) -> list[str]:
         rows.append([*cells, ",".join(f"[{note}]" for note in notes), group[0].shown])
     legend = [visible(f"[{note}] likely cause: {excerpt(cause, 400)}") for cause, note in causes.items()]
     shown = rows if causes else [[*row[:-2], row[-1]] for row in rows]
-    return [*table(shown, indent=""), *[""] * bool(legend), *legend, "", *(_count(pages, model) for model in models)]
+    lines = table(shown, indent="")
+    if legend:
+        lines += ["", *legend]
+    lines += ["", *(_count(pages, model) for model in models)]
+    return lines + list(map(visible, served_by_others(call for page in pages for call in page.calls)))
 
 
 def _general(cause: str, page: Page) -> str:
@@ -61,6 +66,7 @@ def as_json(page: Page) -> dict[str, Any]:
     return {
         "url": page.shown,
         "model": page.model,
+        "model_versions": sorted({call.model_version for call in page.calls if call.model_version}),
         "outcome": page.outcome,
         "statuses": page.statuses,
         "success_rate": page.times_read / len(page.calls) if page.calls else None,

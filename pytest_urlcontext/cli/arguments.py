@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import re
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 
 from pytest_urlcontext.client import DEFAULT_MODEL
 from pytest_urlcontext.compare import DEFAULT_TOLERANCE
+from pytest_urlcontext.evidence.models import MODEL_NAME
 from pytest_urlcontext.report import REPORT_SUFFIXES
 
 _DIFF = """\
@@ -30,7 +30,8 @@ exit codes:
   3  no regression, but something is inconclusive
 """
 _CHECK = """\
-Ask the model to read each URL, one request each, and show what came of it. It needs GEMINI_API_KEY.
+Ask the model to read each URL, one request each, and show what came of it.
+It needs GEMINI_API_KEY, or ANTHROPIC_API_KEY for a model whose name starts with claude-.
 
 examples:
   urlcontext check https://example.com/a https://example.com/b
@@ -133,7 +134,7 @@ def _add_check(check: argparse.ArgumentParser) -> None:
 
 
 def _model(text: str) -> str:
-    if not re.fullmatch(r"[\w./:@-]+", text, re.ASCII):
+    if not MODEL_NAME.fullmatch(text):
         raise argparse.ArgumentTypeError(f"must be one model's name, such as {DEFAULT_MODEL}, not {text!r}")
     return text
 

@@ -6,7 +6,9 @@ import json
 import shlex
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from pytest_urlcontext.check import results
@@ -16,11 +18,14 @@ from pytest_urlcontext.check.pages import Page, pages_of
 from pytest_urlcontext.check.run import ask_about, requests_needed
 from pytest_urlcontext.check.spec import Spec
 from pytest_urlcontext.client import DEFAULT_MODEL
-from pytest_urlcontext.client.environment import has_gemini_key, uses_vertex
+from pytest_urlcontext.client.claude import NO_PACKAGE
+from pytest_urlcontext.client.environment import has_claude_key, has_gemini_key, uses_vertex
 from pytest_urlcontext.compare import DEFAULT_TOLERANCE
 from pytest_urlcontext.errors import InputError
+from pytest_urlcontext.evidence.models import is_claude
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report.text import excerpt, visible
+from pytest_urlcontext.report.wording import served_by_others
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
 _MOST_UNASKED = 20
@@ -39,11 +44,7 @@ def check(options: Namespace) -> int:
     if spec:
         spec.check_unedited()
     cassettes = spec.cassettes if spec else None
-    if cassettes and cassettes.is_dir():
-        requests = sum(requests_needed(page, cassettes, options.times) for page in pages_of(found.urls, models))
-    else:  # naming the pages of a long list takes seconds, and the user may say no
-        requests = len(found.urls) * len(models) * options.times
-    _get_consent(requests, options)
+    _get_consent(_requests_by_model(found.urls, models, cassettes, options.times), options)
     pages = pages_of(found.urls, models)
     stopped = None
     try:
@@ -74,11 +75,30 @@ def _show_found(found: Found) -> None:
         _say(f"  and {len(found.skipped) - _MOST_SKIPPED_SHOWN:,} more were skipped; --json lists them all")
 
 
-def _get_consent(requests: int, options: Namespace) -> None:
+def _requests_by_model(urls: Sequence[str], models: Sequence[str], cassettes: Path | None, times: int) -> Counter[str]:
+    if cassettes is None or not cassettes.is_dir():  # naming the pages of a long list takes seconds
+        return Counter(dict.fromkeys(models, len(urls) * times))
+    requests: Counter[str] = Counter()
+    for page in pages_of(urls, models):
+        requests[page.model] += requests_needed(page, cassettes, times)
+    return requests
+
+
+def _lacking_for(model: str, requests: int) -> Iterator[str]:
+    """Say what must be installed or set before `model` can be asked."""
+    if is_claude(model):
+        if find_spec("anthropic") is None:
+            yield NO_PACKAGE
+        if requests and not has_claude_key():
+            yield "it needs a key: set ANTHROPIC_API_KEY"
+    elif requests and not (has_gemini_key() or uses_vertex()):
+        yield "it needs a key: set GEMINI_API_KEY"
+
+
+def _get_consent(by_model: Counter[str], options: Namespace) -> None:
+    requests = by_model.total()
     cost = f"this makes {counted(requests, 'request')}, charged to your quota"
-    lacks = []
-    if requests and not (has_gemini_key() or uses_vertex()):
-        lacks.append("it needs a key: set GEMINI_API_KEY")
+    lacks = list(dict.fromkeys(lack for model, count in by_model.items() for lack in _lacking_for(model, count)))
     needs_a_yes = requests > _MOST_UNASKED and not options.yes
     can_ask = sys.stdin is not None and sys.stdin.isatty() and "-" not in (options.sources or ())
     if needs_a_yes and not can_ask:
@@ -112,12 +132,13 @@ def _save(pages: Sequence[Page], models: Sequence[str], spec: Spec | None, repor
             if spec
             else "With --save DIR, a run that is cut short can be resumed."
         )
+    notes = served_by_others(call for page in pages for call in page.calls)
     for path in reports:
         from pytest_urlcontext.report.document import build_report
         from pytest_urlcontext.report.files import write_report
 
         try:
-            write_report(build_report(list(map(results.as_result, pages)), models, DEFAULT_TOLERANCE), path)
+            write_report(build_report(list(map(results.as_result, pages)), models, DEFAULT_TOLERANCE, notes), path)
         except OSError as error:
             raise InputError(f"the report {path} was not written: {error.strerror}") from None
         _say(f"report: {path}")

@@ -12,7 +12,7 @@ from typing import Any
 import google.auth
 import google.auth.credentials
 
-from pytest_urlcontext.client.environment import has_gemini_key
+from pytest_urlcontext.client.environment import has_claude_key, has_gemini_key
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 
 _SDK_LOG = logging.getLogger("google_genai._api_client")
@@ -22,7 +22,7 @@ _SDK_LOG = logging.getLogger("google_genai._api_client")
 def placeholders() -> Iterator[None]:
     """Stand in for the keys that are not set, and for Google's default credentials."""
     missing = [] if has_gemini_key() else list(GEMINI_KEY_VARIABLES)
-    if not any(map(os.environ.get, CLAUDE_KEY_VARIABLES)):
+    if not has_claude_key():
         missing.append(CLAUDE_KEY_VARIABLES[0])
     before = {name: os.environ.get(name) for name in missing}
     os.environ.update(dict.fromkeys(missing, PLACEHOLDER))

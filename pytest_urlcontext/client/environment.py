@@ -13,6 +13,10 @@ def has_gemini_key() -> bool:
     return any(map(os.environ.get, GEMINI_KEY_VARIABLES))
 
 
+def has_claude_key() -> bool:
+    return any(map(os.environ.get, CLAUDE_KEY_VARIABLES))
+
+
 def has_any_credential() -> bool:
     """As far as the environment shows."""
     others = (*CLAUDE_KEY_VARIABLES, "GOOGLE_CLOUD_PROJECT", "GOOGLE_APPLICATION_CREDENTIALS")

@@ -1,4 +1,4 @@
-"""One `genai.Client` for all the tests that would build the same one: each takes about 100 ms."""
+"""One SDK client for all the tests that would build the same one: each takes about 100 ms."""
 
 from __future__ import annotations
 
@@ -11,18 +11,21 @@ from typing import Any
 from google import genai
 from google.genai import types
 
+from pytest_urlcontext.client.claude import build_client as build_claude_client
 from pytest_urlcontext.client.environment import VERTEX_VARIABLES, has_gemini_key, uses_vertex
 from pytest_urlcontext.client.sdk_calls import sdk_version
-from pytest_urlcontext.scrubbing.secrets import GEMINI_KEY_VARIABLES, PLACEHOLDER
+from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 
 __tracebackhide__ = True
 
-# What the SDK reads when it builds a client.
+# What the SDKs read when they build a client.
 _VARIABLES = (
     *GEMINI_KEY_VARIABLES,
     *VERTEX_VARIABLES,
     *("GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_LOCATION", "GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL"),
     *("GOOGLE_GENAI_API_VERSION", "GOOGLE_GENAI_HTTP_CLIENT"),
+    *CLAUDE_KEY_VARIABLES,
+    "ANTHROPIC_BASE_URL",
 )
 _TRANSPORT_OPTIONS = ("client_args", "async_client_args", "httpx_client", "httpx_async_client", "aiohttp_client")
 # The recorder retries, and the Interactions client would repeat each of its tries. SDK 2 takes `attempts` for
@@ -31,17 +34,20 @@ _NO_RETRIES = types.HttpRetryOptions(attempts=1, http_status_codes=[418])
 
 
 class ClientPool:
-    def __init__(self) -> None:
-        self._recent: deque[tuple[object, genai.Client]] = deque(maxlen=8)
+    """The SDK clients of a run. Tests with the same options and environment get the same one."""
 
-    def get(self, options: Mapping[str, Any], offline: bool) -> genai.Client:
+    def __init__(self) -> None:
+        self._recent: deque[tuple[object, Any]] = deque(maxlen=8)
+
+    def get(self, options: Mapping[str, Any], offline: bool, claude: bool) -> Any:
+        """Give a `genai.Client`, or for `claude` an `anthropic.Anthropic`, which takes only the options' time-out."""
         # A live client is shared only with live tests: proxies and certificates do not matter offline.
         environment = list(map(os.environ.get, _VARIABLES)) if offline else _live_environment()
-        key = (_snapshot(options), environment)
+        key = (claude, _snapshot(options), environment)
         for known, client in self._recent:
             if known == key and not _closed(client):
                 return client
-        client = _build(options)
+        client = build_claude_client(_http_options(options).timeout) if claude else _build(options)
         self._recent.append((key, client))
         return client
 
@@ -54,10 +60,14 @@ def _live_environment() -> dict[str, str]:
     return {name: value for name, value in os.environ.items() if name != "PYTEST_CURRENT_TEST"}
 
 
+def _http_options(options: Mapping[str, Any]) -> types.HttpOptions:
+    given = options.get("http_options") or {}
+    return types.HttpOptions(**given) if isinstance(given, Mapping) else given
+
+
 def _build(given: Mapping[str, Any]) -> genai.Client:
     options = dict(given)
-    http = options.get("http_options") or {}
-    http = types.HttpOptions(**http) if isinstance(http, Mapping) else http
+    http = _http_options(options)
     changes: dict[str, Any] = {
         "retry_options": http.retry_options or _NO_RETRIES,
         # An idle connection would outlive the event loop of the test that opened it.
@@ -81,8 +91,10 @@ def _snapshot(value: Any) -> Any:
     return {key: _snapshot(item) for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
-def _closed(client: genai.Client) -> bool:
-    """A test may have closed the client that it was handed, and the SDK has no public way to tell."""
+def _closed(client: Any) -> bool:
+    """A test may have closed the client that it was handed, and Google's SDK has no public way to tell."""
+    if not isinstance(client, genai.Client):
+        return bool(client.is_closed())
     api = client._api_client
     return any(
         getattr(getattr(api, name, None), "is_closed", False) for name in ("_httpx_client", "_async_httpx_client")

@@ -15,7 +15,11 @@ ApiName = Literal["generate_content", "interactions"]
 
 
 class Options(TypedDict, total=False):
-    """`config` is a `GenerateContentConfig` or its dict, or more keyword arguments for `interactions.create`."""
+    """The keyword arguments of `url_context`'s methods.
+
+    `config` is a `GenerateContentConfig` or its dict, or more arguments for `interactions.create` or for Claude's
+    `messages.create`.
+    """
 
     stream: bool
     google_search: bool
@@ -45,6 +49,12 @@ _URL_CONTEXT = _Tool(url_context=types.UrlContext())
 _GOOGLE_SEARCH = _Tool(google_search=types.GoogleSearch())
 
 
+def check_names(options: Options) -> None:
+    unknown = options.keys() - Options.__optional_keys__
+    if unknown:
+        raise TypeError(f"unknown argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}")
+
+
 def sdk_version() -> int:
     return int(genai.__version__.partition(".")[0])
 
@@ -57,8 +67,6 @@ def sdk_call(
     client: Any, model: str, text: str, options: Options, tool_parts: bool, unparsed: bool
 ) -> Callable[[], Any]:
     """`client` is a `genai.Client` or its `aio`. `unparsed` lets the SDK skip reading the response."""
-    if unknown := options.keys() - Options.__optional_keys__:
-        raise TypeError(f"unknown argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}")
     api, stream = options.get("api", "generate_content"), options.get("stream", False)
     config, search = options.get("config"), options.get("google_search", False)
     if api == "generate_content":

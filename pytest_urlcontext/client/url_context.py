@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Unpack
 
 from google import genai
 
 from pytest_urlcontext.client import prompts
+from pytest_urlcontext.client.claude import MOST_PAUSES, ClaudeTurn, PausedError
 from pytest_urlcontext.client.prompts import Prompt, Urls
-from pytest_urlcontext.client.sdk_calls import Options, sdk_call
+from pytest_urlcontext.client.sdk_calls import Options, check_names, sdk_call
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.canaries import Canary
+from pytest_urlcontext.evidence.models import is_claude
 from pytest_urlcontext.recording.log import Calls, calls_of
 from pytest_urlcontext.recording.own_call import OwnCall, making_own_call
 from pytest_urlcontext.recording.recorder import Recorder
@@ -23,19 +26,23 @@ __tracebackhide__ = True
 class UrlContext:
     """Asks the model under test to read URLs. API errors are raised as the SDK raises them.
 
-    Every method takes `stream=`, `google_search=`, `api=` and `config=`.
+    Every method takes `stream=`, `google_search=`, `api=` and `config=`. Claude lacks the second and third.
     """
 
     def __init__(
-        self, client: Callable[[bool], genai.Client], model: str, recorder: Callable[[], Recorder], tool_parts: bool
+        self, client: Callable[[bool, bool], Any], model: str, recorder: Callable[[], Recorder], tool_parts: bool
     ) -> None:
-        """`client` is told whether it will stay offline. `recorder` gives that of whichever test or fixture runs."""
+        """`client` gives an SDK client, and is told whether that will stay offline and whether it is for Claude.
+
+        `recorder` gives the recorder of the test or shared fixture that is running.
+        """
         self.model = model
         self._get_client = client
         self._recorder = recorder
         self._tool_parts = tool_parts
-        self._client: genai.Client | None = None
-        self._client_of: Recorder | None = None
+        self._clients: dict[bool, Any] = {}
+        """The running test's clients, under whether each is for Claude."""
+        self._clients_of: Recorder | None = None
 
     @property
     def calls(self) -> Sequence[Call]:
@@ -44,15 +51,14 @@ class UrlContext:
 
     @property
     def client(self) -> genai.Client:
-        """The real client. Tests with the same options and environment share it."""
-        recorder = self._recorder()
-        if self._client is None or self._client_of is not recorder:
-            self._client, self._client_of = self._get_client(recorder.offline), recorder
-        return self._client
+        """The real client: for a `claude-` name, an `anthropic.Anthropic`. Tests with the same options share it."""
+        client: genai.Client = self._client_for(self.model)
+        return client
 
     @client.setter
     def client(self, client: genai.Client) -> None:
-        self._client, self._client_of = client, self._recorder()
+        self._clients = {self._asks_claude(self.model): client}
+        self._clients_of = self._recorder()
 
     @property
     def aio(self) -> AsyncUrlContext:
@@ -79,17 +85,48 @@ class UrlContext:
         return self._send(prompts.for_canary(url), options)
 
     def _send(self, prompt: Prompt, options: Options) -> Call:
-        send = self._sdk_call(self.client, prompt, options)
-        with making_own_call(prompt.urls) as own_call:
-            response = send()
-            if options.get("stream"):
-                deque(response, maxlen=0)
+        with self._asking(prompt, options) as (model, own_call):
+            client = self._client_for(model)
+            if self._asks_claude(model):
+                ClaudeTurn(client, model, prompt.text, options).send()
+            else:
+                response = self._gemini_call(client, model, prompt, options)()
+                if options.get("stream"):
+                    deque(response, maxlen=0)
         return self._evidence(own_call)
 
-    def _sdk_call(self, client: object, prompt: Prompt, options: Options) -> Callable[[], Any]:
+    @contextmanager
+    def _asking(self, prompt: Prompt, options: Options) -> Iterator[tuple[str, OwnCall]]:
+        """Surround one call. Gives the model to ask, which is another than the test's under --urlcontext-try."""
+        check_names(options)
+        recorder = self._recorder()
+        to_try = recorder.model_to_try(self.model)
+        try:
+            with making_own_call(prompt.urls, in_place_of=self.model if to_try else None) as own_call:
+                yield to_try or self.model, own_call
+        except PausedError:
+            raise recorder.refuse(f"Claude's turn was still paused after {MOST_PAUSES} continuations.") from None
+
+    def _asks_claude(self, model: str) -> bool:
+        return is_claude(model) and self._recorder().stub is None  # the stub answers as Gemini, under any name
+
+    def _client_for(self, model: str) -> Any:
+        recorder = self._recorder()
+        if self._clients_of is not recorder:
+            self._clients = {}
+            self._clients_of = recorder
+        claude = self._asks_claude(model)
+        if claude not in self._clients:
+            try:
+                self._clients[claude] = self._get_client(recorder.offline, claude)
+            except ImportError as error:
+                raise recorder.refuse(str(error)) from None
+        return self._clients[claude]
+
+    def _gemini_call(self, client: object, model: str, prompt: Prompt, options: Options) -> Callable[[], Any]:
         # The SDK needs to read a response only to continue it, and a replay knows beforehand that it need not.
         unparsed = not self._recorder().file.may_be_continued
-        return sdk_call(client, self.model, prompt.text, options, self._tool_parts, unparsed)
+        return sdk_call(client, model, prompt.text, options, self._tool_parts, unparsed)
 
     def _evidence(self, own_call: OwnCall) -> Call:
         """What the wire showed. The SDK's own return value is never read."""
@@ -131,10 +168,13 @@ class AsyncUrlContext:
 
     async def _send(self, prompt: Prompt, options: Options) -> Call:
         plain = self._plain
-        send = plain._sdk_call(plain.client.aio, prompt, options)
-        with making_own_call(prompt.urls) as own_call:
-            response = await send()
-            if options.get("stream"):
-                async for _ in response:
-                    pass
+        with plain._asking(prompt, options) as (model, own_call):
+            client = plain._client_for(model)
+            if plain._asks_claude(model):
+                await ClaudeTurn(client, model, prompt.text, options).send_async()
+            else:
+                response = await plain._gemini_call(client.aio, model, prompt, options)()
+                if options.get("stream"):
+                    async for _ in response:
+                        pass
         return plain._evidence(own_call)

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
 
+from pytest_urlcontext.compare.models import compare_versions, is_across_models
 from pytest_urlcontext.compare.samples import compare_samples
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change
@@ -15,18 +17,27 @@ Samples = list[Turn]
 
 # A prompt may be reworded, and a later turn quotes the model's own wording, so each clue is weaker than the last.
 _CLUES: tuple[Callable[[Samples], Sequence[Hashable]], ...] = (
-    lambda samples: [(samples[0].first.model, samples[0].first.request_digest)],
+    lambda samples: [(samples[0].first.intended_model, samples[0].first.request_digest)],
     lambda samples: [samples[0].first.request_digest],
-    lambda samples: [(samples[0].first.model, _steady(samples[0]))],
+    lambda samples: [(samples[0].first.intended_model, _steady(samples[0]))],
     lambda samples: [_steady(samples[0])],
     lambda samples: [(samples[0].first.tool_enabled, frozenset(map(normalise, samples[0].requested_urls)))],
     lambda samples: [normalise(pair.url) for turn in samples for pair in turn.pairs if pair.url],
 )
 
 
-def compare_calls(old: Sequence[Call], new: Sequence[Call], tolerance: float) -> list[Change]:
-    before, after = (dict(enumerate(by_request(turns_of(side)))) for side in (old, new))
-    changes: list[Change] = []
+class Pairing(NamedTuple):
+    """The requests of two runs, each with its samples: those that both made, and those that only one did."""
+
+    both: list[tuple[Samples, Samples]]
+    only_old: list[Samples]
+    only_new: list[Samples]
+
+
+def pair_calls(old: Sequence[Call], new: Sequence[Call]) -> Pairing:
+    before = dict(enumerate(by_request(turns_of(old))))
+    after = dict(enumerate(by_request(turns_of(new))))
+    both = []
     for clues in _CLUES:
         waiting: dict[Hashable, deque[int]] = defaultdict(deque)
         for place, samples in before.items():
@@ -35,10 +46,23 @@ def compare_calls(old: Sequence[Call], new: Sequence[Call], tolerance: float) ->
         for place, samples in list(after.items()):
             match = _take(waiting, clues(samples), before)
             if match is not None:
-                changes += compare_samples(match, after.pop(place), tolerance)
-    for samples in filter(_matter, before.values()):
+                both.append((match, after.pop(place)))
+    return Pairing(both, list(before.values()), list(after.values()))
+
+
+def compare_calls(
+    old: Sequence[Call], new: Sequence[Call], tolerance: float, side_by_side: bool = False
+) -> list[Change]:
+    """Class the differences. Where the models are also shown `side_by_side`, that their versions differ is no news."""
+    pairing = pair_calls(old, new)
+    changes: list[Change] = []
+    for before, after in pairing.both:
+        changes += compare_samples(before, after, tolerance)
+        if not (side_by_side and is_across_models(before, after)):
+            changes += compare_versions(before, after)
+    for samples in filter(_matter, pairing.only_old):
         changes.append(Change(kind="inconclusive", detail=f"only the old side has {_named(samples)}"))
-    for samples in filter(_matter, after.values()):
+    for samples in filter(_matter, pairing.only_new):
         outage = next((turn.error for turn in samples if turn.inconclusive), None)
         changes.append(
             Change(kind="inconclusive", detail=f"outage on the new side: {outage}")

@@ -28,7 +28,8 @@ def compare_runs(old: Iterable[Result], new: Iterable[Result], tolerance: float)
     )
 
 
-def compare_test(old: Result | None, new: Result | None, tolerance: float) -> list[Change]:
+def compare_test(old: Result | None, new: Result | None, tolerance: float, side_by_side: bool = False) -> list[Change]:
+    """Compare two runs of one test. `side_by_side` is as in `compare_calls`."""
     subject = new or old
     assert subject is not None
     if new is None:
@@ -40,30 +41,27 @@ def compare_test(old: Result | None, new: Result | None, tolerance: float) -> li
         outages = [call for call in new.calls if call.inconclusive]
         changes = compare_calls((), outages, tolerance) or [Change(kind="change", detail="a new test")]
     else:
-        changes = compare_calls(old.calls, new.calls, tolerance)
+        changes = compare_calls(old.calls, new.calls, tolerance, side_by_side)
     return [change.model_copy(update={"test": subject.test, "model": subject.model}) for change in changes]
 
 
 def compare_models(results: Sequence[Result], models: Sequence[str], tolerance: float) -> list[Change]:
-    """Each model of one run beside the first."""
+    """Compare each model of one run with the first."""
+    changes = []
+    for first, other in beside_the_first_model(results, models):
+        changes += compare_test(first, other, tolerance, side_by_side=True)
+    return in_order(changes)
+
+
+def beside_the_first_model(results: Sequence[Result], models: Sequence[str]) -> list[tuple[Result, Result]]:
+    """Pair each test's result on the first model with its result on each other one."""
     comparable = [result for result in results if not result.scripted]
-    baseline = {result.test: result for result in comparable if result.model == models[0]}
-    return in_order(
-        change
-        for result in comparable
-        if result.model in models[1:] and result.test in baseline
-        for change in compare_test(_unversioned(baseline[result.test]), result, tolerance)
-    )
+    first = {result.test: result for result in comparable if result.model == models[0]}
+    return [(first[each.test], each) for each in comparable if each.model in models[1:] and each.test in first]
 
 
 def in_order(changes: Iterable[Change]) -> list[Change]:
     return sorted(changes, key=lambda change: (CLASSES.index(change.kind), change.test, change.model or ""))
-
-
-def _unversioned(result: Result) -> Result:
-    """That another model has another version is no news."""
-    calls = tuple(call.model_copy(update={"model_version": None}) for call in result.calls)
-    return result.model_copy(update={"calls": calls})
 
 
 def _gave_no_evidence(result: Result) -> bool:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.compare.amounts import compare_amounts
+from pytest_urlcontext.compare.models import is_across_models, why_not_answered
 from pytest_urlcontext.evidence.pairing import same_pages
 from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, ChangeClass
@@ -24,6 +25,10 @@ def compare_samples(old: Sequence[Turn], new: Sequence[Turn], tolerance: float) 
     old, new = ([turn for turn in side if not turn.inconclusive] for side in (old, new))
     if not (old and new):
         return
+    not_answered = why_not_answered(old, new)
+    if not_answered:
+        yield Change(kind="inconclusive", detail=not_answered)
+        return
     yield from _classified(list(map(_acceptance, old)), list(map(_acceptance, new)), _ACCEPTED, None)
     old, new = ([turn for turn in side if turn.error is None] for side in (old, new))
     if not (old and new):
@@ -32,10 +37,7 @@ def compare_samples(old: Sequence[Turn], new: Sequence[Turn], tolerance: float) 
     respelt = same_pages(_urls(new), _urls(old))
     yield from _statuses(old, new, respelt)
     yield from _gaps(old, new)
-    yield from compare_amounts(old, new, respelt, tolerance)
-    was, now = ({turn.last.model_version for turn in side if turn.last.model_version} for side in (old, new))
-    if was and now and was != now:
-        yield Change(kind="change", detail=f"served by {', '.join(sorted(was))} -> {', '.join(sorted(now))}")
+    yield from compare_amounts(old, new, respelt, tolerance, is_across_models(old, new))
 
 
 def _acceptance(turn: Turn) -> str:

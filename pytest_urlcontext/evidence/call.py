@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainSerializer, 
 from pytest_urlcontext.evidence import gaps
 from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.gaps import Gap
+from pytest_urlcontext.evidence.models import is_version_of
 from pytest_urlcontext.evidence.pairing import Pair, pair_up, select
 from pytest_urlcontext.evidence.status import Status, status_named
 from pytest_urlcontext.evidence.urls import normalise
@@ -29,6 +31,10 @@ _CUT_OFF = (
     "length",
     "TOO_MANY_TOOL_CALLS",
 )
+UNKNOWN_MODEL, REROUTED = "UNKNOWN_MODEL", "REROUTED"
+"""Our own statuses for an `ApiError`, where the model that --urlcontext-try asked for gave no answer."""
+
+_NO_SUCH_RESOURCE = re.compile(r"\b(File|CachedContent|[Ii]nteraction)\b")
 _UNFINISHED = ("in_progress", "queued")
 
 
@@ -81,6 +87,14 @@ class ApiError(Frozen):
     def inconclusive(self) -> bool:
         return self.kind != "rejected" and not self.expected
 
+    @property
+    def is_an_unknown_model(self) -> bool:
+        """Whether the service says that it has no such model."""
+        if self.code == 404:
+            return _NO_SUCH_RESOURCE.search(self.message) is None
+        from_litellm = self.code == 400 and "Invalid model name" in self.message
+        return from_litellm or self.status == UNKNOWN_MODEL
+
     def __str__(self) -> str:
         head = " ".join(str(part) for part in (self.code, self.status) if part)
         return f"{head}: {self.message}" if head else self.message
@@ -107,6 +121,8 @@ class Call(Frozen):
     api: Api = "generate_content"
     model: str | None = None
     model_version: str | None = None
+    in_place_of: str | None = None
+    """The model that the test asked for, where --urlcontext-try sent the call to `model` instead."""
     tool_enabled: bool = True
     requested_urls: tuple[str, ...] = ()
     mentioned_urls: tuple[str, ...] = ()
@@ -160,6 +176,18 @@ class Call(Frozen):
     def read_urls(self) -> frozenset[str]:
         """The URLs that were `SUCCESS`, normalised."""
         return frozenset(normalise(p.url) for p in self.pairs if p.url and p.status == Status.SUCCESS)
+
+    @property
+    def intended_model(self) -> str | None:
+        """The model that the test asked for, wherever the call went."""
+        return self.in_place_of or self.model
+
+    @property
+    def served_by_another(self) -> bool:
+        """Whether the response names a version that is not the model which the request named."""
+        if self.model is None or self.model_version is None:
+            return False
+        return not is_version_of(self.model_version, self.model)
 
     @property
     def rejected(self) -> bool:

@@ -11,7 +11,8 @@ Source = Literal["replayed", "recorded", "live", "scripted"]
 Outcome = Literal["passed", "failed", "inconclusive", "skipped", "xfailed"]
 ChangeClass = Literal["regression", "inconclusive", "unstable", "change"]
 
-BULK: dict[str, Any] = {"calls": {"__all__": {"raw": True, "retrievals": {"__all__": {"text"}}}}}
+_BULK_OF_CALLS = {"__all__": {"raw": True, "retrievals": {"__all__": {"text"}}}}
+BULK: dict[str, Any] = {"calls": _BULK_OF_CALLS, "stored_calls": _BULK_OF_CALLS}
 """What to exclude from a dump of a `Result`: responses and pages stay out of reports, and off xdist's wire."""
 
 
@@ -45,6 +46,8 @@ class Result(Frozen):
     cassette: CassetteInfo | None = None
     changes: tuple[Change, ...] | None = None
     """Against the cassette, where the run verified or replaced it."""
+    stored_calls: tuple[Call, ...] = ()
+    """The cassettes' calls that `changes` are against. They are not in the JSON report."""
 
     @property
     def scripted(self) -> bool:

@@ -104,7 +104,7 @@ def by_request(turns: Iterable[Turn]) -> list[list[Turn]]:
     """The turns, with those that began with identical requests together."""
     groups: dict[tuple[str | None, str], list[Turn]] = {}
     for turn in turns:
-        groups.setdefault((turn.first.model, turn.first.request_digest), []).append(turn)
+        groups.setdefault((turn.first.intended_model, turn.first.request_digest), []).append(turn)
     return list(groups.values())
 
 

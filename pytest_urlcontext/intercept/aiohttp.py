@@ -16,11 +16,12 @@ from pytest_urlcontext.intercept.interception import (
     Received,
     above_other_patches,
     as_bytes,
+    headers_for,
     items_of,
     received,
 )
 from pytest_urlcontext.intercept.neighbours import author_of, mock_in_place
-from pytest_urlcontext.wire.http.messages import Request, Response, headers_of
+from pytest_urlcontext.wire.http.messages import Request, Response, header, headers_of
 
 __tracebackhide__ = True
 
@@ -28,8 +29,12 @@ __tracebackhide__ = True
 def patches(aiohttp: ModuleType, interception: Interception) -> list[Patch]:
     def wrap(session: Any, real: Method) -> Method:
         async def session_request(method: str, str_or_url: Any, **kwargs: Any) -> Any:
-            async def send() -> Received:
-                live = await real(method, str_or_url, **kwargs | {"raise_for_status": False} | leave_compressed)
+            async def send(changed: Request | None = None) -> Received:
+                options = kwargs | {"raise_for_status": False} | leave_compressed
+                if changed:
+                    live = await real(method, type(url)(changed.url, encoded=True), **options | _options_for(changed))
+                else:
+                    live = await real(method, str_or_url, **options)
                 try:
                     networked = author_of(type(getattr(live, "_protocol", None))) == "aiohttp"
                     return received(live.status, live.reason, live.headers.items(), await live.read(), networked)
@@ -65,6 +70,13 @@ def _seen(aiohttp: ModuleType, session: Any, method: str, url: Any, kwargs: dict
     headers = headers_of(session._prepare_headers(kwargs.get("headers")).items())
     body = as_bytes(data) if isinstance(data, str | bytes | bytearray) else b""
     return Request(method.upper(), str(url.extend_query(kwargs.get("params"))), headers, body)
+
+
+def _options_for(changed: Request) -> dict[str, Any]:
+    headers = headers_for(changed)
+    if not header(changed.headers, "content-type"):  # aiohttp would have taken it from `json=`
+        headers.append(("Content-Type", "application/json"))
+    return {"params": None, "json": None, "data": changed.body, "headers": headers, "chunked": None}
 
 
 async def _checked(response: Any, check: Any, session: Any) -> Any:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from types import ModuleType
 from typing import Any
 
-from pytest_urlcontext.intercept.interception import Interception, Patch, Received, items_of, received
+from pytest_urlcontext.intercept.interception import Interception, Patch, Received, headers_for, items_of, received
 from pytest_urlcontext.intercept.neighbours import author_of
 from pytest_urlcontext.wire.http.messages import Request, Response, headers_of
 
@@ -19,8 +19,8 @@ def patches(httpx: ModuleType, interception: Interception) -> list[Patch]:
     real_send, real_send_async = httpx.Client._send_single_request, httpx.AsyncClient._send_single_request
 
     def handle_request(transport: Any, request: Any) -> Any:
-        def send() -> Received:
-            live = real_handle(transport, request)
+        def send(changed: Request | None) -> Received:
+            live = real_handle(transport, _to_send(httpx, request, changed))
             try:
                 return _received(live, live.content if live.is_stream_consumed else b"".join(live.iter_raw()))
             finally:
@@ -33,8 +33,8 @@ def patches(httpx: ModuleType, interception: Interception) -> list[Patch]:
         return real_handle(transport, request)
 
     async def handle_async_request(transport: Any, request: Any) -> Any:
-        async def send() -> Received:
-            live = await real_handle_async(transport, request)
+        async def send(changed: Request | None) -> Received:
+            live = await real_handle_async(transport, _to_send(httpx, request, changed))
             try:
                 pieces = [live.content] if live.is_stream_consumed else [piece async for piece in live.aiter_raw()]
                 return _received(live, b"".join(pieces))
@@ -100,6 +100,15 @@ def patches(httpx: ModuleType, interception: Interception) -> list[Patch]:
 
 def _seen(request: Any) -> Request:
     return Request(request.method, str(request.url), headers_of(request.headers.multi_items()), request.content)
+
+
+def _to_send(httpx: ModuleType, request: Any, changed: Request | None) -> Any:
+    if changed is None:
+        return request
+    headers = headers_for(changed)
+    return httpx.Request(
+        changed.method, changed.url, headers=headers, content=changed.body, extensions=request.extensions
+    )
 
 
 def _received(live: Any, body: bytes) -> Received:

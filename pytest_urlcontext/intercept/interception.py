@@ -54,10 +54,12 @@ class Handler(Protocol):
     def claims(self, request: Request) -> bool:
         """Whether it is model traffic."""
 
-    def respond(self, request: Request, send: Callable[[], Response]) -> Response | None:
-        """None leaves the request alone. `send` makes it for real, and reads it whole."""
+    def respond(self, request: Request, send: Callable[[Request], Response]) -> Response | None:
+        """Answer a request, or give None to leave it alone. `send` makes it, or a changed one, for real."""
 
-    async def respond_async(self, request: Request, send: Callable[[], Awaitable[Response]]) -> Response | None: ...
+    async def respond_async(
+        self, request: Request, send: Callable[[Request], Awaitable[Response]]
+    ) -> Response | None: ...
 
     def observing(
         self, request: Request, recorder: SuiteRecorder
@@ -105,18 +107,22 @@ class Interception:
     def suite_recorder(self) -> SuiteRecorder | None:
         return suite_recorder(self.handler.vcr_cassette)
 
-    def answer(self, request: Request, send: Callable[[], Received]) -> Response | None:
-        def really() -> Response:
+    def answer(self, request: Request, send: Callable[[Request | None], Received]) -> Response | None:
+        """Have the handler answer. `send` is given the request to make in place of the app's, or None for the app's."""
+
+        def really(outgoing: Request) -> Response:
             with sending():
-                return self._evidence(send())
+                return self._evidence(send(None if outgoing is request else outgoing))
 
         _arrive()
         return self.handler.respond(request, really)
 
-    async def answer_async(self, request: Request, send: Callable[[], Awaitable[Received]]) -> Response | None:
-        async def really() -> Response:
+    async def answer_async(
+        self, request: Request, send: Callable[[Request | None], Awaitable[Received]]
+    ) -> Response | None:
+        async def really(outgoing: Request) -> Response:
             with sending():
-                return self._evidence(await send())
+                return self._evidence(await send(None if outgoing is request else outgoing))
 
         _arrive()
         return await self.handler.respond_async(request, really)
@@ -209,6 +215,14 @@ def received(
 
 def items_of(headers: Headers) -> list[tuple[str, str]]:
     return [(name, value) for name, values in headers.items() for value in values]
+
+
+def headers_for(changed: Request) -> list[tuple[str, str]]:
+    """Give the headers of a request whose body may have another length than the app's had."""
+    kept = [
+        item for item in items_of(changed.headers) if item[0].lower() not in ("content-length", "transfer-encoding")
+    ]
+    return [*kept, ("Content-Length", str(len(changed.body)))]
 
 
 def as_bytes(body: str | bytes | bytearray | None) -> bytes:

@@ -13,6 +13,7 @@ from pytest_urlcontext.intercept.interception import (
     Received,
     above_other_patches,
     as_bytes,
+    headers_for,
     received,
 )
 from pytest_urlcontext.intercept.neighbours import mock_in_place
@@ -26,8 +27,8 @@ def patches(requests: ModuleType, interception: Interception) -> list[Patch]:
     real_send = standard_adapter.send
 
     def adapter_send(adapter: Any, request: Any, *args: Any, **kwargs: Any) -> Any:
-        def send() -> Received:
-            with real_send(adapter, request, *args, **kwargs) as live:
+        def send(changed: Request | None) -> Received:
+            with real_send(adapter, _to_send(request, changed), *args, **kwargs) as live:
                 _leave_compressed(live.raw)
                 return _received(live)
 
@@ -59,6 +60,16 @@ def _seen(request: Any) -> Request:
     if not isinstance(request.body, str | bytes | None):  # a file or a generator can be read only once
         request.body = b"".join(map(as_bytes, request.body))
     return Request(request.method, request.url, headers_of(request.headers.items()), as_bytes(request.body))
+
+
+def _to_send(request: Any, changed: Request | None) -> Any:
+    if changed is None:
+        return request
+    prepared = request.copy()
+    prepared.url = changed.url
+    prepared.body = changed.body
+    prepared.prepare_headers(dict(headers_for(changed)))
+    return prepared
 
 
 def _leave_compressed(raw: Any) -> None:

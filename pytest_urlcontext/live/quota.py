@@ -7,7 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.evidence.call import UNKNOWN_MODEL, ApiError
 from pytest_urlcontext.live import clock
 
 # Requests do not arrive as evenly as they leave, and the service counts arrivals.
@@ -35,7 +35,7 @@ class Quota:
 
     def note(self, model: str, key: str, error: ApiError) -> None:
         """A refusal holds for one key only: a test may try a bad one on purpose."""
-        if error.kind in ("daily_quota", "credential"):
+        if error.kind in ("daily_quota", "credential") or error.status == UNKNOWN_MODEL:
             path = self._path("stop", model, *([key] if error.kind == "credential" else []))
             with self._lock():
                 path.write_text(error.model_dump_json(), encoding="utf-8")

@@ -12,6 +12,7 @@ import pytest
 
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection.paths import shown
+from pytest_urlcontext.plugin.options import SETTINGS
 
 # The options that decide what is asked, and where it is kept.
 _CARRIED = {
@@ -32,12 +33,13 @@ def address(item: pytest.Item) -> str:
     return f"{shown(item.config, item.path)}::{name if redact_urls(name) == name else name.partition('[')[0]}"
 
 
-def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str) -> str:
+def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str, model: str | None = None) -> str:
+    """Give the command that runs those tests with `flags`, and with this run's settings but for a given `model`."""
     words = [*dict.fromkeys(addresses), *flags]
     for override in config.getoption("override_ini") or ():
         words += ["-o", override] if override.startswith("urlcontext_") else []
     for dest, flag in _CARRIED.items():
-        given = config.getoption(dest, None) or []
+        given = model if model and dest == "urlcontext_model" else config.getoption(dest, None) or []
         for value in given if isinstance(given, list) else [given]:
             words += [f"{flag}={value}"] if flag.startswith("--") else [flag, str(value)]
     return _joined([*words, *(["--urlcontext-tool-parts"] if config.getoption("urlcontext_tool_parts") else [])])
@@ -48,8 +50,12 @@ def resume(config: pytest.Config, addresses: Iterable[str], mode: str) -> str:
     if mode in ("once", "new_episodes"):
         return redact_urls(_joined(config.invocation_params.args))
     flag = {"verify": "--urlcontext-verify", "live": "--disable-recording"}.get(mode, "--record-mode=rewrite")
+    swaps = config.stash[SETTINGS].swaps if mode == "verify" else ()
+    flags = [f"--urlcontext-try={swap}" for swap in swaps] or [flag]
     workers = config.getoption("numprocesses", None)
-    return rerun(config, addresses, flag, *(["-n", str(workers)] if workers else []))
+    if workers:
+        flags += ["-n", str(workers)]
+    return rerun(config, addresses, *flags)
 
 
 def move(config: pytest.Config, old: Path, new: Path) -> str:

@@ -164,7 +164,10 @@ class Hooks:
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         settings = self._settings
-        if not (self._shared or self._tests or self._one_model_only or settings.prune or settings.reports):
+        must_answer = (
+            settings.prune or settings.reports or settings.swaps or (settings.verify and settings.models_were_given)
+        )
+        if not (self._shared or self._tests or self._one_model_only or must_answer):
             return
         from pytest_urlcontext.plugin.collection.inventory import take_inventory
 
@@ -185,4 +188,4 @@ class Hooks:
         if self._summary:
             terminalreporter.section("urlcontext")
             for line in self._summary:
-                terminalreporter.line(line, red=line.startswith("regression"))
+                terminalreporter.line(line, red=line.startswith(("regression", "NOTHING WAS")))

@@ -10,6 +10,8 @@ import pytest
 
 from pytest_urlcontext.client import DEFAULT_MODEL
 from pytest_urlcontext.compare import DEFAULT_TOLERANCE
+from pytest_urlcontext.evidence.models import Swap
+from pytest_urlcontext.plugin.swaps import read_swaps
 from pytest_urlcontext.report import REPORT_SUFFIXES
 
 # A number in a TOML table needs an ini type that older pytest lacks.
@@ -24,6 +26,7 @@ _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {
 }
 _TOOL_PARTS = "have the url_context fixture ask for server-side tool parts (Gemini 3 and later)"
 _STRICT = "a request that has drifted from a cassette of the suite's own is a miss"
+_TRY = "a verify in which the calls that have the tool, or all those to OLD, go to the model NEW; repeatable"
 _FLAGS = {
     "verify": "run live, compare with the cassettes, fail on a regression, and write no cassette",
     "prune": "delete the cassettes that no test uses",
@@ -34,6 +37,10 @@ _FLAGS = {
 
 class Settings(NamedTuple):
     models: tuple[str, ...]
+    models_were_given: bool
+    """Whether they come from the command line."""
+    swaps: tuple[Swap, ...]
+    """The values of --urlcontext-try. With any, `verify` is true."""
     cassette_dir: Path | None
     rpm: float | None
     token_tolerance: float
@@ -55,6 +62,7 @@ def add_options(parser: pytest.Parser) -> None:
         action = "append" if kind == "args" else "store"
         group.addoption(f"--urlcontext-{name}", action=action, metavar=metavar, help=text)
         parser.addini(f"urlcontext_{name.replace('-', '_')}", text, type=kind, default=None)
+    group.addoption("--urlcontext-try", action="append", metavar="[OLD=]NEW", help=_TRY)
     for name, text in _FLAGS.items():
         group.addoption(f"--urlcontext-{name}", action="store_true", help=text)
     parser.addini("urlcontext_tool_parts", _TOOL_PARTS, type="bool", default=False)
@@ -79,13 +87,16 @@ def resolve(config: pytest.Config) -> Settings:
 
     (folder, folder_base), (reports, report_base) = value("cassette_dir"), value("report")
     tolerance = _number("token-tolerance", value("token_tolerance")[0], "a share from 0 to 1, such as 0.1", 0, 1)
+    swaps = read_swaps(config)
     settings = Settings(
         models=tuple(dict.fromkeys(model.strip() for model in value("model")[0] or [DEFAULT_MODEL])),
+        models_were_given=bool(config.getoption("urlcontext_model")),
+        swaps=swaps,
         cassette_dir=(folder_base / Path(folder).expanduser()).resolve() if folder else None,
         rpm=_number("rpm", value("rpm")[0], "a number above 0", 1e-3, 1e9),
         token_tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
         reports=tuple(report_base / Path(path).expanduser() for path in reports or ()),
-        verify=config.getoption("urlcontext_verify"),
+        verify=config.getoption("urlcontext_verify") or bool(swaps),
         prune=config.getoption("urlcontext_prune"),
         tool_parts=value("tool_parts")[0],
         strict=value("strict")[0],

@@ -18,6 +18,7 @@ from pytest_urlcontext.matching.matcher import Matcher
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.calls.hop import Hop
 from pytest_urlcontext.wire.http.compression import CompressionError
 
 _BUILDING = threading.Lock()
@@ -113,6 +114,17 @@ class CassetteFile:
     def may_be_continued(self) -> bool:
         """Whether a response may ask for a continuation."""
         return self.live or any(_CONTINUATION.search(each.response.body) for each in self.playable)
+
+    @cached_property
+    def stored_hops(self) -> list[Hop]:
+        """The model traffic of the cassette and of any extra files, unscrubbed."""
+        stored = self.stored.exchanges if self.stored else []
+        return [each.hop() for each in [*stored, *self.borrowed] if each.endpoint]
+
+    @property
+    def model_versions(self) -> set[str]:
+        """The versions that served the stored calls."""
+        return {hop.answer.model_version for hop in self.stored_hops if hop.answer.model_version}
 
     @property
     def writes(self) -> bool:

@@ -1,4 +1,4 @@
-"""The end of a recording: whether it replaces the cassette, and how it differs from it."""
+"""The end of a recording: whether it replaces the cassette."""
 
 from __future__ import annotations
 
@@ -7,10 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_urlcontext.cassette.contents import Label
-from pytest_urlcontext.compare.runs import compare_test, in_order
-from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.live import clock
-from pytest_urlcontext.matching.masking import calls_to_compare
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.recorder import Recorder
 
@@ -66,20 +63,3 @@ def _is_newly_rejected(recorder: Recorder, entries: Sequence[LogEntry]) -> bool:
         for entry in entries
         if entry.error and entry.error.kind == "rejected" and not entry.error.expected
     )
-
-
-def changes_since_stored(
-    recorder: Recorder, test: str, model: str | None, in_body: int, tolerance: float
-) -> list[Change]:
-    file = recorder.file
-    judged = set(map(id, recorder.log.entries()[:in_body]))
-    calls = [call for call, entry in recorder.log.for_comparison(file.ignored) if id(entry) in judged]
-    if file.stored is None and not calls:
-        return []
-    new = Result(test=test, model=model, calls=tuple(calls))
-    before = calls_to_compare(file.stored.hops(file.scrubber, teardown=False), file.ignored) if file.stored else []
-    if file.shared:
-        made = {call.steady_digest for call in calls}
-        before = [call for call in before if call.steady_digest in made]
-    old = new.model_copy(update={"calls": tuple(before)}) if file.stored else None
-    return in_order(compare_test(old, new, tolerance))

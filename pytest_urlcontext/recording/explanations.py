@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.evidence.models import Swap
 from pytest_urlcontext.intercept.neighbours import mock_in_place
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.owner import Owner
@@ -50,16 +51,25 @@ def miss(file: CassetteFile, forms: RequestForms, owner: Owner) -> list[str]:
 
 
 def no_key(request: Request) -> str:
-    variables = CLAUDE_KEY_VARIABLES if header(request.headers, "anthropic-version") else GEMINI_KEY_VARIABLES
+    if header(request.headers, "anthropic-version"):
+        return f"A live call needs a key: set {CLAUDE_KEY_VARIABLES[0]} before pytest starts."
     return (
-        f"A live call needs a key: set {variables[0]} before pytest starts "
+        f"A live call needs a key: set {GEMINI_KEY_VARIABLES[0]} before pytest starts "
         "(for Vertex AI, GOOGLE_CLOUD_PROJECT and default credentials)."
     )
 
 
-def cannot_verify(recorder: str) -> ApiError:
-    message = f"{recorder} answers this test's calls, so --urlcontext-verify has no live run to compare"
+def cannot_verify(recorder: str, trying: bool) -> ApiError:
+    option = "--urlcontext-try" if trying else "--urlcontext-verify"
+    message = f"{recorder} answers this test's calls, so {option} has no live run to compare"
     return ApiError(kind="unavailable", message=message)
+
+
+def other_service(swap: Swap) -> str:
+    return (
+        f"--urlcontext-try {swap} cannot take this request: the app wrote it for another service's API. "
+        "Only url_context's own calls can move between Gemini and Claude."
+    )
 
 
 def stale(recorder: str, difference: str) -> list[str]:

@@ -15,6 +15,8 @@ class OwnCall:
     """`urls` is None where they are to be found in the prompt."""
 
     urls: tuple[str, ...] | None
+    in_place_of: str | None
+    """The test's model, where --urlcontext-try has `url_context` ask another."""
     entries: list[LogEntry] = field(default_factory=list)
 
 
@@ -22,8 +24,8 @@ OWN_CALL: ContextVar[OwnCall | None] = ContextVar("urlcontext_own_call", default
 
 
 @contextmanager
-def making_own_call(urls: tuple[str, ...] | None) -> Iterator[OwnCall]:
-    token = OWN_CALL.set(call := OwnCall(urls))
+def making_own_call(urls: tuple[str, ...] | None, in_place_of: str | None) -> Iterator[OwnCall]:
+    token = OWN_CALL.set(call := OwnCall(urls, in_place_of))
     try:
         yield call
     finally:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Awaitable, Callable
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import urljoin, urlsplit
 
 from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.evidence.models import Swap, is_claude
 from pytest_urlcontext.intercept.interception import Received
 from pytest_urlcontext.intercept.neighbours import SuiteRecorder
 from pytest_urlcontext.recording import explanations
@@ -17,18 +19,32 @@ from pytest_urlcontext.recording.answerers.service import ServiceAnswerer
 from pytest_urlcontext.recording.answerers.stub import Script, StubAnswerer
 from pytest_urlcontext.recording.answerers.suite_recorder import SuiteAnswerer
 from pytest_urlcontext.recording.cassette_file import CassetteFile
+from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.owner import Owner
 from pytest_urlcontext.recording.request_forms import RequestForms, UnrecordableError, request_forms
+from pytest_urlcontext.recording.trial import Trial
 from pytest_urlcontext.scrubbing import oauth
 from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of, may_be_model_traffic
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.renaming import model_of, with_model
 from pytest_urlcontext.wire.apis.unsupported import unsupported_api
+from pytest_urlcontext.wire.calls.hop import read_hop
 from pytest_urlcontext.wire.http.messages import Request, Response, header
 
 if TYPE_CHECKING:
     from pytest_urlcontext.live.sending import LiveRequest
 
 __tracebackhide__ = True
+
+
+class _Outgoing(NamedTuple):
+    """A model request as it is to be answered. The last two fields are set if --urlcontext-try has taken it."""
+
+    request: Request
+    endpoint: Endpoint
+    in_place_of: str | None = None
+    swap: Swap | None = None
 
 
 class Recorder:
@@ -38,9 +54,13 @@ class Recorder:
     What became of each request is in `log`, and what stood in its way is in `problems`.
 
     `fixture` is the name of the owner's cassette, if the owner is a shared fixture. `strict` is --urlcontext-strict.
+    With a `trial`, the live requests that it takes are rewritten for the new model before anything else sees them.
     """
 
-    def __init__(self, owner: Owner, fixture: str | None = None, strict: bool = False) -> None:
+    def __init__(
+        self, owner: Owner, fixture: str | None = None, strict: bool = False, trial: Trial | None = None
+    ) -> None:
+        self._trial = trial
         self._ledger = Ledger(owner, fixture)
         self.owner = owner
         self.log = self._ledger.log
@@ -69,6 +89,13 @@ class Recorder:
     def follow_script(self, script: Script) -> None:
         """Have `script` answer from now on, in place of the cassette and the service."""
         self.stub = StubAnswerer(self._ledger, script)
+
+    def model_to_try(self, model: str) -> str | None:
+        """Give the model that `url_context` is to ask in place of `model`, if the run tries one."""
+        if self._trial is None or self.offline:
+            return None
+        swap = self._trial.swap_for_own_call(model)
+        return swap.new if swap else None
 
     def missing_evidence(self) -> list[str]:
         """Say why the owner's calls can be neither passed nor expected to fail. Empty if they can be judged."""
@@ -101,33 +128,62 @@ class Recorder:
     def claims(self, request: Request) -> bool:
         return self._endpoint(request) is not None
 
-    def respond(self, request: Request, send: Callable[[], Response]) -> Response | None:
-        answer = self._answer(request)
-        response = answer if isinstance(answer, Response | None) else answer.send(send)
-        self._note_redirect(request, response)
+    def respond(self, request: Request, send: Callable[[Request], Response]) -> Response | None:
+        outgoing = self._outgoing(request)
+        if outgoing is None:
+            return self._placeholder_token(request)
+        answer = self._answer(outgoing)
+        response = answer if isinstance(answer, Response) else answer.send(partial(send, outgoing.request))
+        self._note(outgoing, response)
         return response
 
-    async def respond_async(self, request: Request, send: Callable[[], Awaitable[Response]]) -> Response | None:
-        answer = self._answer(request)
-        response = answer if isinstance(answer, Response | None) else await answer.send_async(send)
-        self._note_redirect(request, response)
+    async def respond_async(self, request: Request, send: Callable[[Request], Awaitable[Response]]) -> Response | None:
+        outgoing = self._outgoing(request)
+        if outgoing is None:
+            return self._placeholder_token(request)
+        answer = self._answer(outgoing)
+        response = answer if isinstance(answer, Response) else await answer.send_async(partial(send, outgoing.request))
+        self._note(outgoing, response)
         return response
 
     def observing(
         self, request: Request, recorder: SuiteRecorder
     ) -> AbstractContextManager[Callable[[Received], None]]:
-        endpoint = self._endpoint(request)
-        assert endpoint is not None
-        return self.suite.observing(self._forms(request, endpoint), request, recorder)
+        outgoing = self._outgoing(request)
+        assert outgoing is not None
+        must_be_live = outgoing.in_place_of is not None if self._trial else self.file.mode == "verify"
+        return self.suite.observing(self._forms(outgoing), request, recorder, must_be_live)
 
-    def _answer(self, request: Request) -> Response | LiveRequest | None:
-        endpoint = self._endpoint(request)
-        if endpoint is None:
-            return self._placeholder_token(request)
-        forms = self._forms(request, endpoint)
+    def _answer(self, outgoing: _Outgoing) -> Response | LiveRequest:
+        forms = self._forms(outgoing)
         if self.stub:
             return self.stub.answer(forms)
-        return self.cassette.answer(forms) or self.service.answer(forms, request, self.vcr)
+        return self.cassette.answer(forms) or self.service.answer(forms, outgoing.request, self.vcr)
+
+    def _outgoing(self, request: Request) -> _Outgoing | None:
+        """Give the request, for the new model if the trial takes it. None for traffic that is no model's."""
+        endpoint = self._endpoint(request)
+        if endpoint is None:
+            return None
+        if self._trial is None or self.offline:
+            return _Outgoing(request, endpoint)
+        own_call = OWN_CALL.get()
+        if own_call and own_call.in_place_of:  # `url_context` has asked the new model by itself
+            return _Outgoing(request, endpoint, own_call.in_place_of)
+        asked = ModelRequest(request, endpoint)
+        swap = self._trial.swap_for(asked)
+        if swap is None:
+            return _Outgoing(request, endpoint)
+        if swap.old and endpoint.api != "litellm" and is_claude(swap.old) != is_claude(swap.new):
+            raise self.refuse(explanations.other_service(swap))
+        swapped = with_model(request, swap.new)
+        return _Outgoing(swapped, endpoint_of(swapped) or endpoint, model_of(asked), swap)
+
+    def _note(self, outgoing: _Outgoing, response: Response) -> None:
+        """Learn from a response what later requests depend on."""
+        self._note_redirect(outgoing.request, response)
+        if self._trial and outgoing.swap:
+            self._trial.note(outgoing.swap, read_hop(ModelRequest(outgoing.request, outgoing.endpoint), response))
 
     def _placeholder_token(self, request: Request) -> Response | None:
         """Answer an OAuth token exchange that an offline run does not need. Other requests get None."""
@@ -137,12 +193,13 @@ class Recorder:
             return oauth.placeholder_token()
         return None
 
-    def _forms(self, request: Request, endpoint: Endpoint) -> RequestForms:
+    def _forms(self, outgoing: _Outgoing) -> RequestForms:
+        request, endpoint = outgoing.request, outgoing.endpoint
         if endpoint.api == "litellm":  # by its URL alone, it looked like any other chat completion
             mistaken_for = unsupported_api(request.url)
             self.problems.unseen = [way for way in self.problems.unseen if way != mistaken_for]
         try:
-            return request_forms(request, endpoint, self.file)
+            return request_forms(request, endpoint, self.file, outgoing.in_place_of)
         except UnrecordableError as error:
             raise self.refuse(str(error)) from None
 
@@ -155,10 +212,8 @@ class Recorder:
     def _is_a_redirect(self, url: str) -> bool:
         return bool(self._redirects) and urlsplit(url).path in self._redirects
 
-    def _note_redirect(self, request: Request, response: Response | None) -> None:
+    def _note_redirect(self, request: Request, response: Response) -> None:
         """Note where an upload or a download goes on. What the app sends there is model traffic too."""
-        if response is None:
-            return
         name = "location" if 300 <= response.code < 400 else "x-goog-upload-url"
         location = header(response.headers, name)
         if location:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 from dataclasses import replace
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from pytest_urlcontext.evidence.models import hidden_name
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of
@@ -30,8 +30,8 @@ class RequestForms(NamedTuple):
     """The secrets that were known when it was scrubbed."""
 
 
-def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile) -> RequestForms:
-    """Raises UnrecordableError."""
+def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile, in_place_of: str | None) -> RequestForms:
+    """Filter and scrub a request. `in_place_of` is as in `ModelRequest`. Raises UnrecordableError."""
     if endpoint.api and not request.body:
         raise UnrecordableError("A model request's body is empty, or is a stream that cannot be recorded.")
     scrubber = file.scrubber
@@ -41,7 +41,7 @@ def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile) -> R
     scrubbed, known = scrubber.request(filtered), scrubber.secrets.known
     if endpoint.model is None:  # its verb is its path, which scrubbing may have changed
         endpoint = endpoint_of(scrubbed) or replace(endpoint, verb=scrubber.secrets.scrub(endpoint.verb))
-    judged = _with_given_urls(ModelRequest(scrubbed, endpoint), file)
+    judged = _with_given_urls(ModelRequest(scrubbed, endpoint, None, in_place_of), file)
     if scrubbed.body != filtered.body and _url_count(filtered, endpoint) > _url_count(scrubbed, endpoint):
         raise UnrecordableError(
             "Two URLs of one request differ only in a credential. Once that is scrubbed their statuses "
@@ -49,7 +49,7 @@ def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile) -> R
         )
     stored = judged if filtered.url == request.url else replace(judged, endpoint=_concealed(endpoint, scrubbed))
     if filtered.body != request.body and endpoint.api:
-        whole = ModelRequest(scrubber.request(request), endpoint, judged.given_urls)
+        whole = ModelRequest(scrubber.request(request), endpoint, judged.given_urls, in_place_of)
         if _hides_evidence(judged, whole):
             judged, stored = whole, replace(stored, given_urls=None)
     return RequestForms(judged, stored, filtered, allowed is not None, known)
@@ -82,4 +82,4 @@ def _concealed(endpoint: Endpoint, stored: Request) -> Endpoint:
     names_it = isinstance(stored.json, dict) and endpoint.model in str(stored.json.get("model"))
     if names_it or endpoint.model in unquote(stored.url):
         return endpoint
-    return replace(endpoint, model=f"hidden-{hashlib.sha256(endpoint.model.encode()).hexdigest()[:8]}")
+    return replace(endpoint, model=hidden_name(endpoint.model))

@@ -15,8 +15,16 @@ from pytest_urlcontext.evidence.call import Frozen
 from pytest_urlcontext.evidence.result import BULK, Change, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report.figures import ModelFigures, count_calls, model_figures
+from pytest_urlcontext.report.side_by_side import SideBySide, side_by_side
 
 FORMAT = 1
+
+
+class NextStep(Frozen):
+    """A command to run next, and the words that lead up to it."""
+
+    advice: str
+    command: str
 
 
 class Report(Frozen):
@@ -31,10 +39,20 @@ class Report(Frozen):
     by_model: list[ModelFigures]
     changes: list[Change]
     model_changes: list[Change]
+    side_by_side: tuple[SideBySide, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What the run did not show, such as a model that no call reached."""
+    next_steps: tuple[NextStep, ...] = ()
     tests: list[Result]
 
 
-def build_report(results: Sequence[Result], models: Sequence[str], tolerance: float) -> Report:
+def build_report(
+    results: Sequence[Result],
+    models: Sequence[str],
+    tolerance: float,
+    notes: Sequence[str] = (),
+    next_steps: Sequence[NextStep] = (),
+) -> Report:
     return Report(
         date=datetime.datetime.now(datetime.UTC).date(),
         models=list(models),
@@ -44,12 +62,15 @@ def build_report(results: Sequence[Result], models: Sequence[str], tolerance: fl
         by_model=model_figures(results),
         changes=in_order(change for result in results for change in result.changes or ()),
         model_changes=compare_models(results, models, tolerance),
+        side_by_side=tuple(side_by_side(results, models)),
+        notes=tuple(notes),
+        next_steps=tuple(next_steps),
         tests=list(results),
     )
 
 
 def to_json(report: Report) -> str:
-    document = report.model_dump(mode="json", exclude={"tests": {"__all__": BULK}})
+    document = report.model_dump(mode="json", exclude={"tests": {"__all__": BULK | {"stored_calls": True}}})
     for test, result in zip(document["tests"], report.tests, strict=True):
         if result.cassette:
             date = result.cassette.date

@@ -10,7 +10,7 @@ from pytest_urlcontext.evidence.call import Call, Frozen
 from pytest_urlcontext.evidence.result import Result, Source
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, known_sum, turns_of
-from pytest_urlcontext.report.text import number, percent
+from pytest_urlcontext.report.text import dollars, number, percent
 
 
 class ModelFigures(Frozen):
@@ -82,15 +82,14 @@ def model_figures(results: Sequence[Result]) -> list[ModelFigures]:
     by_model: dict[str, list[Turn]] = defaultdict(list)
     for turn in answered_turns(results):
         by_model[turn.last.model or "unknown"].append(turn)
-    return [_figures(model, turns) for model, turns in sorted(by_model.items())]
+    return [figures_of(model, turns) for model, turns in sorted(by_model.items())]
 
 
-def _figures(model: str, turns: list[Turn]) -> ModelFigures:
+def figures_of(model: str, turns: Sequence[Turn]) -> ModelFigures:
     calls = [call for turn in turns for call in turn.calls]
     statuses = [pair.status for turn in turns for pair in turn.pairs]
     succeeded = statuses.count(Status.SUCCESS)
-    tool, total = known_sum(turn.tool_tokens for turn in turns), known_sum(call.usage.total_tokens for call in calls)
-    costs = list(map(_cost, calls))
+    tool, total = known_sum(turn.tool_tokens for turn in turns), known_sum(call.billed_total_tokens for call in calls)
     return ModelFigures(
         model=model,
         model_versions=sorted({call.model_version for call in calls if call.model_version}),
@@ -101,14 +100,26 @@ def _figures(model: str, turns: list[Turn]) -> ModelFigures:
         tool_tokens=tool,
         total_tokens=total,
         tool_share=tool / total if tool is not None and total else None,
-        estimated_cost_usd=None if None in costs else round(sum(filter(None, costs)), 6),
+        estimated_cost_usd=_total_cost(calls),
     )
+
+
+def _total_cost(calls: Sequence[Call]) -> float | None:
+    total = 0.0
+    for call in calls:
+        cost = _cost(call)
+        if cost is None:
+            return None
+        total += cost
+    return round(total, 6)
 
 
 def _cost(call: Call) -> float | None:
     """At the list prices that genai-prices ships with. Retrieved content is billed as input."""
     from genai_prices import Usage, calc_price
 
+    if call.rejected and not call.broke_off:
+        return 0
     usage = call.usage
     tool = 0 if call.api == "claude" else call.billed_tool_tokens  # Claude counts it in the prompt
     if tool is None or usage.prompt_tokens is None:
@@ -129,12 +140,11 @@ FIGURES_HEADING = ("model", "served by", "URLs read", "tool tokens", "tool share
 
 
 def figures_row(figures: ModelFigures) -> list[str]:
-    cost = figures.estimated_cost_usd
     return [
         figures.model,
         ", ".join(figures.model_versions) or "unknown",
         f"{figures.succeeded:,} of {figures.urls:,}" + (f" ({percent(figures.success_rate)})" if figures.urls else ""),
         number(figures.tool_tokens),
         percent(figures.tool_share),
-        "unknown" if cost is None else f"${cost:,.4f}",
+        dollars(figures.estimated_cost_usd),
     ]

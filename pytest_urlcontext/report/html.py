@@ -12,6 +12,7 @@ from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report import figures, text, turns, wording
 from pytest_urlcontext.report.document import Report
+from pytest_urlcontext.report.side_by_side import HEADING
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ def to_html(report: Report) -> str:
         anchors={(result.test, result.model): place for place, result in enumerate(report.tests)},
         chart=_chart(report),
         figures=figures,
+        side_by_side_heading=HEADING,
         depths=_depths(report),
         untried_mentions=untried_mentions,
         turns=turns,

@@ -9,12 +9,15 @@ from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.evidence.turn import turns_of, untried_mentions
 from pytest_urlcontext.report import turns, wording
-from pytest_urlcontext.report.document import Report
+from pytest_urlcontext.report.document import NextStep, Report
 from pytest_urlcontext.report.figures import FIGURES_HEADING, figures_row
+from pytest_urlcontext.report.side_by_side import HEADING, SideBySide
 from pytest_urlcontext.report.text import excerpt, number, visible
 
-# GitHub refuses a comment of more than 65,536 characters, and there are up to eight tables.
-_ROOM_FOR_A_TABLE = 7_500
+# GitHub refuses a comment of more than 65,536 characters, and there are up to ten tables.
+_ROOM_FOR_A_TABLE = 5_500
+_ROOM_FOR_A_COMMAND = 1_200
+_MOST_NOTES = 5
 
 
 def to_markdown(report: Report) -> str:
@@ -32,6 +35,8 @@ def to_markdown(report: Report) -> str:
         "## URL context",
         "",
         wording.headline(report.outcomes, report.changes + report.model_changes),
+        *_notes(report.notes),
+        *_side_by_side(report.side_by_side),
         *_changes("Changes against the cassettes", report.changes),
         *_changes(f"Changes against {_code(report.models[0])}", report.model_changes),
         *_table("Models", FIGURES_HEADING, figures),
@@ -44,8 +49,36 @@ def to_markdown(report: Report) -> str:
         *_table("Perhaps read under another URL", ("test", "requested", "its status", "read"), _substitute_rows(tests)),
         *_table("What reached the model", ("test", "model", "evidence"), _content_rows(tests)),
         *_table("Mentioned, and never tried", ("test", "URL"), mentions),
+        *_next_steps(report.next_steps),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _notes(notes: Sequence[str]) -> list[str]:
+    return [line for note in notes[:_MOST_NOTES] for line in ("", f"> {_code(note, in_a_table=False)}")]
+
+
+def _side_by_side(comparisons: Sequence[SideBySide]) -> list[str]:
+    figures = []
+    pages = []
+    for each in comparisons:
+        figures += [[*map(_code, row[:2]), *row[2:]] for row in each.rows]
+        pages += [["**lost**", _code(each.title), _code(url)] for url in each.lost]
+        pages += [["gained", _code(each.title), _code(url)] for url in each.gained]
+    return [
+        *_table("Side by side, over the calls that both answered", HEADING, figures),
+        *_table("Pages lost and gained", ("page", "with", "URL"), pages),
+    ]
+
+
+def _next_steps(steps: Sequence[NextStep]) -> list[str]:
+    lines = []
+    for step in steps[:_MOST_NOTES]:
+        command = visible(step.command)
+        if len(command) > _ROOM_FOR_A_COMMAND:
+            command = "The command is too long to show here; the JSON and HTML reports have it."
+        lines += ["", _code(step.advice, in_a_table=False), "", f"    {command}"]
+    return ["", "### Next", *lines] if lines else []
 
 
 def _test_row(result: Result, report: Report) -> list[str]:
@@ -97,11 +130,12 @@ def _table(title: str, heading: Sequence[str], rows: Iterable[Sequence[str]]) ->
     return ["", f"### {title}", "", f"| {' | '.join(heading)} |", "|" + "---|" * len(heading), *shown]
 
 
-def _code(text: str) -> str:
+def _code(text: str, in_a_table: bool = True) -> str:
     """In a code span nothing is markup, a link or a mention. Only a table's `|` still needs escaping."""
     if not (text := visible(excerpt(text, 300))):
         return ""
-    # Renderers disagree on whether a backslash can itself be escaped before a pipe.
-    text = text.replace("\\|", "\\x5c|").replace("|", "\\|")
+    if in_a_table:
+        # Renderers disagree on whether a backslash can itself be escaped before a pipe.
+        text = text.replace("\\|", "\\x5c|").replace("|", "\\|")
     fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
     return f"{fence} {text} {fence}" if len(fence) > 1 else f"`{text}`"

@@ -12,9 +12,11 @@ from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.figures import CALL_KINDS, grid
+from pytest_urlcontext.report.side_by_side import HEADING, SideBySide
 from pytest_urlcontext.report.text import number, table, visible
 
 _MOST_TURNS = 10
+_MOST_LISTED = 20
 
 
 def turn_lines(title: str, turn: Turn) -> list[str]:
@@ -63,3 +65,20 @@ def matrix_lines(results: Sequence[Result], models: Sequence[str]) -> list[str]:
     compared = [result for result in results if result.model in models and not result.scripted]
     rows = [[test, *(cell(row.get(model)) for model in models)] for test, row in grid(compared).items()]
     return table([["test", *models], *rows], indent="")
+
+
+def side_by_side_lines(comparison: SideBySide) -> list[str]:
+    lines = [f"{comparison.title}, over the calls that both answered:", *table([HEADING, *comparison.rows])]
+    for word, urls in (("lost", comparison.lost), ("gained", comparison.gained)):
+        lines += listed(f"{counted(len(urls), 'page')} {word}:", urls) or [f"no page {word}"]
+    return lines
+
+
+def listed(heading: str, names: Sequence[str]) -> list[str]:
+    """Give the heading and the first of the names beneath it, or nothing if there are none."""
+    if not names:
+        return []
+    lines = [heading, *(f"  {name}" for name in names[:_MOST_LISTED])]
+    if len(names) > _MOST_LISTED:
+        lines.append(f"  ... and {len(names) - _MOST_LISTED:,} more")
+    return lines

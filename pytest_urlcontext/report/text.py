@@ -24,6 +24,10 @@ def number(count: int | None) -> str:
     return "unknown" if count is None else f"{count:,}"
 
 
+def dollars(amount: float | None) -> str:
+    return "unknown" if amount is None else f"${amount:,.4f}"
+
+
 def percent(share: float | None) -> str:
     """Never rounded up to 100%, which would hide a failure among many successes."""
     return "unknown" if share is None else f"{min(share, 0.999) if share < 1 else share:.1%}".replace(".0%", "%")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 
 from pytest_urlcontext.evidence.call import Call
@@ -32,6 +32,11 @@ def status_summary(calls: Sequence[Call]) -> str:
 def tool_tokens(calls: Sequence[Call]) -> int | None:
     """The sum over one test's calls that were answered, or None if any count is unknown."""
     return known_sum(turn.tool_tokens for turn in turns_of(call for call in calls if call.error is None))
+
+
+def served_by_others(calls: Iterable[Call]) -> list[str]:
+    """Give a sentence for each model that the service answered with another."""
+    return sorted({f"{call.model} was served by {call.model_version}" for call in calls if call.served_by_another})
 
 
 def origin(cassette: CassetteInfo, today: datetime.date | None = None) -> str:

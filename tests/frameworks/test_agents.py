@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.project import shows
-from tests.support.replies import gemini, urls_in
+from tests.support.replies import A, gemini, model_in, urls_in
 
 pytestmark = pytest.mark.frameworks
 
@@ -86,6 +86,21 @@ def test_the_right_verdict_recorded_and_on_a_later_day(agents, monkeypatch, name
     result = agents.replay()
     result.assert_outcomes(passed=1, failed=1)
     shows(result, "expect_status('SUCCESS') failed: SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)")
+
+
+@pytest.mark.parametrize("name", ["adk", "pydantic-ai"])
+def test_an_agent_that_names_its_model_is_tried_on_another(agents, name):
+    agents.service.respond = model
+    agents.write(CLOCK + AGENTS[name] + "\n@urlcontext\ndef test_it(): run(f'Read {A}')")
+    agents.record().assert_outcomes(passed=1)
+    files = {path: path.read_bytes() for path in [*agents.cassettes(), agents.path / "test_it.py"]}
+    assert agents.live("--urlcontext-try=gemini-4-neon").ret == 0
+    agents.service.respond = lambda seen: gemini((A, "ERROR")) if b"noon" in seen.body else model(seen)
+    result = agents.live("--urlcontext-try=gemini-4-neon")
+    assert result.ret == 1
+    shows(result, "regression: test_it.py::test_it [gemini-4-neon]", f"  - {A}: SUCCESS -> ERROR")
+    assert list(map(model_in, agents.service.seen)) == ["gemini-3.8-flash"] * 2 + ["gemini-4-neon"] * 4
+    assert {path: path.read_bytes() for path in [*agents.cassettes(), agents.path / "test_it.py"]} == files
 
 
 @pytest.mark.parametrize("suffix", ["yaml", "toml"])

@@ -66,11 +66,8 @@ def test_verify_fails_on_a_regression_that_no_marker_covers_and_writes_nothing(p
         project.live("--urlcontext-verify"),
         "inconclusive against the cassette: only the old side has a tool token count",
     )
-    shows(
-        project.live("--urlcontext-verify", "--urlcontext-model=new"),
-        "change: test_it.py::test_it [new]",
-        "  - a new test",
-    )
+    project.write(FETCH.replace("test_it", "test_new"))
+    shows(project.live("--urlcontext-verify"), "change: test_it.py::test_new [gemini-3.8-flash]", "  - a new test")
     assert project.snapshot() == before
 
 

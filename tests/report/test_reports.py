@@ -1,3 +1,4 @@
+from functools import cache
 import datetime
 import os
 import re
@@ -18,6 +19,7 @@ HOSTILE = (
 )
 
 
+@cache
 def many(count):
     def result(n, model):
         urls = [f"https://example.com/a-rather-long-path-to-a-page/{n}/{each}" for each in range(n % 20 + 1)]
@@ -33,6 +35,11 @@ def many(count):
         )
 
     return build_report([result(n, model) for n in range(count) for model in ("old", "new")], ["old", "new"], 0.1)
+
+
+@cache
+def html_of(count):
+    return to_html(many(count))
 
 
 @pytest.fixture
@@ -90,6 +97,7 @@ def test_untrusted_text_stays_text_on_the_terminal_and_in_markdown(hostile, proj
         assert not re.search("[\x1b\u202e]|^ *::", output, re.MULTILINE)
     html = MarkdownIt("commonmark").enable("table").render((project.path / "report.md").read_text())
     assert set(re.findall(r"<(\w+)", html)) == {
+        "blockquote",
         "h2",
         "h3",
         "p",
@@ -135,11 +143,15 @@ def opened(browser, path, **options):
     ("scheme", "width", "background"), [("light", 1200, "255, 255, 255"), ("dark", 360, "15, 19, 24")]
 )
 def test_the_html_report_in_a_browser(browser, tmp_path, count, scheme, width, background):
-    (tmp_path / "report.html").write_text(to_html(many(count)), "utf-8")
+    (tmp_path / "report.html").write_text(html_of(count), "utf-8")
     page = opened(browser, tmp_path / "report.html", color_scheme=scheme, viewport={"width": width, "height": 800})
     assert page.evaluate("getComputedStyle(document.body).backgroundColor") == f"rgb({background})"
-    assert page.locator("h2").first.inner_text() == "Changes against old"
-    assert page.locator(".badge").first.inner_text() == "regression"
+    assert page.locator("h2").all_inner_texts()[:2] == [
+        "new beside old over the calls that both answered",
+        "Changes against old",
+    ]
+    assert page.locator(".badge").first.inner_text() == "lost"
+    assert page.locator(".changes:not(.beside) .badge").first.inner_text() == "regression"
     assert (page.locator(".grid tbody tr").count(), page.locator("circle").count()) == (count, 2 * count)
     page.locator(".changes a").first.click()
     assert "example.com/a-rather-long-path-to-a-page/0/0" in page.locator(":target").inner_text()

@@ -141,6 +141,11 @@ def urls_in(seen):
     return list(dict.fromkeys(re.findall(r'https?://[^\s"\\]+', seen.body.decode())))
 
 
+def model_in(seen):
+    in_path = re.search(r"/models/([^:]+):", seen.path)
+    return in_path[1] if in_path else seen.json["model"].rpartition("/")[2]
+
+
 def like_the_service(seen):
     """Reads every URL of the request for 1,000 tokens, but fails on those with `broken` in them."""
     found = [(url, "ERROR" if "broken" in url else "SUCCESS") for url in reversed(urls_in(seen))]
@@ -148,6 +153,7 @@ def like_the_service(seen):
     text = "About " + " ".join(url for url, _ in found)
     if "/messages" in seen.path:
         message = claude(*(b for n, each in enumerate(found) for b in claude_blocks(*each, use_id=f"use_{n}")))
+        message["model"] = seen.json["model"]
         return sse(*claude_events(message)) if seen.streamed else message
     if "/interactions" in seen.path:
         whole = interaction(*found, tokens=tokens, text=text)

@@ -15,7 +15,6 @@ import pytest
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.client.credentials import placeholders
 from pytest_urlcontext.evidence.call import ApiError
-from pytest_urlcontext.evidence.result import Change
 from pytest_urlcontext.expectations.api_error import ExpectApiError
 from pytest_urlcontext.intercept.patching import intercepting
 from pytest_urlcontext.plugin import commands
@@ -23,9 +22,11 @@ from pytest_urlcontext.plugin.collection.fixture_graph import folder_of_the_run
 from pytest_urlcontext.plugin.collection.paths import shown
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import expectations_of
+from pytest_urlcontext.plugin.one_test.trying import trial_of
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.recording.cassette_file import CassetteFile
-from pytest_urlcontext.recording.ending import Ending, changes_since_stored, keep
+from pytest_urlcontext.recording.comparison import Comparison, compare_with_stored
+from pytest_urlcontext.recording.ending import Ending, keep
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
@@ -47,9 +48,9 @@ class Owner(ABC):
         self.config = self.item.config
         self.settings = self.config.stash[SETTINGS]
         # A weak owner lets the evidence be freed at once, and not by the garbage collector.
-        self.recorder = Recorder(proxy(self), fixture, self.settings.strict)
+        self.recorder = Recorder(proxy(self), fixture, self.settings.strict, trial_of(self.config))
         self.model: str | None = None
-        self.changes: list[Change] | None = None
+        self.comparison: Comparison | None = None
         """Against the cassette, where the run verified or replaced it."""
         self.not_replaced: str | None = None
         """Why the old cassette stays."""
@@ -70,7 +71,9 @@ class Owner(ABC):
             yield
 
     def _compare(self, name: str, in_body: int) -> None:
-        self.changes = changes_since_stored(self.recorder, name, self.model, in_body, self.settings.token_tolerance)
+        if self.settings.swaps and self.recorder.suite.name and not self.recorder.log.outage():
+            return  # the suite's own recorder replayed it, since it had nothing to try
+        self.comparison = compare_with_stored(self.recorder, name, in_body, self.settings.token_tolerance)
 
     def _keep(self, name: str, label: str | None, ending: Ending) -> None:
         file = self.file

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple, cast, get_args
 import pytest
 from pytest_recording import network
 
+from pytest_urlcontext.cassette.siblings import own_or_latest
 from pytest_urlcontext.live import clock
 from pytest_urlcontext.matching.masking import Ignored
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.items import shares_cassette
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import ignore_patterns
+from pytest_urlcontext.plugin.one_test.trying import has_nothing_to_try
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.our_tests import TAKING_OVER
 from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
@@ -79,7 +81,17 @@ def load(file: CassetteFile, config: pytest.Config, extra_paths: Sequence[Path] 
         file.expire(max_age, clock.now().date())
 
 
-def set_up(request: pytest.FixtureRequest, model: str | None, scripted: bool, after_a_failed_try: bool) -> Setup:
+def set_up(
+    request: pytest.FixtureRequest,
+    model: str | None,
+    scripted: bool,
+    after_a_failed_try: bool,
+    after_a_live_fixture: bool,
+) -> Setup:
+    """Settle a test's mode and load its cassette.
+
+    `after_a_live_fixture` is whether a shared fixture of the test went live. Its new answers would miss in a replay.
+    """
     item, fixture = request.node, request.getfixturevalue
     config = vcr_config_of(item, fixture)
     marks = list(item.iter_markers("vcr")) if has_recording(item.config) else []
@@ -92,9 +104,14 @@ def set_up(request: pytest.FixtureRequest, model: str | None, scripted: bool, af
     else:
         path, extras = paths.own_path(request, model), []
     mode = "live" if scripted and not marks else mode_of(item.config, config, fixture)
+    if mode == "verify":
+        path = own_or_latest(path, model)
     name, ignored = paths.shown(item.config, path), ignored_by([item])
     file = CassetteFile(path, name, mode, Filters(config, vcr), ignored, shares_cassette(item))
     load(file, item.config, extras)
+    own_model = model if "url_context" in request.fixturenames else None
+    if not after_a_live_fixture and has_nothing_to_try(file, item.config, own_model):
+        file.mode = "none"
     if after_a_failed_try:
         file.record_again()
     if file.live and mode != "live":

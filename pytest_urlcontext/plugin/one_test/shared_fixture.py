@@ -14,11 +14,13 @@ from typing import Any
 import pytest
 
 from pytest_urlcontext.cassette.names import with_model
+from pytest_urlcontext.cassette.siblings import own_or_latest
 from pytest_urlcontext.client.environment import has_any_credential
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.fixture_paths import Home
 from pytest_urlcontext.plugin.one_test import setup
 from pytest_urlcontext.plugin.one_test.owner import Owner
+from pytest_urlcontext.plugin.one_test.trying import has_nothing_to_try, uploads_for_a_tried_test
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending
 from pytest_urlcontext.suite_vcr.filters import Filters, combined, default_settings
@@ -31,12 +33,24 @@ _SET_UP_BEFORE = pytest.StashKey[dict[Path, bool]]()
 
 
 class SharedFixture(Owner):
-    """From its set-up to its teardown. `tests` are those that use it, and `item` is setting it up."""
+    """From its set-up to its teardown. `tests` are those that use it, and `item` is setting it up.
 
-    def __init__(self, home: Home, model: str | None, item: pytest.Item, tests: Sequence[pytest.Item]) -> None:
+    `needs` are the shared fixtures that it depends on.
+    """
+
+    def __init__(
+        self,
+        home: Home,
+        model: str | None,
+        item: pytest.Item,
+        tests: Sequence[pytest.Item],
+        needs: Sequence[SharedFixture],
+    ) -> None:
+        self._needs = needs
         self._home, self._setting_up = home, item
         self.path = paths.module_folder(item.config, home.module) / f"{with_model(home.stem, model)}.yaml"
-        super().__init__(tests, paths.shown(item.config, self.path))
+        self.name = paths.shown(item.config, self.path)
+        super().__init__(tests, self.name)
         self.model = model
         self._vcr_config: dict[str, Any] = {}
         self._mode = setup.mode_of(self.config, {})
@@ -52,6 +66,10 @@ class SharedFixture(Owner):
     def is_used(self) -> bool:
         """Whether it has made a model request."""
         return self._file is not None
+
+    @property
+    def went_live(self) -> bool:
+        return self._file is not None and self._file.live
 
     @property
     def file(self) -> CassetteFile:
@@ -97,6 +115,8 @@ class SharedFixture(Owner):
         offline = self._mode == "none" or (
             self._mode == "once" and (self.path.exists() or _has_cassette(self._setting_up))
         )
+        if self.settings.swaps and self.path.exists():  # only the cassette tells whether it is tried
+            offline = not self.file.live
         self._phase.enter_context(self.answering(with_placeholders=offline or (scripted and not has_any_credential())))
         if self.recorder.service.sent_once:
             self._phase.enter_context(self.recorder.service.sent_once.lock)
@@ -135,12 +155,17 @@ class SharedFixture(Owner):
         # What another worker has just written may still lack the teardown.
         again = before.setdefault(self.path, False) or (shares and self._share_with_other_workers())
         ignored = setup.ignored_by(self._tests)._replace(folder=None)
-        name, filters = paths.shown(self.config, self.path), Filters(self._vcr_config, vcr)
-        file = CassetteFile(self.path, name, self._mode, filters, ignored)
+        path = own_or_latest(self.path, self.model) if self._mode == "verify" else self.path
+        file = CassetteFile(path, paths.shown(self.config, path), self._mode, Filters(self._vcr_config, vcr), ignored)
         setup.load(file, self.config)
+        if has_nothing_to_try(file, self.config, self.model) and not self._is_needed_live(file):
+            file.mode = "none"
         if again:
             file.record_again()
         return file
+
+    def _is_needed_live(self, file: CassetteFile) -> bool:
+        return any(each.went_live for each in self._needs) or uploads_for_a_tried_test(file, self._tests)
 
     def _share_with_other_workers(self) -> bool:
         """Returns whether one of them has set the fixture up, live, before."""

@@ -68,7 +68,9 @@ class Sharing:
         users = [user for user in in_scope if _same(parameters_of(user, needs), parameters_of(item, needs))]
         takes_model = "url_context_model" in needs
         model = str(fixture_graph.value_for_the_test(item, "url_context_model")) if takes_model else None
-        fixture = SharedFixture(home_of(definition, request.node.nodeid, item, users), model, item, users or [item])
+        home = home_of(definition, request.node.nodeid, item, users)
+        needed = [fixture for each, fixture in self._active.items() if each.argname in needs]
+        fixture = SharedFixture(home, model, item, users or [item], needed)
         if in_scope or fixture.path.exists():
             return fixture
         # A test of ours has asked for it at run time. If that test has a cassette to replay, the calls are in there.

@@ -57,6 +57,6 @@ def doubts(test: Owner) -> Iterator[str]:
             f"Record it again with: {test.record_command()}"
         )
     model = pinned_model(test.item) or matrix_model(test.item)
-    called = {call.model for call in recorder.log.calls()} if model else ()
+    called = {call.intended_model for call in recorder.log.calls()} if model else ()
     if model and called and not any(names_model(model, each) for each in called):
         yield f"The test is for {model}, and never called it. Hand `url_context_model` to the code that does."

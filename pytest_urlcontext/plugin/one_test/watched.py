@@ -8,6 +8,7 @@ from contextlib import ExitStack, suppress
 import pytest
 
 from pytest_urlcontext.client.environment import has_any_credential, has_gemini_key
+from pytest_urlcontext.evidence.call import UNKNOWN_MODEL, Call
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import Change, Outcome
 from pytest_urlcontext.plugin.collection import paths
@@ -55,8 +56,27 @@ class WatchedTest(Owner):
 
     @property
     def name(self) -> str:
-        """In comparisons and reports, the same for every model."""
+        """In comparisons and reports, the same for every model. Under --urlcontext-try, the model stays in it."""
+        if self.settings.swaps:
+            return redact_urls(self.item.nodeid)
         return redact_urls(without_matrix(self.item.nodeid, self.item))
+
+    @property
+    def shown_model(self) -> str | None:
+        """The model that reports give for it: the one that was tried, or else its own."""
+        if not self.settings.swaps:
+            return self.model
+        tried = {str(call.model) for call in self.recorder.log.calls() if call.in_place_of}
+        return ", ".join(sorted(tried)) or self.model
+
+    @property
+    def stored_calls(self) -> list[Call]:
+        """The calls of its own cassette and its shared fixtures' that this run was compared with."""
+        calls = []
+        for fixture in self.shared:
+            if fixture.comparison:
+                calls += [call.model_copy(update={"fixture": fixture.name}) for call in fixture.comparison.stored_calls]
+        return calls + self.comparison.stored_calls if self.comparison else calls
 
     @property
     def owners(self) -> list[Owner]:
@@ -65,8 +85,8 @@ class WatchedTest(Owner):
 
     @property
     def all_changes(self) -> list[Change] | None:
-        compared = [owner.changes for owner in self.owners if owner.changes is not None]
-        own = {"test": self.name, "model": self.model}
+        compared = [owner.comparison.changes for owner in self.owners if owner.comparison]
+        own = {"test": self.name, "model": self.shown_model}
         return [change.model_copy(update=own) for changes in compared for change in changes] if compared else None
 
     def include(self, fixtures: Sequence[SharedFixture]) -> None:
@@ -80,7 +100,8 @@ class WatchedTest(Owner):
         takes_model, scripted = (name in request.fixturenames for name in ("url_context_model", "url_context_stub"))
         self.model = str(request.getfixturevalue("url_context_model")) if takes_model else None
         failed_before = self.item.stash.get(_RECORDED_A_FAILED_TRY, False)
-        self._file, self.recorder.vcr = set_up(request, self.model, scripted, failed_before)
+        after_a_live_fixture = any(fixture.went_live for fixture in self.shared)
+        self._file, self.recorder.vcr = set_up(request, self.model, scripted, failed_before, after_a_live_fixture)
         for fixture in self.shared:
             fixture.take_settings(self.item)  # for a teardown that calls the model
         if scripted:
@@ -158,6 +179,8 @@ class WatchedTest(Owner):
             del report.wasxfail
             report.outcome = "failed"
             report.longrepr = report.longrepr or "\n".join(map(visible, lines))
+        if self.settings.swaps:
+            self._stop_the_run_on_an_unknown_model()
         if report.failed:
             self.outcome = "inconclusive" if self._had_only_an_outage() else "failed"
         elif report.skipped:
@@ -180,6 +203,12 @@ class WatchedTest(Owner):
                 raise failure(*lacking)
             for doubt in verdict.doubts(self):
                 self.item.warn(pytest.PytestWarning(doubt))
+
+    def _stop_the_run_on_an_unknown_model(self) -> None:
+        for owner in self.owners:
+            outage = owner.recorder.log.outage()
+            if outage and outage.status == UNKNOWN_MODEL:
+                self.item.session.shouldfail = "stopping, since the model to try is unknown or retired"
 
     def _is_worth_keeping(self) -> bool:
         if self.outcome == "skipped" and self._broke_off and self.file.stored is None:

@@ -16,11 +16,13 @@ from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.inventory import Inventory
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.plugin.whole_run.next_steps import next_steps
+from pytest_urlcontext.plugin.whole_run.reach import notes_on_reach
 from pytest_urlcontext.plugin.whole_run.unused import find_unused, first_without_a_cassette
 from pytest_urlcontext.report import terminal
+from pytest_urlcontext.report.document import NextStep, build_report
+from pytest_urlcontext.report.side_by_side import side_by_side
 from pytest_urlcontext.report.text import visible
-
-_MOST_LISTED = 20
 
 
 class Summary:
@@ -36,9 +38,18 @@ class Summary:
 
     def finish(self, inventory: Inventory) -> list[str]:
         """Write the reports, prune if asked, and return the lines to show."""
-        results = [Result.model_validate_json(each["result"]) for each in self._tests.values() if each["result"]]
-        lines = [*self._totals(), *self._comparisons(results), *self._notes(), *self._unused(inventory)]
-        return list(map(visible, [*lines, *self._reports(results), *self._resume()]))
+        runs = [(each, Result.model_validate_json(each["result"])) for each in self._tests.values() if each["result"]]
+        results = [result for _, result in runs]
+        reach = notes_on_reach(self._settings, self._tests.values(), results)
+        self.failed = any(note.fails for note in reach)
+        notes = sorted({line for each in self._tests.values() for line in each["served_by_others"]})
+        notes += [note.text for note in reach]
+        steps = next_steps(self._config, runs)
+        lines = [*self._totals(), *self._comparisons(results), *notes, *self._notes(), *self._unused(inventory)]
+        lines += [*self._reports(results, notes, steps), *self._resume()]
+        for step in steps:
+            lines += [step.advice, f"  {step.command}"]
+        return list(map(visible, lines))
 
     def _totals(self) -> list[str]:
         tallies = {
@@ -57,13 +68,13 @@ class Summary:
         if any(result.changes is not None for result in results):
             changes = in_order(change for result in results for change in result.changes or ())
             lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
-        if self._settings.verify and results and not any(result.cassette for result in results):
-            lines.append("NOTHING WAS COMPARED: no test has a cassette. Check the model and the cassette folder.")
         models = self._settings.models
-        if any(result.model in models[1:] for result in results):
+        if not self._settings.swaps and any(result.model in models[1:] for result in results):
             changes = compare_models(results, models, self._settings.token_tolerance)
             lines += ["", *terminal.matrix_lines(results, models)]
             lines += ["", f"against {models[0]}:", *terminal.change_lines(changes)]
+        for comparison in side_by_side(results, models):
+            lines += ["", *terminal.side_by_side_lines(comparison)]
         return lines
 
     def _notes(self) -> list[str]:
@@ -75,16 +86,16 @@ class Summary:
             )
         not_replaced = {name: reason for each in tests for name, reason in each["not_replaced"].items()}
         for reason in sorted(set(not_replaced.values())):
-            lines += _listed(
+            lines += terminal.listed(
                 f"not replaced, because {reason}:", sorted(n for n in not_replaced if not_replaced[n] == reason)
             )
         untried = sorted({url for each in tests for url in each["untried_urls"]})
-        lines += _listed(f"{counted(len(untried), 'URL')} mentioned in a request, and never tried:", untried)
+        lines += terminal.listed(f"{counted(len(untried), 'URL')} mentioned in a request, and never tried:", untried)
         first, *others = self._settings.models
         heading = (
             f"ran only with {first}, and not {', '.join(others)}, since url_context_model is not among their arguments:"
         )
-        return lines + _listed(heading, list(map(redact_urls, self._one_model_only)))
+        return lines + terminal.listed(heading, list(map(redact_urls, self._one_model_only)))
 
     def _unused(self, inventory: Inventory) -> list[str]:
         if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
@@ -93,9 +104,9 @@ class Summary:
         names = [paths.shown(self._config, path) for path in unused]
         if unused and (lacking := first_without_a_cassette(self._config, inventory, self._tests)):
             kept = f"{counted(len(names), 'unused cassette')} kept from pruning, since {lacking} has none, and may have been renamed:"
-            return ["deleted 0 unused cassettes"] * self._settings.prune + _listed(kept, names)
+            return ["deleted 0 unused cassettes"] * self._settings.prune + terminal.listed(kept, names)
         if not self._settings.prune:
-            return _listed(f"{counted(len(names), 'unused cassette')}; --urlcontext-prune deletes:", names)
+            return terminal.listed(f"{counted(len(names), 'unused cassette')}; --urlcontext-prune deletes:", names)
         lines = [f"deleted {counted(len(names), 'unused cassette')}"]
         for path, name in zip(unused, names, strict=True):
             try:
@@ -106,13 +117,12 @@ class Summary:
                 lines.append(f"  but not {name}: {error.strerror}")
         return lines
 
-    def _reports(self, results: list[Result]) -> list[str]:
+    def _reports(self, results: list[Result], notes: list[str], steps: list[NextStep]) -> list[str]:
         if not self._settings.reports:
             return []
-        from pytest_urlcontext.report.document import build_report
         from pytest_urlcontext.report.files import write_report
 
-        report = build_report(results, self._settings.models, self._settings.token_tolerance)
+        report = build_report(results, self._settings.models, self._settings.token_tolerance, notes, steps)
         lines = []
         for path in self._settings.reports:
             try:
@@ -126,7 +136,7 @@ class Summary:
     def _resume(self) -> list[str]:
         by_mode = defaultdict(list)
         for each in self._tests.values():
-            if each["address"]:
+            if each["can_resume"]:
                 by_mode[each["mode"]].append(each["address"])
         lines = []
         for mode, addresses in by_mode.items():
@@ -135,8 +145,3 @@ class Summary:
             if self._stopped_early and mode not in ("once", "new_episodes"):
                 lines.append("The run stopped early, and that command leaves out the tests that it never reached.")
         return lines
-
-
-def _listed(heading: str, names: list[str]) -> list[str]:
-    more = [f"  ... and {len(names) - _MOST_LISTED:,} more"] if names[_MOST_LISTED:] else []
-    return [heading, *(f"  {name}" for name in names[:_MOST_LISTED]), *more] if names else []

@@ -12,6 +12,7 @@ from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.owner import Owner
 from pytest_urlcontext.recording.problems import Problems
 from pytest_urlcontext.recording.request_forms import RequestForms
+from pytest_urlcontext.recording.trial import why_not_tried
 from pytest_urlcontext.wire.calls.hop import Hop, read_hop
 from pytest_urlcontext.wire.http.bodies import for_decoded_body, without_retry_wait
 from pytest_urlcontext.wire.http.messages import Response
@@ -44,7 +45,10 @@ class Ledger:
         """Enter the scrubbed response. `from_the_suite` is whether it is from a recording made without us."""
         hop = read_hop(entry.request, response, entry.source == "scripted", self.fixture)
         from_the_suite = from_the_suite and OWN_CALL.get() is None
-        if hop.error and (hop.scripted or self.owner.expects(hop.error, from_the_suite)):
+        not_tried = why_not_tried(hop, self.owner.file.model_versions) if entry.request.in_place_of else None
+        if not_tried:
+            hop = replace(hop, error=not_tried, began=False)
+        elif hop.error and (hop.scripted or self.owner.expects(hop.error, from_the_suite)):
             hop = hop.expected()
         entry.hop = hop
         self.log.close(entry)

@@ -19,6 +19,7 @@ from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
 from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 from pytest_urlcontext.wire.apis.canonical import digest_of
+from pytest_urlcontext.wire.apis.renaming import model_of
 from pytest_urlcontext.wire.http.messages import Request, Response, header
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ class ServiceAnswerer:
             self._keep(entry, forms, vcr, response, storable=True)
             return response
         return LiveRequest(
-            model=forms.judged.endpoint.model or "",
+            model=model_of(forms.judged) or "",
             api_key=_key_of(request),
             paced=forms.judged.is_call,
             patient=OWN_CALL.get() is not None,

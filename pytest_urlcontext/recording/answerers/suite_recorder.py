@@ -34,9 +34,12 @@ class SuiteAnswerer:
 
     @contextmanager
     def observing(
-        self, forms: RequestForms, request: Request, recorder: SuiteRecorder
+        self, forms: RequestForms, request: Request, recorder: SuiteRecorder, must_be_live: bool
     ) -> Iterator[Callable[[Received], None]]:
-        """Surround one request that `recorder` answers. Gives a function to call with the answer."""
+        """Surround one request that `recorder` answers. Gives a function to call with the answer.
+
+        A request that `must_be_live`, to be compared, is inconclusive at once.
+        """
         from pytest_urlcontext.live.sending import no_response
 
         def seen(received: Received) -> None:
@@ -47,8 +50,8 @@ class SuiteAnswerer:
         ledger = self._ledger
         self.name = recorder.name
         entry = ledger.open(forms, "live")
-        if ledger.owner.file.mode == "verify":
-            error = explanations.cannot_verify(recorder.name)
+        if must_be_live:
+            error = explanations.cannot_verify(recorder.name, trying=forms.judged.in_place_of is not None)
             ledger.fail(entry, error)
             raise ledger.halt(error)
         try:

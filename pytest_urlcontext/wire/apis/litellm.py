@@ -48,6 +48,7 @@ class _Usage(Shape):
 
 
 class _Chunk(Shape):
+    model: str | None = None
     choices: tuple[_Choice, ...] = ()
     usage: _Usage | None = None
     vertex_ai_url_context_metadata: Any = None
@@ -88,7 +89,7 @@ def _as_gemini(chunk: _Chunk) -> list[Json]:
             {"toolCall": x, "toolResponse": x} for x in message.provider_specific_fields.server_side_tool_invocations
         ]
         candidates.append({"index": choice.index, "content": {"parts": parts}, "finishReason": choice.finish_reason})
-    return [{"candidates": []}, *({"candidates": [candidate]} for candidate in candidates)]
+    return [{"candidates": [], "modelVersion": chunk.model}, *({"candidates": [candidate]} for candidate in candidates)]
 
 
 def _usage(usage: _Usage) -> Usage:

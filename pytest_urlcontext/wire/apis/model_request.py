@@ -46,11 +46,17 @@ class ModelRequest:
     http: Request
     endpoint: Endpoint
     given_urls: tuple[str, ...] | None = None
+    in_place_of: str | None = None
+    """The model that the test asked for, where --urlcontext-try has put another in the request."""
 
     @property
     def is_call(self) -> bool:
         """Counting tokens or uploading a file is model traffic too, but no call."""
         return self.endpoint.api is not None
+
+    @property
+    def makes_a_cache(self) -> bool:
+        return self.endpoint.verb == "cachedContents" and self.http.method.upper() == "POST"
 
     @property
     def body(self) -> dict[str, Any]:

@@ -59,6 +59,7 @@ class Hop:
             api_version=version[1] if version else None,
             model=request.endpoint.model,
             model_version=answer.model_version,
+            in_place_of=request.in_place_of,
             tool_enabled=conversation.tool_enabled,
             requested_urls=request.urls,
             mentioned_urls=tuple(url for url in mentioned if normalise(url) not in asked),
@@ -84,8 +85,7 @@ class Hop:
 def read_hop(request: ModelRequest, response: Response, scripted: bool = False, fixture: str | None = None) -> Hop:
     """Never raises: a response that cannot be read gives a hop whose `error` says why."""
     if request.endpoint.api is None:
-        made_cache = request.endpoint.verb == "cachedContents"
-        answer = Answer(id=string(parse_json(response.body), "name") if made_cache else None)
+        answer = Answer(id=string(parse_json(response.body), "name") if request.makes_a_cache else None)
         return Hop(request, answer, _error_in(response), scripted=scripted, fixture=fixture)
     events: list[dict[str, Any]] = []
     answer, error, began = Answer(), None, False

@@ -1,0 +1,31 @@
+"""Finding the cassette that a test has for another model."""
+
+from __future__ import annotations
+
+import datetime
+from contextlib import suppress
+from pathlib import Path
+
+from pytest_urlcontext.cassette.contents import CassetteError
+from pytest_urlcontext.cassette.loading import load_cassette
+from pytest_urlcontext.cassette.names import without_model
+
+
+def own_or_latest(path: Path, model: str | None) -> Path:
+    """Give `path`, which is for `model`. If there is no such file, give the test's latest for another model."""
+    if model is None or path.exists():
+        return path
+    stem = without_model(path.stem, model)
+    files = path.parent.glob(f"*{path.suffix}")
+    siblings = [each for each in files if stem in (each.stem, each.stem.rpartition("@")[0]) and each.is_file()]
+    return max(siblings, key=_recency, default=path)
+
+
+def _recency(path: Path) -> tuple[datetime.date, float, str]:
+    """A checkout gives every file the same time, so the date in the cassette counts first."""
+    written = path.stat().st_mtime
+    date = None
+    with suppress(CassetteError):  # if it is the latest, the test will say what is wrong with it
+        cassette = load_cassette(path, path.name)
+        date = cassette.date if cassette else None
+    return date or datetime.date.fromtimestamp(written), written, path.name

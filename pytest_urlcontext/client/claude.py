@@ -1,0 +1,116 @@
+"""Asking Claude, through the anthropic package."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from pytest_urlcontext.client.environment import has_claude_key
+from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
+
+if TYPE_CHECKING:
+    from anthropic import Anthropic
+
+    from pytest_urlcontext.client.sdk_calls import Options
+
+__tracebackhide__ = True
+
+MOST_PAUSES = 20
+"""How often a paused turn is continued."""
+NO_PACKAGE = (
+    "Claude is asked through the anthropic package: pip install anthropic, or our extra 'pytest-urlcontext[claude]'"
+)
+
+# Part of every user's cassettes: they never change. Later versions of the tool can fetch from code, out of sight.
+_WEB_FETCH = {"type": "web_fetch_20250910", "name": "web_fetch", "citations": {"enabled": True}}
+_MAX_TOKENS = 8192
+
+
+class PausedError(Exception):
+    """Claude was still pausing its turn after `MOST_PAUSES` continuations."""
+
+
+def build_client(timeout_ms: float | None) -> Anthropic:
+    """Build a client from the environment. Raises ImportError, which says what to install."""
+    try:
+        import anthropic
+    except ImportError:
+        raise ImportError(NO_PACKAGE) from None
+    options: dict[str, Any] = {"max_retries": 0}  # the recorder retries
+    if timeout_ms:
+        options["timeout"] = timeout_ms / 1000
+    if not has_claude_key():
+        # What is recorded still replays; a request that must go live is refused, with the variable's name.
+        options["api_key"] = PLACEHOLDER
+    return anthropic.Anthropic(**options)
+
+
+class ClaudeTurn:
+    """One prompt for Claude, and the requests that it takes to finish the turn."""
+
+    def __init__(self, client: Anthropic, model: str, text: str, options: Options) -> None:
+        self._client = client
+        self._stream = options.get("stream", False)
+        self._prompt = {"role": "user", "content": text}
+        self._arguments: dict[str, Any] = _arguments(client, model, options) | {"messages": [self._prompt]}
+        self._so_far: list[Any] = []
+
+    def send(self) -> None:
+        """Raises PausedError, and what the SDK raises."""
+        message: Any
+        for _ in range(MOST_PAUSES + 1):
+            if self._stream:
+                with self._client.messages.stream(**self._arguments) as stream:
+                    message = stream.get_final_message()
+            else:
+                message = self._client.messages.create(**self._arguments)
+            if not self._goes_on_after(message):
+                return
+        raise PausedError
+
+    async def send_async(self) -> None:
+        """As `send`. The awaitable client lasts for one turn, since its connections belong to one event loop."""
+        from anthropic import AsyncAnthropic
+
+        message: Any
+        names = ("api_key", "auth_token", "base_url", "timeout", "max_retries", "default_headers", "default_query")
+        async with AsyncAnthropic(**{name: getattr(self._client, name) for name in names}) as client:
+            for _ in range(MOST_PAUSES + 1):
+                if self._stream:
+                    async with client.messages.stream(**self._arguments) as stream:
+                        message = await stream.get_final_message()
+                else:
+                    message = await client.messages.create(**self._arguments)
+                if not self._goes_on_after(message):
+                    return
+        raise PausedError
+
+    def _goes_on_after(self, message: Any) -> bool:
+        """Say whether the turn is paused. If so, the next request hands back all that Claude has done in it."""
+        if getattr(message, "stop_reason", None) != "pause_turn":
+            return False
+        self._so_far = [*self._so_far, *message.content]
+        self._arguments["messages"] = [self._prompt, {"role": "assistant", "content": self._so_far}]
+        return True
+
+
+def _arguments(client: Anthropic, model: str, options: Options) -> dict[str, Any]:
+    for name in ("google_search", "api"):
+        if options.get(name):
+            raise ValueError(f"{name}= is an option for Gemini, and {model} is Claude, which lacks it")
+    config = options.get("config") or {}
+    if not isinstance(config, Mapping):
+        raise TypeError(f"for {model}, config must be a dict of arguments for anthropic's messages.create()")
+    allowed = inspect.signature(client.messages.create).parameters.keys() - {"model", "messages", "stream"}
+    unknown = config.keys() - allowed
+    if unknown:
+        raise ValueError(
+            f"Claude lacks the option {min(unknown)!r}: for {model}, config takes {', '.join(sorted(allowed))}"
+        )
+    tools = list(config.get("tools") or ())
+    if not all(isinstance(tool, Mapping) and ("name" in tool or "type" in tool) for tool in tools):
+        raise ValueError(f"for {model}, the tools in config must be in Claude's form, each with a name or a type")
+    if not any(str(tool.get("type")).startswith("web_fetch") for tool in tools):
+        tools.insert(0, _WEB_FETCH)
+    return {"model": model, "max_tokens": _MAX_TOKENS, **config, "tools": tools}

@@ -1,0 +1,55 @@
+"""Reading and checking the values of --urlcontext-try."""
+
+from __future__ import annotations
+
+import os
+
+import pytest
+
+from pytest_urlcontext.evidence.models import MODEL_NAME, Swap, is_claude, same_model, short_name
+
+
+def read_swaps(config: pytest.Config) -> tuple[Swap, ...]:
+    """Raises pytest.UsageError for a value that is malformed or at odds with another option."""
+    swaps = tuple(dict.fromkeys(map(_parsed, config.getoption("urlcontext_try") or ())))
+    if not swaps:
+        return ()
+    _check_other_options(config)
+    taken: dict[object, Swap] = {}
+    for swap in swaps:
+        calls = short_name(swap.old) if swap.old else is_claude(swap.new)
+        if calls in taken:
+            raise pytest.UsageError(
+                f"--urlcontext-try {taken[calls]} and {swap} would take the same calls: try one in each run"
+            )
+        taken[calls] = swap
+    return swaps
+
+
+def _parsed(value: str) -> Swap:
+    names = [name.strip().removeprefix("models/") for name in value.split("=")]
+    if len(names) > 2 or not all(map(_is_a_name, names)):
+        raise pytest.UsageError(f"--urlcontext-try takes a model's name, or OLD=NEW, and not {value!r}")
+    if len(names) == 1:
+        return Swap(None, names[0])
+    if same_model(*names):
+        raise pytest.UsageError(f"--urlcontext-try {value} changes nothing: --urlcontext-verify asks the same model")
+    return Swap(*names)
+
+
+def _is_a_name(name: str) -> bool:
+    # In `pytest --urlcontext-try tests/`, the model was forgotten.
+    is_a_path = name.endswith(("/", ".py")) or "::" in name or os.path.isdir(name)
+    return MODEL_NAME.fullmatch(name) is not None and not is_a_path
+
+
+def _check_other_options(config: pytest.Config) -> None:
+    mode = config.getoption("record_mode", None)
+    if mode not in (None, "none"):
+        raise pytest.UsageError(f"--urlcontext-try writes no cassette, so it cannot go with --record-mode={mode}")
+    if config.getoption("urlcontext_prune"):
+        raise pytest.UsageError("--urlcontext-try changes no cassette, so it cannot go with --urlcontext-prune")
+    if config.getoption("disable_recording", False):
+        raise pytest.UsageError(
+            "--urlcontext-try compares with the cassettes, so it cannot go with --disable-recording"
+        )

@@ -1,0 +1,58 @@
+"""Comparing an owner's calls with its cassette."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pytest_urlcontext.cassette.contents import Cassette
+from pytest_urlcontext.compare.runs import compare_test, in_order
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.result import Change, Result
+from pytest_urlcontext.evidence.turn import Turn, turns_of
+from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.matching.masking import calls_to_compare
+from pytest_urlcontext.recording.cassette_file import CassetteFile
+from pytest_urlcontext.recording.recorder import Recorder
+
+
+class Comparison(NamedTuple):
+    """What changed, and the stored calls that it changed from."""
+
+    changes: list[Change]
+    stored_calls: list[Call]
+
+
+def compare_with_stored(recorder: Recorder, test: str, in_body: int, tolerance: float) -> Comparison:
+    """Compare the recorder's first `in_body` requests, which are those before any teardown, with its cassette."""
+    file = recorder.file
+    judged = set(map(id, recorder.log.entries()[:in_body]))
+    calls = [call for call, entry in recorder.log.for_comparison(file.ignored) if id(entry) in judged]
+    if file.stored is None and not calls:
+        return Comparison([], [])
+    stored = _stored_calls(file, calls)
+    old = Result(test=test, calls=tuple(stored)) if file.stored or stored else None
+    changes = compare_test(old, Result(test=test, calls=tuple(calls)), tolerance, side_by_side=True)
+    return Comparison(in_order(changes), stored)
+
+
+def _stored_calls(file: CassetteFile, calls: Sequence[Call]) -> list[Call]:
+    """Give the stored calls that are this owner's. A shared file, and a marker's extra files, hold others' too."""
+    hops = file.stored.hops(file.scrubber, teardown=False) if file.stored else []
+    own_count = 0 if file.shared else len(calls_to_compare(hops, file.ignored))
+    hops += Cassette(file.borrowed).hops(file.scrubber, teardown=False)
+    stored = calls_to_compare(hops, file.ignored)
+    return stored[:own_count] + _answering(stored[own_count:], calls)
+
+
+def _answering(stored: Sequence[Call], calls: Sequence[Call]) -> list[Call]:
+    """Pick the stored turns that began as one of today's did, or failing that, asked for the same pages."""
+    old, new = turns_of(stored), turns_of(calls)
+    common = {turn.first.steady_digest for turn in old} & {turn.first.steady_digest for turn in new}
+    unmatched = {_pages(turn) for turn in new if turn.requested_urls and turn.first.steady_digest not in common}
+    picked = [turn for turn in old if turn.first.steady_digest in common or _pages(turn) in unmatched]
+    return [call for turn in picked for call in turn.calls]
+
+
+def _pages(turn: Turn) -> frozenset[str]:
+    return frozenset(map(normalise, turn.requested_urls))

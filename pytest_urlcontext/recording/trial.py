@@ -1,0 +1,94 @@
+"""--urlcontext-try: which requests go to another model, and when that model's answer is no evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL, ApiError, Call
+from pytest_urlcontext.evidence.models import Swap, is_claude, is_version_of, same_model, short_name
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.apis.renaming import model_of
+from pytest_urlcontext.wire.calls.hop import Hop
+from pytest_urlcontext.wire.calls.turns import read_calls
+
+
+class Trial:
+    """The models that a run tries, and the rules by which each takes a request. All the run's recorders share it."""
+
+    def __init__(self, swaps: Sequence[Swap]) -> None:
+        self._swaps = swaps
+        self._made_by: dict[str, Swap] = {}
+        """The caches and continuation tokens that a new model gave out, and that are of no use with the old one."""
+
+    def swap_for(self, request: ModelRequest) -> Swap | None:
+        """Give the swap that takes a request of the app's, if one does."""
+        model = model_of(request)
+        if model is None:
+            return None
+        named = self._naming(model)
+        if named or not (request.is_call or request.makes_a_cache):
+            return named
+        conversation = request.conversation
+        if conversation.tool_enabled:
+            return self._on_service(claude=request.endpoint.api == "claude")
+        return self._made_by.get(conversation.continues or short_name(conversation.cache or ""))
+
+    def swap_for_own_call(self, model: str) -> Swap | None:
+        """Give the swap that takes `url_context`'s calls to `model`. They alone can go to another service."""
+        claude = is_claude(model)
+        return self._naming(model) or self._on_service(claude) or self._on_service(not claude)
+
+    def note(self, swap: Swap, hop: Hop) -> None:
+        """Remember what the response to a taken request gave out."""
+        if hop.answer.continuation:
+            self._made_by[hop.answer.continuation] = swap
+        if hop.request.makes_a_cache and hop.answer.id:
+            self._made_by[short_name(hop.answer.id)] = swap
+
+    def would_take(self, stored: Sequence[Hop], own_model: str | None) -> bool:
+        """Say whether a cassette holds a request to take. `own_model` is that of its owner's `url_context`, if any."""
+        if any(hop.request.makes_a_cache and self.swap_for(hop.request) for hop in stored):
+            return True
+        return any(self._would_take(call, own_model) for call in read_calls(stored).values())
+
+    def unused(self, calls: Sequence[Call]) -> list[Swap]:
+        """Give the swaps that took none of a run's calls."""
+        used = set()
+        for call in calls:
+            if call.in_place_of and call.model:
+                used.add(self._naming(call.in_place_of) or self._on_service(is_claude(call.model)))
+        return [swap for swap in self._swaps if swap not in used]
+
+    def _would_take(self, call: Call, own_model: str | None) -> bool:
+        # A suite's hook may have hidden the model, or the tool.
+        for swap in self._swaps:
+            if swap.old and (call.model is None or is_version_of(call.model_version or "", swap.old)):
+                return True
+        if call.model and self._naming(call.model):
+            return True
+        if not (call.tool_enabled or call.retrievals):
+            return False
+        if own_model and same_model(own_model, call.model or own_model) and self.swap_for_own_call(own_model):
+            return True
+        return self._on_service(claude=call.api == "claude") is not None
+
+    def _naming(self, model: str) -> Swap | None:
+        return next((swap for swap in self._swaps if swap.old and same_model(swap.old, model)), None)
+
+    def _on_service(self, claude: bool) -> Swap | None:
+        return next((swap for swap in self._swaps if swap.old is None and is_claude(swap.new) == claude), None)
+
+
+def why_not_tried(hop: Hop, stored_versions: Collection[str]) -> ApiError | None:
+    """Give the outage of a taken request that the new model never answered. The versions are the cassette's."""
+    new, old = model_of(hop.request) or "", hop.request.in_place_of or ""
+    if hop.error and hop.error.is_an_unknown_model:
+        message = f"the model {new} is unknown or retired ({hop.error})"
+        return ApiError(kind="unavailable", status=UNKNOWN_MODEL, message=message)
+    version = hop.answer.model_version
+    if version is None or is_version_of(version, new):
+        return None
+    if version in stored_versions or is_version_of(version, old):
+        message = f"{new} was served by {version}, which is the model that it was to replace"
+        return ApiError(kind="unavailable", status=REROUTED, message=message)
+    return None

@@ -1,0 +1,26 @@
+import pytest
+
+from pytest_urlcontext.evidence.models import hidden_name, is_version_of, same_model
+
+
+@pytest.mark.parametrize(
+    ("version", "model", "expected"),
+    [
+        ("gemini-4-neon-001", "models/gemini-4-neon", True),
+        ("claude-sonnet-4-5-20250929", "claude-sonnet-4-5", True),
+        ("claude-3-7-sonnet-20250219", "claude-3-7-sonnet-latest", True),
+        ("gemini-flash-latest", "gemini-flash-latest", True),
+        ("claude-sonnet-4-5", "claude-sonnet-4", False),
+        ("gemini-3.8-flash-lite", "gemini-3.8-flash", False),
+        ("gemini-4-neon-preview", "gemini-4-neon", False),
+        ("gemini-3.8-flash", "gemini-flash-latest", False),
+    ],
+)
+def test_a_version_is_its_model_with_at_most_a_revision(version, model, expected):
+    assert is_version_of(version, model) == expected
+
+
+def test_a_prefix_or_a_hidden_name_makes_no_other_model():
+    assert same_model("gemini/a", "models/a")
+    assert same_model(hidden_name("a"), "a")
+    assert not same_model(hidden_name("a"), "b")
