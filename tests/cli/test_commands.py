@@ -174,6 +174,28 @@ def test_init_is_green_with_no_key_and_overwrites_nothing(project, cli):
     assert (project.snapshot(), list(project.path.glob("spec/*.py"))) == (before, [])
 
 
+@pytest.mark.parametrize(
+    ("settings", "folder", "passed"),
+    [
+        (["urlcontext_model = gemini-4-neon", "urlcontext_cassette_dir = tapes"], "tapes/new/spec", 2),
+        (["urlcontext_model = a models/b", "required_plugins = pytest-xdist"], "new/spec/cassettes", 4),
+        (["urlcontext_model = claude-sonnet-5"], "new/spec/cassettes", 2),
+        (["urlcontext_tool_parts = true"], "new/spec/cassettes", 2),
+    ],
+)
+def test_init_heeds_the_projects_settings(project, cli, settings, folder, passed):
+    project.ini(*settings)
+    code, output = cli("init", "new/spec")
+    assert (code, output.count(f"wrote {folder}/test_url_context_example/")) == (0, passed)
+    project.replay().assert_outcomes(passed=passed, warnings=0)
+
+
+def test_init_writes_nothing_where_the_settings_are_bad(project, cli):
+    project.ini("urlcontext_rpm = 0")
+    code, output = cli("init", "spec")
+    assert (code, "--urlcontext-rpm must be" in output, (project.path / "spec").exists()) == (2, True, False)
+
+
 def test_the_committed_cassettes_are_what_the_script_makes(cli, tmp_path):
     reconstruct.main(tmp_path)
     made = sorted(tmp_path.rglob("*.yaml"))
