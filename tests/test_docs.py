@@ -99,6 +99,24 @@ def test_the_readmes_diff(cli, monkeypatch):
     assert (code, output[: len(start)], output[-len(end) :]) == (1, start, end)
 
 
+def test_the_output_of_trying_a_model(project):
+    command, *pieces = re.split(r"^\.\.\.\n", blocks(ROOT / "docs/regressions.md", "console")[0], flags=re.MULTILINE)
+    tests = [
+        f"def test_the_{name}(url_context): url_context.fetch('https://example.com/{name}')"
+        for name in ("guide", "prices")
+    ]
+    project.write("\n".join(tests), "test_pages.py")
+    project.service.respond = lambda seen: gemini(*urls_in(seen), version="gemini-3.8-flash")
+    project.record()
+    project.service.queue = [
+        gemini((f"https://example.com/{name}", status), tokens=3000, version="gemini-4-neon")
+        for name, status in (("guide", "SUCCESS"), ("prices", "ERROR"))
+    ]
+    result = project.live(*shlex.split(command)[2:])
+    for piece in pieces:
+        shows(result, piece)
+
+
 def test_the_workflows_pytest_commands(project):
     project.write("def test_it(url_context): url_context.fetch(A)")
     project.record()
