@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from pytest_urlcontext.cassette import safe_yaml
 from pytest_urlcontext.cassette.contents import FORMAT, Cassette, CassetteError
 from pytest_urlcontext.cassette.formats import cassette_of
-from pytest_urlcontext.cassette.safe_yaml import BadYamlError
+from pytest_urlcontext.cassette.safe_yaml import BadYamlError, NewerFormatError
 from pytest_urlcontext.wire.http.json_values import parse_json
 
 MAX_BYTES = 256 * 2**20
@@ -103,7 +103,7 @@ def check_document(document: Any) -> dict[str, Any]:
         raise BadYamlError("is not a VCR cassette: it has no `interactions`")
     label = document.get("urlcontext")
     if isinstance(label, dict) and str(label.get("format", FORMAT)) != str(FORMAT):
-        raise BadYamlError(
+        raise NewerFormatError(
             f"has format {label['format']!r}, and this version reads format {FORMAT}; upgrade pytest-urlcontext"
         )
     # A file that stops inside a block scalar is still valid YAML, so we put `version` last. Others may leave it out.

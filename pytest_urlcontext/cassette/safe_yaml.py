@@ -34,6 +34,10 @@ class BadYamlError(Exception):
     """The message says what is wrong, as the end of a sentence about the file."""
 
 
+class NewerFormatError(BadYamlError):
+    """The file is whole, and a later release wrote it."""
+
+
 class LimitError(BadYamlError):
     """No other loader is to be tried on such a file."""
 

@@ -45,7 +45,7 @@ class CassetteFile:
     saved: Cassette | None = None
     borrowed: list[Exchange] = field(default_factory=list)
     """From the extra files of a `vcr` marker."""
-    damage: str | None = None
+    damage: CassetteError | None = None
     too_old: str | None = None
     provisional: bool = False
     """Whether what is stored comes from a try that went wrong, so that any later try may replace it."""
@@ -60,7 +60,8 @@ class CassetteFile:
             extras = (self._read(path, str(path)) for path in dict.fromkeys(extra_paths) if path != self.path)
             self.borrowed = [each for extra in extras if extra for each in extra.exchanges]
         except CassetteError as error:
-            self.damage, self.mode = str(error), "none"
+            self.damage = error
+            self.mode = "none"
         self.provisional = self.mode == "once" and bool(
             self.stored and self.stored.label and self.stored.label.broke_off
         )

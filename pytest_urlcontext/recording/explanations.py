@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pytest_urlcontext.cassette.safe_yaml import NewerFormatError
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.models import Swap
 from pytest_urlcontext.intercept.neighbours import mock_in_place
@@ -21,7 +22,8 @@ _NEXT_STEP = {
 
 def unusable(file: CassetteFile, owner: Owner) -> list[str]:
     if file.damage:
-        advice = "" if "upgrade pytest-urlcontext" in file.damage else ": restore it, or delete it and record again"
+        is_whole = isinstance(file.damage.__cause__, NewerFormatError)
+        advice = "" if is_whole else ": restore it, or delete it and record again"
         return [f"The cassette {file.damage}.", f"It was left as it is{advice}."]
     if file.too_old:
         return [f"The cassette {file.too_old}. Record it again with:", f"  {owner.record_command()}"]

@@ -54,7 +54,7 @@ class Storage:
             if ours:
                 return ours
             if damage and not self.is_custom:
-                raise damage from None
+                raise damage from damage.__cause__
             raise
 
     def save(self, path: Path, name: str, cassette: Cassette) -> None:
@@ -102,7 +102,7 @@ class Storage:
         except CassetteError:
             raise
         except BadYamlError as error:
-            raise CassetteError(f"{name} {error}") from None
+            raise CassetteError(f"{name} {error}") from error
         except Exception as error:  # the suite's own code may raise anything
             raise CassetteError(f"{name} cannot be loaded by the suite's vcrpy: {_said(error)}") from error
 

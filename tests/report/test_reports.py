@@ -1,8 +1,8 @@
-from functools import cache
 import datetime
 import os
 import re
 import shutil
+from functools import cache
 
 import pytest
 from markdown_it import MarkdownIt
