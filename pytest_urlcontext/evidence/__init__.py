@@ -1,1 +1,1 @@
-"""What a model call showed: calls, retrievals, statuses and URLs. Pure."""
+"""What a model call showed: calls, retrievals, statuses and URLs. Nothing here touches a file, clock or socket."""

@@ -15,13 +15,17 @@ from pytest_urlcontext.evidence import gaps
 from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.gaps import Gap
 from pytest_urlcontext.evidence.models import is_version_of
-from pytest_urlcontext.evidence.pairing import Pair, pair_up, select
+from pytest_urlcontext.evidence.pairing import Pair, pair_up, select, successful_urls
 from pytest_urlcontext.evidence.status import Status, status_named
-from pytest_urlcontext.evidence.urls import normalise
 
 Api = Literal["generate_content", "interactions", "claude", "litellm"]
 ErrorKind = Literal["rejected", "rate_limit", "daily_quota", "credential", "unavailable", "unreadable"]
 
+# Our own statuses for an `ApiError`, where the model that --urlcontext-try asked for gave no answer.
+UNKNOWN_MODEL = "UNKNOWN_MODEL"
+REROUTED = "REROUTED"
+
+# The finish reasons of an answer that ran into a limit.
 _CUT_OFF = (
     "MAX_TOKENS",
     "max_tokens",
@@ -31,14 +35,15 @@ _CUT_OFF = (
     "length",
     "TOO_MANY_TOOL_CALLS",
 )
-UNKNOWN_MODEL, REROUTED = "UNKNOWN_MODEL", "REROUTED"
-"""Our own statuses for an `ApiError`, where the model that --urlcontext-try asked for gave no answer."""
-
-_NO_SUCH_RESOURCE = re.compile(r"\b(File|CachedContent|[Ii]nteraction)\b")
+# The finish reasons of an answer on which the model was still working.
 _UNFINISHED = ("in_progress", "queued")
+# A 404 that names one of these resources is not about the model.
+_NO_SUCH_RESOURCE = re.compile(r"\b(File|CachedContent|[Ii]nteraction)\b")
 
 
 class Frozen(BaseModel):
+    """A pydantic model whose fields cannot be changed."""
+
     model_config = ConfigDict(frozen=True)
 
 
@@ -49,7 +54,7 @@ class Retrieval(Frozen):
     status: Annotated[Status, PlainValidator(lambda value: status_named(str(value))), PlainSerializer(str)]
     error_code: str | None = None
     in_answer_to: tuple[str, ...] = ()
-    """What the model handed to the tool, where the API ties this to it and `url` is none of them."""
+    """The URLs handed to the tool, where the API ties this retrieval to them and `url` is none of them."""
     text: str | None = Field(default=None, repr=False)
     """The page as the tool returned it. None where the API hides it, and for a PDF."""
     chars: int | None = None
@@ -58,7 +63,8 @@ class Retrieval(Frozen):
     """How old the copy was when the response came."""
 
 
-def answers_of(retrievals: Iterable[Retrieval]) -> dict[str | None, tuple[str, ...]]:
+def handed_over_by_result(retrievals: Iterable[Retrieval]) -> dict[str | None, tuple[str, ...]]:
+    """Map the URL of each result that came under another name to the URLs that the model handed to the tool."""
     return {each.url: each.in_answer_to for each in retrievals if each.in_answer_to}
 
 
@@ -81,10 +87,11 @@ class ApiError(Frozen):
     status: str | None = None
     retry_after: float | None = None
     expected: bool = False
-    """The test asked for this error, with `expect_api_error` or the stub."""
+    """Whether the test asked for this error, with `expect_api_error` or the stub."""
 
     @property
     def inconclusive(self) -> bool:
+        """Whether this is an outage that the test did not ask for."""
         return self.kind != "rejected" and not self.expected
 
     @property
@@ -140,17 +147,17 @@ class Call(Frozen):
     error: ApiError | None = None
     scripted: bool = False
     request_digest: str = ""
-    """The same for requests that differ at most in their model."""
+    """A digest that is equal for requests which differ at most in their model."""
     steady_digest: str | None = None
-    """The same for requests that differ also in clocks, ids and what `ignore=` matches. Set for comparisons."""
+    """Like `request_digest`, but blind also to clocks, ids and what `ignore=` matches. It is set for comparisons."""
     api_version: str | None = None
-    """Of a call whose model was not found, since that may be why."""
+    """The API's version, noted for a call whose model was not found, since the version may be the cause."""
     turn: int | None = None
     """Calls of one test with the same number are one turn. None in a turn of one call."""
     fixture: str | None = None
     """The shared fixture that made the call, by the name of its cassette."""
     hidden_fetches: int | None = 0
-    """Fetches that the response does not show. None if there may be some, and it does not count them."""
+    """How many fetches the response does not show. None if there may be some, and it does not count them."""
     broke_off: bool = False
     """Whether the error came after the response had begun."""
     canaries: tuple[str, ...] = ()
@@ -165,7 +172,10 @@ class Call(Frozen):
         return pair_up(self.requested_urls, [(each.url, each.status) for each in self.retrievals])
 
     def status_of(self, url: str) -> Status:
-        """Raises LookupError unless `url` names one URL that the call requested or reported."""
+        """Give the status of one of the call's URLs.
+
+        Raises LookupError unless `url` names exactly one URL that the call requested or reported.
+        """
         found = select(self.pairs, url)
         if len(found) != 1:
             known = ", ".join(pair.url for pair in self.pairs if pair.url) or "none"
@@ -175,7 +185,7 @@ class Call(Frozen):
     @property
     def read_urls(self) -> frozenset[str]:
         """The URLs that were `SUCCESS`, normalised."""
-        return frozenset(normalise(p.url) for p in self.pairs if p.url and p.status == Status.SUCCESS)
+        return successful_urls(self.pairs)
 
     @property
     def intended_model(self) -> str | None:
@@ -191,16 +201,18 @@ class Call(Frozen):
 
     @property
     def rejected(self) -> bool:
+        """Whether the service refused the request, which is a result and not an outage."""
         return self.error is not None and self.error.kind == "rejected"
 
     @property
     def inconclusive(self) -> bool:
+        """Whether the call met an outage that the test did not ask for."""
         return self.error is not None and self.error.inconclusive
 
     @computed_field  # type: ignore[prop-decorator]
     @property
     def read_depth(self) -> int | None:
-        """The offset of the deepest true canary that reached the model: a lower bound. None without one."""
+        """The offset of the deepest true canary that reached the model: a lower bound. None if no canary did."""
         return max((canary.offset for text in self.canaries for canary in Canary.all_in(text)), default=None)
 
     @computed_field  # type: ignore[prop-decorator]
@@ -209,11 +221,11 @@ class Call(Frozen):
         """The reasons why the call's evidence is known to be partial."""
         found = [*self.lasting_gaps(self.pairs), *gaps.in_rows(self.pairs)]
         if self.turn is None and self.error is None:
-            found += gaps.unanswered(self.pairs, self.attempted_urls, answers_of(self.retrievals))
+            found += gaps.unanswered(self.pairs, self.attempted_urls, handed_over_by_result(self.retrievals))
         return tuple(dict.fromkeys(found))
 
     def lasting_gaps(self, pairs: Sequence[Pair]) -> Iterator[Gap]:
-        """Those that no other call of its turn can close. `pairs` are the turn's."""
+        """Give this call's gaps that no other call of its turn can close. `pairs` are the rows of the whole turn."""
         if self.hidden_fetches != 0:
             yield gaps.hidden_fetches(self.hidden_fetches)
         if self._lost_metadata(pairs):
@@ -224,6 +236,7 @@ class Call(Frozen):
             yield gaps.UNFINISHED
 
     def _lost_metadata(self, pairs: Sequence[Pair]) -> bool:
+        """Say whether the tool may have run without the response showing what it tried."""
         if self.error or not self.tool_enabled:
             return False
         if self.finish_reason in _CUT_OFF and any(pair.status == Status.NOT_REPORTED for pair in pairs):
@@ -250,4 +263,6 @@ class Call(Frozen):
     @property
     def billed_total_tokens(self) -> int | None:
         """The total that markers count: 0 for a call that was rejected outright, None if unknown."""
-        return (self.usage.total_tokens or 0) if self.rejected and not self.broke_off else self.usage.total_tokens
+        if self.usage.total_tokens is None and self.rejected and not self.broke_off:
+            return 0
+        return self.usage.total_tokens

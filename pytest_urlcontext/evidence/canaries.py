@@ -13,8 +13,8 @@ CANARY_PROMPT = (
     "one a line, from the first to the last. Do not invent any."
 )
 
-_COUNT = 40
-_CLOSEST = 100
+_MOST_CANARIES = 40
+_FEWEST_CHARS_APART = 100
 _RANDOM_DIGITS = 8
 # A model may write a typographic hyphen, or escape one for Markdown.
 _CANARY = re.compile(
@@ -23,7 +23,11 @@ _CANARY = re.compile(
 
 
 class Canary(NamedTuple):
-    """`offset` is how many characters of the page's text a reader has had when it reaches the canary's end."""
+    """A mark at a known place in a page.
+
+    `page` is the page's id. `offset` is how many characters of the page's text a reader has had when it reaches the
+    canary's end.
+    """
 
     page: str
     offset: int
@@ -33,26 +37,30 @@ class Canary(NamedTuple):
 
     @property
     def check(self) -> str:
+        """The hash that makes a canary true, and keeps a model from inventing one."""
         return hashlib.sha256(f"{self.page}-{self.offset}".encode()).hexdigest()[:8]
 
     @property
     def next(self) -> Canary | None:
+        """The canary that follows this one on its page, or None after the last."""
         return next((each for each in canaries_of(self.page) if each.offset > self.offset), None)
 
     @classmethod
     def all_in(cls, text: str) -> Iterator[Canary]:
-        """Only the true ones."""
+        """Find the true canaries in `text`: those whose check is right."""
         for page, offset, check in _CANARY.findall(text):
-            if (canary := cls(page.lower(), int(offset))).check == check.lower():
+            canary = cls(page.lower(), int(offset))
+            if canary.check == check.lower():
                 yield canary
 
 
 def page_id(entropy: bytes, chars: int) -> str:
-    """It ends in the page's size, so that any one canary tells where the others are."""
+    """Make the id of a page. The id ends in the page's size, so that any one canary tells where the others are."""
     return f"{entropy.hex()[:_RANDOM_DIGITS]}{chars:x}"
 
 
 def canaries_of(page: str) -> list[Canary]:
+    """Give all the canaries, evenly spaced, of the page whose id is `page`."""
     chars = int(page[_RANDOM_DIGITS:], 16)
-    count = min(_COUNT, chars // _CLOSEST)
+    count = min(_MOST_CANARIES, chars // _FEWEST_CHARS_APART)
     return [Canary(page, chars * place // count) for place in range(1, count + 1)]

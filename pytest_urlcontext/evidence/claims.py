@@ -22,24 +22,32 @@ _ARRAY_OF_OBJECTS = re.compile(r'\[\s*\{\s*"')
 
 
 def read_claims(answer: str, requested_urls: Sequence[str]) -> tuple[Claim, ...]:
-    """The claims in the answer's JSON arrays, spelt and ordered as requested. Wording is never read."""
-    entries = [each for each in _array_items(answer) if isinstance(each, dict)]
-    entries = [each for each in entries if isinstance(each.get("url"), str)]
-    matches = same_pages((each["url"] for each in entries), requested_urls)
-    spelling = {normalise(url): url for url in reversed(requested_urls)}
-    claims = dict.fromkeys(
-        Claim(
-            url=spelling.get(matches.get(normalise(each["url"]), "")) or each["url"],
-            retrieved=each.get("retrieved") if isinstance(each.get("retrieved"), bool) else None,
-            chars=each.get("chars") if type(each.get("chars")) is int else None,
-        )
-        for each in entries
-    )
+    """Read the claims in the answer's JSON arrays, spelt and ordered as requested. Wording is never read."""
+    entries = [item for item in _array_items(answer) if isinstance(item, dict) and isinstance(item.get("url"), str)]
+    matches = same_pages((entry["url"] for entry in entries), requested_urls)
+    first_spelling = {normalise(url): url for url in reversed(requested_urls)}
+    claims = []
+    for entry in entries:
+        requested_page = matches.get(normalise(entry["url"]), "")
+        url = first_spelling.get(requested_page) or entry["url"]
+        claims.append(_claim(url, entry))
     order = {url: place for place, url in enumerate(requested_urls)}
-    return tuple(sorted(claims, key=lambda claim: order.get(claim.url, len(order))))
+    distinct = dict.fromkeys(claims)
+    return tuple(sorted(distinct, key=lambda claim: order.get(claim.url, len(order))))
+
+
+def _claim(url: str, entry: dict[str, Any]) -> Claim:
+    retrieved = entry.get("retrieved")
+    chars = entry.get("chars")
+    return Claim(
+        url=url,
+        retrieved=retrieved if isinstance(retrieved, bool) else None,
+        chars=chars if type(chars) is int else None,  # `isinstance` would let a bool through
+    )
 
 
 def _array_items(text: str) -> Iterator[Any]:
+    """Give the items of each JSON array of objects in `text`, whatever prose is around it."""
     position = 0
     while start := _ARRAY_OF_OBJECTS.search(text, position):
         try:

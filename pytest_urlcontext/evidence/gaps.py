@@ -12,6 +12,8 @@ from pytest_urlcontext.evidence.urls import normalise
 
 
 class Hides(Flag):
+    """The parts of the evidence that a gap may hide."""
+
     NOTHING = 0
     URLS = auto()
     """Where the model went."""
@@ -24,14 +26,16 @@ class Hides(Flag):
 
 
 class Gap(str):
-    """The reason, in words. `unlisted` is how many tries have no row among the URLs: None if that is unknown."""
+    """A reason why evidence is partial, in words."""
 
     hides: Hides
     unlisted: int | None
+    """How many tries have no row among the URLs. None if that is unknown."""
 
     def __new__(cls, reason: str, hides: Hides = Hides.ANYTHING, unlisted: int | None = 0) -> Self:
         gap = super().__new__(cls, reason)
-        gap.hides, gap.unlisted = hides, unlisted
+        gap.hides = hides
+        gap.unlisted = unlisted
         return gap
 
 
@@ -40,6 +44,7 @@ NOT_PASSED_ON = Gap("the gateway passed on neither URL metadata nor usage, so wh
 
 
 def hidden_fetches(count: int | None) -> Gap:
+    """Give the gap for `count` fetches that a response does not show, or for an unknown number."""
     if count is None:
         reason = "fetches made from code are left out of the response, and it does not count them"
     else:
@@ -48,13 +53,15 @@ def hidden_fetches(count: int | None) -> Gap:
 
 
 def missing_metadata(pairs: Sequence[Pair]) -> Gap:
-    """An unreported URL already has a row for the try that the metadata would have shown."""
+    """Give the gap for a call whose URL metadata is missing."""
+    # An unreported URL already has a row for the try that the metadata would have shown.
     has_a_row = any(pair.status == Status.NOT_REPORTED for pair in pairs)
     reason = "a call's URL metadata is missing, so what it tried is unknown"
-    return Gap(reason, Hides.FETCHES, 0 if has_a_row else None)
+    return Gap(reason, Hides.FETCHES, unlisted=0 if has_a_row else None)
 
 
 def in_rows(pairs: Sequence[Pair]) -> Iterator[Gap]:
+    """Give the gaps that the rows themselves show: a retrieval with no URL, or with no status that we know."""
     for pair in pairs:
         if pair.url is None and pair.status == Status.SUCCESS:
             yield Gap("a SUCCESS names no URL, so where the model went is unknown", Hides.FETCHES)
@@ -67,11 +74,12 @@ def in_rows(pairs: Sequence[Pair]) -> Iterator[Gap]:
 
 
 def unanswered(
-    pairs: Sequence[Pair], attempted: Sequence[str], answers: Mapping[str | None, Sequence[str]]
+    pairs: Sequence[Pair], attempted: Sequence[str], handed_over: Mapping[str | None, Sequence[str]]
 ) -> Iterator[Gap]:
-    """What was asked for or handed to the tool, and never reported on. `pairs` are those of a whole turn.
+    """Give the gap, if there is one, for URLs that were asked for or handed to the tool, and never reported on.
 
-    `answers` gives, for a result under another name, the URLs of the tool call that it belongs to.
+    `pairs` are the rows of a whole turn. `handed_over` gives, for a result under another name, the URLs of the tool
+    call that the result belongs to.
     """
     reported = [pair for pair in pairs if pair.status != Status.NOT_REPORTED]
     if not reported:
@@ -80,14 +88,25 @@ def unanswered(
         return
     if not attempted:
         return
-    answered = same_pages(attempted, (url for pair in reported for url in pair.names))
-    waiting = [url for url in attempted if normalise(url) not in answered]
-    # A result under another name, or under none, may be the answer to one of them.
-    strays = [pair for pair in reported if not any(normalise(url) in answered.values() for url in pair.names)]
-    for stray in sorted(strays, key=lambda pair: pair.reported not in answers):
-        if explained := next((url for url in waiting if url in answers.get(stray.reported, waiting)), None):
-            waiting.remove(explained)
+    waiting = _without_a_result(attempted, reported, handed_over)
     if waiting:
         listed = same_pages(waiting, (pair.url for pair in pairs if pair.url))
         reason = f"the model handed {', '.join(waiting)} to the tool, and no result came"
-        yield Gap(reason, Hides.SUCCESSES, len(waiting) - len(listed))
+        yield Gap(reason, Hides.SUCCESSES, unlisted=len(waiting) - len(listed))
+
+
+def _without_a_result(
+    attempted: Sequence[str], reported: Sequence[Pair], handed_over: Mapping[str | None, Sequence[str]]
+) -> list[str]:
+    """Give the attempted URLs that no reported row can be the answer to."""
+    answered = same_pages(attempted, (url for pair in reported for url in pair.names))
+    waiting = [url for url in attempted if normalise(url) not in answered]
+    # A result under another name, or under none, may be the answer to one of the waiting URLs.
+    strays = [pair for pair in reported if not any(normalise(url) in answered.values() for url in pair.names)]
+    # A result that the API ties to its tool call goes first, because any other may answer any URL.
+    for stray in sorted(strays, key=lambda pair: pair.reported not in handed_over):
+        candidates = handed_over.get(stray.reported, waiting)
+        explained = next((url for url in waiting if url in candidates), None)
+        if explained:
+            waiting.remove(explained)
+    return waiting

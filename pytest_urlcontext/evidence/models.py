@@ -1,4 +1,4 @@
-"""The names of models: when two mean the same one, and which service has it."""
+"""The names of models: when two names mean the same model, and which service has that model."""
 
 from __future__ import annotations
 
@@ -32,7 +32,9 @@ def hidden_name(model: str) -> str:
 
 
 def same_model(one: str, other: str) -> bool:
-    one, other = short_name(one), short_name(other)
+    """Say whether two names mean the same model. Either may have a prefix, or be a hidden name."""
+    one = short_name(one)
+    other = short_name(other)
     return one == other or one == hidden_name(other) or other == hidden_name(one)
 
 
@@ -42,7 +44,8 @@ def is_claude(model: str) -> bool:
 
 def is_version_of(version: str, model: str) -> bool:
     """Say whether the version that a response names is `model` itself, perhaps with a date or a revision."""
-    version, model = short_name(version), short_name(model).removesuffix("-latest")
+    version = short_name(version)
+    model = short_name(model).removesuffix("-latest")
     if version.removesuffix("-latest") == model:
         return True
     return version.startswith(model) and _REVISION.fullmatch(version, len(model)) is not None

@@ -1,4 +1,4 @@
-"""Which reported URL answers which requested one. By URL, never by position."""
+"""Pairing each requested URL with the reported URL that answers it: by URL, never by position."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ from pytest_urlcontext.evidence.urls import loosen, normalise, selects
 
 
 class Pair(NamedTuple):
-    """One URL of a call. `requested` is None where the model chose it; `reported` where none was named."""
+    """One row of a call's URLs: the URL as requested, the URL as reported, and its status.
+
+    `requested` is None where the model chose the URL. `reported` is None where the response named no URL.
+    """
 
     requested: str | None
     reported: str | None
@@ -19,52 +22,71 @@ class Pair(NamedTuple):
 
     @property
     def url(self) -> str | None:
+        """The URL as requested, or failing that as reported."""
         return self.requested or self.reported
 
     @property
     def names(self) -> list[str]:
+        """The URL as requested and as reported, as far as the row has them."""
         return [url for url in (self.requested, self.reported) if url]
 
 
 def same_pages(wanted: Iterable[str], offered: Iterable[str]) -> dict[str, str]:
-    """Map normalised `wanted` URLs to the normalised `offered` ones that are the same page."""
-    left, right = set(map(normalise, wanted)), set(map(normalise, offered))
-    matches = {url: url for url in left & right}
-    if len(matches) in (len(left), len(right)):
-        return matches
-    alike: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
-    for url in left - right:
-        alike[loosen(url)][0].append(url)
-    for url in right - left:
-        alike[loosen(url)][1].append(url)
-    matches.update((ours[0], theirs[0]) for ours, theirs in alike.values() if len(ours) == len(theirs) == 1)
+    """Map normalised `wanted` URLs to the normalised `offered` ones that are the same page.
+
+    URLs that differ in their scheme or in `www.` are the same page only where that leaves one candidate on each side.
+    """
+    wanted_pages = set(map(normalise, wanted))
+    offered_pages = set(map(normalise, offered))
+    matches = {url: url for url in wanted_pages & offered_pages}
+    if len(matches) in (len(wanted_pages), len(offered_pages)):
+        return matches  # one side has no URL left over
+    wanted_alike = _by_loose_spelling(wanted_pages - offered_pages)
+    offered_alike = _by_loose_spelling(offered_pages - wanted_pages)
+    for spelling, urls in wanted_alike.items():
+        candidates = offered_alike.get(spelling, [])
+        if len(urls) == len(candidates) == 1:
+            matches[urls[0]] = candidates[0]
     return matches
 
 
+def _by_loose_spelling(urls: Iterable[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = defaultdict(list)
+    for url in urls:
+        groups[loosen(url)].append(url)
+    return groups
+
+
 def pair_up(requested: Iterable[str], retrievals: Iterable[tuple[str | None, Status]]) -> tuple[Pair, ...]:
-    """The requested URLs in their order, then the reported ones that answer none of them."""
+    """Make a call's rows: the requested URLs in their order, then the reported URLs that answer none of them."""
     asked: dict[str, str] = {}
     for requested_url in requested:
         asked.setdefault(normalise(requested_url), requested_url)
     tries: dict[str, list[tuple[str, Status]]] = defaultdict(list)
-    nameless = []
+    nameless_statuses = []
     for url, status in retrievals:
         if url is None:
-            nameless.append(status)
+            nameless_statuses.append(status)
         else:
             tries[normalise(url)].append((url, status))
-    reported = {key: min(attempts, key=_success_first) for key, attempts in tries.items()}
+    reported = {page: min(attempts, key=_success_first) for page, attempts in tries.items()}
 
     matches = same_pages(asked.values(), (url for url, _ in reported.values()))
-    unanswered = Status.NOT_REPORTED
-    if len(nameless) == len(asked) - len(matches) and len(set(nameless)) == 1:
-        unanswered, nameless = nameless[0], []
-    pairs = [
-        Pair(url, *reported.pop(matches[key])) if key in matches else Pair(url, None, unanswered)
-        for key, url in asked.items()
-    ]
-    pairs += [Pair(None, *attempt) for attempt in sorted(reported.values())]
-    pairs += [Pair(None, None, status) for status in sorted(nameless)]
+    status_if_unmatched = Status.NOT_REPORTED
+    # Retrievals with no URL go to the URLs that are left over, if they are as many and their statuses agree.
+    if len(nameless_statuses) == len(asked) - len(matches) and len(set(nameless_statuses)) == 1:
+        status_if_unmatched = nameless_statuses[0]
+        nameless_statuses = []
+
+    pairs = []
+    for page, requested_url in asked.items():
+        if page in matches:
+            reported_url, status = reported.pop(matches[page])
+            pairs.append(Pair(requested_url, reported_url, status))
+        else:
+            pairs.append(Pair(requested_url, None, status_if_unmatched))
+    pairs += [Pair(None, url, status) for url, status in sorted(reported.values())]
+    pairs += [Pair(None, None, status) for status in sorted(nameless_statuses)]
     return tuple(pairs)
 
 
@@ -74,7 +96,14 @@ def _success_first(attempt: tuple[str, Status]) -> tuple[bool, str, str]:
 
 
 def select(pairs: Iterable[Pair], pattern: str) -> list[Pair]:
-    """The pairs that a URL or `*` pattern names. An exact spelling shuts out the look-alikes."""
+    """Give the rows that a URL or `*` pattern names. An exact spelling shuts out the look-alikes."""
     found = [pair for pair in pairs if any(selects(pattern, url) for url in pair.names)]
+    if "*" in pattern:
+        return found
     exact = [pair for pair in found if normalise(pattern) in map(normalise, pair.names)]
-    return found if "*" in pattern else exact or found
+    return exact or found
+
+
+def successful_urls(pairs: Iterable[Pair]) -> frozenset[str]:
+    """Give the normalised URLs of the rows that are `SUCCESS`."""
+    return frozenset(normalise(pair.url) for pair in pairs if pair.url and pair.status == Status.SUCCESS)

@@ -21,12 +21,12 @@ _CONTEXT_WORDS = 4
 
 
 def fold(text: str) -> str:
-    """Without letter case, white space and Markdown's emphasis."""
+    """Give `text` without letter case, white space and Markdown's emphasis."""
     return _IGNORED.sub("", unicodedata.normalize("NFKC", text).casefold())
 
 
 def spellings(text: str) -> Iterator[str]:
-    """The text, and what it says once the escapes of JSON, a URL or HTML are undone."""
+    """Give the text, and what it says once the escapes of JSON, a URL or HTML are undone."""
     yield text
     if "\\" in text:
         yield _JSON_ESCAPES.sub(lambda escapes: json.loads(f'"{escapes[0]}"'), text)
@@ -37,7 +37,7 @@ def spellings(text: str) -> Iterator[str]:
 
 
 def texts_in(sent: Any) -> Iterator[str]:
-    """All that a request's body could tell a model: its names, numbers and strings, and its inline files."""
+    """Give all that a request's body could tell a model: its names, numbers and strings, and its inline files."""
     if isinstance(sent, bytes):
         yield sent.decode(errors="replace")
     elif isinstance(sent, dict):
@@ -49,28 +49,38 @@ def texts_in(sent: Any) -> Iterator[str]:
         for item in sent:
             yield from texts_in(item)
     elif sent is not None:
-        yield from spellings(text := str(sent))
-        if encoded := _BASE64.fullmatch(text):
+        text = str(sent)
+        yield from spellings(text)
+        encoded = _BASE64.fullmatch(text)
+        if encoded:
             with suppress(ValueError):
                 yield base64.urlsafe_b64decode(encoded[1] + "==").decode(errors="replace")
 
 
 def nearest_passage(text: str, page: str) -> tuple[int, str]:
-    """The stretch of `page` that has the most of the words of `text`, and how many it has."""
-    wanted = _WORD.findall(text.casefold())
-    distinct, width = set(wanted), max(len(wanted), 1)
-    words = list(_WORD.finditer(page))
-    lowered = [word[0].casefold() for word in words]
-    window: Counter[str] = Counter()
-    best, end = 0, 0
-    for place, word in enumerate(lowered):
-        if place >= width and (leaving := lowered[place - width]) in distinct:
-            window -= Counter([leaving])
-        if word in distinct:
-            window[word] += 1
-            if len(window) > best:
-                best, end = len(window), place
-    if not words:
+    """Find the stretch of `page` that has most of the words of `text`. Give how many it has, and the stretch."""
+    page_words = list(_WORD.finditer(page))
+    if not page_words:
         return 0, page
-    first, last = max(end - width - _CONTEXT_WORDS + 1, 0), min(end + width + _CONTEXT_WORDS, len(words) - 1)
-    return best, page[words[first].start() : words[last].end()]
+    text_words = _WORD.findall(text.casefold())
+    width = max(len(text_words), 1)
+    shared, end = _best_window([word[0].casefold() for word in page_words], set(text_words), width)
+    first = max(end - width - _CONTEXT_WORDS + 1, 0)
+    last = min(end + width + _CONTEXT_WORDS, len(page_words) - 1)
+    return shared, page[page_words[first].start() : page_words[last].end()]
+
+
+def _best_window(words: list[str], wanted: set[str], width: int) -> tuple[int, int]:
+    """Find the first run of `width` words with the most distinct wanted ones. Give how many, and where it ends."""
+    window: Counter[str] = Counter()
+    most = 0
+    end = 0
+    for place, word in enumerate(words):
+        if place >= width and words[place - width] in wanted:
+            window -= Counter([words[place - width]])
+        if word in wanted:
+            window[word] += 1
+            if len(window) > most:
+                most = len(window)
+                end = place
+    return most, end

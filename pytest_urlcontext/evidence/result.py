@@ -27,7 +27,10 @@ class Change(Frozen):
 
 
 class CassetteInfo(Frozen):
-    """`origin` and `date` are None for a cassette that plain vcrpy wrote."""
+    """Where a test's cassette is, and how and when it was made.
+
+    `origin` and `date` are None for a cassette that plain vcrpy wrote.
+    """
 
     path: str
     origin: str | None = None
@@ -35,20 +38,23 @@ class CassetteInfo(Frozen):
 
 
 class Result(Frozen):
-    """`test` is the same for every model. `sources` says of each call how it was answered."""
+    """One run of one test: its calls, where they came from, and how it ended."""
 
     test: str
+    """The test's name, which is the same for every model."""
     nodeid: str | None = None
     model: str | None = None
     outcome: Outcome | None = None
     calls: tuple[Call, ...] = ()
     sources: tuple[Source, ...] = ()
+    """How each call was answered."""
     cassette: CassetteInfo | None = None
     changes: tuple[Change, ...] | None = None
-    """Against the cassette, where the run verified or replaced it."""
+    """The differences from the cassette, where the run verified or replaced it."""
     stored_calls: tuple[Call, ...] = ()
     """The cassettes' calls that `changes` are against. They are not in the JSON report."""
 
     @property
     def scripted(self) -> bool:
+        """Whether the stub answered any of the calls."""
         return "scripted" in self.sources

@@ -9,9 +9,10 @@ _PREFIX = "URL_RETRIEVAL_STATUS_"
 
 
 class Status(StrEnum):
-    """Equal to its short name. `Status(value)` takes any letter case, the API's full name and the SDK's enum.
+    """How an attempt to read a URL ended. A status is equal to its short name.
 
-    A name unknown to us is kept as a status of its own, equal to none of those below.
+    `Status(value)` takes any letter case, the API's full name and the SDK's enum.
+    A name unknown to us is kept as a status of its own, equal to none of the members below.
     """
 
     SUCCESS = "SUCCESS"
@@ -36,8 +37,9 @@ class Status(StrEnum):
 
     @property
     def known(self) -> bool:
+        """Whether this is one of the members above, and not a name that is new to us."""
         return self.value in Status.__members__
 
 
 status_named = lru_cache(maxsize=64)(Status)
-"""`Status(name)`, for every entry of a response: an enum is slow to look up by another spelling."""
+"""A cached `Status(name)`. Every entry of a response needs one, and an enum is slow to look up by another spelling."""

@@ -6,50 +6,57 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from pytest_urlcontext.evidence import gaps
-from pytest_urlcontext.evidence.call import ApiError, Call, Retrieval, answers_of
+from pytest_urlcontext.evidence.call import ApiError, Call, Retrieval, handed_over_by_result
 from pytest_urlcontext.evidence.gaps import Gap
-from pytest_urlcontext.evidence.pairing import Pair
+from pytest_urlcontext.evidence.pairing import Pair, successful_urls
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.urls import loosen, normalise
 
 
 class Turn:
-    """Its first call, and those that hand back a function's result."""
+    """The calls that answer one user message: the first call, and any that hand back a function's result."""
 
     def __init__(self, calls: Sequence[Call]) -> None:
         self.calls = calls
-        self.first, self.last = calls[0], calls[-1]
+        self.first = calls[0]
+        self.last = calls[-1]
 
     @cached_property
     def pairs(self) -> tuple[Pair, ...]:
         """A row for each URL. What one call leaves unreported, a later one settles."""
         if self.first is self.last:
             return self.first.pairs
-        rows: dict[tuple[bool, str], Pair] = {}
+        # These are kept apart, so that a page which the model read by itself does not answer a later request for it.
+        requested: dict[str, Pair] = {}
+        unasked: dict[str, Pair] = {}
         nameless = []
-        for pair in (pair for call in self.calls for pair in call.pairs):
-            if pair.url is None:
-                nameless.append(pair)
-                continue
-            # Apart, so that a page which the model read by itself does not answer a later request for it.
-            key = (pair.requested is None, normalise(pair.url))
-            rows[key] = min(rows.get(key, pair), pair, key=_most_telling)
-        return (*(rows[key] for key in sorted(rows, key=lambda key: key[0])), *nameless)
+        for call in self.calls:
+            for pair in call.pairs:
+                if pair.url is None:
+                    nameless.append(pair)
+                    continue
+                rows = unasked if pair.requested is None else requested
+                page = normalise(pair.url)
+                rows[page] = min(rows.get(page, pair), pair, key=_most_telling_first)
+        return (*requested.values(), *unasked.values(), *nameless)
 
     @cached_property
     def gaps(self) -> list[Gap]:
+        """The reasons why the turn's evidence is known to be partial."""
         found = [gap for call in self.calls for gap in call.lasting_gaps(self.pairs)]
         found += gaps.in_rows(self.pairs)
         if any(call.error is None for call in self.calls):
-            found += gaps.unanswered(self.pairs, self.attempted_urls, answers_of(self.retrievals))
+            found += gaps.unanswered(self.pairs, self.attempted_urls, handed_over_by_result(self.retrievals))
         return list(dict.fromkeys(found))
 
     @property
     def error(self) -> ApiError | None:
+        """The error with which the turn ended, if any."""
         return self.last.error
 
     @property
     def inconclusive(self) -> bool:
+        """Whether the turn ended in an outage that the test did not ask for."""
         return self.last.inconclusive
 
     @property
@@ -58,6 +65,7 @@ class Turn:
 
     @property
     def attempted_urls(self) -> list[str]:
+        """The distinct URLs that the model handed to the tool, where the API shows that."""
         return list(dict.fromkeys(url for call in self.calls for url in call.attempted_urls))
 
     @property
@@ -67,52 +75,70 @@ class Turn:
     @property
     def read_urls(self) -> frozenset[str]:
         """The URLs that were `SUCCESS`, normalised."""
-        return frozenset(normalise(p.url) for p in self.pairs if p.url and p.status == Status.SUCCESS)
+        return successful_urls(self.pairs)
 
     @property
     def read_depth(self) -> int | None:
-        return max(filter(None, (call.read_depth for call in self.calls)), default=None)
+        """The greatest read depth among the calls. None if no call has one."""
+        depths = [call.read_depth for call in self.calls]
+        return max((depth for depth in depths if depth), default=None)
 
     @property
     def tool_tokens(self) -> int | None:
+        """The sum of the calls' tool tokens. None if any count is unknown."""
         calls = self.calls
         # A gateway that gave one call's count passes counts on, so its function steps had none.
         if self.first.api == "litellm" and any(call.usage.tool_tokens is not None for call in calls):
-            calls = [c for c in calls if c.usage.tool_tokens or c.retrievals or c.usage.total_tokens is None]
+            calls = [call for call in calls if _may_have_used_the_tool(call)]
         return known_sum(call.billed_tool_tokens for call in calls)
 
 
-def _most_telling(pair: Pair) -> tuple[bool, bool]:
+def _most_telling_first(pair: Pair) -> tuple[bool, bool]:
+    """Rank a success first, then any other reported status, and `NOT_REPORTED` last."""
     return pair.status != Status.SUCCESS, pair.status == Status.NOT_REPORTED
 
 
+def _may_have_used_the_tool(call: Call) -> bool:
+    return bool(call.usage.tool_tokens or call.retrievals) or call.usage.total_tokens is None
+
+
 def known_sum(counts: Iterable[int | None]) -> int | None:
-    """None if any count is unknown."""
+    """Add up the counts, or give None if any count is unknown."""
     listed = list(counts)
-    return None if None in listed else sum(filter(None, listed))
+    known = [count for count in listed if count is not None]
+    return sum(known) if len(known) == len(listed) else None
 
 
 def turns_of(calls: Iterable[Call]) -> list[Turn]:
-    """`calls` are those of one test."""
-    groups: dict[object, list[Call]] = {}
+    """Group the calls of one test into turns."""
+    groups: dict[tuple[str, int], list[Call]] = {}
     for place, call in enumerate(calls):
-        groups.setdefault(place if call.turn is None else ("turn", call.turn), []).append(call)
+        key = ("alone", place) if call.turn is None else ("turn", call.turn)
+        groups.setdefault(key, []).append(call)
     return list(map(Turn, groups.values()))
 
 
 def by_request(turns: Iterable[Turn]) -> list[list[Turn]]:
-    """The turns, with those that began with identical requests together."""
+    """Group the turns that began with identical requests."""
     groups: dict[tuple[str | None, str], list[Turn]] = {}
     for turn in turns:
-        groups.setdefault((turn.first.intended_model, turn.first.request_digest), []).append(turn)
+        request = (turn.first.intended_model, turn.first.request_digest)
+        groups.setdefault(request, []).append(turn)
     return list(groups.values())
 
 
+def unlisted_tries(turns: Sequence[Turn]) -> list[Gap]:
+    """Give the gaps that matter to a judgement on the rows of URLs: the gaps for tries that have no row."""
+    return [gap for turn in turns for gap in turn.gaps if gap.unlisted != 0]
+
+
 def untried_mentions(calls: Sequence[Call]) -> list[str]:
-    """The URLs that a request mentioned, and that no call of the test asked for or tried."""
+    """Give the URLs that a request mentioned, and that no call of the test asked for or tried."""
     mentioned = dict.fromkeys(url for call in calls for url in call.mentioned_urls)
     if not mentioned:
         return []
-    tried = {loosen(url) for call in calls for pair in call.pairs for url in pair.names}
-    tried |= {loosen(url) for call in calls for url in call.attempted_urls}
+    tried: set[str] = set()
+    for call in calls:
+        tried.update(loosen(url) for pair in call.pairs for url in pair.names)
+        tried.update(map(loosen, call.attempted_urls))
     return [url for url in mentioned if loosen(url) not in tried]

@@ -12,8 +12,8 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 _ENDS_A_URL = (
     "\u2018\u201c\u201d\u00ab\u00bb\u2014\u2026\u3001\u3002\u300c-\u3011\uff01\uff08\uff09\uff0c\uff1a\uff1b\uff1f"
 )
-_REST = re.compile(rf"""(?:(?![,;|]'?https?://|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])*+""", re.IGNORECASE)
-# Each starts with plain text, which lets a search skip ahead.
+_URL_CHARACTERS = re.compile(rf"""(?:(?![,;|]'?https?://|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])*+""", re.IGNORECASE)
+# These two patterns start with plain text, which lets a search skip ahead.
 _SCHEME = re.compile("://(?:(?<=(https)://)|(?<=(http)://))", re.IGNORECASE)
 _WWW = re.compile(r"www\.(?<![\w/@.=-]www\.)")
 _BRACKET = re.compile(r"[()\[\]{}]")
@@ -27,70 +27,81 @@ _SCHEME_AND_WWW = re.compile(r"^(https?://)?(www\.)?")
 
 
 def extract_urls(text: str) -> tuple[str, ...]:
-    """The distinct http(s) URLs in `text`, without the punctuation or Markdown around them."""
-    return _found(_SCHEME, text) if "://" in text else ()
+    """Find the distinct http(s) URLs in `text`, without the punctuation or Markdown around them."""
+    if "://" not in text:
+        return ()
+    return _urls_starting_at(_SCHEME, text)
 
 
 def extract_bare_urls(text: str) -> tuple[str, ...]:
-    """Those that start `www.` and have no scheme."""
-    return tuple(url for url in _found(_WWW, text) if "." in url[4:]) if "www." in text else ()
+    """Find the distinct URLs in `text` that start with `www.` and have no scheme."""
+    if "www." not in text:
+        return ()
+    return tuple(url for url in _urls_starting_at(_WWW, text) if "." in url[len("www.") :])
 
 
-def _found(start: re.Pattern[str], text: str) -> tuple[str, ...]:
-    """A run of URL characters may hold many URLs between its brackets, and is read only once."""
+def _urls_starting_at(start: re.Pattern[str], text: str) -> tuple[str, ...]:
+    """Find the distinct URLs that begin where `start` matches.
+
+    A run of URL characters may hold many URLs between its brackets, and is read only once.
+    """
     urls = []
     position = run_end = 0
     while match := start.search(text, position):
-        begin, position = match.start(match.lastindex or 0), match.end()
+        begin = match.start(match.lastindex or 0)  # a scheme's group lies before the `://` that matched
+        position = match.end()
         if position > run_end:
-            run_end = _REST.match(text, position).end()  # type: ignore[union-attr]
-            past = _balanced_brackets(text, position, run_end)
-        while (bracket := _BRACKET.search(text, position, run_end)) and bracket.start() in past:
-            position = past[bracket.start()]
+            run_end = _URL_CHARACTERS.match(text, position).end()  # type: ignore[union-attr]
+            balanced = _balanced_brackets(text, position, run_end)
+        # The URL ends at the first bracket that has no partner, or else with the run.
+        while (bracket := _BRACKET.search(text, position, run_end)) and bracket.start() in balanced:
+            position = balanced[bracket.start()]
         position = bracket.start() if bracket else run_end
-        url = text[begin:position]
         # `_` and `~` may end a real URL, so they go only where they also opened it.
         opener = text[max(begin - 1, 0) : begin]
-        url = url.rstrip(_TRAILING + (opener if opener in "_~" else ""))
+        trailing = _TRAILING + opener if opener in ("_", "~") else _TRAILING
+        url = text[begin:position].rstrip(trailing)
         if not url.endswith("://") and url.lower().startswith(("http://", "https://", "www.")):
             urls.append(url)
     return tuple(dict.fromkeys(urls))
 
 
 def _balanced_brackets(text: str, start: int, end: int) -> dict[int, int]:
-    """From the place of each bracket that is closed again, to the place after its closer."""
-    past: dict[int, int] = {}
+    """Map the place of each bracket that is closed again to the place after its closer."""
+    balanced: dict[int, int] = {}
     opened: list[int] = []
     for bracket in _BRACKET.finditer(text, start, end):
         if bracket[0] not in _CLOSERS:
             opened.append(bracket.start())
         elif opened and text[opened[-1]] == _CLOSERS[bracket[0]]:
-            past[opened.pop()] = bracket.end()
+            balanced[opened.pop()] = bracket.end()
         else:
             opened.clear()
-    return past
+    return balanced
 
 
 @lru_cache(maxsize=4096)
 def normalise(url: str) -> str:
-    """The spelling under which URLs are compared. Text that is no URL comes back as it is."""
+    """Give the spelling under which URLs are compared. Text that is no URL comes back as it is."""
     if _ALREADY_NORMAL.fullmatch(url):
         return url
     url = redact_urls(url.strip())
     try:
         parts = urlsplit(url if "://" in url else f"//{url}")
-        host, port = _ascii_host(parts.hostname or ""), parts.port
-        path, query = _one_encoding(parts.path).rstrip("/"), _one_encoding(parts.query)
+        host = _ascii_host(parts.hostname or "")
+        port = parts.port
+        path = _one_encoding(parts.path).rstrip("/")
+        query = f"?{_one_encoding(parts.query)}" if parts.query else ""
     except ValueError:
         return url
     scheme = f"{parts.scheme}://" if parts.scheme else ""
     if port is not None and port != _DEFAULT_PORTS.get(parts.scheme):
         host = f"{host}:{port}"
-    return f"{scheme}{host}{path}{'?' if query else ''}{query}"
+    return f"{scheme}{host}{path}{query}"
 
 
 def loosen(url: str) -> str:
-    """As `normalise`, and blind to `http`, `https` and `www.`, which the service rewrites."""
+    """Normalise a URL, and drop its `http`, `https` and `www.`, which the service rewrites."""
     return _SCHEME_AND_WWW.sub("", normalise(url))
 
 
@@ -103,6 +114,8 @@ def _ascii_host(host: str) -> str:
 
 
 def _one_encoding(text: str) -> str:
+    """Percent-encode `text` in one way, however it was encoded before."""
+
     def decode_unless_reserved(escape: re.Match[str]) -> str:
         character = unquote(escape[0])
         return character if character.isascii() and character not in _RESERVED else escape[0].upper()
@@ -111,7 +124,7 @@ def _one_encoding(text: str) -> str:
 
 
 def selects(pattern: str, url: str) -> bool:
-    """Whether `url` is the page that `pattern` names, or fits it. Only `*` is special."""
+    """Say whether `url` is the page that `pattern` names, or fits it. Only `*` is special."""
     if "*" not in pattern:
         return loosen(pattern) == loosen(url)
     spellings = (url, normalise(url), normalise(url) + "/")
@@ -120,11 +133,15 @@ def selects(pattern: str, url: str) -> bool:
 
 @lru_cache(maxsize=256)
 def _compile(pattern: str) -> re.Pattern[str]:
-    def translate(text: str) -> str:
-        # In `https://*.example.com` and `*.example.com/*` the first star must not reach into another host's path.
-        host = re.match(r"[^/]*//[^/]*\.[^/*]+(?=/|$)|[^/]*\.[^/*]+(?=/)", text)
-        end = host.end() if host else 0
-        scheme = "(?:https?://)?" if host and "//" not in host[0] else ""
-        return scheme + re.escape(text[:end]).replace(r"\*", "[^/?#]*") + re.escape(text[end:]).replace(r"\*", ".*")
+    """Compile a `*` pattern, so that it matches both as written and as normalised."""
+    return re.compile(f"{_as_regex(pattern)}|{_as_regex(normalise(pattern))}", re.DOTALL)
 
-    return re.compile(f"{translate(pattern)}|{translate(normalise(pattern))}", re.DOTALL)
+
+def _as_regex(pattern: str) -> str:
+    # In `https://*.example.com` and `*.example.com/*` the first star must not reach into another host's path.
+    host = re.match(r"[^/]*//[^/]*\.[^/*]+(?=/|$)|[^/]*\.[^/*]+(?=/)", pattern)
+    host_end = host.end() if host else 0
+    scheme_regex = "(?:https?://)?" if host and "//" not in host[0] else ""
+    host_regex = re.escape(pattern[:host_end]).replace(r"\*", "[^/?#]*")
+    rest_regex = re.escape(pattern[host_end:]).replace(r"\*", ".*")
+    return scheme_regex + host_regex + rest_regex
