@@ -9,8 +9,13 @@ from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.expectations.expectation import Expectation, error_code
 
+# The attributes in which clients keep the HTTP code, on an exception or on its response.
+_CODE_ATTRIBUTES = ("code", "status_code", "status")
+
 
 class ExpectApiError(Expectation):
+    """The check that a call was rejected with this code, and with this status and message if they are given."""
+
     def __init__(self, code: int, status: str | None = None, match: str | re.Pattern[str] | None = None) -> None:
         if not isinstance(status, str | None):
             raise ValueError(f"status must be a name such as 'INVALID_ARGUMENT', not {status!r}")
@@ -26,8 +31,9 @@ class ExpectApiError(Expectation):
         return self.code
 
     def asks_for(self, error: ApiError) -> bool:
+        """Say whether `error` is the error that the marker expects."""
         # A bad key is a 400 too, and must not pass for the rejection that a bare 400 is waiting for.
-        by_chance = (
+        matches_by_chance = (
             error.kind == "credential"
             and self.code == 400
             and self.match is None
@@ -36,14 +42,16 @@ class ExpectApiError(Expectation):
         return (
             error.code == self.code
             and error.kind != "unreadable"
-            and not by_chance
+            and not matches_by_chance
             and (self.status is None or self.status.upper() == (error.status or "").upper())
             and (self.match is None or self.match.search(error.message) is not None)
         )
 
     def verdict(self, calls: Sequence[Call]) -> str | None:
-        """Here an outage is the evidence, and each call counts for itself."""
-        return self.check([Turn([call]) for call in calls]) if calls else super().verdict(calls)
+        """Say what is wrong, or give None. For this check an outage is evidence, and each call counts for itself."""
+        if not calls:
+            return super().verdict(calls)
+        return self.check([Turn([call]) for call in calls])
 
     def check(self, turns: Sequence[Turn]) -> str | None:
         errors = [turn.error for turn in turns if turn.error]
@@ -52,16 +60,14 @@ class ExpectApiError(Expectation):
         return f"the error was {errors[0]}" if errors else "no call was rejected"
 
     def explains(self, exception: BaseException) -> bool:
-        """Whether `exception` is a client's report of this error, or an app's wrapping of one."""
+        """Say whether `exception` is a client's report of this error, or an app's wrapping of such a report."""
         if isinstance(exception, BaseExceptionGroup):
             return all(map(self.explains, exception.exceptions))
         carriers = (exception, getattr(exception, "response", None))
         if any(getattr(each, name, None) == self.code for each in carriers for name in _CODE_ATTRIBUTES):
             return True
         # A built-in exception that merely happened in a handler is a bug there, or a failed assertion.
-        own_class = type(exception).__module__ != "builtins"
-        inner = exception.__cause__ or (exception.__context__ if own_class else None)
+        is_built_in = type(exception).__module__ == "builtins"
+        context = None if is_built_in else exception.__context__
+        inner = exception.__cause__ or context
         return inner is not None and inner is not exception and self.explains(inner)
-
-
-_CODE_ATTRIBUTES = ("code", "status_code", "status")

@@ -1,4 +1,4 @@
-"""Likely causes of a failure. Hints only: the service and its docs are known to disagree."""
+"""The likely causes of a failure. They are only hints: the service and its docs are known to disagree."""
 
 from __future__ import annotations
 
@@ -15,34 +15,47 @@ _NO_CALL = (
     "the test made no model call over HTTP. A mocked client, a cached answer, the Live API's WebSocket and gRPC "
     "cannot be seen"
 )
-# The least that a failed fetch has been seen to cost.
+# The fewest tool tokens that a failed fetch has been seen to cost.
 _FAILED_FETCH_TOKENS = 110
-_DOMAINS = {
+_RULED_OUT_DOMAINS = {
     "localhost": ("localhost",),
     "a private network": ("local", "internal", "lan", "home.arpa"),
     "a tunnel": (
-        *("ngrok.io", "ngrok.app", "ngrok.dev", "ngrok-free.app", "ngrok-free.dev"),
-        *("pinggy.io", "pinggy.link", "trycloudflare.com", "loca.lt"),
+        "ngrok.io",
+        "ngrok.app",
+        "ngrok.dev",
+        "ngrok-free.app",
+        "ngrok-free.dev",
+        "pinggy.io",
+        "pinggy.link",
+        "trycloudflare.com",
+        "loca.lt",
     ),
     "YouTube": ("youtube.com", "youtu.be"),
     "Google Workspace": ("docs.google.com", "drive.google.com", "sheets.google.com", "slides.google.com"),
     "Cloud Storage": ("storage.googleapis.com", "storage.cloud.google.com"),
 }
-_MEDIA = (".aac", ".avi", ".flac", ".m4a", ".mkv", ".mov", ".mp3", ".mp4", ".mpeg", ".ogg", ".wav", ".webm")
+_MEDIA_SUFFIXES = (".aac", ".avi", ".flac", ".m4a", ".mkv", ".mov", ".mp3", ".mp4", ".mpeg", ".ogg", ".wav", ".webm")
 _SEARCH_REDIRECT = "/grounding-api-redirect/"
 
 
 def likely_causes(calls: Sequence[Call], unseen: Sequence[str] = ()) -> list[str]:
-    """`unseen` names the ways by which the test called a model, and which give no evidence."""
+    """Give the likely causes of a test's failure, each once.
+
+    `unseen` names the ways by which the test called a model, and which give no evidence.
+    """
     causes = [f"a call went to {way}, which gives this plugin no evidence" for way in unseen]
     if not calls:
         return causes or [_NO_CALL]
     if not any(call.tool_enabled for call in calls):
         causes.append("no request enabled the tool: add {'url_context': {}} (Claude: web_fetch) to its tools")
-    return list(dict.fromkeys(causes + [cause for turn in turns_of(calls) for cause in causes_of(turn)]))
+    for turn in turns_of(calls):
+        causes += causes_of(turn)
+    return list(dict.fromkeys(causes))
 
 
 def causes_of(turn: Turn) -> Iterator[str]:
+    """Give the likely causes of whatever went wrong in one turn."""
     call = turn.last
     if call.error:
         if call.error.code == 404 and (call.model or "").endswith("-latest") and call.api_version == "v1":
@@ -61,11 +74,12 @@ def causes_of(turn: Turn) -> Iterator[str]:
             advice = f"If that is the same page, add read_as={other!r} to expect_status or expect_cited"
             yield f"{pair.url} was {pair.status}, and {other} was read. {advice}"
         elif call.api != "claude" and pair.url and pair.status != Status.SUCCESS:
-            if why := ruled_out(pair.url):
-                yield f"the tool's docs rule out {why}: {pair.url}"
+            kind = ruled_out(pair.url)
+            if kind:
+                yield f"the tool's docs rule out {kind}: {pair.url}"
             elif pair.status == Status.ERROR:
                 yield "the service gives no reason. One that users report is a robots.txt that bars Google-Extended"
-    if is_undercounted(turn):
+    if _is_undercounted(turn):
         yield (
             f"{turn.tool_tokens} tool tokens are fewer than a failed fetch costs, "
             "so the count does not measure the page that was read"
@@ -74,7 +88,8 @@ def causes_of(turn: Turn) -> Iterator[str]:
         yield "Google Search cites its results by redirect links, which hide the pages' own URLs"
 
 
-def is_undercounted(turn: Turn) -> bool:
+def _is_undercounted(turn: Turn) -> bool:
+    """Say whether the turn read a page for fewer tool tokens than a failed fetch costs."""
     return bool(turn.read_urls) and turn.tool_tokens is not None and turn.tool_tokens < _FAILED_FETCH_TOKENS
 
 
@@ -96,7 +111,7 @@ def _why_not_reported(turn: Turn) -> str:
 
 
 def ruled_out(url: str) -> str | None:
-    """The kind of URL that `url` is, if the tool's docs say that it cannot be read."""
+    """Name the kind of URL that `url` is, if the tool's docs say that this kind cannot be read."""
     if "://" not in url:
         return "a URL with no scheme"
     try:
@@ -106,7 +121,7 @@ def ruled_out(url: str) -> str | None:
     host = parts.hostname or ""
     if parts.scheme == "gs":
         return "Cloud Storage"
-    for kind, domains in _DOMAINS.items():
+    for kind, domains in _RULED_OUT_DOMAINS.items():
         if any(f".{host}".endswith(f".{domain}") for domain in domains):
             return kind
     try:
@@ -115,4 +130,4 @@ def ruled_out(url: str) -> str | None:
         address = None
     if address is not None and not address.is_global:
         return "localhost" if address.is_loopback else "a private network"
-    return "audio and video" if parts.path.lower().endswith(_MEDIA) else None
+    return "audio and video" if parts.path.lower().endswith(_MEDIA_SUFFIXES) else None

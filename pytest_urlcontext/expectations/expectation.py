@@ -1,4 +1,4 @@
-"""What every check is, and the checks on its arguments."""
+"""The base of every check, and the validation of the markers' arguments."""
 
 from __future__ import annotations
 
@@ -13,56 +13,64 @@ from pytest_urlcontext.evidence.turn import Turn, turns_of
 
 
 class Expectation(ABC):
-    """The constructor takes the marker's arguments, and raises ValueError with the fix for a bad one."""
+    """The check behind one marker: it judges a test's calls.
+
+    The constructor takes the marker's arguments. For a bad argument it raises ValueError, with the fix.
+    """
 
     needs: ClassVar[Hides] = Hides.ANYTHING
     """What must not be hidden for a pass to count. A check that only looks for proof needs nothing."""
 
     @property
     def subject(self) -> Hashable:
-        """Two markers of one name set the same thing if their subjects are equal."""
+        """What the marker is about. Two markers of one name set the same thing if their subjects are equal."""
         return None
 
     def verdict(self, calls: Sequence[Call]) -> str | None:
-        """What is wrong, or None if the expectation holds. An outage is no evidence for anything."""
+        """Say what is wrong, or give None if the expectation holds. An outage is no evidence for anything."""
         turns = turns_of(call for call in calls if call.error is None or call.rejected)
         if not turns:
             return "no call gave a result" if calls else "no call seen"
-        return self.check(turns) or next(map(str, self.telling_gaps(turns)), None)
+        problem = self.check(turns)
+        if problem:
+            return problem
+        gap = next(self.telling_gaps(turns), None)
+        return None if gap is None else str(gap)
 
     @abstractmethod
     def check(self, turns: Sequence[Turn]) -> str | None:
-        """As `verdict`, on the evidence that is shown, given at least one turn and no outage."""
+        """Say what is wrong with the evidence that is shown, or give None. `turns` is not empty, and has no outage."""
 
     def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
-        """The gaps that could turn a pass into a failure."""
-        return (gap for turn in turns if self.needs for gap in turn.gaps if gap.hides & self.needs)
-
-
-def unlisted_tries(turns: Sequence[Turn]) -> list[Gap]:
-    """The gaps that matter to a check on the rows of URLs: those for which there is no row."""
-    return [gap for turn in turns for gap in turn.gaps if gap.unlisted != 0]
+        """Give the gaps that could turn a pass into a failure."""
+        if not self.needs:
+            return iter(())
+        return (gap for turn in turns for gap in turn.gaps if gap.hides & self.needs)
 
 
 def whole_number(name: str, value: object) -> int:
+    """Give back the argument called `name` if it is a whole number, 0 or more. Raises ValueError if not."""
     if isinstance(value, bool) or not isinstance(value, int) or value < 0:
         raise ValueError(f"{name} must be a whole number, 0 or more, not {value!r}")
     return value
 
 
 def share(name: str, value: object) -> float:
+    """Give back the argument called `name` if it is a number from 0 to 1. Raises ValueError if not."""
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
         raise ValueError(f"{name} must be a share from 0 to 1, such as 0.05 for 5%, not {value!r}")
     return value
 
 
 def error_code(value: object) -> int:
+    """Give back `value` if it is an HTTP error code. Raises ValueError if not."""
     if not isinstance(value, int) or not 400 <= value <= 599:
         raise ValueError(f"code must be an HTTP error code from 400 to 599, not {value!r}")
     return value
 
 
 def known_status(value: object) -> Status:
+    """Give the status that `value` names. Raises ValueError if it names no status that we know."""
     if not isinstance(value, str):  # the SDK's enum is a str too
         raise ValueError(f"a status is a name such as 'SUCCESS', one to an argument, not {value!r}")
     status = Status(value)
@@ -73,21 +81,25 @@ def known_status(value: object) -> Status:
 
 
 def url_or_pattern(name: str, value: object) -> str:
+    """Give back the argument called `name` if it is a string that is not blank. Raises ValueError if not."""
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"{name} must be a URL or a pattern such as 'https://example.com/*', not {value!r}")
     return value
 
 
 def optional_url(name: str, value: object) -> str | None:
+    """Validate an argument as `url_or_pattern` does, but allow None."""
     return None if value is None else url_or_pattern(name, value)
 
 
 def nearest(value: object, choices: Sequence[str]) -> str:
-    """A sentence with the nearest right spelling, if there is one."""
+    """Give a sentence, to append to a message, that suggests the choice nearest to `value`. Give "" if none is near."""
     from difflib import get_close_matches
 
-    return "".join(f" Did you mean {each!r}?" for each in get_close_matches(str(value), choices, n=1))
+    matches = get_close_matches(str(value), choices, n=1)
+    return f" Did you mean {matches[0]!r}?" if matches else ""
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 URL" or "2 URLs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,7 +10,7 @@ from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.pairing import Pair, select
 from pytest_urlcontext.evidence.read_as import substitutes
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn, untried_mentions
+from pytest_urlcontext.evidence.turn import Turn, unlisted_tries, untried_mentions
 from pytest_urlcontext.evidence.urls import loosen, normalise, selects
 from pytest_urlcontext.expectations.expectation import (
     Expectation,
@@ -18,13 +18,16 @@ from pytest_urlcontext.expectations.expectation import (
     known_status,
     optional_url,
     share,
-    unlisted_tries,
     url_or_pattern,
     whole_number,
 )
 
+_CITATIONS_SHOWN = 3
+
 
 class ExpectStatus(Expectation):
+    """The check that every requested or reported URL, or every URL that `url` selects, has one of the statuses."""
+
     def __init__(
         self, *statuses: str, url: str | None = None, min_rate: float = 1.0, read_as: str | None = None
     ) -> None:
@@ -39,42 +42,48 @@ class ExpectStatus(Expectation):
 
     @property
     def subject(self) -> Hashable:
-        return self.url and normalise(self.url)
+        return normalise(self.url) if self.url else None
 
     def check(self, turns: Sequence[Turn]) -> str | None:
         pairs = self._rows(turns)
         if not pairs:
             return f"no requested or reported URL fits {self.url}" if self.url else "no URL was requested or reported"
-        others = Counter(pair.status for pair in pairs if pair.status not in self.statuses)
-        held = len(pairs) - others.total()
-        if held / len(pairs) >= self.min_rate:
+        other_statuses = Counter(pair.status for pair in pairs if pair.status not in self.statuses)
+        passing = len(pairs) - other_statuses.total()
+        if passing / len(pairs) >= self.min_rate:
             return None
-        rest = ", ".join(f"{count} {status}" for status, count in sorted(others.items()))
-        needed = f"; {self.min_rate * 100:g}% must be" if self.min_rate < 1 else ""
-        return f"{' or '.join(self.statuses)} for {held} of {counted(len(pairs), 'URL')} ({rest}){needed}"
+        others = ", ".join(f"{count} {status}" for status, count in sorted(other_statuses.items()))
+        message = f"{' or '.join(self.statuses)} for {passing} of {counted(len(pairs), 'URL')} ({others})"
+        if self.min_rate < 1:
+            message += f"; {self.min_rate * 100:g}% must be"
+        return message
 
     def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
-        """The check must still hold if each try that is not shown went the wrong way."""
-        if not (gaps := unlisted_tries(turns)):
+        """Give the gaps for tries that are not shown, if the check would fail had each try gone the wrong way."""
+        gaps = unlisted_tries(turns)
+        if not gaps:
             return
         pairs = self._rows(turns)
-        held = [pair for pair in pairs if pair.status in self.statuses]
+        passing = sum(pair.status in self.statuses for pair in pairs)
         unseen = sum(math.inf if gap.unlisted is None else gap.unlisted for gap in gaps)
         # An unseen try may have read a URL that is shown as failed. Otherwise it is one more URL.
-        overturned = 0 if Status.SUCCESS in self.statuses else min(unseen, len(held))
+        overturned = 0 if Status.SUCCESS in self.statuses else min(unseen, passing)
         names_one_url = self.url is not None and "*" not in self.url
-        more = 0 if names_one_url else unseen - overturned
-        if (len(held) - overturned) / (len(pairs) + more) < self.min_rate:
+        more_urls = 0 if names_one_url else unseen - overturned
+        if (passing - overturned) / (len(pairs) + more_urls) < self.min_rate:
             yield from gaps
 
     def _rows(self, turns: Sequence[Turn]) -> list[Pair]:
+        """Give the rows that the marker judges. With `url`, a URL that was only mentioned counts as `NOT_REPORTED`."""
         pairs = [pair for turn in turns for pair in self._with_substitutes(turn)]
         if self.url is None:
             return pairs
         mentioned = untried_mentions([call for turn in turns for call in turn.calls])
-        return select([*pairs, *(Pair(url, None, Status.NOT_REPORTED) for url in mentioned)], self.url)
+        pairs += [Pair(url, None, Status.NOT_REPORTED) for url in mentioned]
+        return select(pairs, self.url)
 
     def _with_substitutes(self, turn: Turn) -> Sequence[Pair]:
+        """Give the turn's rows, with each substitute that `read_as` accepts merged into its requested URL's row."""
         if self.read_as is None:
             return turn.pairs
         found = substitutes(turn, self.read_as, first=self.url)
@@ -83,6 +92,8 @@ class ExpectStatus(Expectation):
 
 
 class ExpectRetrieved(Expectation):
+    """The check that exactly, or at least, so many distinct URLs were `SUCCESS`."""
+
     needs = Hides.SUCCESSES
 
     def __init__(self, count: int | None = None, at_least: int | None = None) -> None:
@@ -95,17 +106,23 @@ class ExpectRetrieved(Expectation):
 
     def check(self, turns: Sequence[Turn]) -> str | None:
         read = len({url for turn in turns for url in turn.read_urls})
-        if read < self.at_least or self.count not in (None, read):
+        misses_the_count = self.count is not None and read != self.count
+        if read < self.at_least or misses_the_count:
             return f"{counted(read, 'distinct URL')} had the status SUCCESS"
         if not any(call.tool_enabled or call.retrievals for turn in turns for call in turn.calls):
             return "no call enabled the tool"
         return None
 
     def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
-        return super().telling_gaps(() if self.count is None else turns)
+        """Give the gaps that may hide a success, if the count is exact. No hidden success can break a minimum."""
+        if self.count is None:
+            return iter(())
+        return super().telling_gaps(turns)
 
 
 class ExpectOnlyUrls(Expectation):
+    """The check that the model tried at least one URL, and no URL outside the patterns."""
+
     needs = Hides.URLS
 
     def __init__(self, *patterns: str) -> None:
@@ -114,17 +131,24 @@ class ExpectOnlyUrls(Expectation):
         self.patterns = [url_or_pattern("each argument", pattern) for pattern in patterns]
 
     def check(self, turns: Sequence[Turn]) -> str | None:
+        # Each try is a list of its URL's spellings, as requested and then as reported.
         tried = [pair.names for turn in turns for pair in turn.pairs if pair.url and pair.status != Status.NOT_REPORTED]
         tried += [[url] for turn in turns for url in turn.attempted_urls]
-        outside = {
-            names[-1] for names in tried if not any(selects(pattern, url) for pattern in self.patterns for url in names)
-        }
+        outside = {spellings[-1] for spellings in tried if not self._allows(spellings)}
         if outside:
             return f"the model also tried {', '.join(sorted(outside))}"
-        return None if tried else str(next(self.telling_gaps(turns), "no URL was reported"))
+        if tried:
+            return None
+        gap = next(self.telling_gaps(turns), None)
+        return "no URL was reported" if gap is None else str(gap)
+
+    def _allows(self, spellings: Sequence[str]) -> bool:
+        return any(selects(pattern, url) for pattern in self.patterns for url in spellings)
 
 
 class ExpectCited(Expectation):
+    """The check that the answer's citations include a URL."""
+
     needs = Hides.NOTHING
 
     def __init__(self, url: str, read_as: str | None = None) -> None:
@@ -136,22 +160,24 @@ class ExpectCited(Expectation):
         return normalise(self.url)
 
     def check(self, turns: Sequence[Turn]) -> str | None:
-        cited = list(dict.fromkeys(url for turn in turns for call in turn.calls for url in call.citations))
+        calls = [call for turn in turns for call in turn.calls]
+        cited = list(dict.fromkeys(url for call in calls for url in call.citations))
         if any(selects(self.url, url) for url in cited):
             return None
         if self.read_as and self._cited_in_place(turns, cited, self.read_as):
             return None
         if not cited:
             return "the answer has no citations"
-        more = f" and {len(cited) - 3} more" if cited[3:] else ""
-        return f"the answer cites {', '.join(cited[:3])}{more}"
+        message = f"the answer cites {', '.join(cited[:_CITATIONS_SHOWN])}"
+        if len(cited) > _CITATIONS_SHOWN:
+            message += f" and {len(cited) - _CITATIONS_SHOWN} more"
+        return message
 
     def _cited_in_place(self, turns: Sequence[Turn], cited: list[str], read_as: str) -> bool:
-        """Whether a page was read and cited in place of one that `url` selects."""
-        found = (each for turn in turns for each in substitutes(turn, read_as, first=self.url).items())
-        read = [
-            theirs.reported or ""
-            for ours, theirs in found
-            if select([ours], self.url) and theirs.status == Status.SUCCESS
-        ]
-        return not set(map(loosen, read)).isdisjoint(map(loosen, cited))
+        """Say whether a page was read and cited in place of a requested URL that the marker's `url` selects."""
+        read_in_place = set()
+        for turn in turns:
+            for requested, substitute in substitutes(turn, read_as, first=self.url).items():
+                if select([requested], self.url) and substitute.status == Status.SUCCESS:
+                    read_in_place.add(loosen(substitute.reported or ""))
+        return any(loosen(url) in read_in_place for url in cited)

@@ -6,33 +6,41 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.evidence.gaps import Gap
-from pytest_urlcontext.evidence.turn import Turn, by_request
+from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.turn import Turn, by_request, unlisted_tries
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.expectations.expectation import Expectation, share, unlisted_tries
+from pytest_urlcontext.expectations.expectation import Expectation, share
 from pytest_urlcontext.expectations.tokens import UNKNOWN_TOOL_TOKENS, tool_token_counts, within
 
 
 class ExpectStable(Expectation):
+    """The check that identical requests gave the same statuses, and tool tokens within `rel` of each other."""
+
     def __init__(self, rel: float = 0.01) -> None:
         self.rel = share("rel", rel)
 
     def check(self, turns: Sequence[Turn]) -> str | None:
-        repeated = [group for group in by_request(turns) if len(group) > 1]
+        repeated = _repeated_requests(turns)
         if not repeated:
             return "no request was made twice; url_context.sample() repeats one"
-        repeated = [group for group in repeated if any(turn.pairs for turn in group)]
-        if not repeated:
+        with_urls = [samples for samples in repeated if any(turn.pairs for turn in samples)]
+        if not with_urls:
             return "the repeated requests named no URL"
-        return next(filter(None, map(self._disagreement, repeated)), None)
+        for samples in with_urls:
+            disagreement = self._disagreement(samples)
+            if disagreement:
+                return disagreement
+        return None
 
     def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
-        return iter(unlisted_tries([turn for group in by_request(turns) if len(group) > 1 for turn in group]))
+        repeated_turns = [turn for samples in _repeated_requests(turns) for turn in samples]
+        return iter(unlisted_tries(repeated_turns))
 
     def _disagreement(self, samples: list[Turn]) -> str | None:
+        """Say why the samples of one request do not show that it is stable, or give None if they do."""
         if not any(turn.retrievals for turn in samples):
             return "no sample reports a retrieval"
-        outcomes = [{(pair.url and normalise(pair.url), pair.status) for pair in turn.pairs} for turn in samples]
-        seen = Counter(row for outcome in outcomes for row in outcome)
+        seen = Counter(outcome for turn in samples for outcome in _outcomes(turn))
         varying = sorted(
             f"{url or 'an unnamed URL'} was {status} in {count} of {len(samples)}"
             for (url, status), count in seen.items()
@@ -46,3 +54,13 @@ class ExpectStable(Expectation):
         if within(max(counts), min(counts), self.rel):
             return None
         return f"tool tokens ran from {min(counts):,} to {max(counts):,}, more than {self.rel * 100:g}% apart"
+
+
+def _repeated_requests(turns: Sequence[Turn]) -> list[list[Turn]]:
+    """Give the samples of each request that was made more than once."""
+    return [samples for samples in by_request(turns) if len(samples) > 1]
+
+
+def _outcomes(turn: Turn) -> set[tuple[str | None, Status]]:
+    """Give each normalised URL of the turn with its status."""
+    return {(None if pair.url is None else normalise(pair.url), pair.status) for pair in turn.pairs}

@@ -1,4 +1,4 @@
-"""Checks on token counts. None passes on an unknown count."""
+"""Checks on token counts. No check passes on an unknown count."""
 
 from __future__ import annotations
 
@@ -15,25 +15,28 @@ UNKNOWN_TOOL_TOKENS = "the tool tokens are unknown: a call reports no count for 
 
 
 def tool_token_counts(turns: Sequence[Turn]) -> list[int] | None:
-    """Each turn's count, or None if any is unknown."""
+    """Give each turn's tool tokens, or None if any count is unknown."""
     counts = [count for turn in turns if (count := turn.tool_tokens) is not None]
     return counts if len(counts) == len(turns) else None
 
 
 def _why_unknown(turns: Sequence[Turn]) -> str:
+    """Say why the tool tokens are unknown, with advice where the API is the cause."""
     calls = [call for turn in turns if turn.tool_tokens is None for call in turn.calls]
-    hiding = [gap for turn in turns for gap in turn.gaps if gap.hides & Hides.TOOL_TOKENS]
-    reason = f"the tool tokens are unknown: {hiding[0]}" if hiding else UNKNOWN_TOOL_TOKENS
+    gaps = [gap for turn in turns for gap in turn.gaps if gap.hides & Hides.TOOL_TOKENS]
+    reason = f"the tool tokens are unknown: {gaps[0]}" if gaps else UNKNOWN_TOOL_TOKENS
     if any(call.api == "claude" for call in calls):
-        return f"{reason} (Claude never {'counts them' if hiding else 'does'}; use max_total_tokens)"
+        return f"{reason} (Claude never {'counts them' if gaps else 'does'}; use max_total_tokens)"
     if any(call.api == "litellm" and isinstance(call.raw, list) and not call.usage.total_tokens for call in calls):
         return f"{reason} (a stream from LiteLLM needs stream_options={{'include_usage': True}})"
     return reason
 
 
 class _ToolTokenLimit(Expectation):
+    """An inclusive limit on tool tokens: for the whole test, for each call, or for a call's mean over its URLs."""
+
     needs = Hides.TOOL_TOKENS
-    _SIDE: Literal["over", "under"]
+    _FAILING_SIDE: Literal["over", "under"]
 
     def __init__(self, n: int, per: Per = "test") -> None:
         self.n = whole_number("n", n)
@@ -51,7 +54,7 @@ class _ToolTokenLimit(Expectation):
             return _why_unknown(turns)
         values: Sequence[float] = [sum(counts)]
         if self.per == "call":
-            values = [count for turn in turns for count in _of_each_call(turn)]
+            values = [count for turn in turns for count in _tool_tokens_by_call(turn)]
         elif self.per == "url":
             spent = [(count, turn) for count, turn in zip(counts, turns, strict=True) if count or turn.read_urls]
             if any(_has_no_mean(turn) for _, turn in spent):
@@ -59,23 +62,33 @@ class _ToolTokenLimit(Expectation):
             values = [count / len(turn.read_urls) for count, turn in spent if turn.read_urls]
             if not values:
                 return "no URL had the status SUCCESS, so there is no mean"
-        worst = max(values) if self._SIDE == "over" else min(values)
-        excess = worst - self.n if self._SIDE == "over" else self.n - worst
+        if self._FAILING_SIDE == "over":
+            worst = max(values)
+            excess = worst - self.n
+        else:
+            worst = min(values)
+            excess = self.n - worst
         if excess <= 0:
             return None
         unit = {"test": "", "call": " in one call", "url": " a URL"}[self.per]
-        return f"{_figure(worst)} tool tokens{unit}, {_figure(excess)} {self._SIDE}"
+        return f"{_figure(worst)} tool tokens{unit}, {_figure(excess)} {self._FAILING_SIDE}"
 
 
 class MaxToolTokens(_ToolTokenLimit):
-    _SIDE = "over"
+    """The check that at most `n` tool tokens were spent."""
+
+    _FAILING_SIDE = "over"
 
 
 class MinToolTokens(_ToolTokenLimit):
-    _SIDE = "under"
+    """The check that at least `n` tool tokens were spent."""
+
+    _FAILING_SIDE = "under"
 
 
 class ExpectToolTokens(Expectation):
+    """The check that the sum of the tool tokens is within `rel` of `n`."""
+
     needs = Hides.TOOL_TOKENS
 
     def __init__(self, n: int, rel: float = 0.05) -> None:
@@ -92,6 +105,8 @@ class ExpectToolTokens(Expectation):
 
 
 class MaxTotalTokens(Expectation):
+    """The check that the calls' total tokens add up to at most `n`."""
+
     needs = Hides.TOTAL_TOKENS
 
     def __init__(self, n: int) -> None:
@@ -105,20 +120,28 @@ class MaxTotalTokens(Expectation):
 
 
 def within(value: int, reference: int, rel: float) -> bool:
+    """Say whether `value` differs from `reference` by at most the share `rel`."""
+    if reference == 0:
+        return value == 0
     # Dividing keeps the bound inclusive: 0.29 * 100 is a hair under 29.
-    return abs(value - reference) / reference <= rel if reference else not value
+    return abs(value - reference) / reference <= rel
 
 
-def _of_each_call(turn: Turn) -> list[int]:
-    """A step that only deals with a function is no call of the tool."""
+def _tool_tokens_by_call(turn: Turn) -> list[int]:
+    """Give each call's tool tokens, or one 0 if no call spent any.
+
+    A step that only deals with a function is no call of the tool, and is left out.
+    """
     return [call.usage.tool_tokens for call in turn.calls if call.usage.tool_tokens] or [0]
 
 
 def _has_no_mean(turn: Turn) -> bool:
+    """Say whether it is unknown how many URLs the turn read, and so what each cost."""
     if any(gap.hides & Hides.SUCCESSES for gap in turn.gaps):
         return True
     return not turn.read_urls and any(pair.status == Status.NOT_REPORTED for pair in turn.pairs)
 
 
 def _figure(value: float) -> str:
+    """Write a number with up to two decimals."""
     return f"{value:,.2f}".rstrip("0").removesuffix(".")
