@@ -13,6 +13,8 @@ from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.evidence.urls import normalise
 
 Amounts = list[int | None]
+_AmountsOf = Callable[[Turn], Iterable[tuple[Hashable, int | None]]]
+"""A function that gives a turn's amounts, each with its subject: the page or pages that the amount is about."""
 
 
 class _Measure(NamedTuple):
@@ -33,69 +35,105 @@ def compare_amounts(
 ) -> Iterator[Change]:
     """Compare the amounts of turns that read the same pages. `respelt` maps the new side's URLs to the old side's."""
 
-    def pages(turn: Turn) -> frozenset[str]:
+    def pages_read(turn: Turn) -> frozenset[str]:
         return frozenset(respelt.get(url, url) for url in turn.read_urls)
 
-    def asked(turn: Turn) -> frozenset[str]:
-        return pages(turn).intersection(respelt.get(url, url) for url in map(normalise, turn.requested_urls))
+    def tool_tokens(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
+        yield pages_read(turn), turn.tool_tokens
 
-    def sizes(turn: Turn) -> Iterator[tuple[str, int | None]]:
-        for each in turn.retrievals:
-            if each.url and each.status == Status.SUCCESS:
-                yield respelt.get(normalise(each.url), normalise(each.url)), each.chars
+    def page_sizes(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
+        for retrieval in turn.retrievals:
+            if retrieval.url and retrieval.status == Status.SUCCESS:
+                url = normalise(retrieval.url)
+                yield respelt.get(url, url), retrieval.chars
 
-    old, new = ([turn for turn in side if turn.read_urls] for side in (old, new))
-    for _, was, now in _on_both_sides(old, new, lambda turn: [(pages(turn), turn.tool_tokens)]):
-        yield from _moved(_TOOL_TOKENS, was, now, tolerance, across_models)
-    for url, was, now in _on_both_sides(old, new, sizes):
-        for change in _moved(_PAGE_SIZE, was, now, tolerance, across_models):
+    def read_depth(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
+        read = pages_read(turn)
+        requested = {respelt.get(url, url) for url in map(normalise, turn.requested_urls)}
+        requested_and_read = read & requested
+        yield requested_and_read or read, turn.read_depth
+
+    old = [turn for turn in old if turn.read_urls]
+    new = [turn for turn in new if turn.read_urls]
+    for _, before, after in _on_both_sides(old, new, tool_tokens):
+        yield from _classify_move(_TOOL_TOKENS, before, after, tolerance, across_models)
+    for url, before, after in _on_both_sides(old, new, page_sizes):
+        for change in _classify_move(_PAGE_SIZE, before, after, tolerance, across_models):
             yield change.model_copy(update={"url": str(url)})
-    for _, was, now in _on_both_sides(old, new, lambda turn: [(asked(turn) or pages(turn), turn.read_depth)]):
-        yield from _depths(sorted(each or 0 for each in was), sorted(each or 0 for each in now))
+    for _, before, after in _on_both_sides(old, new, read_depth):
+        yield from _classify_depths(before, after)
 
 
 def _on_both_sides(
-    old: Sequence[Turn], new: Sequence[Turn], measure: Callable[[Turn], Iterable[tuple[Hashable, int | None]]]
+    old: Sequence[Turn], new: Sequence[Turn], amounts_of: _AmountsOf
 ) -> list[tuple[Hashable, Amounts, Amounts]]:
-    found: dict[Hashable, tuple[Amounts, Amounts]] = defaultdict(lambda: ([], []))
-    for side, turns in enumerate((old, new)):
-        for subject, amount in (each for turn in turns for each in measure(turn)):
-            found[subject][side].append(amount)
-    return [(subject, was, now) for subject, (was, now) in found.items() if was and now]
+    """Give each subject that both sides measured, with its old amounts and its new amounts."""
+    before = _by_subject(old, amounts_of)
+    after = _by_subject(new, amounts_of)
+    return [(subject, before[subject], after[subject]) for subject in before if subject in after]
 
 
-def _moved(
+def _by_subject(turns: Sequence[Turn], amounts_of: _AmountsOf) -> dict[Hashable, Amounts]:
+    amounts: dict[Hashable, Amounts] = defaultdict(list)
+    for turn in turns:
+        for subject, amount in amounts_of(turn):
+            amounts[subject].append(amount)
+    return amounts
+
+
+def _classify_move(
     measure: _Measure, before: Amounts, after: Amounts, tolerance: float, across_models: bool
 ) -> Iterator[Change]:
-    """Class a move. Another model counts in its own way, so across models no move is a regression."""
-    unit, name, noise = measure
+    """Give the change, if any, from the old amounts to the new.
 
-    def moved(was: float, now: float) -> bool:
-        return abs(now - was) > noise and (not was or abs(now - was) / was > tolerance)
+    Another model counts in its own way, so across models no move is a regression.
+    """
 
-    was, now = (sorted(amount for amount in side if amount is not None) for side in (before, after))
-    if was and not now and across_models:
-        yield Change(kind="change", detail=f"{unit} {_spread(was)} -> unknown")
-    elif was and not now:
-        yield Change(kind="inconclusive", detail=f"only the old side has {name}")
-    if not (was and now):
+    def moved(start: float, end: float) -> bool:
+        distance = abs(end - start)
+        return distance > measure.noise and (start == 0 or distance / start > tolerance)
+
+    was = sorted(amount for amount in before if amount is not None)
+    now = sorted(amount for amount in after if amount is not None)
+    if not was:
         return
+    if not now:
+        if across_models:
+            yield Change(kind="change", detail=f"{measure.unit} {_spread(was)} -> unknown")
+        else:
+            yield Change(kind="inconclusive", detail=f"only the old side has {measure.name}")
+        return
+
     scattered = moved(was[0], was[-1]) or moved(now[0], now[-1])
-    apart = moved(was[-1], now[0]) if now[0] > was[-1] else now[-1] < was[0] and moved(was[0], now[-1])
-    if scattered and not apart:
-        yield Change(kind="unstable", detail=f"{unit} {_spread(was)} -> {_spread(now)}")
+    all_higher = now[0] > was[-1] and moved(was[-1], now[0])
+    all_lower = now[-1] < was[0] and moved(was[0], now[-1])
+    detail = f"{measure.unit} {_spread(was)} -> {_spread(now)}"
+    if scattered and not (all_higher or all_lower):
+        yield Change(kind="unstable", detail=detail)
     elif moved(median(was), median(now)):
-        share = f" ({median(now) / median(was) - 1:+.0%})" if median(was) else ""
-        kind: ChangeClass = "change" if across_models else "regression"
-        yield Change(kind=kind, detail=f"{unit} {_spread(was)} -> {_spread(now)}{share}")
+        if median(was):
+            detail += f" ({median(now) / median(was) - 1:+.0%})"
+        yield Change(kind="change" if across_models else "regression", detail=detail)
 
 
-def _depths(was: list[int], now: list[int]) -> Iterator[Change]:
-    """A read that gave no canary has the depth 0."""
-    if len({*was, *now}) > 1:
-        kind: ChangeClass = "regression" if now[-1] < was[0] else "change" if now[0] > was[-1] else "unstable"
-        yield Change(kind=kind, detail=f"read depth {_spread(was)} -> {_spread(now)}")
+def _classify_depths(before: Amounts, after: Amounts) -> Iterator[Change]:
+    """Give the change, if any, from the old read depths to the new. A read that gave no canary has the depth 0."""
+    was = sorted(depth or 0 for depth in before)
+    now = sorted(depth or 0 for depth in after)
+    if len({*was, *now}) == 1:
+        return
+    kind: ChangeClass
+    if now[-1] < was[0]:
+        kind = "regression"
+    elif now[0] > was[-1]:
+        kind = "change"
+    else:
+        kind = "unstable"
+    yield Change(kind=kind, detail=f"read depth {_spread(was)} -> {_spread(now)}")
 
 
 def _spread(amounts: list[int]) -> str:
-    return f"{amounts[0]:,}" + (f" to {amounts[-1]:,}" if amounts[0] != amounts[-1] else "")
+    """Write sorted amounts as one figure, or as a range if they differ."""
+    if amounts[0] == amounts[-1]:
+        return f"{amounts[0]:,}"
+    return f"{amounts[0]:,} to {amounts[-1]:,}"

@@ -7,27 +7,29 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 from pytest_urlcontext.compare.models import compare_versions, is_across_models
-from pytest_urlcontext.compare.samples import compare_samples
+from pytest_urlcontext.compare.samples import compare_samples, first_outage
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change
 from pytest_urlcontext.evidence.turn import Turn, by_request, turns_of
 from pytest_urlcontext.evidence.urls import normalise
 
 Samples = list[Turn]
+"""The turns of one run that began with the same request."""
 
-# A prompt may be reworded, and a later turn quotes the model's own wording, so each clue is weaker than the last.
-_CLUES: tuple[Callable[[Samples], Sequence[Hashable]], ...] = (
+# Each of these functions gives a request's clues. An old and a new request that share a clue are paired.
+# A prompt may be reworded, and a later turn quotes the model's own wording, so each kind is weaker than the last.
+_KINDS_OF_CLUE: tuple[Callable[[Samples], Sequence[Hashable]], ...] = (
     lambda samples: [(samples[0].first.intended_model, samples[0].first.request_digest)],
     lambda samples: [samples[0].first.request_digest],
-    lambda samples: [(samples[0].first.intended_model, _steady(samples[0]))],
-    lambda samples: [_steady(samples[0])],
+    lambda samples: [(samples[0].first.intended_model, _steady_digest(samples[0]))],
+    lambda samples: [_steady_digest(samples[0])],
     lambda samples: [(samples[0].first.tool_enabled, frozenset(map(normalise, samples[0].requested_urls)))],
     lambda samples: [normalise(pair.url) for turn in samples for pair in turn.pairs if pair.url],
 )
 
 
 class Pairing(NamedTuple):
-    """The requests of two runs, each with its samples: those that both made, and those that only one did."""
+    """The requests of two runs, each with its samples: the requests that both runs made, and that only one made."""
 
     both: list[tuple[Samples, Samples]]
     only_old: list[Samples]
@@ -35,61 +37,73 @@ class Pairing(NamedTuple):
 
 
 def pair_calls(old: Sequence[Call], new: Sequence[Call]) -> Pairing:
-    before = dict(enumerate(by_request(turns_of(old))))
-    after = dict(enumerate(by_request(turns_of(new))))
+    """Pair the requests of a test's old run with the requests of its new run, by the strongest clue that they share."""
+    unpaired_old = dict(enumerate(by_request(turns_of(old))))
+    unpaired_new = dict(enumerate(by_request(turns_of(new))))
     both = []
-    for clues in _CLUES:
-        waiting: dict[Hashable, deque[int]] = defaultdict(deque)
-        for place, samples in before.items():
-            for clue in clues(samples):
-                waiting[clue].append(place)
-        for place, samples in list(after.items()):
-            match = _take(waiting, clues(samples), before)
+    for clues_of in _KINDS_OF_CLUE:
+        old_places_by_clue: dict[Hashable, deque[int]] = defaultdict(deque)
+        for place, samples in unpaired_old.items():
+            for clue in clues_of(samples):
+                old_places_by_clue[clue].append(place)
+        for place, samples in list(unpaired_new.items()):
+            match = _take_match(old_places_by_clue, clues_of(samples), unpaired_old)
             if match is not None:
-                both.append((match, after.pop(place)))
-    return Pairing(both, list(before.values()), list(after.values()))
+                del unpaired_new[place]
+                both.append((match, samples))
+    return Pairing(both, list(unpaired_old.values()), list(unpaired_new.values()))
 
 
 def compare_calls(
     old: Sequence[Call], new: Sequence[Call], tolerance: float, side_by_side: bool = False
 ) -> list[Change]:
-    """Class the differences. Where the models are also shown `side_by_side`, that their versions differ is no news."""
+    """Classify the differences between the calls of a test's two runs.
+
+    Where the models are also shown `side_by_side`, it is no news that their versions differ.
+    """
     pairing = pair_calls(old, new)
     changes: list[Change] = []
     for before, after in pairing.both:
         changes += compare_samples(before, after, tolerance)
         if not (side_by_side and is_across_models(before, after)):
             changes += compare_versions(before, after)
-    for samples in filter(_matter, pairing.only_old):
-        changes.append(Change(kind="inconclusive", detail=f"only the old side has {_named(samples)}"))
-    for samples in filter(_matter, pairing.only_new):
-        outage = next((turn.error for turn in samples if turn.inconclusive), None)
-        changes.append(
-            Change(kind="inconclusive", detail=f"outage on the new side: {outage}")
-            if outage
-            else Change(kind="change", detail=f"only the new side has {_named(samples)}")
-        )
+    for samples in filter(_has_urls_or_an_error, pairing.only_old):
+        changes.append(Change(kind="inconclusive", detail=f"only the old side has {_describe(samples)}"))
+    for samples in filter(_has_urls_or_an_error, pairing.only_new):
+        outage = first_outage(samples)
+        if outage:
+            changes.append(Change(kind="inconclusive", detail=f"outage on the new side: {outage}"))
+        else:
+            changes.append(Change(kind="change", detail=f"only the new side has {_describe(samples)}"))
     return list(dict.fromkeys(changes))
 
 
-def _steady(turn: Turn) -> str:
+def _steady_digest(turn: Turn) -> str:
     return turn.first.steady_digest or turn.first.request_digest
 
 
-def _take(
-    waiting: dict[Hashable, deque[int]], clues: Sequence[Hashable], unpaired: dict[int, Samples]
+def _take_match(
+    places_by_clue: dict[Hashable, deque[int]], clues: Sequence[Hashable], unpaired: dict[int, Samples]
 ) -> Samples | None:
+    """Take out of `unpaired` the first request that has one of the clues, and give its samples."""
     for clue in clues:
-        while waiting[clue]:
-            if (samples := unpaired.pop(waiting[clue].popleft(), None)) is not None:
-                return samples
+        places = places_by_clue[clue]
+        while places:
+            place = places.popleft()
+            if place in unpaired:  # another of its clues may have paired it already
+                return unpaired.pop(place)
     return None
 
 
-def _matter(samples: Samples) -> bool:
+def _has_urls_or_an_error(samples: Samples) -> bool:
     return any(turn.pairs or turn.error for turn in samples)
 
 
-def _named(samples: Samples) -> str:
+def _describe(samples: Samples) -> str:
+    """Name a request in a message, by its first URL."""
     urls = [pair.url for pair in samples[0].pairs if pair.url]
-    return f"a call for {urls[0]}" + (f" and {len(urls) - 1} more" if urls[1:] else "") if urls else "a call"
+    if not urls:
+        return "a call"
+    if len(urls) == 1:
+        return f"a call for {urls[0]}"
+    return f"a call for {urls[0]} and {len(urls) - 1} more"

@@ -1,4 +1,4 @@
-"""Telling when two sides asked different models, and whether the new one really answered."""
+"""Telling when two sides asked different models, and whether the new model really answered."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from pytest_urlcontext.evidence.turn import Turn
 
 def is_across_models(old: Sequence[Turn], new: Sequence[Turn]) -> bool:
     """Say whether the two sides' samples of a request were asked of different models."""
-    before, after = old[0].first, new[0].first
+    before = old[0].first
+    after = new[0].first
     if after.in_place_of and after.model:
         return not same_model(after.in_place_of, after.model)
     if before.model is None or after.model is None or same_model(before.model, after.model):
@@ -22,10 +23,14 @@ def is_across_models(old: Sequence[Turn], new: Sequence[Turn]) -> bool:
 
 
 def why_not_answered(old: Sequence[Turn], new: Sequence[Turn]) -> str | None:
-    """Say why the new side shows nothing about its model, if it asked another model than the old side and does not."""
+    """Say why the model that the new side asked did not really answer.
+
+    Give None if it did answer, or if both sides asked the same model.
+    """
     if not is_across_models(old, new):
         return None
-    for call in (turn.last for turn in new):
+    for turn in new:
+        call = turn.last
         if call.rejected and call.error and call.error.is_an_unknown_model:
             return f"the model {call.model} is unknown or retired"
         if call.error is None and call.served_by_another and call.model_version in _versions(old):
@@ -34,7 +39,9 @@ def why_not_answered(old: Sequence[Turn], new: Sequence[Turn]) -> str | None:
 
 
 def compare_versions(old: Sequence[Turn], new: Sequence[Turn]) -> Iterator[Change]:
-    was, now = _versions(old), _versions(new)
+    """Give a change if the two sides were served by different model versions."""
+    was = _versions(old)
+    now = _versions(new)
     if was and now and was != now:
         yield Change(kind="change", detail=f"served by {', '.join(was)} -> {', '.join(now)}")
 

@@ -7,11 +7,12 @@ from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.compare.amounts import compare_amounts
 from pytest_urlcontext.compare.models import is_across_models, why_not_answered
+from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.pairing import same_pages
 from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, ChangeClass
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn
+from pytest_urlcontext.evidence.turn import Turn, unlisted_tries
 from pytest_urlcontext.evidence.urls import normalise
 
 _READ_AS = ", read as "
@@ -19,25 +20,36 @@ _ACCEPTED = "accepted"
 
 
 def compare_samples(old: Sequence[Turn], new: Sequence[Turn], tolerance: float) -> Iterator[Change]:
+    """Give the changes between two sides' samples of one request: in outages, rejections, statuses and amounts."""
     for name, side in (("old", old), ("new", new)):
-        if outage := next((turn.error for turn in side if turn.inconclusive), None):
+        outage = first_outage(side)
+        if outage:
             yield Change(kind="inconclusive", detail=f"outage on the {name} side: {outage}")
-    old, new = ([turn for turn in side if not turn.inconclusive] for side in (old, new))
+
+    old = [turn for turn in old if not turn.inconclusive]
+    new = [turn for turn in new if not turn.inconclusive]
     if not (old and new):
         return
     not_answered = why_not_answered(old, new)
     if not_answered:
         yield Change(kind="inconclusive", detail=not_answered)
         return
-    yield from _classified(list(map(_acceptance, old)), list(map(_acceptance, new)), _ACCEPTED, None)
-    old, new = ([turn for turn in side if turn.error is None] for side in (old, new))
+    yield from _classify(list(map(_acceptance, old)), list(map(_acceptance, new)), good=_ACCEPTED, url=None)
+
+    old = [turn for turn in old if turn.error is None]
+    new = [turn for turn in new if turn.error is None]
     if not (old and new):
         return
     # The service may spell a URL of the model's choosing differently from one day to the next.
     respelt = same_pages(_urls(new), _urls(old))
-    yield from _statuses(old, new, respelt)
-    yield from _gaps(old, new)
+    yield from _compare_statuses(old, new, respelt)
+    yield from _compare_gaps(old, new)
     yield from compare_amounts(old, new, respelt, tolerance, is_across_models(old, new))
+
+
+def first_outage(turns: Sequence[Turn]) -> ApiError | None:
+    """Give the error of the first inconclusive turn, or None if no turn is inconclusive."""
+    return next((turn.error for turn in turns if turn.inconclusive), None)
 
 
 def _acceptance(turn: Turn) -> str:
@@ -48,61 +60,99 @@ def _urls(turns: Sequence[Turn]) -> list[str]:
     return [pair.url for turn in turns for pair in turn.pairs if pair.url]
 
 
-def _classified(old: list[str], new: list[str], good: str, url: str | None) -> Iterator[Change]:
-    was, now = set(old), set(new)
+def _classify(old: list[str], new: list[str], good: str, url: str | None) -> Iterator[Change]:
+    """Give the change, if any, between two sides' outcomes, one for each sample. To lose `good` is a regression."""
+    if len({*old, *new}) == 1:
+        return
     kind: ChangeClass
-    if was & now:
-        if len(was | now) == 1:
-            return
+    if set(old) & set(new):
         kind = "unstable"
+    elif good in old:
+        kind = "regression"
     else:
-        kind = "regression" if good in was else "change"
+        kind = "change"
     yield Change(kind=kind, url=url, detail=f"{_tally(old, good)} -> {_tally(new, good)}")
 
 
 def _tally(outcomes: list[str], good: str) -> str:
-    counts = Counter(outcomes)
+    """Write how often each outcome came, with `good` first."""
     if len(outcomes) == 1:
         return outcomes[0]
+    counts = Counter(outcomes)
     ordered = sorted(counts, key=lambda outcome: (outcome != good, outcome))
     return ", ".join(f"{outcome} in {counts[outcome]} of {len(outcomes)}" for outcome in ordered)
 
 
-def _statuses(old: Sequence[Turn], new: Sequence[Turn], respelt: dict[str, str]) -> Iterator[Change]:
-    def key(url: str | None) -> str:
-        return respelt.get(normalise(url or ""), normalise(url or ""))
+class _Pages:
+    """The pages that either side names. A page is a normalised URL, as the old side spells it."""
 
-    def outcomes(turn: Turn) -> dict[str, str]:
-        """A page that was read in place of a requested one is shown with it, and has no row of its own."""
+    def __init__(self, turns: Sequence[Turn], respelt: dict[str, str]) -> None:
+        self._respelt = respelt
+        self.urls = {self.page_of(url): url for url in _urls(turns)}
+        """The URL to show for each page."""
+        self._with_own_row: set[str] = set()
+        for turn in turns:
+            substitutes = pages_read_instead(turn).values()
+            self._with_own_row.update(self.page_of(pair.url) for pair in turn.pairs if pair not in substitutes)
+
+    def page_of(self, url: str | None) -> str:
+        normalised = normalise(url or "")
+        return self._respelt.get(normalised, normalised)
+
+    def outcomes(self, turn: Turn) -> dict[str, str]:
+        """Give the outcome of each page of one turn.
+
+        A page that was read in place of a requested URL is shown with that URL, and has no row of its own,
+        unless some turn gives it one.
+        """
         substitutes = {
-            ours: theirs for ours, theirs in pages_read_instead(turn).items() if key(theirs.url) not in own_rows
+            requested: substitute
+            for requested, substitute in pages_read_instead(turn).items()
+            if self.page_of(substitute.url) not in self._with_own_row
         }
-        rows = {key(p.url): str(p.status) for p in turn.pairs if p.url and p not in substitutes.values()}
-        for ours, theirs in substitutes.items():
-            rows[key(ours.url)] = f"{ours.status}{_READ_AS}{spelling[key(theirs.url)]}"
-        return rows
+        rows = [pair for pair in turn.pairs if pair.url and pair not in substitutes.values()]
+        outcomes = {self.page_of(pair.url): str(pair.status) for pair in rows}
+        for requested, substitute in substitutes.items():
+            other_url = self.urls[self.page_of(substitute.url)]
+            outcomes[self.page_of(requested.url)] = f"{requested.status}{_READ_AS}{other_url}"
+        return outcomes
 
-    spelling = {key(url): url for url in [*_urls(old), *_urls(new)]}
-    own_rows = {key(p.url) for turn in [*old, *new] for p in turn.pairs if p not in pages_read_instead(turn).values()}
-    before, after = (list(map(outcomes, side)) for side in (old, new))
-    asked_before, asked_now = (set(map(key, side[0].requested_urls)) for side in (old, new))
-    read_instead = {key(url) for turn in new for url in turn.read_urls} - asked_now - set(map(key, _urls(old)))
-    for page, url in spelling.items():
-        was, now = ([row.get(page, Status.NOT_REPORTED) for row in side] for side in (before, after))
-        in_old, in_new = (any(page in row for row in side) for side in (before, after))
+
+def _compare_statuses(old: Sequence[Turn], new: Sequence[Turn], respelt: dict[str, str]) -> Iterator[Change]:
+    """Give the change, if any, in the status of each page."""
+    pages = _Pages([*old, *new], respelt)
+    old_outcomes = [pages.outcomes(turn) for turn in old]
+    new_outcomes = [pages.outcomes(turn) for turn in new]
+    old_requested = set(map(pages.page_of, old[0].requested_urls))
+    new_requested = set(map(pages.page_of, new[0].requested_urls))
+    new_read = {pages.page_of(url) for turn in new for url in turn.read_urls}
+    newly_chosen = new_read - new_requested - set(map(pages.page_of, _urls(old)))
+    for page, url in pages.urls.items():
+        was = [outcomes.get(page, Status.NOT_REPORTED) for outcomes in old_outcomes]
+        now = [outcomes.get(page, Status.NOT_REPORTED) for outcomes in new_outcomes]
+        in_old = any(page in outcomes for outcomes in old_outcomes)
+        in_new = any(page in outcomes for outcomes in new_outcomes)
         if in_new and not in_old:
             yield Change(kind="change", url=url, detail=f"a new URL: {_tally(now, Status.SUCCESS)}")
-        elif not in_new and page in asked_before - asked_now:
+        elif not in_new and page in old_requested - new_requested:
             yield Change(kind="inconclusive", url=url, detail="only the old side asks for this URL")
-        elif in_old and not in_new and read_instead:
+        elif in_old and not in_new and newly_chosen:
             yield Change(kind="change", url=url, detail="the model chose other URLs")
         else:
-            # Where the old side had the page only under another URL, to lose that is a regression too.
-            read_as = [outcome for outcome in was if _READ_AS in outcome and Status.SUCCESS not in [*was, *now]]
-            yield from _classified(was, now, read_as[0] if read_as else Status.SUCCESS, url)
+            yield from _classify(was, now, _good_outcome(was, now), url)
 
 
-def _gaps(old: Sequence[Turn], new: Sequence[Turn]) -> Iterator[Change]:
-    was, now = ([gap for turn in side for gap in turn.gaps if gap.unlisted != 0] for side in (old, new))
-    if now and not was:
-        yield Change(kind="inconclusive", detail=f"the new side's evidence is partial: {now[0]}")
+def _good_outcome(was: list[str], now: list[str]) -> str:
+    """Give the outcome of a page that it is a regression to lose, which is nearly always `SUCCESS`."""
+    if Status.SUCCESS in was or Status.SUCCESS in now:
+        return Status.SUCCESS
+    # Where the old side had the page only under another URL, to lose that is a regression too.
+    return next((outcome for outcome in was if _READ_AS in outcome), Status.SUCCESS)
+
+
+def _compare_gaps(old: Sequence[Turn], new: Sequence[Turn]) -> Iterator[Change]:
+    """Give an inconclusive change if only the new side has tries that it does not show."""
+    old_gaps = unlisted_tries(old)
+    new_gaps = unlisted_tries(new)
+    if new_gaps and not old_gaps:
+        yield Change(kind="inconclusive", detail=f"the new side's evidence is partial: {new_gaps[0]}")
