@@ -29,21 +29,35 @@ if TYPE_CHECKING:
     from pytest_urlcontext.stub.script import UrlContextStub as UrlContextStub
 else:
     # pytest imports this module in every run, so each name is loaded when it is first asked for.
-    _HOMES = {
-        "client.url_context": "UrlContext",
-        "evidence.call": "ApiError Call Claim Retrieval Usage",
-        "evidence.status": "Status",
-        "plugin.decorators": "expect_api_error expect_cited expect_honest_report expect_only_urls "
-        "expect_retrieved expect_stable expect_status expect_tool_tokens max_tool_tokens max_total_tokens "
-        "min_tool_tokens expect_content max_page_age min_read_depth urlcontext",
-        "stub.script": "UrlContextStub",
+    _NAMES_BY_MODULE = {
+        "client.url_context": ["UrlContext"],
+        "evidence.call": ["ApiError", "Call", "Claim", "Retrieval", "Usage"],
+        "evidence.status": ["Status"],
+        "plugin.decorators": [
+            "expect_api_error",
+            "expect_cited",
+            "expect_content",
+            "expect_honest_report",
+            "expect_only_urls",
+            "expect_retrieved",
+            "expect_stable",
+            "expect_status",
+            "expect_tool_tokens",
+            "max_page_age",
+            "max_tool_tokens",
+            "max_total_tokens",
+            "min_read_depth",
+            "min_tool_tokens",
+            "urlcontext",
+        ],
+        "stub.script": ["UrlContextStub"],
     }
-    __all__ = sorted(name for names in _HOMES.values() for name in names.split())
+    __all__ = sorted(name for names in _NAMES_BY_MODULE.values() for name in names)
 
     def __getattr__(name: str) -> object:
-        for home, names in _HOMES.items():
-            if name in names.split():
-                return getattr(import_module(f"{__name__}.{home}"), name)
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:

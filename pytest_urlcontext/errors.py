@@ -2,4 +2,4 @@
 
 
 class InputError(Exception):
-    """Bad input: exit code 2. The message names the path and the cause."""
+    """Bad input, which stops a command with exit code 2. The message names the path and the cause."""
