@@ -1,1 +1,1 @@
-"""The model APIs: which requests are theirs, and a reader for the requests and responses of each."""
+"""The model APIs: telling which API a request is for, and reading each API's requests and responses."""

@@ -1,10 +1,9 @@
-"""Claude's Messages API, for its web fetch tool."""
+"""Reading Claude's Messages API, for its web fetch tool."""
 
 from __future__ import annotations
 
 import datetime
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 from pydantic import NonNegativeInt
@@ -17,6 +16,7 @@ from pytest_urlcontext.wire.http.events import UnreadableError
 from pytest_urlcontext.wire.http.json_values import objects, parse_json, string
 
 _STATUSES = {"web_fetch_result": Status.SUCCESS, "web_fetch_tool_result_error": Status.ERROR}
+# The types of iteration that the top-level token counts leave out.
 _COUNTED_APART = ("compaction", "advisor_message")
 
 Json = dict[str, Any]
@@ -35,7 +35,7 @@ class _Block(Shape):
     tool_use_id: str = ""
     text: str = ""
     citations: Any = None
-    """A list on a text, and a setting on a document."""
+    """A list of citations in a text block, but a setting in a document block."""
     input: Any = None
     content: Any = None
 
@@ -99,13 +99,15 @@ class _Event(Shape):
 
 
 def read_request(body: Json) -> Conversation:
-    given = objects(body.get("messages"))
-    paused = given[-1].get("content") if given and given[-1].get("role") == "assistant" else None
-    return Conversation(
-        tool_enabled=bool(_fetch_tools(body)),
-        messages=[Message("system", text_of(body.get("system"))), *(m for each in given for m in _messages(each))],
-        continues=_last_server_step(objects(paused)),
-    )
+    """Read what the body of a Messages request says to the model."""
+    entries = objects(body.get("messages"))
+    messages = [Message("system", text_of(body.get("system")))]
+    for entry in entries:
+        messages += _messages(entry)
+    continues = None
+    if entries and entries[-1].get("role") == "assistant":
+        continues = _last_server_step(objects(entries[-1].get("content")))
+    return Conversation(tool_enabled=bool(_fetch_tools(body)), messages=messages, continues=continues)
 
 
 def _fetch_tools(body: Json) -> list[Json]:
@@ -113,77 +115,99 @@ def _fetch_tools(body: Json) -> list[Json]:
 
 
 def _last_server_step(blocks: list[Json]) -> str | None:
-    """A paused turn is continued by sending it back, so this ties the two requests together."""
-    steps = (string(block, "id" if block.get("type") == "server_tool_use" else "tool_use_id") for block in blocks[::-1])
-    return next(filter(None, steps), None)
+    """Give the id of the last use of a server tool, from the block of the use or of its result.
+
+    A paused turn is continued by sending it back, so this id ties the two requests together.
+    """
+    for block in reversed(blocks):
+        id_field = "id" if block.get("type") == "server_tool_use" else "tool_use_id"
+        use_id = string(block, id_field)
+        if use_id:
+            return use_id
+    return None
 
 
-def _of_type(kind: str, content: Any) -> list[Json]:
+def _blocks_of_type(kind: str, content: Any) -> list[Json]:
     return [block for block in objects(content) if block.get("type") == kind]
 
 
-def _messages(given: Json) -> Iterator[Message]:
-    role, content = given.get("role"), given.get("content")
+def _messages(entry: Json) -> Iterator[Message]:
+    """Read one entry of a request's `messages`, which may hold both a function's result and the user's text."""
+    role = entry.get("role")
+    content = entry.get("content")
     if role == "assistant":
-        yield Message("model", functions=tuple(str(use.get("id")) for use in _of_type("tool_use", content)))
+        yield Message("model", functions=tuple(str(use.get("id")) for use in _blocks_of_type("tool_use", content)))
         return
-    if results := _of_type("tool_result", content):
+    results = _blocks_of_type("tool_result", content)
+    if results:
         yield Message("result")
-    if (text := text_of(content)) or not results:
+    text = text_of(content)
+    if text or not results:
         yield Message("system" if role == "system" else "user", text)
 
 
 def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
+    """Read a Messages response. A result or a citation in it may refer to a block in the body of its `request`."""
     message = _assembled(events) if streamed else _Message.model_validate(events[0])
-    earlier = [block for each in objects(request.get("messages")) for block in objects(each.get("content"))]
-    blocks = earlier + list(map(dict, message.content))
-    urls = {str(use.get("id")): string(use.get("input"), "url") for use in _of_type("server_tool_use", blocks)}
+    earlier_blocks = [block for entry in objects(request.get("messages")) for block in objects(entry.get("content"))]
+    blocks = earlier_blocks + list(map(dict, message.content))
+    uses = _blocks_of_type("server_tool_use", blocks)
+    urls_by_use = {str(use.get("id")): string(use.get("input"), "url") for use in uses}
     answer = Answer(model_version=message.model, finish_reason=message.stop_reason, usage=_usage(message.usage))
     if streamed and not any(event.get("type") == "message_stop" for event in events):
         answer.cut_short = "the stream was cut short: it ended before message_stop"
     for block in message.content:
         if block.type == "text":
             answer.text += block.text
-            citations = map(_Citation.model_validate, objects(block.citations))
-            answer.citations += filter(None, (_cited_url(each, blocks) for each in citations))
+            cited_urls = [_cited_url(_Citation.model_validate(each), blocks) for each in objects(block.citations)]
+            answer.citations += [url for url in cited_urls if url]
         elif block.type == "tool_use":
             answer.functions += (block.id,)
-        elif block.type == "server_tool_use":
-            if block.name == "web_fetch":
-                answer.attempted_urls += filter(None, [urls[block.id]])
-            elif block.name == "web_search":
-                answer.search_queries += filter(None, [string(block.input, "query")])
+        elif block.type == "server_tool_use" and block.name == "web_fetch":
+            url = urls_by_use[block.id]
+            if url:
+                answer.attempted_urls.append(url)
+        elif block.type == "server_tool_use" and block.name == "web_search":
+            query = string(block.input, "query")
+            if query:
+                answer.search_queries.append(query)
         elif block.type == "web_fetch_tool_result":
-            answer.retrievals.append(_retrieval(_Fetched.model_validate(block.content), urls.get(block.tool_use_id)))
+            fetched = _Fetched.model_validate(block.content)
+            answer.retrievals.append(_retrieval(fetched, urls_by_use.get(block.tool_use_id)))
     if message.stop_reason == "pause_turn":
         answer.continuation = _last_server_step(blocks)
     answer.hidden_fetches = _hidden_fetches(message, answer, request)
     return answer
 
 
-def _retrieval(fetched: _Fetched, handed_over: str | None) -> Retrieval:
+def _retrieval(fetched: _Fetched, attempted_url: str | None) -> Retrieval:
     source = fetched.content.source
     text = source.data if source.type == "text" else None  # a PDF comes as base64
+    default_status = Status.ERROR if fetched.error_code else Status.UNSPECIFIED
     retrieval = Retrieval(
-        url=fetched.url or handed_over,
-        status=_STATUSES.get(fetched.type, Status.ERROR if fetched.error_code else Status.UNSPECIFIED),
+        url=fetched.url or attempted_url,
+        status=_STATUSES.get(fetched.type, default_status),
         error_code=fetched.error_code,
         text=text,
         chars=None if text is None else len(text),
-        retrieved_at=_moment(fetched.retrieved_at),
+        retrieved_at=_parsed_time(fetched.retrieved_at),
     )
-    return in_answer_to([handed_over] if handed_over else [], retrieval)
+    return in_answer_to([attempted_url], retrieval) if attempted_url else retrieval
 
 
-def _moment(text: str | None) -> datetime.datetime | None:
-    with suppress(ValueError):
+def _parsed_time(text: str | None) -> datetime.datetime | None:
+    try:
         moment = datetime.datetime.fromisoformat(text or "")
-        return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
-    return None
+    except ValueError:
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
 
 
 def _hidden_fetches(message: _Message, answer: Answer, request: Json) -> int | None:
-    """With `response_inclusion: excluded`, a fetch made from code leaves no block, and only the usage counts it."""
+    """Count the fetches that the response does not show. None if there may be some, and the usage has no count.
+
+    With `response_inclusion: excluded`, a fetch made from code leaves no block, and only the usage counts it.
+    """
     counted = message.usage.server_tool_use.web_fetch_requests
     hiding = any(tool.get("response_inclusion") == "excluded" for tool in _fetch_tools(request))
     if hiding and any("code_execution" in block.name + block.type for block in message.content):
@@ -192,10 +216,12 @@ def _hidden_fetches(message: _Message, answer: Answer, request: Json) -> int | N
         return None if counted is None else max(counted - successes, 0)
     uses = {block.id for block in message.content if block.name == "web_fetch" and string(block.input, "url")}
     results = [block.tool_use_id for block in message.content if block.type == "web_fetch_tool_result"]
-    return max((counted or 0) - len(results) - len(uses.difference(results)), 0)
+    shown = len(results) + len(uses.difference(results))
+    return max((counted or 0) - shown, 0)
 
 
 def _assembled(events: list[Json]) -> _Message:
+    """Put a stream's events together into a message, as far as the stream got."""
     parsed = [_Event.model_validate(event) for event in events]
     message = next((event.message for event in parsed if event.message), None)
     if message is None:
@@ -205,15 +231,16 @@ def _assembled(events: list[Json]) -> _Message:
     for event in parsed:
         if event.content_block:
             blocks[event.index] = event.content_block
-        elif event.type == "content_block_delta" and (block := blocks.get(event.index)):
+        elif event.type == "content_block_delta" and event.index in blocks:
+            block = blocks[event.index]
             block.text += event.delta.text
             if event.delta.citation:
                 block.citations = [*objects(block.citations), event.delta.citation]
             partial_inputs[event.index] = partial_inputs.get(event.index, "") + event.delta.partial_json
         elif event.type == "message_delta":
             message.stop_reason = event.delta.stop_reason
-            given = {name: getattr(event.usage, name) for name in event.usage.model_fields_set}
-            message.usage = message.usage.model_copy(update=given)
+            new_counts = {name: getattr(event.usage, name) for name in event.usage.model_fields_set}
+            message.usage = message.usage.model_copy(update=new_counts)
     for index, text in partial_inputs.items():
         blocks[index].input = parse_json(text) or blocks[index].input
     message.content += blocks.values()
@@ -221,19 +248,25 @@ def _assembled(events: list[Json]) -> _Message:
 
 
 def _cited_url(citation: _Citation, blocks: list[Json]) -> str | None:
-    """A fetched page is cited as a document, which only its title or place ties to a URL."""
+    """Give the URL that a citation refers to, or None if that cannot be told.
+
+    A fetched page is cited as a document, which only its title or place ties to a URL.
+    """
     if citation.url:
         return citation.url
     documents = list(_documents(blocks))
-    titled = {url for title, url in documents if title == citation.document_title}
-    if citation.document_title and len(titled) == 1:
-        return titled.pop()
+    urls_with_the_title = {url for title, url in documents if title == citation.document_title}
+    if citation.document_title and len(urls_with_the_title) == 1:
+        return urls_with_the_title.pop()
     index = citation.document_index
-    return documents[index][1] if index is not None and 0 <= index < len(documents) else None
+    if index is None or not 0 <= index < len(documents):
+        return None
+    _, url = documents[index]
+    return url
 
 
 def _documents(blocks: list[Json]) -> Iterator[tuple[str | None, str | None]]:
-    """The title and URL of each. One that the app gave has no URL."""
+    """Give the title and URL of each document in `blocks`. A document that the app gave has no URL."""
     for block in blocks:
         if block.get("type") == "document":
             yield string(block, "title"), None
@@ -246,12 +279,17 @@ def _documents(blocks: list[Json]) -> Iterator[tuple[str | None, str | None]]:
 def _usage(usage: _Usage) -> Usage:
     if usage.input_tokens is None or usage.output_tokens is None:
         return Usage(prompt_tokens=usage.input_tokens, output_tokens=usage.output_tokens)
-    # The top-level counts leave some iterations out, and the list need not have them all.
-    apart = [usage, *(each for each in usage.iterations if each.type in _COUNTED_APART)]
-    prompt, output = max(_summed(apart), _summed(list(usage.iterations)), key=sum)
+    # The top-level counts leave some iterations out, and the list need not have every iteration: the larger sum counts.
+    left_out = [each for each in usage.iterations if each.type in _COUNTED_APART]
+    from_the_top_level = _prompt_and_output([usage, *left_out])
+    from_the_list = _prompt_and_output(list(usage.iterations))
+    prompt, output = max(from_the_top_level, from_the_list, key=sum)
     return Usage(prompt_tokens=prompt, output_tokens=output, total_tokens=prompt + output)
 
 
-def _summed(counts: list[_Tokens]) -> tuple[int, int]:
+def _prompt_and_output(counts: list[_Tokens]) -> tuple[int, int]:
+    """Add up the prompt tokens, cached or not, and the output tokens."""
     cached = sum(each.cache_creation_input_tokens + each.cache_read_input_tokens for each in counts)
-    return cached + sum(each.input_tokens or 0 for each in counts), sum(each.output_tokens or 0 for each in counts)
+    uncached = sum(each.input_tokens or 0 for each in counts)
+    output = sum(each.output_tokens or 0 for each in counts)
+    return cached + uncached, output

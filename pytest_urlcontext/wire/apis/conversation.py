@@ -11,15 +11,18 @@ from pytest_urlcontext.evidence.urls import extract_bare_urls, extract_urls
 
 
 class Message(NamedTuple):
-    """`result` is a function's. `functions` are the names, ids and signatures of the functions that the model called."""
+    """One message of a request. The role `result` is for the result of a function that the app ran."""
 
     role: Literal["system", "user", "model", "result"]
     text: str = ""
     functions: tuple[str, ...] = ()
+    """The names, ids and signatures of the functions that the model called."""
 
 
 @dataclass
 class Conversation:
+    """What one request says: its messages, whether it enables the URL tool, and what it builds on."""
+
     tool_enabled: bool
     messages: list[Message] = field(default_factory=list)
     continues: str | None = None
@@ -27,64 +30,76 @@ class Conversation:
     follows: str | None = None
     """The id of the response whose history the service keeps."""
     cache: str | None = None
+    """The name of the cached content that this request uses."""
 
     @cached_property
-    def _start(self) -> int:
+    def _turn_start(self) -> int:
         """Where the messages since the model's last answer begin. A call of a function is no answer."""
-        start, spoke, calls_a_function = 0, False, False
+        start = 0
+        model_spoke = False
+        called_a_function = False
         for place, message in enumerate(self.messages):
             if message.role == "model":
-                spoke, calls_a_function = True, calls_a_function or bool(message.functions)
+                model_spoke = True
+                if message.functions:
+                    called_a_function = True
             elif message.role != "system":
-                if spoke and message.role == "user" and not calls_a_function:
+                if message.role == "user" and model_spoke and not called_a_function:
                     start = place
-                spoke = calls_a_function = False
+                model_spoke = False
+                called_a_function = False
         return start
 
     @cached_property
     def prompts(self) -> list[str]:
         """The user's messages since the model's last answer."""
-        return [message.text for message in self.messages[self._start :] if message.role == "user"]
+        return [message.text for message in self.messages[self._turn_start :] if message.role == "user"]
 
     @cached_property
     def urls(self) -> tuple[str, ...]:
-        return _urls(self.prompts)
+        """The URLs in the prompts."""
+        return _urls_in(self.prompts)
 
     @cached_property
     def other_urls(self) -> tuple[str, ...]:
+        """The request's other URLs: in the system instruction, in turns already answered, or with no scheme."""
         texts = [message.text for message in self.messages if message.role in ("system", "user")]
-        bare = [url for text in texts for url in extract_bare_urls(_printable(text))]
-        found = [*_urls(texts), *bare] if len(texts) > len(self.prompts) else bare
+        found = [url for text in texts for url in extract_bare_urls(_printable(text))]
+        if len(texts) > len(self.prompts):  # the prompts alone need no second search
+            found = [*_urls_in(texts), *found]
         return tuple(url for url in dict.fromkeys(found) if url not in self.urls)
 
     @cached_property
-    def _latest(self) -> list[Message]:
-        """What is new since the model last spoke."""
+    def _latest_messages(self) -> list[Message]:
+        """The messages since the model last spoke, whether to answer or to call a function."""
         last = max((place for place, message in enumerate(self.messages) if message.role == "model"), default=-1)
         return self.messages[last + 1 :]
 
     @property
     def hands_back_a_result(self) -> bool:
-        return any(message.role == "result" for message in self._latest)
+        """Whether a function's result has come since the model last spoke."""
+        return any(message.role == "result" for message in self._latest_messages)
 
     @property
     def has_the_model_go_on(self) -> bool:
-        """Whether it ends in the model's own words, which the model is to continue."""
-        return bool(self.messages) and not self._latest
+        """Whether the conversation ends in the model's own words, which the model is to continue."""
+        return bool(self.messages) and not self._latest_messages
 
     @property
     def latest_urls(self) -> tuple[str, ...]:
-        return _urls(message.text for message in self._latest if message.role == "user")
+        """The URLs that the user has given since the model last spoke."""
+        return _urls_in(message.text for message in self._latest_messages if message.role == "user")
 
     @property
     def functions(self) -> set[str]:
-        return {each for message in self.messages[self._start :] for each in message.functions}
+        """The functions that the model has called since its last answer, identified as in `Message.functions`."""
+        return {each for message in self.messages[self._turn_start :] for each in message.functions}
 
 
-def _urls(texts: Iterable[str]) -> tuple[str, ...]:
+def _urls_in(texts: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(url for text in texts for url in extract_urls(_printable(text))))
 
 
 def _printable(text: str) -> str:
-    """Half of a surrogate pair could not be printed or saved."""
+    """Replace any half of a surrogate pair, which could not be printed or saved."""
     return text if text.isascii() else text.encode(errors="replace").decode()

@@ -1,4 +1,4 @@
-"""Which requests are model API traffic."""
+"""Telling which requests are model API traffic, and which API and model each is for."""
 
 from __future__ import annotations
 
@@ -16,24 +16,27 @@ from pytest_urlcontext.wire.http.messages import Request, Response, header
 _SDK = "google-genai-sdk"
 SDK_HEADER = {"x-goog-api-client": [_SDK]}
 
-_GEMINI = re.compile(
+_GEMINI_PATH = re.compile(
     r".*/(?:models|tunedModels|endpoints)/(?P<model>.+):"
     r"(?P<verb>generateContent|streamGenerateContent|countTokens|computeTokens|embedContent|batchEmbedContents)"
 )
 _API_HOST = re.compile(
     r"generativelanguage\.googleapis\.com|([\w-]+-)?aiplatform(\.[\w-]+)*\.googleapis\.com|api\.anthropic\.com"
 )
-_RESOURCE = re.compile(
+_RESOURCE_PATH = re.compile(
     r".*/v1\w*/(projects/[^/]+/locations/[^/]+/)?(publishers/[^/]+/)?"
     r"((files|cachedContents|interactions|models)(/[^/]+(/content)?)?|(fileSearchStores|batches|messages/batches)(/.+)?)"
 )
-_OF_A_MODEL_CLIENT = ("anthropic-version", "x-goog-api-key", "x-goog-upload-command")
+_MODEL_CLIENT_HEADERS = ("anthropic-version", "x-goog-api-key", "x-goog-upload-command")
 _UP_TO_RESOURCE = re.compile(r"^.*?/v\d\w*/(projects/[^/]+/locations/[^/]+/)?")
 
 
 @dataclass(frozen=True)
 class Endpoint:
-    """`api` is None for traffic that is recorded but is no call, such as counting tokens."""
+    """What a model request is addressed to: an API, a model, and a verb such as `generateContent`.
+
+    `api` is None for traffic that is recorded but is no call, such as counting tokens.
+    """
 
     api: Api | None
     model: str | None
@@ -41,37 +44,50 @@ class Endpoint:
 
 
 class _Address(NamedTuple):
+    """What a request's URL tells, without its body."""
+
     path: str
     query: str
     on_api_host: bool
     endpoint: Endpoint | None
-    """Where the URL alone tells."""
+    """None unless the URL alone names the endpoint."""
 
 
 @lru_cache(maxsize=256)
 def _address(url: str) -> _Address:
     parts = urlsplit(url)
-    path, endpoint = unquote(parts.path), None
-    if match := _GEMINI.fullmatch(path):
-        # The same verb answers in another format without `alt=sse`.
-        verb = match["verb"] + ("?alt=sse" if "alt=sse" in parts.query else "")
-        endpoint = Endpoint("generate_content" if "enerateContent" in verb else None, match["model"], verb)
-    return _Address(path, parts.query, _API_HOST.fullmatch(parts.hostname or "") is not None, endpoint)
+    path = unquote(parts.path)
+    on_api_host = _API_HOST.fullmatch(parts.hostname or "") is not None
+    return _Address(path, parts.query, on_api_host, _gemini_endpoint(path, parts.query))
+
+
+def _gemini_endpoint(path: str, query: str) -> Endpoint | None:
+    match = _GEMINI_PATH.fullmatch(path)
+    if match is None:
+        return None
+    verb = match["verb"]
+    api: Api | None = "generate_content" if verb in ("generateContent", "streamGenerateContent") else None
+    if "alt=sse" in query:  # the same verb answers in another format without it
+        verb += "?alt=sse"
+    return Endpoint(api, match["model"], verb)
 
 
 def may_be_model_traffic(url: str) -> bool:
-    """A first look that needs no body, so that other requests' streams are left unread."""
+    """Say, from its URL alone, whether a request could be model traffic.
+
+    This first look needs no body, so that other requests' streams are left unread.
+    """
     path, _, on_api_host, endpoint = _address(url)
     return bool(
         endpoint
         or on_api_host
         or path.endswith(("/interactions", "/v1/messages", "/v1/messages/count_tokens", "/chat/completions"))
-        or _RESOURCE.fullmatch(path)
+        or _RESOURCE_PATH.fullmatch(path)
     )
 
 
 def endpoint_of(request: Request) -> Endpoint | None:
-    """None for other traffic, such as an app's own `/interactions` route."""
+    """Give the endpoint of a model request. None for other traffic, such as an app's own `/interactions` route."""
     path, query, on_api_host, endpoint = _address(request.url)
     if endpoint:
         return endpoint
@@ -86,22 +102,28 @@ def endpoint_of(request: Request) -> Endpoint | None:
             return Endpoint("litellm", model, "chat/completions")
         if path.endswith("/v1/messages/count_tokens"):
             return Endpoint(None, model, "messages/count_tokens")
-    if on_api_host or (_RESOURCE.fullmatch(path) and _is_from_a_model_client(request)):
-        query = urlencode(sorted(pair for pair in parse_qsl(query) if pair[0] != "key"))
-        return Endpoint(None, None, f"{_UP_TO_RESOURCE.sub('', path)}?{query}".rstrip("?"))
+    if on_api_host or (_RESOURCE_PATH.fullmatch(path) and _is_from_a_model_client(request)):
+        resource = _UP_TO_RESOURCE.sub("", path)
+        parameters = sorted((name, value) for name, value in parse_qsl(query) if name != "key")
+        return Endpoint(None, None, f"{resource}?{urlencode(parameters)}".rstrip("?"))
     return None
 
 
 def _is_from_a_model_client(request: Request) -> bool:
-    """Behind a gateway, only its headers tell a request for a file from any other service's."""
-    named = any(header(request.headers, name) for name in _OF_A_MODEL_CLIENT)
-    return named or _SDK in header(request.headers, "x-goog-api-client")
+    """Say whether a request has the headers of a model's client.
+
+    Behind a gateway, nothing else tells a request for a model API's file from a request to any other service.
+    """
+    if any(header(request.headers, name) for name in _MODEL_CLIENT_HEADERS):
+        return True
+    return _SDK in header(request.headers, "x-goog-api-client")
 
 
 def endpoint_by_shape(request: Request, response: Response) -> Endpoint | None:
-    """For an exchange whose URI another recorder's hook has hidden."""
-    if request.method.upper() != "POST" or not isinstance(body := request.json, dict):
+    """Work out a call's endpoint from the two bodies, for an exchange whose URI another recorder's hook has hidden."""
+    if request.method.upper() != "POST" or not isinstance(request.json, dict):
         return None
+    body = request.json
     model = string(body, "model")
     if "contents" in body and b'"usageMetadata"' in response.body:
         streamed = response.body.lstrip().startswith(b"data:")
@@ -114,5 +136,8 @@ def endpoint_by_shape(request: Request, response: Response) -> Endpoint | None:
 
 
 def names_model(given: str, on_the_wire: str | None) -> bool:
-    """The SDK takes `models/x` or a resource name for what the path calls `x`."""
+    """Say whether the name `given` means the model that a request named on the wire.
+
+    The SDK takes `models/x` or a resource name for what the path calls `x`.
+    """
     return on_the_wire in (given, given.rpartition("/")[2])

@@ -1,4 +1,4 @@
-"""API errors, and which of them are results."""
+"""Reading an API's error, and telling whether it is a result or an outage."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pytest_urlcontext.wire.http.json_values import objects
 from pytest_urlcontext.wire.http.messages import Response, header
 
 # For errors inside a 200 stream, which name their kind and give no HTTP code.
-_CODES = {
+_STATUSES_BY_CODE = {
     400: (
         *("invalid_argument", "invalid_request", "invalid_request_error", "bad_request", "parameter_unknown"),
         *("failed_precondition", "safety", "recitation", "language", "prohibited_content", "spii", "blocklist"),
@@ -30,22 +30,23 @@ _CODES = {
     504: ("deadline_exceeded",),
     529: ("overloaded_error",),
 }
-# Each of these comes as a 400, like a bad request, and only its message tells.
+# Each of these refusals comes as a 400, like a bad request, and only its message tells them apart.
 _REFUSED_ACCOUNT = re.compile(
     r"API[ _]key[ _](not valid|invalid|expired)|credit balance is too low|reached your specified [\w ]*usage limit"
     r"|organization has been disabled|budget has been exceeded",
     re.IGNORECASE,
 )
-_ONE_RESOURCE = re.compile(r"\b(File|CachedContent)\b")
+_ABOUT_ONE_RESOURCE = re.compile(r"\b(File|CachedContent)\b")
 _DAILY = re.compile(r"per[ _]?day", re.IGNORECASE)
 _AMOUNT = r"(\d{1,9}(?:\.\d{1,12})?) ?(ms|h|m|s)[a-z]*"
 _STATED_WAIT = re.compile(rf"(?:retry|try again) (?:in|after) ((?:{_AMOUNT},? ?){{1,3}})", re.IGNORECASE)
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600}
-_A_SPENT_DAY = 3600
+_SECONDS_IN = {"ms": 0.001, "s": 1, "m": 60, "h": 3600}
+# A wait of this many seconds or more means that the day's quota is spent.
+_DAILY_QUOTA_WAIT = 3600
 
 
 def read_error(events: list[dict[str, Any]], response: Response) -> ApiError | None:
-    """The error in a response of any of the APIs, if it holds one."""
+    """Read the first error among a response's events, whichever API sent them. None if they hold no error."""
     error = next((event["error"] for event in events if event.get("error") is not None), None)
     if error is None:
         return None
@@ -53,27 +54,53 @@ def read_error(events: list[dict[str, Any]], response: Response) -> ApiError | N
         error = {"message": error}
     for passed_on in objects(error.get("provider_specific_fields")):  # LiteLLM keeps Gemini's own fields there
         error = passed_on | error
-    stated = str(error.get("code") or "")
-    numeric = re.fullmatch(r"[45]\d\d", stated)
-    status = str(error.get("status") or error.get("type") or ("" if numeric else stated)) or None
-    named = next((code for code, names in _CODES.items() if (status or "").lower() in names), None)
-    code = response.code if response.code >= 400 else int(stated) if numeric else named
+    # An error's `code` is an HTTP code in some APIs, and the name of a status in others.
+    stated_code = str(error.get("code") or "")
+    is_an_http_code = re.fullmatch(r"[45]\d\d", stated_code) is not None
+    status = str(error.get("status") or error.get("type") or "")
+    if not status and not is_an_http_code:
+        status = stated_code
+    code: int | None
+    if response.code >= 400:
+        code = response.code
+    elif is_an_http_code:
+        code = int(stated_code)
+    else:
+        code = _code_of(status)
     message = str(error.get("message") or "no message")
     details = objects(error.get("details"))
     wait = stated_wait(response, message, details)
-    kind = kind_of(code, (status or "").upper(), message, details, wait)
-    return ApiError(kind=kind, code=code, status=status, message=message, retry_after=wait)
+    kind = kind_of(code, status.upper(), message, details, wait)
+    return ApiError(kind=kind, code=code, status=status or None, message=message, retry_after=wait)
+
+
+def _code_of(status: str) -> int | None:
+    for code, statuses in _STATUSES_BY_CODE.items():
+        if status.lower() in statuses:
+            return code
+    return None
 
 
 def stated_wait(response: Response, message: str = "", details: Sequence[dict[str, Any]] = ()) -> float | None:
-    """In seconds: the longest of those in the details, the Retry-After header and the message."""
-    given = [str(each.get("retryDelay", "")) for each in details] + [header(response.headers, "retry-after")]
-    waits = [float(number[1]) for each in given if (number := re.fullmatch(r"(\d{1,9}(\.\d+)?)s?", each.strip()))]
+    """Give the seconds that an error asks a client to wait, or None if it does not say.
+
+    The details, the Retry-After header and the message may each state a wait, and the longest counts.
+    """
+    retry_after = header(response.headers, "retry-after")
+    delays = [str(detail.get("retryDelay", "")) for detail in details]
+    waits = []
+    for delay in [*delays, retry_after]:
+        seconds = re.fullmatch(r"(\d{1,9}(\.\d+)?)s?", delay.strip())
+        if seconds:
+            waits.append(float(seconds[1]))
     with suppress(ValueError, TypeError):  # the header may be a date
-        moment, now = parsedate_to_datetime(given[-1]), parsedate_to_datetime(header(response.headers, "date"))
-        waits.append(max((moment - now).total_seconds(), 0))
-    if phrase := _STATED_WAIT.search(message):
-        waits.append(sum(float(n) * _SECONDS[unit] for n, unit in re.findall(_AMOUNT, phrase[1].lower())))
+        retry_at = parsedate_to_datetime(retry_after)
+        sent_at = parsedate_to_datetime(header(response.headers, "date"))
+        waits.append(max((retry_at - sent_at).total_seconds(), 0))
+    phrase = _STATED_WAIT.search(message)
+    if phrase:
+        amounts = re.findall(_AMOUNT, phrase[1].lower())
+        waits.append(sum(float(number) * _SECONDS_IN[unit] for number, unit in amounts))
     return max(waits, default=None)
 
 
@@ -84,15 +111,19 @@ def kind_of(
     details: Sequence[dict[str, Any]] = (),
     wait: float | None = None,
 ) -> ErrorKind:
+    """Say what kind of error this is: `rejected`, which is a result, or an outage. `status` must be in upper case."""
     if code == 429:
         # A spent daily quota may also say "retry in 15s", so a short wait proves nothing.
-        quotas = [str(one.get("quotaId")) for each in details for one in objects(each.get("violations"))]
+        violations = [violation for detail in details for violation in objects(detail.get("violations"))]
+        quotas = [str(violation.get("quotaId")) for violation in violations]
         daily = status == "QUOTA_EXCEEDED" or any(map(_DAILY.search, quotas or [message]))
-        return "daily_quota" if daily or (wait or 0) >= _A_SPENT_DAY else "rate_limit"
-    reasons = [message, *(str(each.get("reason")) for each in details)]
+        if daily or (wait is not None and wait >= _DAILY_QUOTA_WAIT):
+            return "daily_quota"
+        return "rate_limit"
+    reasons = [message, *(str(detail.get("reason")) for detail in details)]
     # Billing, region and permissions are about the account, and say nothing of this request.
     refused = code in (401, 402, 403) or (code == 400 and status == "FAILED_PRECONDITION")
-    if (refused and not _ONE_RESOURCE.search(message)) or any(map(_REFUSED_ACCOUNT.search, reasons)):
+    if (refused and not _ABOUT_ONE_RESOURCE.search(message)) or any(map(_REFUSED_ACCOUNT.search, reasons)):
         return "credential"
     if code is None or code in (408, 499) or code >= 500 or (code == 409 and status == "ABORTED"):
         return "unavailable"

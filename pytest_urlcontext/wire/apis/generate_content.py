@@ -1,4 +1,4 @@
-"""Gemini's generateContent, on the Developer API, Vertex AI and Firebase AI Logic."""
+"""Reading Gemini's generateContent, on the Developer API, Vertex AI and Firebase AI Logic."""
 
 from __future__ import annotations
 
@@ -81,45 +81,57 @@ class _Chunk(Shape):
 
 
 def read_request(body: dict[str, Any]) -> Conversation:
+    """Read what the body of a generateContent request says to the model."""
     system = body.get("systemInstruction") or body.get("system_instruction")
     messages = [Message("system", text_of(each.get("parts"))) for each in objects(system)]
+    for content in objects(body.get("contents")):
+        messages += _messages(content)
     return Conversation(
         tool_enabled=enables_url_context(body),
-        messages=messages + [message for content in objects(body.get("contents")) for message in _messages(content)],
-        continues=_token(string(body, "continuationToken", "continuation_token")),
+        messages=messages,
+        continues=_url_safe(string(body, "continuationToken", "continuation_token")),
         cache=string(body, "cachedContent", "cached_content"),
     )
 
 
 def _messages(content: dict[str, Any]) -> Iterator[Message]:
-    parts, role = objects(content.get("parts")), str(content.get("role") or "user").lower()
+    """Read one entry of a request's `contents`, which may hold both a function's result and the user's text."""
+    parts = objects(content.get("parts"))
+    role = str(content.get("role") or "user").lower()
     answers_a_function = any(part.get("functionResponse") or part.get("function_response") for part in parts)
     if answers_a_function:
         yield Message("result")
     if role in ("model", "assistant"):
         if not answers_a_function:
             yield Message("model", functions=_functions(parts))
-    elif (text := text_of(parts)) or not answers_a_function:
+        return
+    text = text_of(parts)
+    if text or not answers_a_function:
         yield Message("system" if role == "system" else "user", text)
 
 
 def _functions(parts: list[dict[str, Any]]) -> tuple[str, ...]:
+    """Give all that identifies each function call in `parts`: its name with its arguments, its id and its signature."""
     found: list[str] = []
     for part in parts:
         for call in objects(part.get("functionCall") or part.get("function_call")):
-            signature = _token(string(part, "thoughtSignature", "thought_signature"))
-            found += [f"{call.get('name')} {call.get('args') or {}}", *strings(call, "id"), *filter(None, [signature])]
+            found.append(f"{call.get('name')} {call.get('args') or {}}")
+            found += strings(call, "id")
+            signature = _url_safe(string(part, "thoughtSignature", "thought_signature"))
+            if signature:
+                found.append(signature)
     return tuple(found)
 
 
 def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[str, Any]) -> Answer:
+    """Read a generateContent response. Every candidate's retrievals count, but only the first candidate's text."""
     chunks = [_Chunk.model_validate(event) for event in events]
     if not any(chunk.model_fields_set for chunk in chunks):
         raise UnreadableError("it has none of generateContent's fields")
     answer = Answer()
     counts: dict[str, int] = {}
-    metadata: list[Retrieval] = []
-    tool_results: list[Retrieval] = []
+    from_metadata: list[Retrieval] = []
+    from_tool_parts: list[Retrieval] = []
     for chunk in chunks:
         answer.model_version = chunk.model_version or answer.model_version
         if chunk.usage_metadata:  # a running total
@@ -127,61 +139,76 @@ def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[st
         if chunk.prompt_feedback:
             answer.finish_reason = chunk.prompt_feedback.block_reason or answer.finish_reason
         for place, candidate in enumerate(chunk.candidates):
-            if found := candidate.url_context_metadata:
-                entries = [entry.retrieval() for entry in found.url_metadata]
-                metadata += [each for each in entries if not each.url or each not in metadata]  # chunks may repeat it
-            tool_results += _read_tool_parts(candidate, answer)
-            if not (place if candidate.index is None else candidate.index):
+            if candidate.url_context_metadata:
+                reported = [entry.retrieval() for entry in candidate.url_context_metadata.url_metadata]
+                # A chunk may repeat the metadata of an earlier chunk.
+                from_metadata += [each for each in reported if not each.url or each not in from_metadata]
+            from_tool_parts += _read_tool_parts(candidate, answer)
+            index = place if candidate.index is None else candidate.index
+            if index == 0:
                 _read_first_candidate(candidate, answer)
     if streamed and answer.finish_reason is None:
         answer.cut_short = "the stream was cut short: it ended with no finish reason"
     elif answer.finish_reason not in (None, "CONTINUATION"):
         answer.continuation = None
-    answer.retrievals = _merged(metadata, tool_results)
+    answer.retrievals = _merged(from_metadata, from_tool_parts)
     answer.usage = Usage(**counts)
     return answer
 
 
 def _read_first_candidate(candidate: _Candidate, answer: Answer) -> None:
+    """Add to `answer` what one chunk gives of the first candidate: its text, functions, grounding and ending."""
     if candidate.content:
         answer.text += "".join(part.text for part in candidate.content.parts if not part.thought)
         answer.functions += _functions([dict(part) for part in candidate.content.parts if part.function_call])
-    if grounding := candidate.grounding_metadata:
+    grounding = candidate.grounding_metadata
+    if grounding:
         answer.citations += [each.web.uri for each in grounding.grounding_chunks if each.web and each.web.uri]
         answer.search_queries += grounding.web_search_queries
     answer.finish_reason = candidate.finish_reason or answer.finish_reason
-    answer.continuation = _token(candidate.continuation_token) or answer.continuation
+    answer.continuation = _url_safe(candidate.continuation_token) or answer.continuation
 
 
 def _read_tool_parts(candidate: _Candidate, answer: Answer) -> list[Retrieval]:
-    results = []
-    for part in candidate.content.parts if candidate.content else ():
-        if (call := part.tool_call) and call.tool_type == "URL_CONTEXT":
+    """Add to `answer` what the model handed to its tools, and give the retrievals that the URL tool reported."""
+    if candidate.content is None:
+        return []
+    retrievals = []
+    for part in candidate.content.parts:
+        call = part.tool_call
+        if call and call.tool_type == "URL_CONTEXT":
             answer.attempted_urls += ToolArguments.model_validate(call.args or {}).urls
         elif call and call.tool_type.startswith("GOOGLE_SEARCH"):
             answer.search_queries += ToolArguments.model_validate(call.args or {}).queries
-        if (result := part.tool_response) and result.tool_type == "URL_CONTEXT":
+        result = part.tool_response
+        if result and result.tool_type == "URL_CONTEXT":
             entries = _UrlMetadata.model_validate(result.response or {}).url_metadata
-            results += [entry.retrieval() for entry in entries]
-    return results
+            retrievals += [entry.retrieval() for entry in entries]
+    return retrievals
 
 
-def _merged(metadata: list[Retrieval], tool_results: list[Retrieval]) -> list[Retrieval]:
-    if not tool_results:
-        return metadata
-    listed = {(normalise(each.url), each.status) for each in metadata if each.url}
-    extra = [each for each in tool_results if not each.url or (normalise(each.url), each.status) not in listed]
-    # A tool part may name a URL that the metadata lists without its name.
-    covered = Counter(each.status for each in extra)
-    merged = []
-    for each in metadata:
-        if each.url is None and covered[each.status] > 0:
-            covered[each.status] -= 1
+def _merged(from_metadata: list[Retrieval], from_tool_parts: list[Retrieval]) -> list[Retrieval]:
+    """Join the two reports of a response's retrievals, so that a retrieval which is in both counts once."""
+    if not from_tool_parts:
+        return from_metadata
+    listed = {(normalise(each.url), each.status) for each in from_metadata if each.url}
+    extra = [each for each in from_tool_parts if not each.url or (normalise(each.url), each.status) not in listed]
+    # A tool part may name a URL that the metadata lists without its name. The nameless entry then gives way.
+    extra_by_status = Counter(each.status for each in extra)
+    kept = []
+    for each in from_metadata:
+        if each.url is None and extra_by_status[each.status] > 0:
+            extra_by_status[each.status] -= 1
         else:
-            merged.append(each)
-    return merged + extra
+            kept.append(each)
+    return kept + extra
 
 
-def _token(token: str | None) -> str | None:
-    """The SDK decodes the token, and sends it back in base64's URL-safe alphabet."""
-    return token.replace("+", "-").replace("/", "_").rstrip("=") if token else None
+def _url_safe(token: str | None) -> str | None:
+    """Spell a token in base64's URL-safe alphabet, without padding.
+
+    The SDK decodes a response's token, and sends it back in that alphabet.
+    """
+    if not token:
+        return None
+    return token.replace("+", "-").replace("/", "_").rstrip("=")

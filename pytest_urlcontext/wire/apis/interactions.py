@@ -1,4 +1,4 @@
-"""Gemini's Interactions API."""
+"""Reading Gemini's Interactions API."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.wire.apis.conversation import Conversation, Message
 from pytest_urlcontext.wire.apis.shapes import Answer, Shape, ToolArguments, UrlEntry, in_answer_to, text_of
 from pytest_urlcontext.wire.http.events import UnreadableError
-from pytest_urlcontext.wire.http.json_values import listed, objects, string
+from pytest_urlcontext.wire.http.json_values import listed, objects, string, strings
 
 _CONTENT_TYPES = ("text", "image", "audio", "video", "document")
-_ENDINGS = ("interaction.completed", "interaction.complete")
-_OF_THE_WHOLE_STEP = ("type", "id", "call_id", "is_error")
+_ENDING_EVENTS = ("interaction.completed", "interaction.complete")
+# In a stream, a piece that lacks one of these fields takes it from the step that the piece belongs to.
+_INHERITED_FIELDS = ("type", "id", "call_id", "is_error")
 
 
 class _Annotation(Shape):
@@ -30,7 +31,7 @@ class _Text(Shape):
 
 
 class _Step(_Text):
-    """A whole step, or a stream's piece of one."""
+    """A step of an interaction, or a stream's piece of a step."""
 
     type: str = ""
     id: str = ""
@@ -73,28 +74,35 @@ class _Event(Shape):
 
 
 def read_request(body: dict[str, Any]) -> Conversation:
-    system = Message("system", text_of(body.get("system_instruction")))
+    """Read what the body of an Interactions request says to the model."""
+    messages = [Message("system", text_of(body.get("system_instruction")))]
+    for item in listed(body.get("input")):
+        messages += _messages(item)
     return Conversation(
         tool_enabled=any(tool.get("type") == "url_context" for tool in objects(body.get("tools"))),
-        messages=[system, *(message for each in listed(body.get("input")) for message in _messages(each))],
+        messages=messages,
         continues=string(body, "continuation_token"),
         follows=string(body, "previous_interaction_id"),
         cache=string(body, "cached_content"),
     )
 
 
-def _messages(given: Any) -> Iterator[Message]:
-    """An item of the input is a string, a piece of content, a step, or a turn with a role."""
-    if not isinstance(given, dict):
-        yield from [Message("user", given)] if isinstance(given, str) else []
+def _messages(item: Any) -> Iterator[Message]:
+    """Read one item of a request's input: a string, a piece of content, a step, or a turn with a role."""
+    if isinstance(item, str):
+        yield Message("user", item)
         return
-    kind, content = given.get("role") or given.get("type", "text"), given.get("content")
-    steps = [given, *objects(content)]
+    if not isinstance(item, dict):
+        return
+    kind = item.get("role") or item.get("type", "text")
+    content = item.get("content")
+    steps = [item, *objects(content)]
     answers_a_function = any(step.get("type") == "function_result" for step in steps)
     if answers_a_function:
         yield Message("result")
     if kind in ("user", "user_input", *_CONTENT_TYPES):
-        if (text := text_of(content or given)) or not answers_a_function:
+        text = text_of(content or item)
+        if text or not answers_a_function:
             yield Message("user", text)
     elif kind in ("system", "system_input"):
         yield Message("system", text_of(content))
@@ -104,15 +112,23 @@ def _messages(given: Any) -> Iterator[Message]:
 
 
 def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[str, Any]) -> Answer:
-    whole, ended = _assembled(events) if streamed else (_Interaction.model_validate(events[0]), True)
-    if not (streamed or whole.model_fields_set & {"status", "steps"}):
-        raise UnreadableError("it has none of an interaction's fields")
+    """Read an Interactions response, from the user's last input on."""
+    if streamed:
+        interaction, ended = _assembled(events)
+    else:
+        interaction = _Interaction.model_validate(events[0])
+        ended = True
+        if interaction.model_fields_set.isdisjoint({"status", "steps"}):
+            raise UnreadableError("it has none of an interaction's fields")
     answer = Answer(
-        id=whole.id, model_version=whole.model, finish_reason=whole.status, continuation=whole.continuation_token
+        id=interaction.id,
+        model_version=interaction.model,
+        finish_reason=interaction.status,
+        continuation=interaction.continuation_token,
     )
-    if whole.usage:
-        answer.usage = Usage(**whole.usage.model_dump(by_alias=True))
-    steps = whole.steps or whole.outputs
+    if interaction.usage:
+        answer.usage = Usage(**interaction.usage.model_dump(by_alias=True))
+    steps = interaction.steps or interaction.outputs
     # A response may repeat the input, and with it the steps of earlier turns.
     start = max((place for place, step in enumerate(steps) if step.type == "user_input"), default=0)
     for step in steps[start:]:
@@ -120,38 +136,54 @@ def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[st
     answer.retrievals = _retrievals(steps[start:])
     if not ended:
         answer.cut_short = "the stream was cut short: it ended before interaction.completed"
-    elif whole.status in ("failed", "cancelled"):
-        errors = objects(whole.errors) or objects([step.error for step in steps]) or [{}]
-        reasons = "; ".join(filter(None, (string(error, "message") for error in errors)))
-        message = f"the interaction ended as {whole.status}: {reasons}".removesuffix(": ")
-        answer.failure = {"code": errors[0].get("code"), "message": message}
+    elif interaction.status in ("failed", "cancelled"):
+        answer.failure = _failure(interaction, steps)
     return answer
 
 
+def _failure(interaction: _Interaction, steps: Sequence[_Step]) -> dict[str, Any]:
+    """Make one error of a failed interaction's own errors or, if it has none, of its steps' errors."""
+    errors = objects(interaction.errors) or objects([step.error for step in steps])
+    reasons = "; ".join(reason for error in errors for reason in strings(error, "message"))
+    message = f"the interaction ended as {interaction.status}: {reasons}".removesuffix(": ")
+    code = errors[0].get("code") if errors else None
+    return {"code": code, "message": message}
+
+
 def _assembled(events: list[dict[str, Any]]) -> tuple[_Interaction, bool]:
-    """The interaction as far as the stream got, and whether it got to the end."""
+    """Put a stream's events together into an interaction, and say whether the stream got to its end."""
     parsed = [_Event.model_validate(event) for event in events]
     if not any(event.event_type for event in parsed):
         raise UnreadableError("it has none of an interaction's events")
     fields: dict[str, Any] = {}
-    opened: dict[int, _Step] = {}
+    open_steps: dict[int, _Step] = {}
     pieces = []
     ended = False
     for event in parsed:
-        if event.event_type in _ENDINGS and event.interaction:
-            ended, fields["continuation_token"] = True, None
-        for source in filter(None, (event, event.interaction)):
-            fields |= {name: value for name, value in source if value and name in _Interaction.model_fields}
+        if event.event_type in _ENDING_EVENTS and event.interaction:
+            ended = True
+            fields["continuation_token"] = None
+        fields |= _interaction_fields_in(event)
+        if event.interaction:
+            fields |= _interaction_fields_in(event.interaction)
         if event.step:
-            opened[event.index] = event.step
-        step = opened.get(event.index, _Step())
-        if (piece := event.step or event.delta) and step.type not in ("thought", "user_input"):
-            inherited = {name: getattr(piece, name) or getattr(step, name) for name in _OF_THE_WHOLE_STEP}
+            open_steps[event.index] = event.step
+        step = open_steps.get(event.index, _Step())
+        piece = event.step or event.delta
+        if piece and step.type not in ("thought", "user_input"):
+            inherited = {name: getattr(piece, name) or getattr(step, name) for name in _INHERITED_FIELDS}
             pieces.append(piece.model_copy(update=inherited))
-    return _Interaction.model_validate(fields | ({"steps": pieces} if pieces else {})), ended
+    if pieces:
+        fields["steps"] = pieces
+    return _Interaction.model_validate(fields), ended
+
+
+def _interaction_fields_in(source: Shape) -> dict[str, Any]:
+    return {name: value for name, value in source if value and name in _Interaction.model_fields}
 
 
 def _read_step(step: _Step, answer: Answer) -> None:
+    """Add to `answer` what the model wrote in one step, or handed to a tool."""
     if step.type in ("model_output", "text", "text_annotation_delta"):
         for text in [step, *map(_Text.model_validate, objects(step.content))]:
             answer.text += text.text
@@ -165,21 +197,24 @@ def _read_step(step: _Step, answer: Answer) -> None:
 
 
 def _retrievals(steps: Sequence[_Step]) -> list[Retrieval]:
-    handed_over: dict[str, tuple[str, ...]] = defaultdict(tuple)
-    for step in (step for step in steps if step.type == "url_context_call"):
-        handed_over[step.id] += _arguments(step).urls
+    """Give the retrievals that the URL tool's results report, each tied to the tool call that it answers."""
+    urls_by_call: dict[str, tuple[str, ...]] = defaultdict(tuple)
+    for step in steps:
+        if step.type == "url_context_call":
+            urls_by_call[step.id] += _arguments(step).urls
     results = [step for step in steps if step.type == "url_context_result"]
+    results_with_entries = [step for step in results if step.result]
     found = []
-    for step in (step for step in results if step.result):
-        unstated = Status.ERROR if step.is_error else Status.UNSPECIFIED
-        entries = (UrlEntry.model_validate(entry).retrieval(unstated) for entry in listed(step.result))
-        found += [in_answer_to(handed_over[step.call_id], each) for each in entries]
+    for step in results_with_entries:
+        default_status = Status.ERROR if step.is_error else Status.UNSPECIFIED
+        for entry in listed(step.result):
+            retrieval = UrlEntry.model_validate(entry).retrieval(default_status)
+            found.append(in_answer_to(urls_by_call[step.call_id], retrieval))
     # A result that is only `is_error` speaks of the URLs of the call that it answers.
-    with_entries = {step.call_id for step in results if step.result}
-    for call_id in dict.fromkeys(
-        step.call_id for step in results if step.is_error and step.call_id not in with_entries
-    ):
-        urls: Sequence[str | None] = handed_over[call_id] or [None]
+    reported_calls = {step.call_id for step in results_with_entries}
+    failed_calls = [step.call_id for step in results if step.is_error and step.call_id not in reported_calls]
+    for call_id in dict.fromkeys(failed_calls):
+        urls: Sequence[str | None] = urls_by_call[call_id] or [None]
         found += [Retrieval(url=url, status=Status.ERROR) for url in dict.fromkeys(urls)]
     return found
 

@@ -1,4 +1,4 @@
-"""The LiteLLM proxy's chat completions. It passes Gemini's evidence on under names of its own."""
+"""Reading the LiteLLM proxy's chat completions. The proxy passes Gemini's evidence on under names of its own."""
 
 from __future__ import annotations
 
@@ -56,48 +56,60 @@ class _Chunk(Shape):
 
 
 def read_request(body: Json) -> Conversation:
-    """Only a request that enables the tool is read at all."""
+    """Read what the body of a chat completion request says to the model.
+
+    The tool is always enabled, because only a request that enables it is read at all.
+    """
     return Conversation(tool_enabled=True, messages=list(map(_message, objects(body.get("messages")))))
 
 
-def _message(given: Json) -> Message:
-    role = given.get("role")
+def _message(entry: Json) -> Message:
+    role = entry.get("role")
     if role == "assistant":
-        return Message("model", functions=tuple(str(call.get("id")) for call in objects(given.get("tool_calls"))))
+        return Message("model", functions=tuple(str(call.get("id")) for call in objects(entry.get("tool_calls"))))
     if role in ("tool", "function"):
         return Message("result")
-    return Message("system" if role in ("system", "developer") else "user", text_of(given.get("content")))
+    return Message("system" if role in ("system", "developer") else "user", text_of(entry.get("content")))
 
 
 def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
+    """Read a chat completion, by putting it back into generateContent's form."""
     chunks = [_Chunk.model_validate(event) for event in events]
     if not any("choices" in chunk.model_fields_set for chunk in chunks):
         raise UnreadableError("it has none of a chat completion's fields")
-    answer = generate_content.read_response([each for chunk in chunks for each in _as_gemini(chunk)], streamed, {})
-    calls = [call for chunk in chunks for each in chunk.choices for call in (each.message or each.delta).tool_calls]
-    usage = next((chunk.usage for chunk in reversed(chunks) if chunk.usage), _Usage())
-    return replace(answer, functions=tuple(str(call.get("id")) for call in calls), usage=_usage(usage))
+    gemini_events = [event for chunk in chunks for event in _as_gemini_events(chunk)]
+    answer = generate_content.read_response(gemini_events, streamed, {})
+    messages = [choice.message or choice.delta for chunk in chunks for choice in chunk.choices]
+    functions = tuple(str(call.get("id")) for message in messages for call in message.tool_calls)
+    last_usage = next((chunk.usage for chunk in reversed(chunks) if chunk.usage), _Usage())
+    return replace(answer, functions=functions, usage=_usage(last_usage))
 
 
-def _as_gemini(chunk: _Chunk) -> list[Json]:
+def _as_gemini_events(chunk: _Chunk) -> list[Json]:
     candidates: list[Json] = [{"urlContextMetadata": each} for each in objects(chunk.vertex_ai_url_context_metadata)]
     candidates += [{"groundingMetadata": each} for each in objects(chunk.vertex_ai_grounding_metadata)]
     for choice in chunk.choices:
         message = choice.message or choice.delta
         parts: list[Json] = [{"text": text_of(message.content)}]
-        parts += [
-            {"toolCall": x, "toolResponse": x} for x in message.provider_specific_fields.server_side_tool_invocations
-        ]
+        for invocation in message.provider_specific_fields.server_side_tool_invocations:
+            parts.append({"toolCall": invocation, "toolResponse": invocation})
         candidates.append({"index": choice.index, "content": {"parts": parts}, "finishReason": choice.finish_reason})
-    return [{"candidates": [], "modelVersion": chunk.model}, *({"candidates": [candidate]} for candidate in candidates)]
+    # With an event to itself, a candidate that has no index counts as the first.
+    events = [{"candidates": [candidate]} for candidate in candidates]
+    return [{"candidates": [], "modelVersion": chunk.model}, *events]
 
 
 def _usage(usage: _Usage) -> Usage:
-    tool, thought = usage.prompt_tokens_details.tool_use_tokens, usage.completion_tokens_details.reasoning_tokens
-    prompt, output, total = usage.prompt_tokens, usage.completion_tokens, usage.total_tokens
+    """Split LiteLLM's token counts as Gemini does, with the tool's tokens and the thoughts counted apart."""
+    prompt = usage.prompt_tokens
+    tool = usage.prompt_tokens_details.tool_use_tokens
+    output = usage.completion_tokens
+    thought = usage.completion_tokens_details.reasoning_tokens
+    total = usage.total_tokens
     if output is not None:
-        # Its own prompt count has the tool's tokens in it, except beside Google Search.
-        prompt = prompt if total is None else max(total - output - (tool or 0), 0)
+        if total is not None:
+            # LiteLLM's own prompt count has the tool's tokens in it, except beside Google Search.
+            prompt = max(total - output - (tool or 0), 0)
         output = max(output - (thought or 0), 0)
     return Usage(
         prompt_tokens=prompt, tool_tokens=tool, output_tokens=output, thought_tokens=thought, total_tokens=total

@@ -18,8 +18,12 @@ from pytest_urlcontext.wire.http.messages import Request
 
 
 class Reader(NamedTuple):
+    """The two functions that read one API."""
+
     request: Callable[[dict[str, Any]], Conversation]
+    """Takes the request's body."""
     response: Callable[[list[dict[str, Any]], bool, dict[str, Any]], Answer]
+    """Takes the response's events, whether they were streamed, and the request's body."""
 
 
 READERS: dict[Api, Reader] = {
@@ -41,17 +45,18 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True)
 class ModelRequest:
-    """`given_urls` is what `fetch` was given, where the prompt alone does not tell."""
+    """An HTTP request to a model API, with what it says (`conversation`) and what it matches on (`key`)."""
 
     http: Request
     endpoint: Endpoint
     given_urls: tuple[str, ...] | None = None
+    """The URLs that `fetch` was given, where the prompt alone does not tell."""
     in_place_of: str | None = None
     """The model that the test asked for, where --urlcontext-try has put another in the request."""
 
     @property
     def is_call(self) -> bool:
-        """Counting tokens or uploading a file is model traffic too, but no call."""
+        """Whether the model is asked to answer. Counting tokens or uploading a file is model traffic, but no call."""
         return self.endpoint.api is not None
 
     @property
@@ -60,10 +65,12 @@ class ModelRequest:
 
     @property
     def body(self) -> dict[str, Any]:
+        """The body's JSON object. Empty if the body is anything else."""
         return self.http.json if isinstance(self.http.json, dict) else {}
 
     @cached_property
     def canonical(self) -> Any:
+        """The body in the one spelling by which requests are compared."""
         return canonical_body(self.http, self.endpoint)
 
     @cached_property
@@ -71,7 +78,10 @@ class ModelRequest:
         return Key(self.http.method.upper(), self.endpoint.model, self.endpoint.verb, digest_of(self.canonical))
 
     def is_the_same_as(self, other: ModelRequest) -> bool:
-        """Stricter than equal keys, and much quicker."""
+        """Say whether two requests have the same method, endpoint and JSON body.
+
+        This is stricter than comparing their keys, and much quicker.
+        """
         same_head = (self.http.method, self.endpoint) == (other.http.method, other.endpoint)
         return same_head and bool(self.body) and same_json(self.body, other.body)
 

@@ -11,14 +11,14 @@ from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.http.json_values import string
 from pytest_urlcontext.wire.http.messages import Request
 
-_IN_PATH = re.compile(r"(?P<before>.*)/(?P<kind>models|tunedModels|endpoints)/.+(?P<verb>(?::|%3[Aa])\w+)")
+_PATH_WITH_A_MODEL = re.compile(r"(?P<before>.*)/(?P<kind>models|tunedModels|endpoints)/.+(?P<verb>(?::|%3[Aa])\w+)")
 
 
 def model_of(request: ModelRequest) -> str | None:
     """Give the model that a request is for. None if there is none, as for an upload or a managed agent."""
     in_body = string(request.body, "model")
     if request.makes_a_cache:
-        return in_body and short_name(in_body)
+        return None if in_body is None else short_name(in_body)
     if request.endpoint.api == "interactions" and in_body is None:
         return None
     return request.endpoint.model
@@ -27,7 +27,7 @@ def model_of(request: ModelRequest) -> str | None:
 def with_model(request: Request, model: str) -> Request:
     """Give the same request for another model, named in the path, the body or both."""
     parts = urlsplit(request.url)
-    url = parts._replace(path=_in_path(parts.path, model)).geturl()
+    url = parts._replace(path=_path_with_model(parts.path, model)).geturl()
     in_body = string(request.json, "model")
     if in_body is None:
         return request.with_head(url, request.headers)
@@ -37,8 +37,8 @@ def with_model(request: Request, model: str) -> Request:
     return Request(request.method, url, request.headers, body)
 
 
-def _in_path(path: str, model: str) -> str:
-    found = _IN_PATH.fullmatch(path)
+def _path_with_model(path: str, model: str) -> str:
+    found = _PATH_WITH_A_MODEL.fullmatch(path)
     if found is None:
         return path
     kind = "publishers/google/models" if found["kind"] == "endpoints" else "models"

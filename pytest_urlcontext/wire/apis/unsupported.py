@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 
-_APIS = {
-    "an OpenAI-style API": r"/(chat/completions|v1/completions|v1/responses|openai/responses)$",
-    "Vertex AI's :rawPredict": r":(rawPredict|streamRawPredict)$",
-    "Bedrock": r"/model/.+/(invoke|converse)(-with-response-stream|-stream)?$",
-    "a batch": r":batchGenerateContent$|/messages/batches$",
+_PATHS_BY_API = {
+    "an OpenAI-style API": re.compile(r"/(chat/completions|v1/completions|v1/responses|openai/responses)$"),
+    "Vertex AI's :rawPredict": re.compile(r":(rawPredict|streamRawPredict)$"),
+    "Bedrock": re.compile(r"/model/.+/(invoke|converse)(-with-response-stream|-stream)?$"),
+    "a batch": re.compile(r":batchGenerateContent$|/messages/batches$"),
 }
-_PATTERNS = {name: re.compile(pattern) for name, pattern in _APIS.items()}
 
 
 def unsupported_api(url: str) -> str | None:
+    """Name the unsupported API that `url` belongs to, in words for a message. None for any other URL."""
     path = url.partition("?")[0]
-    return next((name for name, pattern in _PATTERNS.items() if pattern.search(path)), None)
+    for name, pattern in _PATHS_BY_API.items():
+        if pattern.search(path):
+            return name
+    return None

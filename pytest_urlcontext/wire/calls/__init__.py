@@ -1,1 +1,1 @@
-"""Putting exchanges together: each is a hop, hops make calls, and calls make turns."""
+"""Putting exchanges together: each exchange is a hop, hops make calls, and calls make turns."""

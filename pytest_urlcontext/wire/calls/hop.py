@@ -1,4 +1,4 @@
-"""From a request and its response to a hop: one exchange's part of a call."""
+"""Reading a request and its response as a hop, which is one exchange's part of a call."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ _BAD_RESPONSE = (CutShortError, UnreadableError, ValidationError, RecursionError
 
 @dataclass(frozen=True)
 class Hop:
-    """Where there is an `error`, the `answer` is what came before it."""
+    """A model request together with what its response said.
+
+    Where there is an `error`, the `answer` is what came before the error.
+    """
 
     request: ModelRequest
     answer: Answer = field(default_factory=Answer)
@@ -39,30 +42,32 @@ class Hop:
     fixture: str | None = None
 
     def expected(self) -> Hop:
-        """As the hop is in a test that asked for its error."""
-        return replace(self, error=self.error and self.error.model_copy(update={"expected": True}))
+        """Give a copy of the hop in which its error, if it has one, is marked as asked for by the test."""
+        error = self.error
+        if error is not None:
+            error = error.model_copy(update={"expected": True})
+        return replace(self, error=error)
 
     @cached_property
     def call(self) -> Call | None:
         """The call as far as this exchange shows it. None for traffic that is no call."""
-        request, answer = self.request, self.answer
+        request = self.request
+        answer = self.answer
         if request.endpoint.api is None:
             return None
         conversation = request.conversation
         not_found = self.error is not None and self.error.code == 404
-        version = _API_VERSION.search(request.http.url.partition("?")[0]) if not_found else None
-        self_report = any(prompt.startswith(SELF_REPORT_PROMPT) for prompt in conversation.prompts[-1:])
-        mentioned = conversation.other_urls if conversation.tool_enabled else ()
-        asked = set(map(normalise, request.urls if mentioned else ()))
+        prompts = conversation.prompts
+        is_a_self_report = bool(prompts) and prompts[-1].startswith(SELF_REPORT_PROMPT)
         return Call(
             api=request.endpoint.api,
-            api_version=version[1] if version else None,
+            api_version=_api_version(request.http.url) if not_found else None,
             model=request.endpoint.model,
             model_version=answer.model_version,
             in_place_of=request.in_place_of,
             tool_enabled=conversation.tool_enabled,
             requested_urls=request.urls,
-            mentioned_urls=tuple(url for url in mentioned if normalise(url) not in asked),
+            mentioned_urls=_mentioned_urls(request),
             attempted_urls=tuple(dict.fromkeys(answer.attempted_urls)),
             retrievals=tuple(answer.retrievals),
             hidden_fetches=answer.hidden_fetches,
@@ -71,7 +76,7 @@ class Hop:
             text=answer.text,
             citations=tuple(dict.fromkeys(answer.citations)),
             search_queries=tuple(dict.fromkeys(answer.search_queries)),
-            claims=read_claims(answer.text, request.urls) if self_report else None,
+            claims=read_claims(answer.text, request.urls) if is_a_self_report else None,
             error=self.error,
             broke_off=self.began and self.error is not None,
             scripted=self.scripted,
@@ -82,34 +87,56 @@ class Hop:
         )
 
 
+def _api_version(url: str) -> str | None:
+    version = _API_VERSION.search(url.partition("?")[0])
+    return version[1] if version else None
+
+
+def _mentioned_urls(request: ModelRequest) -> tuple[str, ...]:
+    """Give the URLs that a request with the tool mentions, but does not ask for."""
+    conversation = request.conversation
+    if not conversation.tool_enabled or not conversation.other_urls:
+        return ()
+    requested = set(map(normalise, request.urls))
+    return tuple(url for url in conversation.other_urls if normalise(url) not in requested)
+
+
 def read_hop(request: ModelRequest, response: Response, scripted: bool = False, fixture: str | None = None) -> Hop:
-    """Never raises: a response that cannot be read gives a hop whose `error` says why."""
+    """Read a request and its response as a hop.
+
+    Never raises: a response that cannot be read gives a hop whose `error` says why.
+    """
     if request.endpoint.api is None:
-        answer = Answer(id=string(parse_json(response.body), "name") if request.makes_a_cache else None)
-        return Hop(request, answer, _error_in(response), scripted=scripted, fixture=fixture)
+        cache_name = string(parse_json(response.body), "name") if request.makes_a_cache else None
+        return Hop(request, Answer(id=cache_name), _error_of_a_non_call(response), scripted=scripted, fixture=fixture)
     events: list[dict[str, Any]] = []
-    answer, error, began = Answer(), None, False
+    answer = Answer()
+    error = None
+    began = False
     try:
         events = read_events(response.body)
         error = read_error(events, response)
         if error is None and response.code >= 300:
             raise UnreadableError("it is not an API error")
         content = [event for event in events if event.get("error") is None]
-        if began := bool(content) and response.code < 300:
-            present = without_nulls(content) if b"null" in response.body else content
-            answer = READERS[request.endpoint.api].response(present, request.streamed, request.body)
+        began = bool(content) and response.code < 300
+        if began:
+            if b"null" in response.body:
+                content = without_nulls(content)
+            answer = READERS[request.endpoint.api].response(content, request.streamed, request.body)
     except _BAD_RESPONSE as cause:
-        error = error or _unreadable(response, cause)
+        if error is None:
+            error = _unreadable(response, cause)
     if error is None and answer.failure:
         error = read_error([{"error": answer.failure}], response)
     elif error is None and answer.cut_short:
         error = _unreadable(response, CutShortError(answer.cut_short))
-    answer.retrievals = [_aged(each, response.received_at) for each in answer.retrievals]
+    answer.retrievals = [_with_age(each, response.received_at) for each in answer.retrievals]
     raw = events if request.streamed or len(events) != 1 else events[0]
     return Hop(request, answer, error, raw, began, scripted, fixture)
 
 
-def _aged(retrieval: Retrieval, received_at: datetime.datetime | None) -> Retrieval:
+def _with_age(retrieval: Retrieval, received_at: datetime.datetime | None) -> Retrieval:
     if retrieval.retrieved_at is None or received_at is None:
         return retrieval
     age = (received_at - retrieval.retrieved_at) / datetime.timedelta(days=1)
@@ -117,8 +144,8 @@ def _aged(retrieval: Retrieval, received_at: datetime.datetime | None) -> Retrie
     return retrieval.model_copy(update={"age_days": max(age, 0) if age > -1 else None})
 
 
-def _error_in(response: Response) -> ApiError | None:
-    """The error of a response that is no call."""
+def _error_of_a_non_call(response: Response) -> ApiError | None:
+    """Read the error, if any, in the response to a request that is no call, such as an upload."""
     if response.code < 400:
         return None
     try:
@@ -128,36 +155,45 @@ def _error_in(response: Response) -> ApiError | None:
 
 
 def _unreadable(response: Response, cause: object) -> ApiError:
+    """Make the error for a response that cannot be read. `cause` is an exception or a phrase that says why."""
     wait = stated_wait(response)
     kind = kind_of(response.code, wait=wait) if response.code >= 400 else "rejected"
-    if kind == "rejected":
+    if kind == "rejected":  # that would be a result, and a response that cannot be read is none
         kind = "unavailable" if isinstance(cause, CutShortError) and response.code < 300 else "unreadable"
-    if isinstance(cause, ValidationError):
-        first = cause.errors()[0]
-        cause = f"its shape has changed ({'.'.join(map(str, first['loc'])) or 'body'}: {first['msg']})"
-    if not isinstance(cause, CutShortError):
-        cause = f"the response cannot be read: {cause}"
     start = response.body[:120].decode(errors="replace")
     code = response.code if response.code >= 300 else None
-    return ApiError(kind=kind, code=code, message=f"{cause}. It starts {start!r}", retry_after=wait)
+    return ApiError(kind=kind, code=code, message=f"{_in_words(cause)}. It starts {start!r}", retry_after=wait)
+
+
+def _in_words(cause: object) -> str:
+    if isinstance(cause, CutShortError):
+        return str(cause)
+    if isinstance(cause, ValidationError):
+        first = cause.errors()[0]
+        where = ".".join(map(str, first["loc"])) or "body"
+        return f"the response cannot be read: its shape has changed ({where}: {first['msg']})"
+    return f"the response cannot be read: {cause}"
 
 
 def read_saved_body(body: bytes) -> Call:
-    """A response without its request. Its shape tells the API."""
+    """Read a response's body as a call, without its request. The body's shape tells which API it is from."""
     try:
         events = read_events(body)
     except (CutShortError, UnreadableError):
         events = [{}]
-    first = events[0]
-    api: Api = "generate_content"
-    if "event_type" in first or "steps" in first or first.get("object") == "interaction":
-        api = "interactions"
-    elif "choices" in first:
-        api = "litellm"
-    elif "type" in first:
-        api = "claude"
     streamed = len(events) > 1 or is_sse(body[:64].decode(errors="replace"))
-    request = ModelRequest(Request("POST", "", {}, b""), Endpoint(api, None, "stream" * streamed))
+    endpoint = Endpoint(_api_by_shape(events[0]), model=None, verb="stream" if streamed else "")
+    request = ModelRequest(Request("POST", "", {}, b""), endpoint)
     call = read_hop(request, Response(200, "OK", {}, body)).call
     assert call is not None
     return call.model_copy(update={"tool_enabled": True, "request_digest": ""})
+
+
+def _api_by_shape(event: dict[str, Any]) -> Api:
+    if "event_type" in event or "steps" in event or event.get("object") == "interaction":
+        return "interactions"
+    if "choices" in event:
+        return "litellm"
+    if "type" in event:
+        return "claude"
+    return "generate_content"

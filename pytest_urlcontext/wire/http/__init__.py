@@ -1,1 +1,1 @@
-"""Plain HTTP: messages, bodies, compression and events. It knows no model API."""
+"""Plain HTTP: messages, bodies, compression and events. This package knows no model API."""

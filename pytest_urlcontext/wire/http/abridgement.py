@@ -14,42 +14,59 @@ from typing import Any
 from pytest_urlcontext.wire.http.json_values import map_strings
 
 _LONG = 2**14
-# Room for the indent, key and quotes around the run, and then for the rest of an escape.
-_AROUND, _MARGIN = 200, 16
+# Room at each end of a line for the indent, key and quotes around the run.
+_AROUND = 200
+# Room at each end of the run for the rest of an escape.
+_MARGIN = 16
 _BASE64 = (string.ascii_letters + string.digits + "+/=_-").encode()
 _MARK = f"x{uuid.uuid4().hex}x"
 
 
 class Abridgement:
+    """Swaps the middles of long runs of base64 for marks, and remembers them so that they can be put back."""
+
     def __init__(self) -> None:
         self._middles: list[str] = []
 
     def shortened(self, text: str) -> str:
-        """With a mark for the middle of each long line that is base64."""
+        """Give `text` with a mark in place of the middle of each long line of base64."""
         if len(text) <= _LONG:
             return text
-        pieces, done, end = [], 0, 0
-        while end + _LONG < len(text):
-            start = max(text.rfind("\n", end, end + _LONG), end) + _AROUND
-            end = found if (found := text.find("\n", end + _LONG)) >= 0 else len(text)
-            if end - start > _LONG and _is_base64(text, start, end - _AROUND):
-                pieces += [text[done : start + _MARGIN], f"{_MARK}{len(self._middles)}{_MARK}"]
-                done = end - _AROUND - _MARGIN
-                self._middles.append(text[start + _MARGIN : done])
-        return "".join([*pieces, text[done:]])
+        pieces = []
+        copied_to = 0
+        line_end = 0
+        while line_end + _LONG < len(text):
+            # Jump to the line that lies `_LONG` characters ahead. Any line that is skipped is a short one.
+            ahead = line_end + _LONG
+            line_start = max(text.rfind("\n", line_end, ahead), line_end)
+            line_end = text.find("\n", ahead)
+            if line_end < 0:
+                line_end = len(text)
+            run_start = line_start + _AROUND
+            run_end = line_end - _AROUND
+            if line_end - run_start > _LONG and _is_base64(text, run_start, run_end):
+                middle_start = run_start + _MARGIN
+                middle_end = run_end - _MARGIN
+                pieces += [text[copied_to:middle_start], f"{_MARK}{len(self._middles)}{_MARK}"]
+                self._middles.append(text[middle_start:middle_end])
+                copied_to = middle_end
+        return "".join([*pieces, text[copied_to:]])
 
     def restored(self, text: str) -> str:
+        """Give `text` with each mark replaced by the middle that the mark stands for."""
         if not self._middles:
             return text
         pieces = text.split(_MARK)
-        pieces[1::2] = [self._middles[int(place)] for place in pieces[1::2]]
+        # Every second piece is the number inside a mark.
+        pieces[1::2] = [self._middles[int(number)] for number in pieces[1::2]]
         return "".join(pieces)
 
 
 def json_text(value: Any, **options: Any) -> str:
-    """As `json.dumps`."""
+    """Give the same text as `json.dumps`, but faster where `value` holds an inline file."""
     abridgement = Abridgement()
-    return abridgement.restored(json.dumps(map_strings(value, abridgement.shortened), **options))
+    shortened = map_strings(value, abridgement.shortened)
+    return abridgement.restored(json.dumps(shortened, **options))
 
 
 def _is_base64(text: str, start: int, end: int) -> bool:

@@ -10,36 +10,50 @@ from importlib import import_module
 from typing import Any
 
 from pytest_urlcontext.wire.http.bodies import for_decoded_body
-from pytest_urlcontext.wire.http.messages import Response
+from pytest_urlcontext.wire.http.messages import Headers, Response
 
 MOST_INFLATED = 64 * 2**20
 
 _ZLIB_STARTS = (b"\x1f\x8b", b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda")
 _ZSTD_START = b"\x28\xb5\x2f\xfd"
+# A small Brotli stream may happen to be valid UTF-8.
+_USUAL_BROTLI_STARTS = ("\x1b", "\x0b")
 _CUT_OFF = "its compressed body is cut off"
 
 
 class CompressionError(ValueError):
-    """The message says what is wrong with a response, which it calls "it"."""
+    """A response's body cannot be decompressed. The message speaks of the response as "it"."""
 
 
 def decoded(response: Response, limit: int = MOST_INFLATED) -> Response:
-    """Raises CompressionError. A body that is not compressed stays: some recorders decode it and keep the header."""
-    named = [
-        value for name, values in response.headers.items() if name.lower() == "content-encoding" for value in values
-    ]
-    if not named:
+    """Give `response` with its body decompressed, to at most `limit` bytes.
+
+    A body that turns out not to be compressed stays as it is: some recorders decode a body and keep the header.
+    Raises CompressionError.
+    """
+    codings = _content_codings(response.headers)
+    if not codings:
         return response
     body = response.body
-    for coding in reversed(",".join(named).lower().replace(" ", "").split(",")):
+    for coding in reversed(codings):
         if body and coding in _DECODERS:
-            body = _within(limit, _DECODERS[coding], body)
+            body = _inflated_within(limit, _DECODERS[coding], body)
         elif coding not in ("", "identity") and not _is_text(body):
             raise CompressionError(f"its body is compressed with {coding!r}, which this version cannot decode")
     return replace(response, headers=for_decoded_body(response.headers), body=body)
 
 
-def _within(limit: int, decode: Callable[[bytes, int], bytes], body: bytes) -> bytes:
+def _content_codings(headers: Headers) -> list[str]:
+    """Give the codings that the Content-Encoding headers name, in the order in which they were applied."""
+    codings = []
+    for name, values in headers.items():
+        if name.lower() == "content-encoding":
+            for value in values:
+                codings += value.lower().replace(" ", "").split(",")
+    return codings
+
+
+def _inflated_within(limit: int, decode: Callable[[bytes, int], bytes], body: bytes) -> bytes:
     try:
         inflated = decode(body, limit + 1)
     except Exception as error:  # each codec has an error class of its own
@@ -55,63 +69,73 @@ def _within(limit: int, decode: Callable[[bytes, int], bytes], body: bytes) -> b
 
 
 def _is_text(body: bytes) -> bool:
-    with suppress(UnicodeDecodeError):
-        return not body.decode().startswith(("\x1b", "\x0b"))
-    return False
+    try:
+        text = body.decode()
+    except UnicodeDecodeError:
+        return False
+    return not text.startswith(_USUAL_BROTLI_STARTS)
 
 
-def _gzip(body: bytes, most: int) -> bytes:
-    return _in_frames(lambda: zlib.decompressobj(zlib.MAX_WBITS | 32), body, most, _ZLIB_STARTS)
+def _gzip(body: bytes, most_bytes: int) -> bytes:
+    return _inflated_frames(lambda: zlib.decompressobj(zlib.MAX_WBITS | 32), body, most_bytes, _ZLIB_STARTS)
 
 
-def _deflate(body: bytes, most: int) -> bytes:
+def _deflate(body: bytes, most_bytes: int) -> bytes:
     if body.startswith(_ZLIB_STARTS):
-        return _gzip(body, most)
+        return _gzip(body, most_bytes)
     with suppress(zlib.error, CompressionError):  # some servers leave out zlib's wrapper
-        return _in_frames(lambda: zlib.decompressobj(-zlib.MAX_WBITS), body, most, (body[:1],))
+        return _inflated_frames(lambda: zlib.decompressobj(-zlib.MAX_WBITS), body, most_bytes, (body[:1],))
     return body
 
 
-def _in_frames(decompressor: Callable[[], Any], body: bytes, most: int, starts: tuple[bytes, ...]) -> bytes:
-    """A body may be several compressed streams, one after the other."""
+def _inflated_frames(
+    new_decompressor: Callable[[], Any], body: bytes, most_bytes: int, starts: tuple[bytes, ...]
+) -> bytes:
+    """Decompress a body that may be several compressed streams, one after the other.
+
+    Each stream begins with one of `starts`. A body that begins otherwise is given back as it is.
+    """
     if not body.startswith(starts):
         return body
     inflated = bytearray()
-    while body.startswith(starts) and len(inflated) < most:
-        frame = decompressor()
-        inflated += frame.decompress(body, most - len(inflated))
-        if len(inflated) < most and not frame.eof:
+    while body.startswith(starts) and len(inflated) < most_bytes:
+        frame = new_decompressor()
+        inflated += frame.decompress(body, most_bytes - len(inflated))
+        if len(inflated) < most_bytes and not frame.eof:
             raise CompressionError(_CUT_OFF)
         body = frame.unused_data
     return bytes(inflated)
 
 
-def _brotli(body: bytes, most: int) -> bytes:
-    decompressor = _codec("Brotli", "'brotli>=1.2'", "brotli", "brotlicffi").Decompressor()
+def _brotli(body: bytes, most_bytes: int) -> bytes:
+    brotli = _import_codec("Brotli", requirement="'brotli>=1.2'", modules=("brotli", "brotlicffi"))
+    decompressor = brotli.Decompressor()
     if not hasattr(decompressor, "can_accept_more_data"):
         raise CompressionError("its body is compressed with Brotli, and only 'brotli>=1.2' can limit its size")
-    inflated: bytes = decompressor.process(body, output_buffer_limit=most)
-    if len(inflated) < most and not decompressor.is_finished():
+    inflated: bytes = decompressor.process(body, output_buffer_limit=most_bytes)
+    if len(inflated) < most_bytes and not decompressor.is_finished():
         raise CompressionError(_CUT_OFF)
     return inflated
 
 
-def _zstd(body: bytes, most: int) -> bytes:
+def _zstd(body: bytes, most_bytes: int) -> bytes:
     if not body.startswith(_ZSTD_START):
         return body
-    zstd = _codec("zstd", "zstandard", "compression.zstd", "backports.zstd", "zstandard")
+    zstd = _import_codec("zstd", requirement="zstandard", modules=("compression.zstd", "backports.zstd", "zstandard"))
     if zstd.__name__ != "zstandard":
-        return _in_frames(zstd.ZstdDecompressor, body, most, (_ZSTD_START,))
-    # Only its reader takes a limit, and only its decompressobj notices a cut.
-    inflated: bytes = zstd.ZstdDecompressor().stream_reader(body, read_across_frames=True).read(most)
-    if len(inflated) < most:
-        (frame := zstd.ZstdDecompressor().decompressobj()).decompress(body)
+        return _inflated_frames(zstd.ZstdDecompressor, body, most_bytes, (_ZSTD_START,))
+    # In `zstandard`, only the reader takes a limit, and only the decompressobj notices a cut.
+    inflated: bytes = zstd.ZstdDecompressor().stream_reader(body, read_across_frames=True).read(most_bytes)
+    if len(inflated) < most_bytes:
+        frame = zstd.ZstdDecompressor().decompressobj()
+        frame.decompress(body)
         if not frame.eof:
             raise CompressionError(_CUT_OFF)
     return inflated
 
 
-def _codec(name: str, requirement: str, *modules: str) -> Any:
+def _import_codec(name: str, requirement: str, modules: tuple[str, ...]) -> Any:
+    """Import the first of `modules` that is installed. Raises CompressionError if none is."""
     for module in modules:
         with suppress(ImportError):
             return import_module(module)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from email.utils import parsedate_to_datetime
 from functools import cached_property
@@ -25,11 +24,17 @@ def headers_of(items: Iterable[tuple[Any, Any]]) -> Headers:
 
 
 def header(headers: Headers, name: str) -> str:
-    return next((values[0] for key, values in headers.items() if key.lower() == name and values), "")
+    """Give the first value of a header, or "" if it is absent. `name` must be in lower case."""
+    for key, values in headers.items():
+        if key.lower() == name and values:
+            return values[0]
+    return ""
 
 
 @dataclass(frozen=True)
 class Request:
+    """An HTTP request, with its whole body."""
+
     method: str
     url: str = field(repr=False)
     headers: Headers = field(repr=False)
@@ -37,10 +42,11 @@ class Request:
 
     @cached_property
     def json(self) -> Any:
+        """The parsed body, or None if the body is not JSON."""
         return parse_json(self.body)
 
     def with_head(self, url: str, headers: Headers) -> Request:
-        """The same body, which is not parsed again."""
+        """Give a request with another URL and headers, and the same body, which is not parsed again."""
         request = Request(self.method, url, headers, self.body)
         vars(request)["json"] = self.json
         return request
@@ -48,7 +54,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Response:
-    """The body is decoded: no header speaks of its compression or length."""
+    """An HTTP response. Its body is decoded, so no header speaks of the body's compression or length."""
 
     code: int
     reason: str
@@ -58,9 +64,12 @@ class Response:
 
 
 def sent_at(response: Response) -> datetime.datetime | None:
-    """By its Date header."""
-    if date := header(response.headers, "date"):
-        with suppress(ValueError, OverflowError):
-            moment = parsedate_to_datetime(date)
-            return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
-    return None
+    """Give the time in a response's Date header. None if the header is absent or cannot be read."""
+    date = header(response.headers, "date")
+    if not date:
+        return None
+    try:
+        moment = parsedate_to_datetime(date)
+    except (ValueError, OverflowError):
+        return None
+    return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
