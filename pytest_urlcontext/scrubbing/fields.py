@@ -1,4 +1,4 @@
-"""Credentials that a model request carries in its body, such as an MCP server's token."""
+"""Removing the credentials that a model request carries in its body, such as an MCP server's token."""
 
 from __future__ import annotations
 
@@ -9,48 +9,60 @@ from typing import Any, Literal
 from pytest_urlcontext.evidence.redaction import REDACTED
 from pytest_urlcontext.scrubbing.secrets import SHORTEST_GUESS, Secrets
 
-Kind = Literal["credential", "reference", "map", "the user's", "other"]
+_FieldKind = Literal["credential", "reference", "map", "user_data", "other"]
 
 # Names are in lower case here, without underscores.
-_KINDS: dict[Kind, re.Pattern[str]] = {
+_NAMES_BY_KIND: dict[_FieldKind, re.Pattern[str]] = {
     "credential": re.compile(
         r".*(apikey(string)?|(access|id|refresh|auth(orization)?|bearer|credit|session)token|password|clientsecret)"
         r"|token|authorization|.*credentials|.*secret(access)?key"
     ),
-    # These name a secret that the service keeps. They go too, and an echo of one is harmless.
+    # These fields name a secret that the service keeps. They are redacted too, but an echo of such a name is harmless.
     "reference": re.compile(r".*(secret(version)?|credential)"),
     # Any header or variable may be the credential, whatever its name.
     "map": re.compile(r"(extra)?headers|transform|env"),
-    "the user's": re.compile(
+    # What lies below these fields is the user's own, and is left alone.
+    "user_data": re.compile(
         r"args|arguments|response|result|parameters|properties|.*schema|inputexamples|functiondeclarations|function"
         r"|responseformat|output(config|format)|labels|.*metadata"
     ),
 }
+# A media type, a URL or a path is a setting, and no secret to look for elsewhere.
 _A_SETTING = re.compile(r"(application|text)/|https?://|/")
 
 
 @lru_cache(maxsize=1024)
-def kind_of_field(name: str) -> Kind:
-    plain = name.replace("_", "").lower()
-    return next((kind for kind, pattern in _KINDS.items() if pattern.fullmatch(plain)), "other")
+def _kind_of_field(name: str) -> _FieldKind:
+    plain_name = name.replace("_", "").lower()
+    for kind, pattern in _NAMES_BY_KIND.items():
+        if pattern.fullmatch(plain_name):
+            return kind
+    return "other"
 
 
 def without_credentials(value: Any, secrets: Secrets) -> Any:
-    """`value` itself where it holds none. `secrets` learns those that it does hold."""
+    """Give a JSON value with its credentials redacted, and have `secrets` learn each credential.
+
+    `value` is never edited. Where it holds no credential, the very same object is given back.
+    """
     if isinstance(value, list):
         items = [without_credentials(item, secrets) for item in value]
-        return items if any(new is not old for new, old in zip(items, value, strict=True)) else value
+        changed = any(new is not old for new, old in zip(items, value, strict=True))
+        return items if changed else value
     if not isinstance(value, dict):
         return value
     changes = {}
     for name, item in value.items():
-        kind = kind_of_field(name)
+        kind = _kind_of_field(name)
         if kind in ("credential", "reference") and isinstance(item, str | None):
-            secrets.learn(item or "" if kind == "credential" else "")
-            new = item if item == REDACTED else REDACTED
+            if item == REDACTED:
+                continue
+            if kind == "credential" and item:
+                secrets.learn(item)
+            new = REDACTED
         elif kind == "map":
-            new = _every_value(item, name, secrets)
-        elif kind == "the user's" or not isinstance(item, dict | list) or _is_a_functions_input(value, name):
+            new = _with_every_value_redacted(item, name, secrets)
+        elif kind == "user_data" or not isinstance(item, dict | list) or _is_a_functions_input(value, name):
             continue
         else:
             new = without_credentials(item, secrets)
@@ -63,13 +75,21 @@ def _is_a_functions_input(holder: dict[str, Any], name: str) -> bool:
     return name == "input" and str(holder.get("type")).endswith("tool_use")
 
 
-def _every_value(value: Any, name: str, secrets: Secrets) -> Any:
+def _with_every_value_redacted(value: Any, name: str, secrets: Secrets) -> Any:
+    """Redact all the values in a map of headers or variables, and have `secrets` learn any that may be a credential.
+
+    `name` is the key that `value` is under. A key called "value" says nothing, so the key above it counts instead.
+    """
     if isinstance(value, dict):
-        return {key: _every_value(item, name if key == "value" else key, secrets) for key, item in value.items()}
+        return {
+            key: _with_every_value_redacted(item, name if key == "value" else key, secrets)
+            for key, item in value.items()
+        }
     if isinstance(value, list):
-        return [_every_value(item, name, secrets) for item in value]
+        return [_with_every_value_redacted(item, name, secrets) for item in value]
     if isinstance(value, str):
         secrets.learn_headers({name: [value]})
-        if not _A_SETTING.match(token := value.rpartition(" ")[2]):
-            secrets.learn(token, SHORTEST_GUESS)
+        last_word = value.rpartition(" ")[2]
+        if not _A_SETTING.match(last_word):
+            secrets.learn(last_word, SHORTEST_GUESS)
     return REDACTED

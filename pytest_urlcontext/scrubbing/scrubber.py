@@ -1,4 +1,4 @@
-"""Requests and responses as they may be stored: no secret, and no header that changes every time."""
+"""Making requests and responses fit to store: with no secret, and no header that changes every time."""
 
 from __future__ import annotations
 
@@ -35,9 +35,15 @@ _CREDENTIAL_FIELD = re.compile(
 )
 _KEY_PARAMETER = re.compile(r"(?<=[?&]key=)[^&#]+")
 _PROJECT_IN_PATH = re.compile(r"(?<=/projects/)[^/]+")
+_MODEL_ROLES = ("model", "assistant", "model_output")
 
 
 class Scrubber:
+    """Makes exchanges fit to store, and learns their secrets as it goes.
+
+    `request` and `response` are for model traffic, and `other_request` and `other_response` for any other traffic.
+    """
+
     def __init__(self) -> None:
         self.secrets = Secrets()
 
@@ -46,124 +52,165 @@ class Scrubber:
         self.secrets.learn_headers(request.headers)
         parts = urlsplit(request.url)
         self.secrets.learn_projects(_PROJECT_IN_PATH.findall(parts.path))
-        for name, _, value in (each.partition("=") for each in parts.query.split("&") if each):
-            if name == "key" or (len(value) >= SHORTEST_GUESS and (found := endpoint_of(request)) and found.model):
+        for parameter in parts.query.split("&"):
+            name, _, value = parameter.partition("=")
+            if name == "key" or (len(value) >= SHORTEST_GUESS and _is_for_a_model(request)):
                 self.secrets.learn(value)
         if b"=" in request.body or b"@" in request.body:
             self._notice_urls(request.json)
 
     def _notice_urls(self, value: Any) -> None:
-        """Not in the model's own turns: its example `?api_key=YOUR_KEY` is no secret of the test's."""
+        """Learn the credentials inside the URLs of a JSON value.
+
+        The model's own turns are skipped: its example `?api_key=YOUR_KEY` is no secret of the test's.
+        """
         if isinstance(value, str):
             redact_urls(value, self.secrets.learn)
         elif isinstance(value, list):
             for item in value:
                 self._notice_urls(item)
-        elif isinstance(value, dict) and value.get("role", value.get("type")) not in (
-            "model",
-            "assistant",
-            "model_output",
-        ):
-            self._notice_urls(list(value.values()))
+        elif isinstance(value, dict):
+            role = value.get("role", value.get("type"))
+            if role not in _MODEL_ROLES:
+                self._notice_urls(list(value.values()))
 
     def request(self, request: Request) -> Request:
-        parts = urlsplit(request.url)
-        query = "&".join(each for each in parts.query.split("&") if not each.startswith("key="))
-        url = parts._replace(
-            netloc=parts.netloc.rpartition("@")[2], path=_PROJECT_IN_PATH.sub(REDACTED, parts.path), query=query
-        ).geturl()
+        """Give a model request as it may be stored. A JSON body keeps its very bytes unless it holds a secret."""
+        url = _without_account(request.url)
         self.secrets.spare_projects_in(request.body)
-        headers = self._needed(request.headers)
-        if (endpoint := endpoint_of(request)) and endpoint.model is None:
-            headers |= SDK_HEADER  # behind a gateway, nothing else tells this from other traffic
+        headers = self._needed_headers(request.headers)
+        endpoint = endpoint_of(request)
+        if endpoint is not None and endpoint.model is None:
+            headers |= SDK_HEADER  # behind a gateway, nothing else tells this request from other traffic
         url = self.secrets.scrub(url)
         if request.json is None:
-            return Request(request.method, url, headers, self._rewritten(request.body))
-        value = scrub_across_history(without_credentials(request.json, self.secrets), self.secrets.scrub)
+            return Request(request.method, url, headers, self._scrubbed_body(request.body))
+        value = without_credentials(request.json, self.secrets)
+        value = scrub_across_history(value, self.secrets.scrub)
         value = map_strings(value, self.secrets.scrub)
         if value == request.json:
             return request.with_head(url, headers)
         return Request(request.method, url, headers, dumped(value, indent=2).encode())
 
     def response(self, response: Response, of_a_call: bool = True) -> Response:
-        """One that is not of a call may be a file, and keeps its very bytes unless it holds a secret."""
+        """Give the response to a model request as it may be stored.
 
-        def edit(values: list[Any]) -> list[Any]:
+        A response that is not of a call may be a file, so its body keeps its very bytes unless it holds a secret.
+        """
+
+        def learn_errors_and_scrub_chunks(values: list[Any]) -> list[Any]:
+            # A stream may come as one JSON array of its chunks.
             chunks = values[0] if len(values) == 1 and isinstance(values[0], list) else values
             for chunk in chunks:
-                error = chunk.get("error") if isinstance(chunk, dict) else response.code >= 400 and chunk
-                self.secrets.learn_error(str(error or ""))
+                if isinstance(chunk, dict):
+                    self.secrets.learn_error(str(chunk.get("error") or ""))
+                elif response.code >= 400:
+                    self.secrets.learn_error(str(chunk or ""))
             if len(chunks) > 1:
                 scrub_across_chunks(chunks, self.secrets.scrub)
             return values
 
         self._notice_grants(response)
-        body = self._rewritten(response.body, edit)
+        body = self._scrubbed_body(response.body, learn_errors_and_scrub_chunks)
         if not of_a_call and body == rewrite(response.body):
             body = response.body
-        return replace(
-            response, reason=self.secrets.scrub(response.reason), headers=self._needed(response.headers), body=body
-        )
+        reason = self.secrets.scrub(response.reason)
+        return replace(response, reason=reason, headers=self._needed_headers(response.headers), body=body)
 
     def other_request(self, request: Request) -> Request:
-        """For traffic that vcrpy records beside ours, and matches after the same scrubbing."""
+        """Give a request that is no model traffic as it may be stored.
+
+        vcrpy records such traffic beside ours, and matches it after the same scrubbing.
+        """
         self.secrets.learn_headers(request.headers)
         for key in _KEY_PARAMETER.findall(request.url):
             self.secrets.learn(key, SHORTEST_GUESS)
-        with suppress(CompressionError):  # it must still be sent
+        with suppress(CompressionError):  # a request that cannot be decoded must still be sent
             plain = decoded(Response(0, "", request.headers, request.body))
             request = Request(request.method, request.url, plain.headers, plain.body)
         body = request.body
         if "x-www-form-urlencoded" in header(request.headers, "content-type"):
-            body = redact_urls(f"?{body.decode('latin-1')}")[1:].encode("latin-1")
+            as_a_query = "?" + body.decode("latin-1")
+            body = redact_urls(as_a_query).removeprefix("?").encode("latin-1")
         url = self.secrets.scrub(_KEY_PARAMETER.sub(REDACTED, request.url))
-        return Request(request.method, url, self._without(_CREDENTIAL_HEADER, request.headers), self._other_body(body))
+        headers = self._other_headers(request.headers, secret_names=_CREDENTIAL_HEADER)
+        return Request(request.method, url, headers, self._other_body(body))
 
     def other_response(self, response: Response) -> Response:
-        """Raises CompressionError: what cannot be read cannot be scrubbed."""
+        """Give a response that is no model traffic as it may be stored.
+
+        Raises CompressionError: what cannot be read cannot be scrubbed.
+        """
         response = decoded(response)
         self._notice_grants(response)
-        headers, body = self._without(_GRANTING_HEADER, response.headers), self._other_body(response.body)
+        headers = self._other_headers(response.headers, secret_names=_GRANTING_HEADER)
+        body = self._other_body(response.body)
         if body != response.body:
             headers = {name: values for name, values in headers.items() if name.lower() != "content-length"}
         return replace(response, headers=headers, body=body)
 
     def _other_body(self, body: bytes) -> bytes:
-        """It keeps its very bytes unless it holds a secret."""
-        scrubbed = self._rewritten(body, lambda values: list(map(_without_credential_fields, values)))
+        """Scrub a body of other traffic. The body keeps its very bytes unless it holds a secret."""
+        scrubbed = self._scrubbed_body(body, lambda values: list(map(_without_credential_fields, values)))
         return body if scrubbed == rewrite(body) else scrubbed
 
     def _notice_grants(self, response: Response) -> None:
-        self.secrets.learn_headers({k: v for k, v in response.headers.items() if _GRANTING_HEADER.search(k)})
+        """Learn the credentials that a response grants in its headers, such as a cookie."""
+        granting = {name: values for name, values in response.headers.items() if _GRANTING_HEADER.search(name)}
+        self.secrets.learn_headers(granting)
 
-    def _rewritten(self, body: bytes, edit: Callable[[list[Any]], list[Any]] = list) -> bytes:
+    def _scrubbed_body(self, body: bytes, edit: Callable[[list[Any]], list[Any]] = list) -> bytes:
+        """Scrub a body and give it the steady layout, after `edit` has had its values as in `rewrite`.
+
+        A binary body is only scrubbed.
+        """
         try:
             body.decode()
         except UnicodeDecodeError:
             return self.secrets.scrub(body.decode("latin-1")).encode("latin-1")
         return rewrite(body, lambda values: map_strings(edit(values), self.secrets.scrub))
 
-    def _needed(self, headers: Headers) -> Headers:
+    def _needed_headers(self, headers: Headers) -> Headers:
+        """Scrub the headers of model traffic, and keep only the headers that replay needs."""
         return {
             name.lower(): list(map(self.secrets.scrub, values))
             for name, values in headers.items()
             if _NEEDED_HEADER.fullmatch(name)
         }
 
-    def _without(self, secret: re.Pattern[str], headers: Headers) -> Headers:
+    def _other_headers(self, headers: Headers, secret_names: re.Pattern[str]) -> Headers:
+        """Scrub the headers of other traffic, and drop any header that is secret or changes every time."""
         return {
             name: list(map(self.secrets.scrub, values))
             for name, values in headers.items()
-            if not secret.search(name) and not _VOLATILE_HEADER.fullmatch(name)
+            if not secret_names.search(name) and not _VOLATILE_HEADER.fullmatch(name)
         }
+
+
+def _is_for_a_model(request: Request) -> bool:
+    """Say whether a request's endpoint names a model. An upload's endpoint names none."""
+    endpoint = endpoint_of(request)
+    return endpoint is not None and bool(endpoint.model)
+
+
+def _without_account(url: str) -> str:
+    """Take the user and password, the cloud project and the `key` parameter out of a model request's URL."""
+    parts = urlsplit(url)
+    host = parts.netloc.rpartition("@")[2]
+    path = _PROJECT_IN_PATH.sub(REDACTED, parts.path)
+    query = "&".join(parameter for parameter in parts.query.split("&") if not parameter.startswith("key="))
+    return parts._replace(netloc=host, path=path, query=query).geturl()
 
 
 def _without_credential_fields(value: Any) -> Any:
     if isinstance(value, dict):
-        return {
-            key: REDACTED
-            if isinstance(item, str) and _CREDENTIAL_FIELD.fullmatch(key)
-            else _without_credential_fields(item)
-            for key, item in value.items()
-        }
-    return list(map(_without_credential_fields, value)) if isinstance(value, list) else value
+        redacted: dict[str, Any] = {}
+        for key, item in value.items():
+            if isinstance(item, str) and _CREDENTIAL_FIELD.fullmatch(key):
+                redacted[key] = REDACTED
+            else:
+                redacted[key] = _without_credential_fields(item)
+        return redacted
+    if isinstance(value, list):
+        return list(map(_without_credential_fields, value))
+    return value

@@ -19,13 +19,15 @@ PLACEHOLDER = "urlcontext-placeholder"
 
 GEMINI_KEY_VARIABLES = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
 CLAUDE_KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
+_KEY_VARIABLES = (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES)
 
-# By its last word, so that `x-portkey-provider: anthropic` makes no secret of that name.
+# A name is judged by its last word, so that `x-portkey-provider: anthropic` makes no secret of "anthropic".
 _CREDENTIAL_NAME = re.compile(
     r"(.*[_-])?((api)?key|token|secret|auth(orization)?|cookie|password|credentials?|signature|appcheck)", re.IGNORECASE
 )
-# Bounded on both sides, or a large image's base64 would hold a Google key by chance. Each starts with plain
-# text, which lets a search skip ahead, and is tried only where its sign is.
+# The formats of keys and tokens, each as a sign and a pattern. A pattern is tried only on a text that holds its sign.
+# The patterns are bounded on both sides, or a large image's base64 would hold a Google key by chance. Each starts
+# with plain text, which lets a search skip ahead.
 _KNOWN_FORMATS = (
     ("AIza", re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])")),
     (".", re.compile(r"AQ\.(?<![\w.+-]AQ\.)[\w-]{30,}")),
@@ -35,8 +37,10 @@ _KNOWN_FORMATS = (
 # Anything shorter is a dummy or a setting, and replacing it everywhere would mangle ordinary words.
 _SHORTEST_SECRET = 8
 SHORTEST_GUESS = 16
+"""A value that may or may not be a secret is learnt only if it is at least this long."""
 _SHORTEST_PROJECT = 6
-_SHORTEST_FORMAT = 25
+_SHORTEST_KNOWN_FORMAT = 25
+# So many characters of a secret's start or end are enough to know it by, where pytest has cut out its middle.
 _SHORTEST_END = 5
 _RESOURCE_NAME = re.compile(r"(?<![/\w])projects/(?:[\w.:-]+(?=/locations/)|\d{6,})")
 _PROJECT_IN_ERROR = re.compile(
@@ -46,24 +50,28 @@ _LEARNING = threading.Lock()
 
 
 class Secrets:
-    """Known secrets are replaced wherever they are echoed; others are found by their place or format."""
+    """The credentials and cloud projects that have been learnt, and the means to scrub them from text.
+
+    A known secret is replaced wherever it is echoed. Other secrets are found by their place or format.
+    """
 
     def __init__(self) -> None:
-        # Replaced, never changed, so that threads may read them while another learns.
+        # The tuple and the sets are replaced, never changed, so that threads may read them while another learns.
         self._values: tuple[str, ...] = ()
         self._projects: frozenset[str] = frozenset()
-        self._echoed: frozenset[str] = frozenset()
-        self._prompts: list[bytes] = []
-        for name in (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES):
+        self._echoed_projects: frozenset[str] = frozenset()
+        self._request_bodies: list[bytes] = []
+        for name in _KEY_VARIABLES:
             self.learn(os.environ.get(name, ""))
         self.learn_projects([os.environ.get("GOOGLE_CLOUD_PROJECT", "")])
 
     @property
     def known(self) -> object:
-        """Equal to an earlier value for as long as nothing more has been learnt."""
+        """A snapshot of what is known. Two snapshots are equal if nothing was learnt between them."""
         return self._values, self._projects
 
     def learn(self, value: str, shortest: int = _SHORTEST_SECRET) -> None:
+        """Remember a secret, also in its URL-encoded and decoded spellings, unless it is shorter than `shortest`."""
         value = value.strip()
         if len(value) >= shortest and value not in self._values and value != REDACTED:
             with _LEARNING:
@@ -71,6 +79,7 @@ class Secrets:
                 self._values = tuple(sorted(spellings, key=len, reverse=True))
 
     def learn_headers(self, headers: Headers) -> None:
+        """Learn the credentials and the cloud project that `headers` carry."""
         for name, values in headers.items():
             if name.lower() == "x-goog-user-project":
                 self.learn_projects(values)
@@ -80,76 +89,102 @@ class Secrets:
 
     def _learn_header(self, name: str, value: str) -> None:
         if "cookie" in name:
-            for cookie in value.split(";")[: 1 if name == "set-cookie" else None]:
+            cookies = value.split(";")
+            if name == "set-cookie":
+                cookies = cookies[:1]  # the rest are the cookie's attributes
+            for cookie in cookies:
                 self.learn(cookie.partition("=")[2], SHORTEST_GUESS)
             return
         scheme, _, token = value.rpartition(" ")
         self.learn(token)
         if scheme.lower() == "basic":
             with suppress(ValueError):
-                self.learn(base64.b64decode(token).decode().partition(":")[2])
+                _, _, password = base64.b64decode(token).decode().partition(":")
+                self.learn(password)
 
     def learn_error(self, text: str) -> None:
-        """An API error names the project by its number, which no request shows."""
+        """Learn the cloud projects in an API error, which may name a project by a number that no request shows."""
         self.learn_projects(name or number for name, number in _PROJECT_IN_ERROR.findall(text))
 
     def learn_projects(self, names: Iterable[str]) -> None:
+        """Remember the names of cloud projects, except a name that the test itself wrote in a request."""
         for name in names:
             if len(name) >= _SHORTEST_PROJECT and name != REDACTED and name not in self._projects:
                 with _LEARNING:
-                    self._projects |= set() if any(_names(name, each) for each in self._prompts) else {name}
+                    if not any(_mentions_project(body, name) for body in self._request_bodies):
+                        self._projects |= {name}
 
-    def spare_projects_in(self, prompt: bytes) -> None:
-        """Keep a project's name where the test itself wrote it: a replay elsewhere could not scrub it alike."""
+    def spare_projects_in(self, request_body: bytes) -> None:
+        """Stop scrubbing a project's name if the test itself wrote it: a replay elsewhere could not scrub it alike.
+
+        A name that has turned up in some scrubbed text already goes on being scrubbed.
+        """
         with _LEARNING:
-            self._prompts.append(prompt)
-            self._projects -= {name for name in self._projects - self._echoed if _names(name, prompt)}
+            self._request_bodies.append(request_body)
+            never_echoed = self._projects - self._echoed_projects
+            self._projects -= {name for name in never_echoed if _mentions_project(request_body, name)}
 
     def scrub(self, text: str) -> str:
+        """Redact the known secrets in `text`, and whatever has the place or format of a secret."""
         if len(text) < _SHORTEST_PROJECT:
             return text
-        text = _RESOURCE_NAME.sub(f"projects/{REDACTED}", text) if "projects/" in text else text
+        if "projects/" in text:
+            text = _RESOURCE_NAME.sub(f"projects/{REDACTED}", text)
         text = redact_urls(text)
-        for sign, known in _KNOWN_FORMATS if len(text) >= _SHORTEST_FORMAT else ():
-            text = known.sub(REDACTED, text) if sign in text else text
+        if len(text) >= _SHORTEST_KNOWN_FORMAT:
+            for sign, pattern in _KNOWN_FORMATS:
+                if sign in text:
+                    text = pattern.sub(REDACTED, text)
         for value in self._values:
             text = text.replace(value, REDACTED)
         for name in self._projects:
             if name in text:
-                text = _word(name).sub(REDACTED, text)
+                text = _whole_word(name).sub(REDACTED, text)
                 with _LEARNING:
-                    self._echoed |= {name}
+                    self._echoed_projects |= {name}
         return text
 
     def for_output(self) -> Secrets:
-        """With whatever looks like a credential in the environment, which a cassette could not depend on."""
+        """Give a copy that also knows whatever looks like a credential in the environment.
+
+        The copy is for output only, because a cassette could not depend on those variables.
+        """
         wider = copy.copy(self)
         for name, value in os.environ.items():
             if _CREDENTIAL_NAME.fullmatch(name) and not os.path.isabs(value):
-                known = name in (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES)
-                wider.learn(value, _SHORTEST_SECRET if known else SHORTEST_GUESS)
+                wider.learn(value, _SHORTEST_SECRET if name in _KEY_VARIABLES else SHORTEST_GUESS)
         return wider
 
     def scrub_output(self, text: str) -> str:
-        """As `scrub`, and also the ends of a secret whose middle pytest has cut out."""
-        pieces = self.scrub(text).split("...")
-        for value in self._values if pieces[1:] else ():
-            for place, piece in enumerate(pieces):
-                start = piece.rfind(value[:_SHORTEST_END], -len(value))
-                if start >= 0 and value.startswith(piece[start:]):
-                    piece = piece[:start] + REDACTED
-                end = piece.find(value[-_SHORTEST_END:], 0, len(value)) + _SHORTEST_END
-                pieces[place] = (
-                    REDACTED + piece[end:] if end >= _SHORTEST_END and value.endswith(piece[:end]) else piece
-                )
+        """Scrub `text`, and also redact the two ends of a secret whose middle pytest has cut out."""
+        text = self.scrub(text)
+        if "..." not in text:
+            return text
+        pieces = text.split("...")
+        for secret in self._values:
+            pieces = [_without_cut_ends(piece, secret) for piece in pieces]
         return "...".join(pieces)
 
 
-def _names(project: str, prompt: bytes) -> bool:
-    if project.encode(errors="replace") not in prompt:
+def _without_cut_ends(piece: str, secret: str) -> str:
+    """Redact the start of `secret` where `piece` ends with it, and the end of `secret` where `piece` starts with it."""
+    head_start = piece.rfind(secret[:_SHORTEST_END], -len(secret))
+    if head_start >= 0 and secret.startswith(piece[head_start:]):
+        piece = piece[:head_start] + REDACTED
+    found_at = piece.find(secret[-_SHORTEST_END:], 0, len(secret))
+    tail_end = found_at + _SHORTEST_END
+    if found_at >= 0 and secret.endswith(piece[:tail_end]):
+        piece = REDACTED + piece[tail_end:]
+    return piece
+
+
+def _mentions_project(request_body: bytes, project: str) -> bool:
+    """Say whether a body has the project's name as a whole word, outside any resource name."""
+    if project.encode(errors="replace") not in request_body:
         return False
-    return _word(project).search(_RESOURCE_NAME.sub("", prompt.decode(errors="replace"))) is not None
+    text = _RESOURCE_NAME.sub("", request_body.decode(errors="replace"))
+    return _whole_word(project).search(text) is not None
 
 
-def _word(name: str) -> re.Pattern[str]:
+def _whole_word(name: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![\w-]){re.escape(name)}(?![\w-])")
