@@ -1,4 +1,4 @@
-"""A cassette: a VCR file with one more key, `urlcontext`."""
+"""What a cassette holds. It is a VCR file with one more key, `urlcontext`."""
 
 from __future__ import annotations
 
@@ -22,11 +22,14 @@ FORMAT = 1
 
 
 class CassetteError(Exception):
-    """The message names the file and the cause."""
+    """A cassette cannot be read or written. The message names the file and the cause."""
 
 
 class Label(BaseModel):
-    """The `urlcontext` key. `test` starts with its module's file name, and has no model in it."""
+    """A cassette's `urlcontext` key, which says where the cassette came from.
+
+    `test` starts with the file name of the test's module, and has no model in it.
+    """
 
     model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
 
@@ -39,7 +42,7 @@ class Label(BaseModel):
     ignore: tuple[str, ...] | None = None
     """The test's patterns, for `urlcontext diff`, which sees no markers."""
     broke_off: bool | None = None
-    """The test's body did not run to its end, so it may need more than this."""
+    """Whether the test's body did not run to its end, so that the test may need more than the cassette holds."""
 
 
 @dataclass(frozen=True)
@@ -53,27 +56,30 @@ class Exchange:
     expected_error: bool = False
     teardown: bool = False
     foreign: bool = False
-    """Another recorder wrote it."""
+    """Whether another recorder wrote the exchange."""
     vcr_pair: tuple[Any, Any] | None = field(default=None, repr=False, compare=False)
     """The request and response as the suite's own loader gave them."""
     clean_of: object = field(default=None, repr=False, compare=False)
-    """The secrets that were known when this run scrubbed it."""
+    """The secrets that were known when this run scrubbed the exchange."""
 
     @cached_property
     def model_request(self) -> ModelRequest:
+        """The request, parsed. Only model traffic has one."""
         assert self.endpoint is not None
         return ModelRequest(self.request, self.endpoint, self.given_urls)
 
     def hop(self) -> Hop:
+        """Read the exchange as evidence."""
         hop = read_hop(self.model_request, self.response)
         return hop.expected() if self.expected_error else hop
 
     def scrubbed(self, scrubber: Scrubber) -> Exchange:
-        """Raises CompressionError."""
+        """Give the exchange without its secrets. Raises CompressionError."""
         if self.clean_of == scrubber.secrets.known:
             return self
         if self.endpoint is None:
-            request, response = scrubber.other_request(self.request), scrubber.other_response(self.response)
+            request = scrubber.other_request(self.request)
+            response = scrubber.other_response(self.response)
         else:
             scrubber.notice(self.request)
             request = scrubber.request(self.request)
@@ -83,25 +89,28 @@ class Exchange:
 
 @dataclass(frozen=True)
 class Cassette:
-    """`label` is None in a file that another recorder wrote. `metadata` is vcrpy's own key."""
+    """The exchanges of one file, in order.
+
+    `label` is None in a file that another recorder wrote. `metadata` is vcrpy's own key.
+    """
 
     exchanges: list[Exchange]
     label: Label | None = None
     metadata: dict[str, object] = field(default_factory=dict)
 
     def info(self, path: str) -> CassetteInfo:
+        """Describe the cassette, which is kept at `path`, for a test's result."""
         if self.label is None:
             return CassetteInfo(path=path)
         return CassetteInfo(path=path, origin=self.label.origin, date=self.label.date)
 
     @property
     def date(self) -> datetime.date | None:
-        """The day of its oldest part, if it tells."""
+        """The day on which the cassette's oldest part was recorded, if that is known."""
         if self.label and self.label.date:
             return self.label.date
-        return min(
-            (each.response.received_at.date() for each in self.exchanges if each.response.received_at), default=None
-        )
+        days = [each.response.received_at.date() for each in self.exchanges if each.response.received_at]
+        return min(days, default=None)
 
     def calls(self) -> list[Call]:
         return list(read_calls(self.hops()).values())
@@ -109,7 +118,7 @@ class Cassette:
     def hops(self, scrubber: Scrubber | None = None, teardown: bool = True) -> list[Hop]:
         """Read the model traffic, scrubbed. `teardown` is whether to include what came after the test's body."""
         exchanges = [each for each in self.exchanges if each.endpoint and (teardown or not each.teardown)]
-        if self.label is None:  # ours were scrubbed when they were written
+        if self.label is None:  # our own cassettes were scrubbed when they were written
             scrubber = scrubber or Scrubber()
             exchanges = [each.scrubbed(scrubber) for each in exchanges]
         return [each.hop() for each in exchanges]

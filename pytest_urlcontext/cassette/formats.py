@@ -1,4 +1,4 @@
-"""From a file's data to a cassette, in whichever layout its recorder wrote it."""
+"""Making a cassette of a file's data, in whichever layout its recorder wrote it."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ from pytest_urlcontext.wire.http.messages import Headers, Request, Response, hea
 
 
 class _Message(BaseModel):
+    """What a stored request and a stored response have in common."""
+
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     headers: dict[str, list[str] | str] | None = None
@@ -24,29 +26,22 @@ class _Message(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _one_layout(cls, data: Any) -> Any:
-        """Besides today's vcrpy: its older layout for httpx, a body kept as parsed JSON, and cassetter's two."""
+    def _in_one_layout(cls, data: Any) -> Any:
+        """Put the body and the status in one place and one form, whichever recorder wrote them."""
         if not isinstance(data, dict):
             return data
-        body = data.get("body", data.get("parsed_body", data.get("content")))
-        if isinstance(body, dict) and body.keys() == {"string"}:
-            body = body["string"]
-        elif "body_type" in data:
-            body = _typed(data["body_type"], data.get("body_content"))
-        elif isinstance(body, dict) and "body" in data and "type" in body and body.keys() <= {"type", "content"}:
-            is_a_value = body["type"] == "json"
-            body = (
-                json.dumps(body.get("content"), default=repr)
-                if is_a_value
-                else _typed(body["type"], body.get("content"))
-            )
+        body = _body_in(data)
         if isinstance(body, dict | list):
             body = json.dumps(body, default=repr)
         status = data.get("status", {"code": data.get("status_code")})
-        return {**data, "body": body, "status": status if isinstance(status, dict) else {"code": status}}
+        if not isinstance(status, dict):
+            status = {"code": status}
+        return {**data, "body": body, "status": status}
 
     def content(self) -> bytes:
-        return self.body.encode(errors="replace") if isinstance(self.body, str) else self.body or b""
+        if isinstance(self.body, str):
+            return self.body.encode(errors="replace")
+        return self.body or b""
 
     def header_lists(self) -> Headers:
         return headers_of((self.headers or {}).items())
@@ -58,7 +53,7 @@ class _Request(_Message):
 
     @field_validator("uri")
     @classmethod
-    def _parses(cls, uri: str) -> str:
+    def _must_parse(cls, uri: str) -> str:
         urlsplit(uri)
         return uri
 
@@ -73,7 +68,7 @@ class _Response(_Message):
 
 
 class Notes(BaseModel):
-    """What we add to an interaction."""
+    """The keys that we add to an interaction, for what its request and its response do not tell."""
 
     requested_urls: tuple[str, ...] | None = None
     expected_error: bool = False
@@ -94,37 +89,69 @@ class _File(BaseModel):
     metadata: dict[str, object] | None = None
 
 
-def _typed(kind: object, content: Any) -> Any:
+def _body_in(message: dict[str, Any]) -> Any:
+    """Find the body of a stored request or response.
+
+    Besides the layout of today's vcrpy there are its older one for httpx, a body kept as parsed JSON,
+    and cassetter's two.
+    """
+    body = message.get("body", message.get("parsed_body", message.get("content")))
+    if isinstance(body, dict) and body.keys() == {"string"}:
+        return body["string"]
+    if "body_type" in message:
+        return _cassetter_body(message["body_type"], message.get("body_content"))
+    if isinstance(body, dict) and "body" in message and "type" in body and body.keys() <= {"type", "content"}:
+        if body["type"] == "json":
+            return json.dumps(body.get("content"), default=repr)
+        return _cassetter_body(body["type"], body.get("content"))
+    return body
+
+
+def _cassetter_body(kind: object, content: Any) -> Any:
     return bytes.fromhex(str(content)) if kind == "binary" else content
 
 
 def cassette_of(document: dict[str, Any]) -> Cassette:
-    """Raises ValueError, or pydantic's kind of it."""
-    label = document.get("urlcontext")
-    if isinstance(notes := notes_in(label), list) and isinstance(interactions := document.get("interactions"), list):
-        if len(notes) != len(interactions) or not all(isinstance(each, dict) for each in [*notes, *interactions]):
-            raise ValueError("its `urlcontext.notes` do not fit its interactions")
-        document = document | {"interactions": [a | b for a, b in zip(interactions, notes, strict=True)]}
-    file = _File.model_validate(document)
+    """Make a cassette of a file's plain data. Raises ValueError, which may be pydantic's ValidationError."""
+    file = _File.model_validate(_with_notes_in_place(document))
     exchanges = []
-    room = MOST_INFLATED
+    room_to_inflate = MOST_INFLATED
     for each in file.interactions:
         request = Request(each.request.method, each.request.uri, each.request.header_lists(), each.request.content())
-        status, stored = each.response.status, each.response.content()
-        response = decoded(Response(status.code, status.message or "", each.response.header_lists(), stored), room)
-        room -= len(response.body) - len(stored)
+        status = each.response.status
+        stored = Response(status.code, status.message or "", each.response.header_lists(), each.response.content())
+        response = decoded(stored, room_to_inflate)
+        room_to_inflate -= len(response.body) - len(stored.body)
         exchanges.append(exchange_of(request, response, each, file.urlcontext))
     return Cassette(exchanges, file.urlcontext, file.metadata or {})
 
 
+def _with_notes_in_place(document: dict[str, Any]) -> dict[str, Any]:
+    """Give the document with any notes that its label keeps added to their interactions."""
+    notes = notes_in(document.get("urlcontext"))
+    interactions = document.get("interactions")
+    if not (isinstance(notes, list) and isinstance(interactions, list)):
+        return document
+    if len(notes) != len(interactions) or not all(isinstance(each, dict) for each in [*notes, *interactions]):
+        raise ValueError("its `urlcontext.notes` do not fit its interactions")
+    noted = [interaction | its_notes for interaction, its_notes in zip(interactions, notes, strict=True)]
+    return document | {"interactions": noted}
+
+
 def notes_in(label: object) -> Any:
-    """A suite's serializer expects nothing more in an interaction, so there the notes are kept in the label."""
+    """Give the notes that a label keeps for the interactions, or None.
+
+    They are kept there when a suite's serializer writes the file, since it expects nothing more in an interaction.
+    """
     return label.get("notes") if isinstance(label, dict) else None
 
 
 def exchange_of(request: Request, response: Response, notes: Notes, label: Label | None) -> Exchange:
+    """Make an exchange of a stored request and response, working out its endpoint and its time where no note tells."""
     foreign = notes.foreign or label is None
-    endpoint = notes.endpoint or endpoint_of(request) or (endpoint_by_shape(request, response) if foreign else None)
+    endpoint = notes.endpoint or endpoint_of(request)
+    if endpoint is None and foreign:
+        endpoint = endpoint_by_shape(request, response)
     received_at = notes.recorded_at or sent_at(response)
     if received_at is None and not foreign and label and label.date:
         received_at = datetime.datetime.combine(label.date, datetime.time.max)  # an age is then never too low

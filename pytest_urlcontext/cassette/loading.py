@@ -1,4 +1,4 @@
-"""Reading a cassette file, as people really have them."""
+"""Reading a cassette file, and saying what is wrong with a damaged one."""
 
 from __future__ import annotations
 
@@ -27,16 +27,21 @@ _TOML = re.compile(r"version = \d")
 
 
 def read_text(path: Path, name: str) -> str:
-    """Raises CassetteError, or FileNotFoundError. `name` is how to call the file in a message."""
+    """Read a file's text, up to the limit on a cassette's size.
+
+    `name` is how to call the file in a message. Raises CassetteError, or FileNotFoundError.
+    """
     with naming(name), open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
-        if size > MAX_BYTES or len(data := file.read((size or MAX_BYTES) + 1)) > MAX_BYTES:
-            raise BadYamlError(f"is over the limit of {MAX_BYTES >> 20} MiB")
-        return safe_yaml.decode(data)
+        if size <= MAX_BYTES:
+            data = file.read((size or MAX_BYTES) + 1)  # a pipe says that its size is 0
+            if len(data) <= MAX_BYTES:
+                return safe_yaml.decode(data)
+        raise BadYamlError(f"is over the limit of {MAX_BYTES >> 20} MiB")
 
 
 def load_cassette(path: Path, name: str) -> Cassette | None:
-    """None if there is no such file. Raises CassetteError."""
+    """Read the cassette at `path`, or give None if there is no such file. Raises CassetteError."""
     try:
         return parse_cassette(read_text(path, name), name)
     except FileNotFoundError:
@@ -44,18 +49,22 @@ def load_cassette(path: Path, name: str) -> Cassette | None:
 
 
 def may_be_cassette(text: str) -> bool:
-    """Whether `text` is a cassette or what is left of one, rather than some other file."""
+    """Say whether `text` is a cassette or what is left of one, rather than some other file."""
     return not text.strip() or text.startswith(_LFS_POINTER) or _CASSETTE_KEY.search(text) is not None
 
 
 def parse_cassette(text: str, name: str) -> Cassette:
+    """Read a cassette from its text. `name` is how to call the file in a message. Raises CassetteError."""
     with naming(name):
         return cassette_of(document_of(text))
 
 
 @contextmanager
 def naming(name: str) -> Iterator[None]:
-    """Turn whatever is wrong with a file into a CassetteError, whose cause it is."""
+    """Turn whatever is wrong with a file into a CassetteError that starts with `name`.
+
+    The first error is kept as its `__cause__`. A FileNotFoundError passes through.
+    """
     try:
         yield
     except FileNotFoundError:
@@ -66,9 +75,8 @@ def naming(name: str) -> Iterator[None]:
         raise CassetteError(f"{name} {error}") from error
     except ValidationError as error:
         first = error.errors()[0]
-        raise CassetteError(
-            f"{name} is not a whole cassette: {'.'.join(map(str, first['loc']))}: {first['msg']}"
-        ) from error
+        where = ".".join(map(str, first["loc"]))
+        raise CassetteError(f"{name} is not a whole cassette: {where}: {first['msg']}") from error
     except RecursionError as error:
         raise CassetteError(f"{name} is nested too deeply") from error
     except (ValueError, TypeError) as error:
@@ -76,29 +84,36 @@ def naming(name: str) -> Iterator[None]:
 
 
 def document_of(text: str) -> dict[str, Any]:
+    """Parse a cassette's YAML, JSON or TOML into plain data, and check it for damage."""
     check_text(text)
     if _TOML.match(text):
         import tomllib
 
         return check_document(tomllib.loads(text))
     # JSON is nearly YAML, but for the way that it writes an emoji.
-    document = parse_json(text) if text.startswith("{") and "\\ud" in text else None
-    return check_document(document or safe_yaml.load(text))
+    if text.startswith("{") and "\\ud" in text:
+        document = parse_json(text)
+        if document:
+            return check_document(document)
+    return check_document(safe_yaml.load(text))
 
 
 def check_text(text: str) -> None:
-    """For damage that looks the same in any format."""
+    """Raise BadYamlError for damage that looks the same in any format."""
     if not text or text.isspace():
         raise BadYamlError("is empty")
     if text.startswith(_LFS_POINTER):
         raise BadYamlError("is a Git LFS pointer; run `git lfs pull`")
-    if (("<" in text and "<<<<<<<" in text) or (">" in text and ">>>>>>>" in text)) and (
-        conflict := _CONFLICT.search(text)
-    ):
-        raise BadYamlError(f"has a merge conflict at line {text.count(chr(10), 0, conflict.start()) + 1}")
+    # The quickest searches come first, since the text may be very long.
+    has_a_marker = ("<" in text and "<<<<<<<" in text) or (">" in text and ">>>>>>>" in text)
+    conflict = _CONFLICT.search(text) if has_a_marker else None
+    if conflict:
+        line = text.count("\n", 0, conflict.start()) + 1
+        raise BadYamlError(f"has a merge conflict at line {line}")
 
 
 def check_document(document: Any) -> dict[str, Any]:
+    """Give `document` back if it is a whole cassette in a format that we read. Raises BadYamlError."""
     if not isinstance(document, dict) or not document.keys() & {"interactions", "urlcontext"}:
         raise BadYamlError("is not a VCR cassette: it has no `interactions`")
     label = document.get("urlcontext")

@@ -20,17 +20,26 @@ from pytest_urlcontext.wire.http.json_values import map_strings
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
+    """A safe dumper that writes a repeated value out in full, and not as an alias."""
+
     def ignore_aliases(self, data: object) -> bool:
         return True
 
 
-_Dumper.add_representer(
-    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
-)
+def _represent_text(dumper: _Dumper, text: str) -> Any:
+    """Write a text of several lines as a block."""
+    style = "|" if "\n" in text else None
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+
+_Dumper.add_representer(str, _represent_text)
 
 
 def save_cassette(path: Path, name: str, cassette: Cassette) -> None:
-    """Raises CassetteError, and then leaves what was at `path` as it was."""
+    """Write a cassette as YAML, or as JSON if `path` ends in .json.
+
+    `name` is how to call the file in a message. Raises CassetteError, and then leaves what was at `path` as it was.
+    """
     document: dict[str, Any] = {}
     if cassette.label:
         document["urlcontext"] = cassette.label.model_dump(mode="json", exclude_none=True)
@@ -48,18 +57,22 @@ def save_cassette(path: Path, name: str, cassette: Cassette) -> None:
 
 
 def _yaml_text(document: dict[str, Any]) -> str:
+    """Write the document as YAML, keeping the bulk of any inline file away from the slow dumper."""
     abridgement = Abridgement()
-    short = document | {"interactions": map_strings(document["interactions"], abridgement.shortened)}
-    return abridgement.restored(yaml.dump(short, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20))
+    abridged = document | {"interactions": map_strings(document["interactions"], abridgement.shortened)}
+    text = yaml.dump(abridged, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
+    return abridgement.restored(text)
 
 
 def within_limit(data: bytes) -> bytes:
+    """Give `data` back, or raise CassetteError if it is too large to be loaded again."""
     if len(data) > MAX_BYTES:
         raise CassetteError(f"it would be over the limit of {MAX_BYTES >> 20} MiB")
     return data
 
 
 def write_whole(path: Path, data: bytes) -> None:
+    """Write a file whole or not at all, by way of a draft that then takes its place."""
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     # No reader looks at this suffix, so one that a killed process leaves behind does no harm.
@@ -75,8 +88,10 @@ def write_whole(path: Path, data: bytes) -> None:
 
 
 def _interaction(exchange: Exchange) -> dict[str, Any]:
+    """Lay out an exchange as an entry of a VCR file's `interactions`."""
     request, response = exchange.request, exchange.response
-    sent, received = request.body, response.body
+    sent = request.body
+    received = response.body
     # Other traffic keeps its bytes, which its reader may check against a length or a hash.
     if exchange.endpoint and isinstance(request.json, dict | list):
         sent = dumped(request.json, indent=2).encode()
@@ -87,34 +102,34 @@ def _interaction(exchange: Exchange) -> dict[str, Any]:
             "method": request.method,
             "uri": request.url,
             "headers": request.headers,
-            "body": _readable(sent) or None,
+            "body": _text_or_bytes(sent) or None,
         },
         "response": {
             "status": {"code": response.code, "message": response.reason},
             "headers": response.headers,
-            "body": {"string": _readable(received)},
+            "body": {"string": _text_or_bytes(received)},
         },
     }
 
 
 def notes_of(exchange: Exchange, label: Label | None) -> dict[str, Any]:
-    """Only what the request and the response do not tell."""
+    """Give the notes to store with an exchange: only what its request and its response do not tell."""
     # A page's age needs the time of its response. Elsewhere that would only be noise in a diff.
-    at = exchange.response.received_at
+    received_at = exchange.response.received_at
     has_dated_pages = exchange.endpoint and b'"retrieved_at"' in exchange.response.body
-    is_newer_than_the_file = at and label and label.date and at.date() > label.date
+    is_newer_than_the_file = received_at and label and label.date and received_at.date() > label.date
     notes = Notes(
         requested_urls=exchange.given_urls,
         expected_error=exchange.expected_error,
         teardown=exchange.teardown,
         foreign=exchange.foreign,
         endpoint=None if exchange.endpoint == endpoint_of(exchange.request) else exchange.endpoint,
-        recorded_at=at if has_dated_pages or is_newer_than_the_file else None,
+        recorded_at=received_at if has_dated_pages or is_newer_than_the_file else None,
     )
     return notes.model_dump(mode="json", exclude_defaults=True)
 
 
-def _readable(body: bytes) -> str | bytes:
+def _text_or_bytes(body: bytes) -> str | bytes:
     try:
         return body.decode()
     except UnicodeDecodeError:

@@ -12,7 +12,7 @@ from pytest_urlcontext.cassette.names import without_model
 
 
 def own_or_latest(path: Path, model: str | None) -> Path:
-    """Give `path`, which is for `model`. If there is no such file, give the test's latest for another model."""
+    """Give `path`, the test's cassette for `model`, or if there is none, the test's latest for another model."""
     if model is None or path.exists():
         return path
     stem = without_model(path.stem, model)
@@ -22,10 +22,15 @@ def own_or_latest(path: Path, model: str | None) -> Path:
 
 
 def _recency(path: Path) -> tuple[datetime.date, float, str]:
-    """A checkout gives every file the same time, so the date in the cassette counts first."""
+    """Give the key by which the latest cassette sorts last.
+
+    A checkout gives every file the same time, so the date in the cassette counts first.
+    """
     written = path.stat().st_mtime
     date = None
     with suppress(CassetteError):  # if it is the latest, the test will say what is wrong with it
         cassette = load_cassette(path, path.name)
         date = cassette.date if cassette else None
-    return date or datetime.date.fromtimestamp(written), written, path.name
+    if date is None:
+        date = datetime.date.fromtimestamp(written)
+    return date, written, path.name

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pytest_urlcontext.cassette.contents import CassetteError, Label
 from pytest_urlcontext.cassette.loading import load_cassette
@@ -15,7 +16,10 @@ from pytest_urlcontext.cassette.names import without_model
 
 @dataclass(frozen=True)
 class ModuleFolder:
-    """A module that was collected whole, one of its folders, and what its tests that did not pass may own."""
+    """A module that was collected whole, and one of its cassette folders.
+
+    `stems` and `functions` name the cassettes that may belong to those of its tests that did not pass.
+    """
 
     module: Path
     folder: Path
@@ -23,48 +27,67 @@ class ModuleFolder:
     functions: Collection[str]
 
 
+class _Candidate(NamedTuple):
+    """A cassette of ours that the run did not use. `module` and `function` are the names that its label gives."""
+
+    path: Path
+    label: Label
+    module: str
+    function: str
+
+
 def of_modules(folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str]) -> list[Path]:
-    return [
-        path
-        for each in folders
-        for path, label, module, function in _ours(each.folder, used, models)
-        if module == each.module.name
-        and without_model(path.stem, label.model) not in each.stems
-        and function not in each.functions
-    ]
+    """Find the unused cassettes of the modules that were collected.
+
+    `used` holds the paths that the run used. A cassette for a model that is not among `models` is left alone.
+    """
+    unused = []
+    for home in folders:
+        for candidate in _candidates(home.folder, used, models):
+            if candidate.module != home.module.name:
+                continue
+            stem = without_model(candidate.path.stem, candidate.label.model)
+            if stem not in home.stems and candidate.function not in home.functions:
+                unused.append(candidate.path)
+    return unused
 
 
 def of_deleted_modules(
     folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str], project: Path
 ) -> list[Path]:
-    """A module counts as deleted only if no file in `project` has its name: its cassettes may be kept elsewhere."""
+    """Find the cassettes of deleted modules, in the folders that lie beside `folders`.
+
+    A module counts as deleted only if no file in `project` has its name: its cassettes may be kept elsewhere.
+    """
     known = {each.folder for each in folders}
-    neighbours = {folder for root in {each.parent for each in known} for folder in root.glob("*")} - known
-    found = [
-        (path, module)
-        for folder in neighbours
-        if not any(
-            (each.module.parent / f"{folder.name}.py").exists()
-            for each in folders
-            if each.folder.parent == folder.parent
-        )
-        for path, _, module, _ in _ours(folder, used, models)
-        if module == f"{folder.name}.py"
-    ]
-    existing = {name for _, _, names in os.walk(project) for name in names} if found else set()
-    return [path for path, module in found if module not in existing]
+    roots = {folder.parent for folder in known}
+    neighbours = {folder for root in roots for folder in root.glob("*")} - known
+    orphans: list[_Candidate] = []
+    for folder in neighbours:
+        module = f"{folder.name}.py"
+        test_folders = [each.module.parent for each in folders if each.folder.parent == folder.parent]
+        if not any((test_folder / module).exists() for test_folder in test_folders):
+            orphans += [each for each in _candidates(folder, used, models) if each.module == module]
+    if not orphans:
+        return []
+    existing = {name for _, _, names in os.walk(project) for name in names}
+    return [each.path for each in orphans if each.module not in existing]
 
 
-def _ours(folder: Path, used: Collection[str], models: Collection[str]) -> Iterator[tuple[Path, Label, str, str]]:
-    others = [path for path in folder.glob("*.yaml") if str(path) not in used and not path.is_symlink()]
+def _candidates(folder: Path, used: Collection[str], models: Collection[str]) -> Iterator[_Candidate]:
+    """Give the folder's cassettes that are ours, that are for one of `models` or for none, and that were not used."""
+    paths = [path for path in folder.glob("*.yaml") if str(path) not in used and not path.is_symlink()]
+    if not paths:
+        return
     # A test may have reached its file by a link, or by another spelling on a disk that ignores case.
-    names = {path.name.lower() for path in others}
-    namesakes = (
-        [each for each in used if os.path.basename(each).lower() in names and os.path.exists(each)] if names else []
-    )
-    for path in others:
+    names = {path.name.lower() for path in paths}
+    namesakes = [each for each in used if os.path.basename(each).lower() in names and os.path.exists(each)]
+    for path in paths:
+        if any(map(path.samefile, namesakes)):
+            continue
         with suppress(CassetteError):
-            cassette = None if any(map(path.samefile, namesakes)) else load_cassette(path, path.name)
-            if cassette and (label := cassette.label) and label.test and label.model in (None, *models):
+            cassette = load_cassette(path, path.name)
+            label = cassette.label if cassette else None
+            if label and label.test and label.model in (None, *models):
                 module, _, test = label.test.partition("::")
-                yield path, label, module, test.partition("[")[0]
+                yield _Candidate(path, label, module, function=test.partition("[")[0])
