@@ -1,4 +1,4 @@
-"""Dates and times in a prompt, and whether one is what the clock says."""
+"""Finding the dates and times in a prompt, and telling whether each is what the clock says."""
 
 from __future__ import annotations
 
@@ -13,7 +13,9 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-_MONTH = rf"(?P<name>{'|'.join(f'{name[:3]}(?:{name[3:]})?' for name in _MONTHS)}|sept)\b\.?"
+_MONTH_NUMBERS = {name[:3]: number for number, name in enumerate(_MONTHS, 1)}
+_SHORT_OR_FULL_MONTH = "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS)
+_MONTH = rf"(?P<name>{_SHORT_OR_FULL_MONTH}|sept)\b\.?"
 _WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?\b"
 _YEAR = r"(?P<year>\d{4})\b"
@@ -22,20 +24,20 @@ _TIME = rf"(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d{{1,9}})?)?(?: ?(?P<
 _LOOSE_TIME = r"_\d\d-\d\d-\d\d\b|,? (?:at )?\d\d? ?[ap]\.?m\b"
 _AND_TIME = rf"(?:(?:[T:]|,? (?:at )?){_TIME}|{_LOOSE_TIME})?"
 _BASIC_TIME = rf"[T_-](?P<hour>\d\d)(?P<minute>\d\d)(?:\d\d(?:\.\d{{1,9}})?)?{_ZONE}"
-_BEFORE = rf"(?P<weekday>{_WEEKDAY}\.?,? (?:the )?)?"
-_AFTER = rf"(?P<then>,? \(?{_WEEKDAY}\)?)?"
+_WEEKDAY_FIRST = rf"(?P<weekday>{_WEEKDAY}\.?,? (?:the )?)?"
+_WEEKDAY_LAST = rf"(?P<then>,? \(?{_WEEKDAY}\)?)?"
 _SPELLINGS = {
-    "iso": rf"{_BEFORE}(?P<year>\d{{4}})-(?P<month>\d\d)-(?P<day>\d\d)(?!\d){_AND_TIME}{_AFTER}",
+    "iso": rf"{_WEEKDAY_FIRST}(?P<year>\d{{4}})-(?P<month>\d\d)-(?P<day>\d\d)(?!\d){_AND_TIME}{_WEEKDAY_LAST}",
     "basic": rf"(?P<year>20\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)(?:{_BASIC_TIME}|(?![^\W_]))",
-    "ctime": rf"{_BEFORE}{_MONTH}  ?{_DAY} {_TIME} {_YEAR}",
-    "day first": rf"{_BEFORE}{_DAY}[ /-](?:of )?{_MONTH}(?:,?[ /-]{_YEAR})?{_AND_TIME}{_AFTER}",
-    "month first": rf"{_BEFORE}{_MONTH}  ?{_DAY}(?:,? {_YEAR})?{_AND_TIME}{_AFTER}",
+    "ctime": rf"{_WEEKDAY_FIRST}{_MONTH}  ?{_DAY} {_TIME} {_YEAR}",
+    "day first": rf"{_WEEKDAY_FIRST}{_DAY}[ /-](?:of )?{_MONTH}(?:,?[ /-]{_YEAR})?{_AND_TIME}{_WEEKDAY_LAST}",
+    "month first": rf"{_WEEKDAY_FIRST}{_MONTH}  ?{_DAY}(?:,? {_YEAR})?{_AND_TIME}{_WEEKDAY_LAST}",
     "month": rf"{_MONTH},? {_YEAR}",
     "time": _TIME,
 }
-_PATTERNS = {
-    name: re.compile(rf"(?:(?<![^\W_])|(?<=\\[nt])){spelling}", re.IGNORECASE) for name, spelling in _SPELLINGS.items()
-}
+# Not straight after a letter or a digit, unless that is the end of an escaped line break or tab.
+_START = r"(?:(?<![^\W_])|(?<=\\[nt]))"
+_PATTERNS = {name: re.compile(_START + spelling, re.IGNORECASE) for name, spelling in _SPELLINGS.items()}
 _DIGIT = re.compile(r"\d")
 _A_DAY = datetime.timedelta(days=1)
 # Any time of day is within a day of the clock, and "at 10:00" must not match "at 11:00".
@@ -43,40 +45,58 @@ _A_MOMENT = datetime.timedelta(minutes=10)
 
 
 class Dated(NamedTuple):
+    """A date or a time that was found in a text. `parts` holds the named groups of its pattern."""
+
     text: str
     parts: dict[str, str | None]
 
     def is_the_clock(self) -> bool:
-        """By the test's own clock, which is the one that its app reads: local time or UTC, unless it says."""
+        """Say whether the text names the present, by the test's own clock, which is the clock that its app reads.
+
+        A text that gives no offset may be in local time or in UTC.
+        """
         now = datetime.datetime.now(datetime.UTC)
         days = (now - _A_DAY, now, now + _A_DAY)
         return any(self._is_near(now, day.astimezone(zone)) for day in days for zone in self._zones())
 
     def _zones(self) -> list[datetime.tzinfo | None]:
-        if not (offset := self.parts.get("offset")):
+        """Give the time zones that the text may be in. None stands for local time."""
+        offset = self.parts.get("offset")
+        if not offset:
             return [datetime.UTC, None]
         with suppress(ValueError):
             return [datetime.time.fromisoformat(f"00:00{offset.upper()}").tzinfo]
         return []
 
     def _is_near(self, now: datetime.datetime, day: datetime.datetime) -> bool:
-        """Whether it names `day`, as far as it goes, and a time near enough to `now`."""
+        """Say whether the parts that the text gives agree with `day`, and any time in it is near enough to `now`."""
         parts = self.parts
-        name = (parts.get("name") or "")[:3].lower()
-        month = parts.get("month") or next((n for n, each in enumerate(_MONTHS, 1) if name and each[:3] == name), None)
-        named = ((parts.get("year"), day.year), (month, day.month), (parts.get("day"), day.day))
-        if any(given is not None and int(given) != actual for given, actual in named):
+        month_name = parts.get("name") or ""
+        month = parts.get("month") or _MONTH_NUMBERS.get(month_name[:3].lower())
+        given_and_actual = ((parts.get("year"), day.year), (month, day.month), (parts.get("day"), day.day))
+        if any(given is not None and int(given) != actual for given, actual in given_and_actual):
             return False
-        if (hour := parts.get("hour")) is None:
+        hour = parts.get("hour")
+        if hour is None:
             return True
-        half = parts.get("half")
-        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-        moment = day.replace(hour=0, minute=0) + datetime.timedelta(hours=hours, minutes=int(parts["minute"] or 0))
-        return abs(moment - now) <= (_A_DAY if month else _A_MOMENT)
+        hours = _hour_of_day(hour, parts.get("half"))
+        minutes = int(parts["minute"] or 0)
+        moment = day.replace(hour=0, minute=0) + datetime.timedelta(hours=hours, minutes=minutes)
+        tolerance = _A_DAY if month else _A_MOMENT
+        return abs(moment - now) <= tolerance
+
+
+def _hour_of_day(hour: str, half: str | None) -> int:
+    """Give an hour on the 24-hour clock. `half` is the "a" of "am" or the "p" of "pm", if there was either."""
+    if not half:
+        return int(hour)
+    if half.lower() == "p":
+        return int(hour) % 12 + 12
+    return int(hour) % 12
 
 
 def mask_dates(text: str, found: Callable[[Dated], object]) -> str:
-    """Each date gives way to the name of its form, and `found` is told of it."""
+    """Replace each date and time in `text` with the name of its form, and call `found` with each."""
 
     def mask(spelling: str, match: re.Match[str]) -> str:
         parts = match.groupdict()

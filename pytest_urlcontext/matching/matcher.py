@@ -21,144 +21,186 @@ from pytest_urlcontext.wire.http.messages import Request
 class RequestFilters(Protocol):
     """What a suite's hooks do to a request on its way into a cassette."""
 
-    def stored_request(self, request: Request) -> Request: ...
+    def stored_request(self, request: Request) -> Request:
+        """Give a request from one of our cassettes as the suite's hooks would store it in this run."""
 
-    def as_saved(self, request: Request) -> Request: ...
+    def as_saved(self, request: Request) -> Request:
+        """Give a request as it would be once saved and loaded, or the same object if nothing could change it."""
 
 
 class SuiteRules(Protocol):
-    """How a test that is marked `vcr` matches. A place is an exchange's among the matcher's."""
+    """The rules by which a test that is marked `vcr` matches. A place is an index into the matcher's exchanges."""
 
     @property
-    def plays(self) -> Counter[int]: ...
+    def plays(self) -> Counter[int]:
+        """How often the exchange at each place has been played."""
 
-    def matches(self, request: Request, place: int, own_matchers_only: bool) -> bool: ...
+    def matches(self, request: Request, place: int, own_matchers_only: bool) -> bool:
+        """Say whether the suite's `match_on` accepts the exchange at `place` for this request."""
 
 
 class Match(NamedTuple):
-    """`drifted` is whether only the suite's rules make it one."""
+    """The place of an exchange that answers a request. `drifted` is whether only the suite's rules accept it."""
 
     place: int
     drifted: bool = False
 
 
 class Matcher:
-    """Each recorded exchange plays once; identical requests get theirs in recorded order."""
+    """Finds the recorded exchange for each request, and counts what has been played.
+
+    Each exchange plays once, and identical requests get their responses in the recorded order.
+    """
 
     def __init__(
         self, exchanges: Sequence[Exchange], scrubber: Scrubber, filters: RequestFilters, ignored: Ignored
     ) -> None:
-        self.exchanges, self.ignored = exchanges, ignored
+        self.exchanges = exchanges
+        self.ignored = ignored
         self.suite: SuiteRules | None = None
-        self._scrubber, self._filters = scrubber, filters
+        self._scrubber = scrubber
+        self._filters = filters
         self._plays: Counter[int] = Counter()
-        self._next = 0
+        self._first_unplayed = 0
         self._lock = threading.Lock()
-        self._requests = {
-            place: (each.scrubbed(scrubber) if each.foreign else each).model_request
-            for place, each in enumerate(exchanges)
-            if each.endpoint
-        }
+        self._requests: dict[int, ModelRequest] = {}
+        for place, exchange in enumerate(exchanges):
+            if exchange.endpoint:
+                scrubbed = exchange.scrubbed(scrubber) if exchange.foreign else exchange
+                self._requests[place] = scrubbed.model_request
 
     def take(self, request: ModelRequest, unscrubbed: Request, repeat: bool, strict: bool) -> Match | None:
-        """`request` is as it would be stored. With `repeat`, the last match plays again once all are played."""
+        """Find the closest match that has not been played, and count it as played.
+
+        `request` is as it would be stored. With `repeat`, the last match plays again once all are played.
+        With `strict`, a request that has drifted has no match.
+        """
         with self._lock:
-            if (place := self._next_if_the_same(request)) is not None:
+            place = self._next_if_the_same(request)
+            if place is not None:
                 self.plays[place] += 1
                 return Match(place)
-            again = None
+            last_played = None
             for match in self.matches(request, unscrubbed, strict):
                 if not self.plays[match.place]:
                     self.plays[match.place] += 1
                     return match
-                again = match if again is None or again.drifted == match.drifted else again
-            if repeat and again:
-                self.plays[again.place] += 1
-                return again
+                # A match that has drifted never displaces a match that has not.
+                if last_played is None or last_played.drifted == match.drifted:
+                    last_played = match
+            if repeat and last_played:
+                self.plays[last_played.place] += 1
+                return last_played
             return None
 
     def matches(self, request: ModelRequest, unscrubbed: Request, strict: bool = False) -> Iterator[Match]:
-        """The closest first, played or not. Each step is taken only if those before it gave nothing to play."""
+        """Give the matches for a request, the closest first, whether played or not.
+
+        They come lazily, so that a looser search is made only if the closer ones gave nothing to play.
+        """
         by_body = set()
         for place in self._by_body(request, unscrubbed):
             by_body.add(place)
-            if self._suite_allows(unscrubbed, place, own_matchers_only=True):
+            if self._own_matchers_allow(unscrubbed, place):
                 yield Match(place)
-        for place in self.by_the_suites_rules(unscrubbed) if not strict else ():
+        if strict:
+            return
+        for place in self.by_the_suites_rules(unscrubbed):
             if place not in by_body and self.difference(request, place) is None:
                 yield Match(place, drifted=True)
 
     def by_the_suites_rules(self, unscrubbed: Request) -> Iterator[int]:
-        foreign = (place for place, each in enumerate(self.exchanges) if each.foreign and self.suite)
-        return (place for place in foreign if self._suite_allows(unscrubbed, place, own_matchers_only=False))
+        """Give the places of another recorder's exchanges that the suite's `match_on` accepts for this request."""
+        if self.suite is None:
+            return
+        for place, exchange in enumerate(self.exchanges):
+            if exchange.foreign and self.suite.matches(unscrubbed, place, own_matchers_only=False):
+                yield place
 
     def difference(self, request: ModelRequest, place: int) -> str | None:
-        """What would make the stored response no evidence for this request, as far as the stored request shows."""
-        if (stored := self.current.get(place)) is None:
+        """Name what makes the response at `place` no evidence for this request, as far as its own request shows."""
+        stored = self.current.get(place)
+        if stored is None:
             return None
         shown = endpoint_of(request.http)  # a hook may have given both requests the same made-up model
+        shown_model = shown.model if shown else None
         if stored.endpoint.api != request.endpoint.api:
             return "the API"
-        if stored.endpoint.model not in (None, request.endpoint.model, shown and shown.model):
+        if stored.endpoint.model not in (None, request.endpoint.model, shown_model):
             return "the model"
-        if not (stored.is_call and any(message.role != "system" for message in stored.conversation.messages)):
+        shows_a_prompt = stored.is_call and any(message.role != "system" for message in stored.conversation.messages)
+        if not shows_a_prompt:
             return None
         if stored.conversation.tool_enabled != request.conversation.tool_enabled:
             return "the presence of the tool"
-        return None if _requested(stored) == _requested(request) else "the list of requested URLs"
+        if _requested_urls(stored) != _requested_urls(request):
+            return "the list of requested URLs"
+        return None
 
     @property
     def plays(self) -> Counter[int]:
+        """How often the exchange at each place has been played. In a test marked `vcr`, vcrpy keeps the count."""
         return self.suite.plays if self.suite else self._plays
 
     @cached_property
     def current(self) -> dict[int, ModelRequest]:
-        """The stored requests as this run would store them: a release or a hook may scrub more since."""
-        found = {}
+        """The stored requests by place, as this run would store them: a release or a hook may scrub more since."""
+        requests = {}
         for place, request in self._requests.items():
-            is_ours = not self.exchanges[place].foreign
-            http = self._filters.stored_request(request.http) if is_ours and self.suite else request.http
-            found[place] = replace(request, http=self._scrubber.request(http)) if is_ours else request
-        return found
+            if self.exchanges[place].foreign:
+                requests[place] = request
+            else:
+                http = self._filters.stored_request(request.http) if self.suite else request.http
+                requests[place] = replace(request, http=self._scrubber.request(http))
+        return requests
 
     def masked(self, request: ModelRequest, ignored: Ignored | None = None) -> MaskedRequest:
+        """Mask a request, but for the ids that a stored response gave out. `ignored` replaces the matcher's own."""
         return MaskedRequest(request, ignored or self.ignored, self._is_given)
 
     def _next_if_the_same(self, request: ModelRequest) -> int | None:
-        """Most tests make the very same requests in the same order, and that needs no index."""
-        while self._plays[self._next]:
-            self._next += 1
-        stored = None if self.suite else self._requests.get(self._next)
-        return self._next if stored and stored.is_the_same_as(request) else None
+        """Give the first unplayed place, if it holds this very request.
+
+        Most tests make the very same requests in the same order, and that needs no index.
+        """
+        while self._plays[self._first_unplayed]:
+            self._first_unplayed += 1
+        if self.suite:
+            return None
+        stored = self._requests.get(self._first_unplayed)
+        return self._first_unplayed if stored and stored.is_the_same_as(request) else None
 
     def _by_body(self, request: ModelRequest, unscrubbed: Request) -> Iterator[int]:
+        """Give the places of the stored requests that have the same body: first exactly, and then once masked."""
         if not self._requests:
             return
-        yield from self._exact.get(request.key, ())
+        yield from self._by_stored_key.get(request.key, ())
         # A dummy credential may be a word that the recorded prompt holds unscrubbed.
-        yield from self._exact.get(replace(request, http=unscrubbed).key, ())
-        yield from self._exact_now.get(request.key, ())
-        masked = self.masked(request)
-        yield from (
-            place for place in self._by_masked_key.get(masked.key, ()) if masked.fits(self._masked_requests[place])
-        )
-        if (saved := self._filters.as_saved(request.http)) is not request.http:
-            masked = self.masked(replace(request, http=saved))
-            yield from (
-                place for place in self._by_masked_key.get(masked.key, ()) if masked.fits(self._masked_requests[place])
-            )
+        yield from self._by_stored_key.get(replace(request, http=unscrubbed).key, ())
+        yield from self._by_current_key.get(request.key, ())
+        yield from self._by_masked_body(request)
+        saved = self._filters.as_saved(request.http)
+        if saved is not request.http:
+            yield from self._by_masked_body(replace(request, http=saved))
 
-    def _suite_allows(self, request: Request, place: int, own_matchers_only: bool) -> bool:
-        return not (self.suite and self.exchanges[place].foreign) or self.suite.matches(
-            request, place, own_matchers_only
-        )
+    def _by_masked_body(self, request: ModelRequest) -> Iterator[int]:
+        masked = self.masked(request)
+        for place in self._by_masked_key.get(masked.key, ()):
+            if masked.fits(self._masked_requests[place]):
+                yield place
+
+    def _own_matchers_allow(self, request: Request, place: int) -> bool:
+        """Say whether the suite's own matchers accept an exchange. They have a say only in another recorder's."""
+        if self.suite and self.exchanges[place].foreign:
+            return self.suite.matches(request, place, own_matchers_only=True)
+        return True
 
     @cached_property
-    def _exact(self) -> dict[Key, list[int]]:
+    def _by_stored_key(self) -> dict[Key, list[int]]:
         return _index((request.key, place) for place, request in self._requests.items())
 
     @cached_property
-    def _exact_now(self) -> dict[Key, list[int]]:
+    def _by_current_key(self) -> dict[Key, list[int]]:
         return _index((request.key, place) for place, request in self.current.items())
 
     @cached_property
@@ -170,16 +212,19 @@ class Matcher:
         return _index((masked.key, place) for place, masked in self._masked_requests.items())
 
     @cached_property
-    def _responses(self) -> bytes:
+    def _response_bodies(self) -> bytes:
         return b"".join(each.response.body for each in self.exchanges if each.endpoint and each.endpoint.api)
 
     def _is_given(self, call_id: str) -> bool:
-        return f'"{call_id}"'.encode(errors="replace") in self._responses
+        """Say whether the service gave out this id, in the stored response to any call."""
+        return f'"{call_id}"'.encode(errors="replace") in self._response_bodies
 
 
-def _requested(request: ModelRequest) -> set[str]:
+def _requested_urls(request: ModelRequest) -> set[str]:
     conversation = request.conversation
-    return set(map(normalise, conversation.urls if conversation.tool_enabled or conversation.cache else ()))
+    if conversation.tool_enabled or conversation.cache:
+        return set(map(normalise, conversation.urls))
+    return set()
 
 
 def _index(keys: Iterable[tuple[Key, int]]) -> dict[Key, list[int]]:
