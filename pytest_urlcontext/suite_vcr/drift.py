@@ -15,11 +15,14 @@ from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.http.messages import Request, Response
 
-_UNUSED = Response(200, "OK", {}, b"")
+_UNUSED_RESPONSE = Response(200, "OK", {}, b"")
 
 
 class Drift(NamedTuple):
-    """`difference` is what makes the response no evidence for the request, if anything does."""
+    """A request's departure from the stored request whose response it got.
+
+    `difference` is what makes the response no evidence for the request, if anything does.
+    """
 
     difference: str | None
 
@@ -27,18 +30,22 @@ class Drift(NamedTuple):
 def drift_of(
     request: Request, endpoint: Endpoint, cassette: Any, played: Sequence[int], scrubber: Scrubber, ignored: Ignored
 ) -> Drift | None:
-    """None if they are the same. `cassette` is vcrpy's or cassetter's."""
+    """Compare a request with the stored requests at the places `played`, and give None if any of them is the same.
+
+    `cassette` is vcrpy's or cassetter's.
+    """
     if hasattr(cassette, "filter_request"):
         filtered = cassette.filter_request(vcr_objects.to_vcr_request(request))
-        request = vcr_objects.from_vcr_request(filtered) if filtered else request
+        if filtered:
+            request = vcr_objects.from_vcr_request(filtered)
     elif getattr(cassette, "before_record_request", None):
         return None  # cassetter has no way to run its hook for us, and the hook may have changed anything
     requests = cassette.requests
     stored = [vcr_objects.from_vcr_request(requests[place]) for place in played]
-    exchanges = [Exchange(each, _UNUSED, endpoint_of(each) or endpoint, foreign=True) for each in stored]
+    exchanges = [Exchange(each, _UNUSED_RESPONSE, endpoint_of(each) or endpoint, foreign=True) for each in stored]
     matcher = Matcher(exchanges, scrubber, Filters({}), ignored)
-    now = ModelRequest(scrubber.request(request), endpoint)
-    if next(matcher.matches(now, request), None):
+    scrubbed = ModelRequest(scrubber.request(request), endpoint)
+    if next(matcher.matches(scrubbed, request), None) is not None:
         return None
-    differences = [matcher.difference(now, place) for place in range(len(exchanges))]
+    differences = [matcher.difference(scrubbed, place) for place in range(len(exchanges))]
     return Drift(differences[0] if all(differences) else None)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from vcr import VCR
-from vcr.cassette import Cassette as VcrCassette
+from vcr.cassette import Cassette as VcrpyCassette
 
 from pytest_urlcontext.cassette.contents import CassetteError, Exchange
 from pytest_urlcontext.evidence.redaction import REDACTED
@@ -21,105 +21,130 @@ _ON_RECORD = (
     *("filter_headers", "filter_query_parameters", "filter_post_data_parameters"),
     *("filter_nested_post_data_parameters", "before_record", "before_record_request", "before_record_response"),
 )
+"""The settings that vcrpy applies to a request or a response as it records."""
 ON_FILE = ("filter_sensitive_data", "before_save_interaction", "after_load_interaction")
-# These would send a replay to the network.
+"""The settings that vcrpy applies as it saves or loads the file."""
+# Ignoring a model's host would send a replay to the network.
 _NO_IGNORING = {"ignore_hosts": (), "ignore_localhost": False}
 
 
 def default_settings() -> Any:
-    """What `pytest_recording_configure` is handed."""
+    """Make vcrpy's default settings, to hand to `pytest_recording_configure`."""
     return VCR()
 
 
 def combined(configs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """The first has its way, except that filters and hooks add up."""
-    result: dict[str, Any] = {}
-    for name, value in (each for config in configs for each in config.items()):
-        if name not in result:
-            result[name] = value
-        elif name in (*_ON_RECORD, *ON_FILE) and not isinstance(value, bool):
-            so_far = _listed(result[name])
-            result[name] = so_far + [each for each in _listed(value) if each not in so_far]
-    return result
+    """Merge vcrpy configurations. The first to give a setting has its way, except that filters and hooks add up."""
+    merged: dict[str, Any] = {}
+    for config in configs:
+        for name, value in config.items():
+            if name not in merged:
+                merged[name] = value
+            elif name in (*_ON_RECORD, *ON_FILE) and not isinstance(value, bool):
+                so_far = _listed(merged[name])
+                merged[name] = so_far + [each for each in _listed(value) if each not in so_far]
+    return merged
 
 
 def _listed(hooks: Any) -> list[Any]:
+    """Give a setting as a list, whether it holds a mapping, several hooks, one hook or none."""
     if isinstance(hooks, dict):
         return list(hooks.items())
-    return list(hooks) if isinstance(hooks, Iterable) else [hooks] * bool(hooks)
+    if isinstance(hooks, Iterable):
+        return list(hooks)
+    return [hooks] if hooks else []
 
 
 class Filters:
-    """`config` is `vcr_config`. For a test marked `vcr`, `vcr` is what `pytest_recording_configure` was given."""
+    """Runs a suite's vcrpy hooks and filters on our requests, responses and exchanges.
+
+    `config` is the suite's `vcr_config`. For a test marked `vcr`, `vcr` is what `pytest_recording_configure` was given.
+    """
 
     def __init__(self, config: dict[str, Any], vcr: Any = None) -> None:
-        self._settings = (vars(vcr) if vcr else {}) | config
+        defaults = vars(vcr) if vcr else {}
+        self._settings = defaults | config
         self._on_file = {name: self._settings[name] for name in ON_FILE if self._settings.get(name)}
-        self._for_models = self._for_others = None
+        self._for_models: dict[str, Any] | None = None
+        """vcrpy's merged settings for model traffic, if there can be any hook to run."""
+        self._for_others: dict[str, Any] | None = None
+        """vcrpy's merged settings for other traffic, in a test that is marked `vcr`."""
         self.storage = Storage()
         if vcr:
             config = config | {"record_mode": "none"}
-            self._for_models = vcr.get_merged_config(**config | _NO_IGNORING)
-            self._for_others = vcr.get_merged_config(**config)
-            self.storage = Storage(
-                self._for_others["serializer"], config.get("persister", vcr.persister), by_vcrpy=True
-            )
-        elif on_record := {name: config[name] for name in _ON_RECORD if config.get(name)}:
-            self._for_models = VCR().get_merged_config(**on_record)
+            self._for_models = vcr.get_merged_config(**(config | _NO_IGNORING))
+            merged = vcr.get_merged_config(**config)
+            self._for_others = merged
+            self.storage = Storage(merged["serializer"], config.get("persister", vcr.persister), by_vcrpy=True)
+        else:
+            on_record = {name: config[name] for name in _ON_RECORD if config.get(name)}
+            if on_record:
+                self._for_models = VCR().get_merged_config(**on_record)
 
     def setting(self, name: str, default: Any = None) -> Any:
+        """Give one of the suite's vcrpy settings."""
         return self._settings.get(name, default)
 
     def request(self, request: Request) -> Request | None:
-        """None where a hook keeps the request out of the cassette."""
+        """Run the hooks on a model request. Gives None where a hook keeps the request out of the cassette."""
         if self._for_models is None:
             return request
-        if (filtered := self._for_models["before_record_request"](vcr_objects.to_vcr_request(request))) is None:
+        vcr_request = self._for_models["before_record_request"](vcr_objects.to_vcr_request(request))
+        if vcr_request is None:
             return None
-        seen = vcr_objects.from_vcr_request(filtered)
-        return (
-            request.with_head(seen.url, seen.headers)
-            if (seen.method, seen.body) == (request.method, request.body)
-            else seen
-        )
+        filtered = vcr_objects.from_vcr_request(vcr_request)
+        if (filtered.method, filtered.body) == (request.method, request.body):
+            return request.with_head(filtered.url, filtered.headers)  # which saves parsing the body again
+        return filtered
 
     def stored_request(self, request: Request) -> Request:
-        """One of ours may lack a header that the hook counts on."""
+        """Run the hooks on a request from one of our cassettes, or give it unchanged if they fail or drop it.
+
+        A hook may fail because the stored request lacks a header that the hook counts on.
+        """
         with suppress(Exception):
             return self.request(request) or request
         return request
 
     def response(self, response: Response) -> Response | None:
+        """Run the hooks on a model's response. Gives None where a hook keeps the response out of the cassette."""
         if self._for_models is None:
             return response
         filtered = self._for_models["before_record_response"](vcr_objects.to_vcr_response(response))
         return filtered and replace(vcr_objects.from_vcr_response(filtered), received_at=response.received_at)
 
     def as_saved(self, request: Request) -> Request:
-        """As it would be once saved and loaded, which a serializer or a hook on the file may change."""
+        """Give a request as it would be once saved and loaded: a serializer or a hook on the file may change it."""
         if not (self._on_file or self.storage.is_custom):
             return request
         exchanges = self.to_save([Exchange(request, Response(200, "OK", {}, b"{}"))])
-        with suppress(Exception):  # it then matches as it is
+        with suppress(Exception):  # the request is then matched as it is
             return self._after_load(self.storage.round_trip(exchanges))[0].request
         return request
 
     def hide(self, text: str) -> str:
-        """Keep the values of `filter_sensitive_data` out of output too."""
+        """Take the values of `filter_sensitive_data` out of a text, to keep them out of output too."""
         for value in dict(self._on_file.get("filter_sensitive_data", ())).values():
-            text = text.replace(str(value), REDACTED) if value and not callable(value) else text
+            if value and not callable(value):
+                text = text.replace(str(value), REDACTED)
         return text
 
     def loaded(self, exchanges: list[Exchange]) -> list[Exchange]:
-        """Under `vcr`, vcrpy runs the hooks on what it loads too. Our model traffic has been through them."""
+        """Run the hooks on the exchanges that have been read from a file. Raises CassetteError.
+
+        In a test that is marked `vcr`, the hooks for recording run too, since vcrpy runs them on what it loads.
+        """
         if self._on_file and "filter_sensitive_data" not in inspect.signature(VCR).parameters:
             raise CassetteError(
                 f"cannot be filtered: {min(self._on_file)} needs a newer vcrpy, and this one ignores it"
             )
         exchanges = self._after_load(exchanges)
-        return list(filter(None, map(self._as_on_record, exchanges))) if self._for_others else exchanges
+        if not self._for_others:
+            return exchanges
+        return [each for each in map(self._as_on_record, exchanges) if each is not None]
 
     def to_save(self, exchanges: list[Exchange]) -> list[Exchange]:
+        """Run the hooks on the exchanges that are about to be written to a file."""
         if not self._on_file:
             return exchanges
         return [new for old in exchanges for new in _OneExchange(old).save(self._on_file)]
@@ -130,17 +155,24 @@ class Filters:
         return [new for old in exchanges for new in _OneExchange(old).load(self._on_file)]
 
     def _as_on_record(self, exchange: Exchange) -> Exchange | None:
+        """Run the hooks for recording on a loaded exchange. Gives None where a hook drops it."""
         hooks = self._for_models if exchange.endpoint else self._for_others
-        if hooks is None or (exchange.endpoint and not exchange.foreign):
+        if hooks is None:
+            return exchange
+        if exchange.endpoint and not exchange.foreign:  # our model traffic has been through the hooks already
             return exchange
         request, response = vcr_objects.to_pair(exchange)
         request = hooks["before_record_request"](request)
-        response = request and hooks["before_record_response"](response)
-        return vcr_objects.with_pair(exchange, (request, response)) if response else None
+        if not request:
+            return None
+        response = hooks["before_record_response"](response)
+        if not response:
+            return None
+        return vcr_objects.with_pair(exchange, (request, response))
 
 
 class _OneExchange:
-    """A persister: vcrpy runs its load and save hooks only on the way through one."""
+    """A persister that holds one exchange in memory. vcrpy runs its load and save hooks only by way of a persister."""
 
     def __init__(self, exchange: Exchange) -> None:
         self._exchange = exchange
@@ -154,13 +186,13 @@ class _OneExchange:
         self._pairs = list(zip(cassette["requests"], cassette["responses"], strict=True))
 
     def load(self, hooks: dict[str, Any]) -> list[Exchange]:
-        return [
-            vcr_objects.with_pair(self._exchange, pair)
-            for pair in VcrCassette.load(path="", persister=self, **hooks).data
-        ]
+        """Give what the load hooks leave of the exchange."""
+        cassette = VcrpyCassette.load(path="", persister=self, **hooks)
+        return [vcr_objects.with_pair(self._exchange, pair) for pair in cassette.data]
 
     def save(self, hooks: dict[str, Any]) -> list[Exchange]:
-        cassette = VcrCassette(path="", persister=self, **hooks)
+        """Give what the save hooks leave of the exchange."""
+        cassette = VcrpyCassette(path="", persister=self, **hooks)
         cassette.append(*self._pairs[0])
         cassette._save()
         return [vcr_objects.with_pair(self._exchange, pair) for pair in self._pairs]

@@ -1,13 +1,13 @@
 """The vcrpy cassette of a test that is marked `vcr`.
 
 vcrpy intercepts and matches the test's other traffic as ever, but from memory: the file is ours to read and write.
-Model traffic is entered in it too, so that the `vcr` fixture shows all that it would without us.
+Model traffic is entered in vcrpy's cassette too, so that the `vcr` fixture shows all that it would without us.
 """
 
 from __future__ import annotations
 
 import copy
-from collections import Counter
+from collections import Counter, deque
 from typing import Any
 
 from vcr import matchers
@@ -32,10 +32,11 @@ class NoFile:
 
     @property
     def options(self) -> dict[str, Any]:
-        """To lay over the suite's. The hooks on the file run when we read and write it."""
+        """The vcrpy options to lay over the suite's. The hooks on the file are off, since we run them ourselves."""
         return {"record_mode": "new_episodes", "persister": self, **dict.fromkeys(ON_FILE, ())}
 
     def take_over(self, vcr: Any) -> None:
+        """Keep a copy of the suite's settings, and then register this object as the suite's persister."""
         self.vcr = copy.copy(vcr)
         vcr.register_persister(self)  # older vcrpy takes no `persister` option
 
@@ -43,11 +44,11 @@ class NoFile:
         return [], []
 
     def save_cassette(self, path: str, cassette: object, serializer: object) -> None:
-        """We write the file ourselves."""
+        """Do nothing, since we write the file ourselves."""
 
 
 class VcrCassette:
-    """vcrpy's cassette object, filled from our file. It also tells `matcher` what the suite's rules accept."""
+    """Fills vcrpy's cassette object from our file, and tells `matcher` what the suite's rules accept."""
 
     def __init__(
         self, cassette: Any, matcher: Matcher, scrubber: Scrubber, metadata: dict[str, object], live: bool
@@ -57,72 +58,93 @@ class VcrCassette:
         self._live = live
         self._suites_hook = cassette._before_record_request
         cassette._before_record_request = self._before_record_request
-        cassette.data[:] = map(self._entered, matcher.exchanges)
+        cassette.data[:] = map(self._pair_for_vcrpy, matcher.exchanges)
         cassette.record_mode = RecordMode.NEW_EPISODES if live else RecordMode.NONE
         # Unless it is rewound, vcrpy sends a repeated request again rather than replay what it just recorded.
         cassette.rewound = bool(cassette.data) or not live
         cassette._metadata = dict(metadata)
-        self._loaded = len(cassette.data)
-        self._of_models: set[int] = set()
-        self._tokens = any(each.foreign and is_token_exchange(each.request) for each in matcher.exchanges)
+        self._loaded_count = len(cassette.data)
+        self._model_pair_ids: set[int] = set()
+        self._holds_tokens = any(each.foreign and is_token_exchange(each.request) for each in matcher.exchanges)
         matcher.suite = self
 
     @property
     def plays(self) -> Counter[int]:
+        """How often the exchange at each place has been played, by vcrpy or by us."""
         plays: Counter[int] = self.cassette.play_counts
         return plays
 
     @property
     def plays_tokens(self) -> bool:
-        """We never record a token exchange. One that the suite has recorded is left for vcrpy to play."""
-        return self._tokens and not self._live
+        """Whether vcrpy is left to play a token exchange that the suite has recorded. We never record one."""
+        return self._holds_tokens and not self._live
 
     def matches(self, request: Request, place: int, own_matchers_only: bool) -> bool:
-        """`request` has been through the suite's hooks. Its own matchers are those that vcrpy does not ship."""
-        rules = [
-            rule
-            for rule in self.cassette._match_on
-            if not own_matchers_only or rule is matchers.headers or getattr(rule, "__module__", "") != matchers.__name__
-        ]
+        """Say whether the suite's `match_on` accepts the exchange at `place` for a request.
+
+        `request` has been through the suite's hooks.
+        """
+        rules = list(self.cassette._match_on)
+        if own_matchers_only:
+            rules = [rule for rule in rules if _is_own_matcher(rule)]
         stored, _ = self.cassette.data[place]
-        ours = vcr_objects.to_vcr_request(request)
-        if not request.body and not stored.body:  # each library has its own way to say that there is none
-            ours.body = stored.body
-        return not rules or bool(matchers.requests_match(ours, stored, rules))
+        asked = vcr_objects.to_vcr_request(request)
+        if not request.body and not stored.body:  # each library has its own way to say that there is no body
+            asked.body = stored.body
+        return not rules or bool(matchers.requests_match(asked, stored, rules))
 
     def enter(self, exchange: Exchange) -> None:
-        """For model traffic that has just been recorded."""
-        self.cassette.data.append(pair := vcr_objects.to_pair(exchange))
-        self._of_models.add(id(pair))
+        """Add model traffic that has just been recorded to vcrpy's cassette."""
+        pair = vcr_objects.to_pair(exchange)
+        self.cassette.data.append(pair)
+        self._model_pair_ids.add(id(pair))
 
     @property
     def metadata(self) -> dict[str, object]:
         return dict(self.cassette._metadata)
 
     def among_the_rest(self, of_models: list[Exchange]) -> list[Exchange]:
-        """With the other traffic that vcrpy has recorded, each where it came."""
-        waiting, found = list(reversed(of_models)), []
-        for pair in self.cassette.data[self._loaded :]:
-            if id(pair) not in self._of_models:
-                found.append(Exchange(vcr_objects.from_vcr_request(pair[0]), vcr_objects.from_vcr_response(pair[1])))
-            elif waiting:  # those keep the order in which they began, which is how a replay pairs identical ones
-                found.append(waiting.pop())
-        return found + waiting[::-1]
+        """Merge the new model exchanges with the other traffic that vcrpy has recorded, each where it came.
 
-    def _entered(self, exchange: Exchange) -> vcr_objects.Pair:
+        The model exchanges keep the order in which they began, which is how a replay pairs identical requests.
+        """
+        waiting = deque(of_models)
+        merged = []
+        for pair in self.cassette.data[self._loaded_count :]:
+            if id(pair) not in self._model_pair_ids:
+                merged.append(Exchange(vcr_objects.from_vcr_request(pair[0]), vcr_objects.from_vcr_response(pair[1])))
+            elif waiting:
+                merged.append(waiting.popleft())
+        return [*merged, *waiting]
+
+    def _pair_for_vcrpy(self, exchange: Exchange) -> vcr_objects.Pair:
         request, response = vcr_objects.to_pair(exchange)
-        return request if exchange.endpoint else self._scrubbed(request), response
+        if exchange.endpoint is None:
+            request = self._scrubbed(request)
+        return request, response
 
     def _before_record_request(self, request: Any) -> Any:
-        if SENDING.get() or (is_token_exchange(vcr_objects.from_vcr_request(request)) and not self.plays_tokens):
+        """Run the suite's hook and then our scrubbing. None has vcrpy leave the request alone."""
+        if SENDING.get():
+            return None
+        if is_token_exchange(vcr_objects.from_vcr_request(request)) and not self.plays_tokens:
             return None
         request = self._suites_hook(request)
-        return request and self._scrubbed(request)
+        if request:
+            request = self._scrubbed(request)
+        return request
 
     def _scrubbed(self, request: Any) -> Any:
-        seen = vcr_objects.from_vcr_request(request)
-        scrubbed = self._scrubber.other_request(seen)
-        request.uri, request.headers = scrubbed.url, scrubbed.headers
-        if scrubbed.body != seen.body or request.body is None:
+        """Scrub a vcrpy request in place, and give it back."""
+        original = vcr_objects.from_vcr_request(request)
+        scrubbed = self._scrubber.other_request(original)
+        request.uri = scrubbed.url
+        request.headers = scrubbed.headers
+        if scrubbed.body != original.body or request.body is None:
             request.body = scrubbed.body
         return request
+
+
+def _is_own_matcher(rule: Any) -> bool:
+    """Say whether a rule counts as the suite's own: any that vcrpy does not ship, and vcrpy's rule for headers."""
+    return rule is matchers.headers or getattr(rule, "__module__", "") != matchers.__name__
