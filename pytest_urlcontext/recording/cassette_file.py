@@ -21,7 +21,7 @@ from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.calls.hop import Hop
 from pytest_urlcontext.wire.http.compression import CompressionError
 
-_BUILDING = threading.Lock()
+_BUILDING_A_MATCHER = threading.Lock()
 _CONTINUATION = re.compile(rb"continuation_?[tT]oken")
 
 Mode = Literal["none", "once", "new_episodes", "rewrite", "verify", "live"]
@@ -30,7 +30,10 @@ Mode = Literal["none", "once", "new_episodes", "rewrite", "verify", "live"]
 
 @dataclass
 class CassetteFile:
-    """`name` is the path as messages show it."""
+    """One test's or shared fixture's cassette, with the mode that decides what is played and what is written.
+
+    `name` is the path as messages show it.
+    """
 
     path: Path
     name: str
@@ -41,47 +44,55 @@ class CassetteFile:
     """Whether other tests name the same file, so that their exchanges must outlive a rewrite."""
     scrubber: Scrubber = field(default_factory=Scrubber)
     stored: Cassette | None = None
-    """As the test found it."""
+    """The cassette as the test found it."""
     saved: Cassette | None = None
+    """The cassette as the test has written it."""
     borrowed: list[Exchange] = field(default_factory=list)
-    """From the extra files of a `vcr` marker."""
+    """The exchanges from the extra files of a `vcr` marker."""
     damage: CassetteError | None = None
+    """Why a file could not be read."""
     too_old: str | None = None
+    """The words that say how the cassette is past --urlcontext-max-age, if it is and cannot be recorded again."""
     provisional: bool = False
     """Whether what is stored comes from a try that went wrong, so that any later try may replace it."""
     _matcher: Matcher | None = None
 
     def load(self, extra_paths: Sequence[Path] = ()) -> None:
-        """A file that we cannot read is not ours to overwrite, so that ends any recording."""
+        """Read the cassette, and any extra files of a `vcr` marker.
+
+        If a file cannot be read, recording is turned off, so that it is not overwritten.
+        """
         if self.mode == "live":
             return
         try:
             self.stored = self._read(self.path, self.name)
-            extras = (self._read(path, str(path)) for path in dict.fromkeys(extra_paths) if path != self.path)
+            extras = [self._read(path, str(path)) for path in dict.fromkeys(extra_paths) if path != self.path]
             self.borrowed = [each for extra in extras if extra for each in extra.exchanges]
         except CassetteError as error:
             self.damage = error
             self.mode = "none"
-        self.provisional = self.mode == "once" and bool(
-            self.stored and self.stored.label and self.stored.label.broke_off
-        )
+        broke_off = bool(self.stored and self.stored.label and self.stored.label.broke_off)
+        self.provisional = self.mode == "once" and broke_off
 
     def expire(self, max_age: float, today: datetime.date) -> None:
-        """One that is older is recorded again if the mode records, and is otherwise of no use."""
+        """Have a cassette of over `max_age` days recorded again, or mark it `too_old` if the mode does not record."""
         if self.stored is None or self.mode not in ("none", "once", "new_episodes"):
             return
         date = self.stored.date
-        if date is None or (today - date).days > max_age:
+        is_too_old = date is None or (today - date).days > max_age
+        if not is_too_old:
+            return
+        if self.mode == "none":
             age = f"is {(today - date).days:,} days old" if date else "does not say how old it is"
-            if self.mode == "none":
-                self.too_old = f"{self.name} {age}, and --urlcontext-max-age is {max_age:g}"
-            else:
-                self.mode = "rewrite"
+            self.too_old = f"{self.name} {age}, and --urlcontext-max-age is {max_age:g}"
+        else:
+            self.mode = "rewrite"
 
     def record_again(self) -> None:
-        """For a file that this very run has written, which `once` need not stand by."""
+        """Let a file that this very run has written be replaced, which the mode `once` would not otherwise allow."""
         if self.mode == "once":
-            self.mode, self.provisional = "rewrite", True
+            self.mode = "rewrite"
+            self.provisional = True
 
     def _read(self, path: Path, name: str) -> Cassette | None:
         cassette = self.filters.storage.load(path, name)
@@ -89,27 +100,40 @@ class CassetteFile:
             exchanges = self.filters.loaded(cassette.exchanges if cassette else [])
         except CassetteError as error:
             raise CassetteError(f"{name} {error}") from None
-        return cassette and replace(cassette, exchanges=exchanges)
+        if cassette is None:
+            return None
+        return replace(cassette, exchanges=exchanges)
+
+    @property
+    def _stored_exchanges(self) -> list[Exchange]:
+        return self.stored.exchanges if self.stored else []
 
     @property
     def matcher(self) -> Matcher:
-        with _BUILDING:  # the first requests may come from several threads at once
-            self._matcher = self._matcher or Matcher(self.playable, self.scrubber, self.filters, self.ignored)
+        """The matcher of the playable exchanges, which is built when it is first needed."""
+        with _BUILDING_A_MATCHER:  # the first requests may come from several threads at once
+            if self._matcher is None:
+                self._matcher = Matcher(self.playable, self.scrubber, self.filters, self.ignored)
             return self._matcher
 
     @property
     def playable(self) -> list[Exchange]:
-        stored = self.stored.exchanges if self.stored else []
-        return [] if self.mode in ("rewrite", "verify") else [*stored, *self.borrowed]
+        """The exchanges that may be replayed in this mode."""
+        if self.mode in ("rewrite", "verify"):
+            return []
+        return [*self._stored_exchanges, *self.borrowed]
 
     @property
     def exists(self) -> bool:
+        """Whether the test found a cassette, or has exchanges from an extra file."""
         return bool(self.stored or self.borrowed)
 
     @property
     def live(self) -> bool:
         """Whether a request that the cassette lacks goes to the service."""
-        return self.mode != "none" and (self.mode != "once" or self.provisional or not self.exists)
+        if self.mode == "once":
+            return self.provisional or not self.exists
+        return self.mode != "none"
 
     @cached_property
     def may_be_continued(self) -> bool:
@@ -119,8 +143,7 @@ class CassetteFile:
     @cached_property
     def stored_hops(self) -> list[Hop]:
         """The model traffic of the cassette and of any extra files, unscrubbed."""
-        stored = self.stored.exchanges if self.stored else []
-        return [each.hop() for each in [*stored, *self.borrowed] if each.endpoint]
+        return [each.hop() for each in [*self._stored_exchanges, *self.borrowed] if each.endpoint]
 
     @property
     def model_versions(self) -> set[str]:
@@ -129,42 +152,54 @@ class CassetteFile:
 
     @property
     def writes(self) -> bool:
+        """Whether what comes from the service is to be stored."""
         return self.live and self.mode not in ("verify", "live")
 
     @property
     def info(self) -> CassetteInfo | None:
+        """What a test's result says of the cassette, if there is one."""
         cassette = self.saved or self.stored
         return cassette.info(self.name) if cassette else None
 
     @property
     def metadata(self) -> dict[str, object]:
+        """vcrpy's own `metadata` key, which is carried over unless the file is rewritten."""
         return self.stored.metadata if self.stored and self.mode != "rewrite" else {}
 
     def unplayed(self) -> int:
-        """How many of its model requests were never made. Under a suite's rules, that is the suite's business."""
-        stored = self.stored.exchanges if self.stored and self.playable else []
-        ours = (n for n, each in enumerate(stored) if each.endpoint and not (each.foreign and self.matcher.suite))
-        return sum(not self.matcher.plays[place] for place in ours)
+        """Count the stored model requests that were never made.
+
+        Those that are played by a suite's rules are the suite's business, and are left out.
+        """
+        if not self.playable:
+            return 0
+        count = 0
+        for place, exchange in enumerate(self._stored_exchanges):
+            if exchange.endpoint is None or (exchange.foreign and self.matcher.suite):
+                continue
+            if not self.matcher.plays[place]:
+                count += 1
+        return count
 
     def had_accepted(self, request: ModelRequest) -> bool:
-        """Whether the stored cassette has an answer to this request, or to one of the model for the same URLs."""
-        matcher = Matcher(self.stored.exchanges if self.stored else [], self.scrubber, self.filters, self.ignored)
+        """Say whether the stored cassette answers this request, or a call of the same model for the same URLs."""
+        matcher = Matcher(self._stored_exchanges, self.scrubber, self.filters, self.ignored)
         # A later turn quotes the model's own words, so it is never the very same request twice.
         alike = [place for place in matcher.current if request.is_call and not matcher.difference(request, place)]
-        places = [match.place for match in matcher.matches(request, request.http)] or alike
+        same = [match.place for match in matcher.matches(request, request.http)]
+        places = same or alike
         return bool(places) and all(matcher.exchanges[place].hop().error is None for place in places)
 
     def save(self, new: list[Exchange], label: Label, metadata: dict[str, object]) -> None:
-        """Raises CassetteError."""
+        """Write the `new` exchanges after the stored ones that they do not replace. Raises CassetteError."""
         kept = self._kept(new)
         # A file is as old, and as doubtful, as its oldest part.
         if self.stored and kept:
             origin = self.stored.label.origin if self.stored.label else label.origin
             dates = [each.response.received_at.date() for each in kept if each.response.received_at]
-            label = label.model_copy(
-                update={"origin": origin, "date": min(dates, default=self.stored.date or label.date)}
-            )
-        # Once more, for the secrets that showed only after they were first quoted.
+            oldest = min(dates, default=self.stored.date or label.date)
+            label = label.model_copy(update={"origin": origin, "date": oldest})
+        # Scrub once more, for the secrets that showed only after they were first quoted.
         try:
             exchanges = [each.scrubbed(self.scrubber) for each in [*kept, *new]]
         except CompressionError as error:
@@ -180,15 +215,18 @@ class CassetteFile:
         self.saved = cassette
 
     def _kept(self, new: list[Exchange]) -> list[Exchange]:
-        """The stored exchanges that this run does not replace."""
-        stored = self.stored.exchanges if self.stored else []
+        """Give the stored exchanges that this run does not replace."""
+        stored = self._stored_exchanges
         if self.mode == "rewrite":
-            made = set(map(self._identity, new)) if self.shared else None
-            return [each for each in stored if made is not None and self._identity(each) not in made]
+            if not self.shared:
+                return []
+            replaced = set(map(self._identity, new))
+            return [each for each in stored if self._identity(each) not in replaced]
         drops_unused = (self.provisional and not self.shared) or self.filters.setting("drop_unused_requests")
         return [each for place, each in enumerate(stored) if self.matcher.plays[place] or not drops_unused]
 
     def _identity(self, exchange: Exchange) -> object:
+        """Give what a new exchange has in common with the stored exchange that it replaces in a shared file."""
         if exchange.endpoint is None:
             return exchange.request.method, exchange.request.url
         return MaskedRequest(exchange.scrubbed(self.scrubber).model_request, self.ignored).key

@@ -26,8 +26,8 @@ class Comparison(NamedTuple):
 def compare_with_stored(recorder: Recorder, test: str, in_body: int, tolerance: float) -> Comparison:
     """Compare the recorder's first `in_body` requests, which are those before any teardown, with its cassette."""
     file = recorder.file
-    judged = set(map(id, recorder.log.entries()[:in_body]))
-    calls = [call for call, entry in recorder.log.for_comparison(file.ignored) if id(entry) in judged]
+    in_body_ids = set(map(id, recorder.log.entries()[:in_body]))
+    calls = [call for call, entry in recorder.log.for_comparison(file.ignored) if id(entry) in in_body_ids]
     if file.stored is None and not calls:
         return Comparison([], [])
     stored = _stored_calls(file, calls)
@@ -42,15 +42,17 @@ def _stored_calls(file: CassetteFile, calls: Sequence[Call]) -> list[Call]:
     own_count = 0 if file.shared else len(calls_to_compare(hops, file.ignored))
     hops += Cassette(file.borrowed).hops(file.scrubber, teardown=False)
     stored = calls_to_compare(hops, file.ignored)
-    return stored[:own_count] + _answering(stored[own_count:], calls)
+    return stored[:own_count] + _counterparts(stored[own_count:], calls)
 
 
-def _answering(stored: Sequence[Call], calls: Sequence[Call]) -> list[Call]:
-    """Pick the stored turns that began as one of today's did, or failing that, asked for the same pages."""
-    old, new = turns_of(stored), turns_of(calls)
-    common = {turn.first.steady_digest for turn in old} & {turn.first.steady_digest for turn in new}
-    unmatched = {_pages(turn) for turn in new if turn.requested_urls and turn.first.steady_digest not in common}
-    picked = [turn for turn in old if turn.first.steady_digest in common or _pages(turn) in unmatched]
+def _counterparts(stored: Sequence[Call], calls: Sequence[Call]) -> list[Call]:
+    """Pick the calls of the stored turns that began as a turn in `calls` did, or else asked for the same pages."""
+    old = turns_of(stored)
+    new = turns_of(calls)
+    common_digests = {turn.first.steady_digest for turn in old} & {turn.first.steady_digest for turn in new}
+    unmatched = [turn for turn in new if turn.first.steady_digest not in common_digests]
+    unmatched_pages = {_pages(turn) for turn in unmatched if turn.requested_urls}
+    picked = [turn for turn in old if turn.first.steady_digest in common_digests or _pages(turn) in unmatched_pages]
     return [call for turn in picked for call in turn.calls]
 
 

@@ -6,36 +6,39 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from pytest_urlcontext.cassette.contents import Label
+from pytest_urlcontext.cassette.contents import Exchange, Label
 from pytest_urlcontext.live import clock
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.recorder import Recorder
 
 
 class Ending(NamedTuple):
-    """The requests after the first `in_body` came in a teardown."""
+    """How a test or a shared fixture ended.
+
+    The requests after the first `in_body` came in a teardown. `broke_off` is whether the body did not run to its end.
+    """
 
     in_body: int
     broke_off: bool = False
     teardown_to_come: bool = False
-    """Until a shared fixture's teardown has gone well, the stored one stands."""
+    """Whether a shared fixture has yet to be torn down. Until that has gone well, the stored teardown stands."""
 
 
 def keep(recorder: Recorder, test: str | None, model: str | None, ending: Ending) -> str | None:
-    """Write the cassette, if there is anything new, or say why the old one stays. Raises CassetteError."""
-    file, vcr, broke_off = recorder.file, recorder.vcr, ending.broke_off
+    """Write the cassette if there is anything new, or give the reason why the old cassette stays.
+
+    `test` and `model` go in its label. Raises CassetteError.
+    """
+    file = recorder.file
     if not file.writes:
         return None
-    entries = recorder.log.entries()[: ending.in_body if ending.teardown_to_come else None]
-    made = [(each.exchange, place >= ending.in_body) for place, each in enumerate(entries) if each.exchange]
-    teardown = {id(exchange) for exchange, is_late in made if is_late}
-    exchanges = [exchange for exchange, _ in made]
-    new = [
-        replace(each, teardown=id(each) in teardown) for each in (vcr.among_the_rest(exchanges) if vcr else exchanges)
-    ]
+    entries = recorder.log.entries()
+    if ending.teardown_to_come:
+        entries = entries[: ending.in_body]
+    new = _new_exchanges(recorder, entries, ending.in_body)
     if not new:
         return None
-    if file.stored and broke_off and not file.provisional:
+    if file.stored and ending.broke_off and not file.provisional:
         return "the test's body did not run to its end"
     if file.mode == "rewrite" and _is_newly_rejected(recorder, entries):
         return "a request that it holds an answer to was rejected; delete the file if that is meant"
@@ -48,16 +51,30 @@ def keep(recorder: Recorder, test: str | None, model: str | None, ending: Ending
         test=test,
         model=model,
         ignore=tuple(each.pattern for each in file.ignored.patterns) or None,
-        broke_off=broke_off or None,
+        broke_off=ending.broke_off or None,
     )
-    file.save(new, label, vcr.metadata if vcr else file.metadata)
+    metadata = recorder.vcr.metadata if recorder.vcr else file.metadata
+    file.save(new, label, metadata)
     for entry in entries:
-        entry.source = "recorded" if entry.exchange else entry.source
+        if entry.exchange:
+            entry.source = "recorded"
     return None
 
 
+def _new_exchanges(recorder: Recorder, entries: Sequence[LogEntry], in_body: int) -> list[Exchange]:
+    """Give what this run has to store, with vcrpy's other traffic, and with the teardown's exchanges marked."""
+    exchanges = [entry.exchange for entry in entries if entry.exchange]
+    teardown_ids = {id(entry.exchange) for entry in entries[in_body:] if entry.exchange}
+    if recorder.vcr:
+        exchanges = recorder.vcr.among_the_rest(exchanges)
+    return [replace(each, teardown=id(each) in teardown_ids) for each in exchanges]
+
+
 def _is_newly_rejected(recorder: Recorder, entries: Sequence[LogEntry]) -> bool:
-    """A rejection that the test did not ask for may be the account's fault, in words that we do not know."""
+    """Say whether the service has rejected a request that the stored cassette holds an answer to.
+
+    A rejection that the test did not ask for may be the account's fault, in words that we do not know.
+    """
     return any(
         entry.exchange and recorder.file.had_accepted(entry.exchange.model_request)
         for entry in entries

@@ -21,6 +21,7 @@ _NEXT_STEP = {
 
 
 def unusable(file: CassetteFile, owner: Owner) -> list[str]:
+    """Say why the cassette cannot be used, if it is damaged or too old. Gives no lines if it can be used."""
     if file.damage:
         is_whole = isinstance(file.damage.__cause__, NewerFormatError)
         advice = "" if is_whole else ": restore it, or delete it and record again"
@@ -31,6 +32,7 @@ def unusable(file: CassetteFile, owner: Owner) -> list[str]:
 
 
 def miss(file: CassetteFile, forms: RequestForms, owner: Owner) -> list[str]:
+    """Say why a request has no stored response, and how to record one."""
     from pytest_urlcontext.matching.misses import explain_miss
 
     command = f"  {owner.record_command()}"
@@ -42,10 +44,12 @@ def miss(file: CassetteFile, forms: RequestForms, owner: Owner) -> list[str]:
             "If the change is meant, record the test again with:",
             command,
         ]
-    if lost := owner.lost_cassette(forms.stored):
+    lost = owner.lost_cassette(forms.stored)
+    if lost:
         return [f"No cassette at {file.name}.", *lost, "Or record it anew with:", command]
     lines = [f"No cassette at {file.name}. Record it with:", command]
-    if mock := mock_in_place():
+    mock = mock_in_place()
+    if mock:
         lines.append(
             f"The request was not handed to {mock}: a mock's answer is no evidence. url_context_stub scripts answers."
         )
@@ -53,6 +57,7 @@ def miss(file: CassetteFile, forms: RequestForms, owner: Owner) -> list[str]:
 
 
 def no_key(request: Request) -> str:
+    """Say which variable to set for a live request that has no key."""
     if header(request.headers, "anthropic-version"):
         return f"A live call needs a key: set {CLAUDE_KEY_VARIABLES[0]} before pytest starts."
     return (
@@ -62,12 +67,14 @@ def no_key(request: Request) -> str:
 
 
 def cannot_verify(recorder: str, trying: bool) -> ApiError:
+    """Give the outage of a request that had to be live, but that a recorder of the suite's own answers."""
     option = "--urlcontext-try" if trying else "--urlcontext-verify"
     message = f"{recorder} answers this test's calls, so {option} has no live run to compare"
     return ApiError(kind="unavailable", message=message)
 
 
 def other_service(swap: Swap) -> str:
+    """Say that an app's request cannot be tried on a model of another service."""
     return (
         f"--urlcontext-try {swap} cannot take this request: the app wrote it for another service's API. "
         "Only url_context's own calls can move between Gemini and Claude."
@@ -75,6 +82,7 @@ def other_service(swap: Swap) -> str:
 
 
 def stale(recorder: str, difference: str) -> list[str]:
+    """Say that a recorder of the suite's own has replayed the response to a different request."""
     return [
         f"{recorder} replayed the response to another request: {difference} differs from the recorded one.",
         "If the change is meant, delete that cassette and record it again.",
@@ -82,15 +90,20 @@ def stale(recorder: str, difference: str) -> list[str]:
 
 
 def outage_line(error: ApiError) -> str:
+    """Describe an outage in one line, cut short if it is long."""
     words = " ".join(str(error).split())
-    return f"Inconclusive: {words[:_LONGEST_ERROR]}{'...' if words[_LONGEST_ERROR:] else ''}"
+    if len(words) > _LONGEST_ERROR:
+        words = words[:_LONGEST_ERROR] + "..."
+    return f"Inconclusive: {words}"
 
 
 def outage(error: ApiError, file: CassetteFile, owner: Owner, answered_by: str | None) -> list[str]:
+    """Describe an outage, and what follows from it. `answered_by` names the suite's own recorder, if that answered."""
     lines = [outage_line(error)]
     if answered_by:
         return [*lines, f"This is not a result, and nothing was judged. The cassette is {answered_by}'s to keep."]
     if not file.live:
         return [*lines, f"That is stored in {file.name}. Record again with:", f"  {owner.record_command()}"]
-    lines += [_NEXT_STEP[error.kind]] if error.kind in _NEXT_STEP else []
+    if error.kind in _NEXT_STEP:
+        lines.append(_NEXT_STEP[error.kind])
     return [*lines, "This is not a result: nothing was judged, and no cassette was changed."]

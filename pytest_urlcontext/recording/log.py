@@ -21,7 +21,11 @@ _UNANSWERED = ApiError(kind="unavailable", message="the test did not wait for th
 
 @dataclass
 class LogEntry:
-    """`request` is the one that is judged, and `exchange` is what is to be stored, if anything is."""
+    """One model request, and what became of it.
+
+    `request` is in the form that is judged, and `exchange` is what is to be stored, if anything is.
+    `started` and `ended` are ticks of the log's own clock, which only put events in order.
+    """
 
     request: ModelRequest
     source: Source = "live"
@@ -32,6 +36,7 @@ class LogEntry:
 
     @property
     def error(self) -> ApiError | None:
+        """The request's error, if it had one. To be still unanswered counts as an outage."""
         return self.hop.error if self.hop else _UNANSWERED
 
     @property
@@ -40,71 +45,86 @@ class LogEntry:
 
 
 class CallLog:
-    """Threads share it without a lock: it only appends, and counts."""
+    """The model requests of one test or shared fixture, and the calls that are read from them.
+
+    Threads share the log without a lock: it only appends, and counts.
+    """
 
     def __init__(self) -> None:
         self._entries: list[LogEntry] = []
         self._shared: list[LogEntry] = []
         self._clock = itertools.count(1)
         self._version = 0
-        self._read: tuple[int, list[tuple[Call, LogEntry]]] = (0, [])
+        self._cache: tuple[int, list[tuple[Call, LogEntry]]] = (0, [])
+        """A version of the log, and the calls that were read from that version."""
 
     def open(self, entry: LogEntry) -> None:
+        """Enter a request that has begun."""
         entry.started = next(self._clock)
         self._entries.append(entry)
 
     def close(self, entry: LogEntry) -> None:
+        """Note that a request has ended."""
         entry.ended = self._version = next(self._clock)
 
     def include(self, fixture: CallLog) -> None:
-        """A shared fixture's calls come before the test's own."""
+        """Take in a shared fixture's calls, which come before the test's own."""
         self._shared += fixture.entries()
         self._version = next(self._clock)
 
     def entries(self) -> list[LogEntry]:
-        """Its own, in the order that they were made, without the outages that a retry got past."""
+        """Give the log's own entries, in the order that they were made, without the outages that a retry got past."""
         entries = list(self._entries)
         if not any(entry.inconclusive for entry in entries):
             return entries
-        settled = {entry.request.key: entry.started for entry in entries if not entry.inconclusive}
+        last_conclusive = {entry.request.key: entry.started for entry in entries if not entry.inconclusive}
 
         def was_retried(entry: LogEntry) -> bool:
-            return entry.ended is not None and settled.get(entry.request.key, 0) > entry.ended
+            return entry.ended is not None and last_conclusive.get(entry.request.key, 0) > entry.ended
 
         return [entry for entry in entries if not (entry.inconclusive and was_retried(entry))]
 
     def outage(self) -> ApiError | None:
-        """The last one of its own. A stream that broke off and was resumed is none."""
+        """Give the last outage among the log's own entries. A stream that broke off and was resumed is no outage."""
         entries = self.entries()
-        if not (failed := [entry for entry in entries if entry.inconclusive]):
+        failed = [entry for entry in entries if entry.inconclusive]
+        if not failed:
             return None
         hops = [entry.hop or Hop(entry.request) for entry in entries]
         resumed = {id(entries[place]) for chain in chains(hops) for place in chain[:-1]}
         return next((entry.error for entry in reversed(failed) if id(entry) not in resumed), None)
 
     def calls(self) -> list[Call]:
+        """Give the calls so far, starting with those of any shared fixtures."""
         return [call for call, _ in self.with_entries()]
 
     def with_entries(self) -> list[tuple[Call, LogEntry]]:
-        """Each call, and the entry of its first request."""
-        if self._read[0] != (version := self._version):
-            self._read = version, calls_of([*self._shared, *self.entries()])
-        return self._read[1]
+        """Give each call with the entry of its first request."""
+        cached_version = self._cache[0]
+        version = self._version
+        if cached_version != version:
+            self._cache = version, calls_of([*self._shared, *self.entries()])
+        return self._cache[1]
 
     def for_comparison(self, ignored: Ignored) -> list[tuple[Call, LogEntry]]:
+        """Give what `with_entries` does, with the digest by which a comparison pairs each call."""
         found = self.with_entries()
-        hops = [entry.hop for _, entry in found if entry.hop]
-        calls = with_steady_digests(dict(enumerate(call for call, _ in found)), hops, ignored)
-        return [(call, entry) for call, (_, entry) in zip(calls.values(), found, strict=True)]
+        calls = {place: call for place, (call, _) in enumerate(found)}
+        entries = [entry for _, entry in found]
+        hops = [entry.hop for entry in entries if entry.hop]
+        with_digests = with_steady_digests(calls, hops, ignored)
+        return list(zip(with_digests.values(), entries, strict=True))
 
 
 def calls_of(entries: Sequence[LogEntry]) -> list[tuple[Call, LogEntry]]:
-    read = [(entry.hop, entry) for entry in entries if entry.hop]
-    return [(call, read[place][1]) for place, call in read_calls([hop for hop, _ in read]).items()]
+    """Read the calls in some entries, and give each call with the entry of its first request."""
+    answered = [entry for entry in entries if entry.hop]
+    hops = [entry.hop for entry in answered if entry.hop]
+    return [(call, answered[place]) for place, call in read_calls(hops).items()]
 
 
 class Calls(Sequence[Call]):
-    """The test's calls so far. It grows as the test goes on, and compares equal to a list of them."""
+    """A sequence of the test's calls so far. It grows as the test goes on, and compares equal to a list of them."""
 
     def __init__(self, log: CallLog) -> None:
         self._log = log
@@ -114,7 +134,10 @@ class Calls(Sequence[Call]):
     @overload
     def __getitem__(self, index: slice) -> list[Call]: ...
     def __getitem__(self, index: int | slice) -> Call | list[Call]:
-        return self._log.calls()[index] if isinstance(index, slice) else self._log.with_entries()[index][0]
+        if isinstance(index, slice):
+            return self._log.calls()[index]
+        call, _ = self._log.with_entries()[index]
+        return call
 
     def __iter__(self) -> Iterator[Call]:
         return iter(self._log.calls())

@@ -12,7 +12,10 @@ from pytest_urlcontext.recording.log import LogEntry
 
 @dataclass
 class OwnCall:
-    """`urls` is None where they are to be found in the prompt."""
+    """A call that `url_context` is making, and the log's entries for its requests.
+
+    `urls` is None where the URLs are to be found in the prompt.
+    """
 
     urls: tuple[str, ...] | None
     in_place_of: str | None
@@ -25,7 +28,9 @@ OWN_CALL: ContextVar[OwnCall | None] = ContextVar("urlcontext_own_call", default
 
 @contextmanager
 def making_own_call(urls: tuple[str, ...] | None, in_place_of: str | None) -> Iterator[OwnCall]:
-    token = OWN_CALL.set(call := OwnCall(urls, in_place_of))
+    """Mark the requests that are made inside the block as `url_context`'s own."""
+    call = OwnCall(urls, in_place_of)
+    token = OWN_CALL.set(call)
     try:
         yield call
     finally:

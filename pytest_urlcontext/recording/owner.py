@@ -17,7 +17,7 @@ class Owner(Protocol):
 
     @property
     def file(self) -> CassetteFile:
-        """Its cassette."""
+        """The owner's cassette."""
 
     def expects(self, error: ApiError, from_the_suite: bool) -> bool:
         """Say whether the owner asked for this error, which makes it a result.

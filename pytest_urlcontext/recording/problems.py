@@ -20,5 +20,6 @@ class Problems:
     lacked_a_cassette: bool = False
 
     def note_unseen(self, way: str) -> None:
+        """Note, once, a way of calling a model that gives no evidence."""
         if way not in self.unseen:
             self.unseen.append(way)

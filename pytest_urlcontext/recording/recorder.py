@@ -87,7 +87,7 @@ class Recorder:
         return self.vcr.cassette if self.vcr else None
 
     def follow_script(self, script: Script) -> None:
-        """Have `script` answer from now on, in place of the cassette and the service."""
+        """Have `script` answer all later requests, in place of the cassette and the service."""
         self.stub = StubAnswerer(self._ledger, script)
 
     def model_to_try(self, model: str) -> str | None:
@@ -134,7 +134,7 @@ class Recorder:
             return self._placeholder_token(request)
         answer = self._answer(outgoing)
         response = answer if isinstance(answer, Response) else answer.send(partial(send, outgoing.request))
-        self._note(outgoing, response)
+        self._learn_from(outgoing, response)
         return response
 
     async def respond_async(self, request: Request, send: Callable[[Request], Awaitable[Response]]) -> Response | None:
@@ -143,7 +143,7 @@ class Recorder:
             return self._placeholder_token(request)
         answer = self._answer(outgoing)
         response = answer if isinstance(answer, Response) else await answer.send_async(partial(send, outgoing.request))
-        self._note(outgoing, response)
+        self._learn_from(outgoing, response)
         return response
 
     def observing(
@@ -151,14 +151,18 @@ class Recorder:
     ) -> AbstractContextManager[Callable[[Received], None]]:
         outgoing = self._outgoing(request)
         assert outgoing is not None
-        must_be_live = outgoing.in_place_of is not None if self._trial else self.file.mode == "verify"
+        is_tried = outgoing.in_place_of is not None
+        must_be_live = is_tried if self._trial else self.file.mode == "verify"
         return self.suite.observing(self._forms(outgoing), request, recorder, must_be_live)
 
     def _answer(self, outgoing: _Outgoing) -> Response | LiveRequest:
         forms = self._forms(outgoing)
         if self.stub:
             return self.stub.answer(forms)
-        return self.cassette.answer(forms) or self.service.answer(forms, outgoing.request, self.vcr)
+        replayed = self.cassette.answer(forms)
+        if replayed is not None:
+            return replayed
+        return self.service.answer(forms, outgoing.request, self.vcr)
 
     def _outgoing(self, request: Request) -> _Outgoing | None:
         """Give the request, for the new model if the trial takes it. None for traffic that is no model's."""
@@ -179,11 +183,12 @@ class Recorder:
         swapped = with_model(request, swap.new)
         return _Outgoing(swapped, endpoint_of(swapped) or endpoint, model_of(asked), swap)
 
-    def _note(self, outgoing: _Outgoing, response: Response) -> None:
+    def _learn_from(self, outgoing: _Outgoing, response: Response) -> None:
         """Learn from a response what later requests depend on."""
         self._note_redirect(outgoing.request, response)
         if self._trial and outgoing.swap:
-            self._trial.note(outgoing.swap, read_hop(ModelRequest(outgoing.request, outgoing.endpoint), response))
+            hop = read_hop(ModelRequest(outgoing.request, outgoing.endpoint), response)
+            self._trial.note(outgoing.swap, hop)
 
     def _placeholder_token(self, request: Request) -> Response | None:
         """Answer an OAuth token exchange that an offline run does not need. Other requests get None."""
@@ -194,6 +199,7 @@ class Recorder:
         return None
 
     def _forms(self, outgoing: _Outgoing) -> RequestForms:
+        """Give the forms in which a request is judged, matched and stored, or refuse it if it cannot be recorded."""
         request, endpoint = outgoing.request, outgoing.endpoint
         if endpoint.api == "litellm":  # by its URL alone, it looked like any other chat completion
             mistaken_for = unsupported_api(request.url)
@@ -204,6 +210,7 @@ class Recorder:
             raise self.refuse(str(error)) from None
 
     def _endpoint(self, request: Request) -> Endpoint | None:
+        """Give the endpoint of model traffic, and None for any other request."""
         endpoint = endpoint_of(request)
         if endpoint is None and self._is_a_redirect(request.url):
             return Endpoint(None, None, urlsplit(request.url).path)

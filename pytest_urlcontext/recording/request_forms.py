@@ -1,4 +1,4 @@
-"""From a request as the app sent it to the forms in which it is judged, matched and stored."""
+"""Turning a request as the app sent it into the forms in which it is judged, matched and stored."""
 
 from __future__ import annotations
 
@@ -15,19 +15,23 @@ from pytest_urlcontext.wire.http.messages import Request
 
 
 class UnrecordableError(Exception):
-    """The message says why, and what to do."""
+    """A request cannot be recorded. The message says why, and what to do."""
 
 
 class RequestForms(NamedTuple):
-    """`judged` and `stored` are one object, unless a hook of the suite hides something."""
+    """One request in each of the forms that a recorder needs.
+
+    `judged` and `stored` are one object, unless a hook of the suite hides something.
+    """
 
     judged: ModelRequest
     stored: ModelRequest
     filtered: Request
-    """After the suite's hooks, and before our scrubbing."""
+    """The request after the suite's hooks, and before our scrubbing."""
     storable: bool
+    """Whether the suite's hooks let the request into the cassette."""
     clean_of: object
-    """The secrets that were known when it was scrubbed."""
+    """The secrets that were known when the request was scrubbed."""
 
 
 def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile, in_place_of: str | None) -> RequestForms:
@@ -38,7 +42,8 @@ def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile, in_p
     scrubber.notice(request)
     allowed = file.filters.request(request)
     filtered = allowed or request
-    scrubbed, known = scrubber.request(filtered), scrubber.secrets.known
+    scrubbed = scrubber.request(filtered)
+    known_secrets = scrubber.secrets.known
     if endpoint.model is None:  # its verb is its path, which scrubbing may have changed
         endpoint = endpoint_of(scrubbed) or replace(endpoint, verb=scrubber.secrets.scrub(endpoint.verb))
     judged = _with_given_urls(ModelRequest(scrubbed, endpoint, None, in_place_of), file)
@@ -47,12 +52,15 @@ def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile, in_p
             "Two URLs of one request differ only in a credential. Once that is scrubbed their statuses "
             "could not be told apart, so ask for them in separate requests."
         )
-    stored = judged if filtered.url == request.url else replace(judged, endpoint=_concealed(endpoint, scrubbed))
+    stored = judged
+    if filtered.url != request.url:
+        stored = replace(judged, endpoint=_concealed(endpoint, scrubbed))
     if filtered.body != request.body and endpoint.api:
         whole = ModelRequest(scrubber.request(request), endpoint, judged.given_urls, in_place_of)
         if _hides_evidence(judged, whole):
-            judged, stored = whole, replace(stored, given_urls=None)
-    return RequestForms(judged, stored, filtered, allowed is not None, known)
+            judged = whole
+            stored = replace(stored, given_urls=None)
+    return RequestForms(judged, stored, filtered, storable=allowed is not None, clean_of=known_secrets)
 
 
 def _url_count(request: Request, endpoint: Endpoint) -> int:
@@ -60,26 +68,32 @@ def _url_count(request: Request, endpoint: Endpoint) -> int:
 
 
 def _with_given_urls(request: ModelRequest, file: CassetteFile) -> ModelRequest:
+    """Add the URLs that `url_context` was given to a call's first request, if its prompt shows other URLs."""
     call = OWN_CALL.get()
     if call is None or call.urls is None or not request.is_call:
         return request
     is_a_later_hop = call.entries and call.entries[0].request.http.body != request.http.body
     urls = tuple(map(file.scrubber.secrets.scrub, call.urls))
-    return request if is_a_later_hop or urls == request.urls else replace(request, given_urls=urls)
+    if is_a_later_hop or urls == request.urls:
+        return request
+    return replace(request, given_urls=urls)
 
 
 def _hides_evidence(filtered: ModelRequest, whole: ModelRequest) -> bool:
-    """A URL that a hook took out of the stored request must still be read."""
+    """Say whether a hook has taken out of a request something that a verdict needs.
+
+    A URL that a hook took out of the stored request must still be read.
+    """
     loses_the_tool = whole.conversation.tool_enabled and not filtered.conversation.tool_enabled
     loses_a_url = len(filtered.conversation.urls) < len(whole.conversation.urls)
     return loses_the_tool or loses_a_url or filtered.streamed != whole.streamed
 
 
 def _concealed(endpoint: Endpoint, stored: Request) -> Endpoint:
-    """What may be noted of an endpoint whose URI a hook has changed. A hidden model still counts, by its hash."""
+    """Give what may be noted of an endpoint whose URI a hook has changed. A hidden model still counts, by its hash."""
     if endpoint.model is None:
         return endpoint_of(stored) or Endpoint(None, None, "hidden")
-    names_it = isinstance(stored.json, dict) and endpoint.model in str(stored.json.get("model"))
-    if names_it or endpoint.model in unquote(stored.url):
+    body_names_the_model = isinstance(stored.json, dict) and endpoint.model in str(stored.json.get("model"))
+    if body_names_the_model or endpoint.model in unquote(stored.url):
         return endpoint
     return replace(endpoint, model=hidden_name(endpoint.model))

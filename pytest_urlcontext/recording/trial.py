@@ -25,18 +25,20 @@ class Trial:
         model = model_of(request)
         if model is None:
             return None
-        named = self._naming(model)
-        if named or not (request.is_call or request.makes_a_cache):
+        named = self._swap_naming(model)
+        if named:
             return named
+        if not (request.is_call or request.makes_a_cache):
+            return None
         conversation = request.conversation
         if conversation.tool_enabled:
-            return self._on_service(claude=request.endpoint.api == "claude")
+            return self._swap_for_service(claude=request.endpoint.api == "claude")
         return self._made_by.get(conversation.continues or short_name(conversation.cache or ""))
 
     def swap_for_own_call(self, model: str) -> Swap | None:
         """Give the swap that takes `url_context`'s calls to `model`. They alone can go to another service."""
         claude = is_claude(model)
-        return self._naming(model) or self._on_service(claude) or self._on_service(not claude)
+        return self._swap_naming(model) or self._swap_for_service(claude) or self._swap_for_service(not claude)
 
     def note(self, swap: Swap, hop: Hop) -> None:
         """Remember what the response to a taken request gave out."""
@@ -46,42 +48,51 @@ class Trial:
             self._made_by[short_name(hop.answer.id)] = swap
 
     def would_take(self, stored: Sequence[Hop], own_model: str | None) -> bool:
-        """Say whether a cassette holds a request to take. `own_model` is that of its owner's `url_context`, if any."""
+        """Say whether a cassette holds a request that a swap would take.
+
+        `own_model` is the model that the `url_context` of the cassette's owner asks, if the owner has that fixture.
+        """
         if any(hop.request.makes_a_cache and self.swap_for(hop.request) for hop in stored):
             return True
-        return any(self._would_take(call, own_model) for call in read_calls(stored).values())
+        return any(self._would_take_call(call, own_model) for call in read_calls(stored).values())
 
     def unused(self, calls: Sequence[Call]) -> list[Swap]:
         """Give the swaps that took none of a run's calls."""
         used = set()
         for call in calls:
             if call.in_place_of and call.model:
-                used.add(self._naming(call.in_place_of) or self._on_service(is_claude(call.model)))
+                used.add(self._swap_naming(call.in_place_of) or self._swap_for_service(is_claude(call.model)))
         return [swap for swap in self._swaps if swap not in used]
 
-    def _would_take(self, call: Call, own_model: str | None) -> bool:
+    def _would_take_call(self, call: Call, own_model: str | None) -> bool:
         # A suite's hook may have hidden the model, or the tool.
         for swap in self._swaps:
             if swap.old and (call.model is None or is_version_of(call.model_version or "", swap.old)):
                 return True
-        if call.model and self._naming(call.model):
+        if call.model and self._swap_naming(call.model):
             return True
         if not (call.tool_enabled or call.retrievals):
             return False
         if own_model and same_model(own_model, call.model or own_model) and self.swap_for_own_call(own_model):
             return True
-        return self._on_service(claude=call.api == "claude") is not None
+        return self._swap_for_service(claude=call.api == "claude") is not None
 
-    def _naming(self, model: str) -> Swap | None:
+    def _swap_naming(self, model: str) -> Swap | None:
+        """Give the swap that names `model` as the model to replace."""
         return next((swap for swap in self._swaps if swap.old and same_model(swap.old, model)), None)
 
-    def _on_service(self, claude: bool) -> Swap | None:
+    def _swap_for_service(self, claude: bool) -> Swap | None:
+        """Give the swap that names no old model, and whose new model is Claude or is not, as `claude` says."""
         return next((swap for swap in self._swaps if swap.old is None and is_claude(swap.new) == claude), None)
 
 
 def why_not_tried(hop: Hop, stored_versions: Collection[str]) -> ApiError | None:
-    """Give the outage of a taken request that the new model never answered. The versions are the cassette's."""
-    new, old = model_of(hop.request) or "", hop.request.in_place_of or ""
+    """Give the outage of a taken request that the new model never answered, or None if that model did answer.
+
+    `stored_versions` are the model versions that served the cassette's calls.
+    """
+    new = model_of(hop.request) or ""
+    old = hop.request.in_place_of or ""
     if hop.error and hop.error.is_an_unknown_model:
         message = f"the model {new} is unknown or retired ({hop.error})"
         return ApiError(kind="unavailable", status=UNKNOWN_MODEL, message=message)

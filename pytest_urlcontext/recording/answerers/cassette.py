@@ -25,7 +25,8 @@ class CassetteAnswerer:
 
     def answer(self, forms: RequestForms) -> Response | None:
         """Give the stored response, or None if there is none and the request may go to the service."""
-        owner, problems = self._ledger.owner, self._ledger.problems
+        owner = self._ledger.owner
+        problems = self._ledger.problems
         file = owner.file
         why_unusable = explanations.unusable(file, owner)
         if why_unusable:
@@ -34,7 +35,8 @@ class CassetteAnswerer:
         repeat = bool(file.filters.setting("allow_playback_repeats")) and OWN_CALL.get() is None
         match = file.matcher.take(forms.stored, forms.filtered, repeat, self._strict)
         if match:
-            problems.drifted |= match.drifted
+            if match.drifted:
+                problems.drifted = True
             return self._replay(forms, file.matcher.exchanges[match.place])
         if file.live:
             return None
@@ -42,6 +44,7 @@ class CassetteAnswerer:
         raise self._ledger.refuse(*explanations.miss(file, forms, owner))
 
     def _replay(self, forms: RequestForms, exchange: Exchange) -> Response:
+        """Enter a stored response in the log, and give it as the app is to get it."""
         file = self._ledger.owner.file
         try:
             response = decoded(exchange.response)

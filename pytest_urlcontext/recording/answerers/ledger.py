@@ -44,7 +44,8 @@ class Ledger:
     def settle(self, entry: LogEntry, response: Response, from_the_suite: bool = False) -> None:
         """Enter the scrubbed response. `from_the_suite` is whether it is from a recording made without us."""
         hop = read_hop(entry.request, response, entry.source == "scripted", self.fixture)
-        from_the_suite = from_the_suite and OWN_CALL.get() is None
+        if OWN_CALL.get() is not None:
+            from_the_suite = False
         not_tried = why_not_tried(hop, self.owner.file.model_versions) if entry.request.in_place_of else None
         if not_tried:
             hop = replace(hop, error=not_tried, began=False)

@@ -43,22 +43,26 @@ class ServiceAnswerer:
         """The client library that made the first request, for the cassette's label."""
 
     def answer(self, forms: RequestForms, request: Request, vcr: VcrCassette | None) -> Response | LiveRequest:
-        """Give the request to send, or the response if another worker has it already. `vcr` is told of it too."""
+        """Give the request to send, or the response if another worker has it already.
+
+        The exchange is entered in `vcr` too, if there is such a cassette.
+        """
         from pytest_urlcontext.live.sending import LiveRequest
 
         ledger = self._ledger
         if PLACEHOLDER in request.url or PLACEHOLDER in str(request.headers):
             raise ledger.refuse(explanations.no_key(request))
-        self.sdk = self.sdk or _sdk_of(request)
+        if not self.sdk:
+            self.sdk = _sdk_of(request)
         quota = ledger.owner.quota()
         entry = ledger.open(forms, "live")
-        response = self.sent_once.find(self._once_key(forms)) if self.sent_once else None
+        response = self.sent_once.find(self._sent_once_key(forms)) if self.sent_once else None
         if response:
             self._keep(entry, forms, vcr, response, storable=True)
             return response
         return LiveRequest(
             model=model_of(forms.judged) or "",
-            api_key=_key_of(request),
+            api_key=_api_key_of(request),
             paced=forms.judged.is_call,
             patient=OWN_CALL.get() is not None,
             quota=quota,
@@ -67,7 +71,8 @@ class ServiceAnswerer:
             announce=ledger.owner.announce,
         )
 
-    def _once_key(self, forms: RequestForms) -> str:
+    def _sent_once_key(self, forms: RequestForms) -> str:
+        """Give the digest by which every worker knows a request."""
         return digest_of(MaskedRequest(forms.stored, self._ledger.owner.file.ignored).key)
 
     def _receive(
@@ -84,17 +89,19 @@ class ServiceAnswerer:
             response = file.scrubber.response(filtered or outcome, forms.judged.is_call)
             self._keep(entry, forms, vcr, response, storable=filtered is not None)
             if self.sent_once and entry.exchange and not entry.inconclusive:
-                self.sent_once.keep(self._once_key(forms), response)
+                self.sent_once.keep(self._sent_once_key(forms), response)
         return entry.error if entry.inconclusive else None
 
     def _keep(
         self, entry: LogEntry, forms: RequestForms, vcr: VcrCassette | None, response: Response, storable: bool
     ) -> None:
+        """Enter a scrubbed response, and make the exchange to store unless a hook of the suite keeps it out."""
         self._ledger.settle(entry, response)
         entry.exchange = None
         if not (storable and forms.storable):
             return
-        stored, error = forms.stored, entry.error
+        stored = forms.stored
+        error = entry.error
         expected = error is not None and error.expected and error.kind != "rejected"
         entry.exchange = Exchange(
             stored.http, response, stored.endpoint, stored.given_urls, expected, clean_of=forms.clean_of
@@ -108,7 +115,7 @@ def _sdk_of(request: Request) -> str | None:
     return found[0] if found else None
 
 
-def _key_of(request: Request) -> str:
+def _api_key_of(request: Request) -> str:
     for name in _KEY_HEADERS:
         key = header(request.headers, name)
         if key:

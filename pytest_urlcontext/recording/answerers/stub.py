@@ -23,6 +23,7 @@ class StubAnswerer:
         self._script = script
 
     def answer(self, forms: RequestForms) -> Response:
+        """Give the scripted response, or refuse a request for which the script has none."""
         try:
             response = self._script(forms.judged)
         except LookupError as lack:

@@ -42,7 +42,7 @@ class SuiteAnswerer:
         """
         from pytest_urlcontext.live.sending import no_response
 
-        def seen(received: Received) -> None:
+        def on_answer(received: Received) -> None:
             self._settle(entry, received)
             if received.played and entry.request.is_call:
                 self._note_drift(request, entry.request.endpoint, recorder, received.played)
@@ -55,7 +55,7 @@ class SuiteAnswerer:
             ledger.fail(entry, error)
             raise ledger.halt(error)
         try:
-            yield seen
+            yield on_answer
         except BaseException as cause:
             if entry.hop is None:
                 ledger.fail(entry, no_response(cause))
@@ -63,8 +63,8 @@ class SuiteAnswerer:
 
     def _settle(self, entry: LogEntry, received: Received) -> None:
         entry.source = "live" if received.networked else "replayed"
-        at = clock.now() if received.networked else sent_at(received.response)
-        response = self._ledger.owner.file.scrubber.response(replace(received.response, received_at=at))
+        received_at = clock.now() if received.networked else sent_at(received.response)
+        response = self._ledger.owner.file.scrubber.response(replace(received.response, received_at=received_at))
         self._ledger.settle(entry, response, from_the_suite=not received.networked)
         if received.networked and entry.error and entry.inconclusive and entry.error.kind == "daily_quota":
             raise self._ledger.halt(entry.error)  # or the client would sleep through the day
@@ -72,7 +72,9 @@ class SuiteAnswerer:
     def _note_drift(
         self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder, played: tuple[int, ...]
     ) -> None:
-        file, problems = self._ledger.owner.file, self._ledger.problems
+        """Note whether the recorder has played the response to a different request, and refuse that if `strict`."""
+        file = self._ledger.owner.file
+        problems = self._ledger.problems
         drift = drift_of(request, endpoint, recorder.cassette, played, file.scrubber, file.ignored)
         if drift is None:
             return
