@@ -19,9 +19,10 @@ from pytest_urlcontext.wire.http.messages import Response
 
 __tracebackhide__ = True
 
-_TIMEOUT, _DROPPED = "TIMEOUT", "CONNECTION_DROPPED"
-# The libraries share no base class for these, so they are told by name.
-_A_DROP = re.compile(
+_TIMEOUT = "TIMEOUT"
+_DROPPED = "CONNECTION_DROPPED"
+# The libraries share no base class for a dropped connection, so their exceptions are told by name.
+_NAME_OF_A_DROP = re.compile(
     r"RemoteProtocolError|(Read|Write)Error|Disconnected|Connection(Reset|Aborted)|BrokenPipe|ClientPayloadError"
     r"|^ProtocolError"
 )
@@ -32,7 +33,10 @@ _LONGEST_WAIT = 120
 
 @dataclass
 class LiveRequest:
-    """`patient` is whether to wait out an outage. Only a call of the model is `paced`."""
+    """One request that is to be sent to the live service, with the rules for waiting and trying again.
+
+    `patient` is whether to wait out an outage. Only a call of the model is `paced`.
+    """
 
     model: str
     api_key: str
@@ -42,29 +46,37 @@ class LiveRequest:
     settle: Callable[[Response | ApiError], ApiError | None]
     """Is told how each try ended, and gives the outage if it was one."""
     halt: Callable[[ApiError], BaseException]
+    """Gives the exception to raise for an outage that ends the test."""
     announce: Callable[[str], None]
+    """Shows the user the reason for a wait."""
     _outage: ApiError | None = None
 
     def send(self, send: Callable[[], Response]) -> Response:
+        """Make the request with `send` when its turn comes, and again after an outage if it is `patient`."""
+
         def attempt() -> Response:
-            if wait := self._turn():
+            wait = self._book_turn()
+            if wait:
                 time.sleep(wait)
             with self._trying():
                 response = send()
             return self._settled(response)
 
-        return Retrying(**self._policy())(attempt)
+        return Retrying(**self._retry_policy())(attempt)
 
     async def send_async(self, send: Callable[[], Awaitable[Response]]) -> Response:
+        """Do as `LiveRequest.send` does, without blocking the event loop."""
+
         async def attempt() -> Response:
-            await clock.sleep(self._turn())
+            await clock.sleep(self._book_turn())
             with self._trying():
                 response = await send()
             return self._settled(response)
 
-        return await AsyncRetrying(sleep=clock.sleep, **self._policy())(attempt)
+        return await AsyncRetrying(sleep=clock.sleep, **self._retry_policy())(attempt)
 
-    def _turn(self) -> float:
+    def _book_turn(self) -> float:
+        """Book the request's turn, and give the seconds to wait for it."""
         self._halt_if_stopped()
         delay = self.quota.reserve(self.model) if self.paced else 0
         if delay >= 1:
@@ -72,12 +84,14 @@ class LiveRequest:
         return delay
 
     def _halt_if_stopped(self) -> None:
-        if error := self.quota.stopped(self.model, self.api_key):
+        error = self.quota.stopped(self.model, self.api_key)
+        if error:
             self.settle(error)
             raise self.halt(error)
 
     @contextmanager
     def _trying(self) -> Iterator[None]:
+        """Surround one try, and settle it as an outage if it ends in an exception."""
         self._halt_if_stopped()
         try:
             yield
@@ -86,17 +100,22 @@ class LiveRequest:
             raise
 
     def _settled(self, response: Response) -> Response:
-        self._outage = outage = self.settle(response)
-        if outage:
-            self.quota.note(self.model, self.api_key, outage)
-        if outage and outage.kind == "daily_quota":
-            # An app's own client would sleep for as long as it is told. Its next try is stopped.
-            if (outage.retry_after or 0) > _LONGEST_WAIT:
-                raise self.halt(outage)
-            return without_retry_wait(response)
-        return response
+        """Settle a try that got a response, and give the response to hand to the app."""
+        outage = self.settle(response)
+        self._outage = outage
+        if outage is None:
+            return response
+        self.quota.note(self.model, self.api_key, outage)
+        if outage.kind != "daily_quota":
+            return response
+        # An app's own client would sleep for as long as it is told. Its next try is stopped.
+        if _asks_too_long_a_wait(outage):
+            raise self.halt(outage)
+        return without_retry_wait(response)
 
-    def _policy(self) -> dict[str, Any]:
+    def _retry_policy(self) -> dict[str, Any]:
+        """Give tenacity's arguments: whether to try again, how long to wait, and what to say meanwhile."""
+
         def announce(state: RetryCallState) -> None:
             assert self._outage is not None
             cause = " ".join(str(part) for part in (self._outage.code, self._outage.status) if part)
@@ -105,28 +124,52 @@ class LiveRequest:
         return {"retry": lambda state: self._delay(state) is not None, "wait": self._delay, "before_sleep": announce}
 
     def _delay(self, state: RetryCallState) -> float | None:
-        """The wait before the next try, or None if there is to be none."""
-        error, tries = self._outage, state.attempt_number
-        interrupted = state.outcome and not isinstance(state.outcome.exception(), Exception | None)
-        if not (self.patient and error) or interrupted:
+        """Give the seconds to wait before the next try, or None if there is to be none."""
+        outage = self._outage
+        if not self.patient or outage is None or _was_interrupted(state):
             return None
-        may_pass = error.kind in ("rate_limit", "unavailable") and (error.code or error.status in (_TIMEOUT, _DROPPED))
-        if not may_pass or (error.retry_after or 0) > _LONGEST_WAIT:
+        if not _may_pass(outage) or _asks_too_long_a_wait(outage):
             return None
-        if error.kind == "rate_limit" and error.retry_after is not None:
+        tries = state.attempt_number
+        if outage.kind == "rate_limit" and outage.retry_after is not None:
             # The service rounds its delay down to a whole second.
-            return error.retry_after + 1 if tries <= _RATE_LIMIT_RETRIES else None
-        return max(_BACK_OFF[tries - 1], error.retry_after or 0) if tries <= len(_BACK_OFF) else None
+            return outage.retry_after + 1 if tries <= _RATE_LIMIT_RETRIES else None
+        if tries > len(_BACK_OFF):
+            return None
+        return max(_BACK_OFF[tries - 1], outage.retry_after or 0)
+
+
+def _was_interrupted(state: RetryCallState) -> bool:
+    """Say whether a try ended in something that is no `Exception`, such as Ctrl-C or a cancellation."""
+    raised = state.outcome.exception() if state.outcome else None
+    return raised is not None and not isinstance(raised, Exception)
+
+
+def _may_pass(outage: ApiError) -> bool:
+    """Say whether an outage is of a kind that may be over by the next try."""
+    if outage.kind not in ("rate_limit", "unavailable"):
+        return False
+    return bool(outage.code) or outage.status in (_TIMEOUT, _DROPPED)
+
+
+def _asks_too_long_a_wait(outage: ApiError) -> bool:
+    return (outage.retry_after or 0) > _LONGEST_WAIT
 
 
 def no_response(cause: BaseException) -> ApiError:
-    """The outage of a request that ended in an exception."""
-    chain = [
-        cause,
-        *(each for each in (cause.__cause__, cause.__context__, *cause.args) if isinstance(each, Exception)),
-    ]
-    names = [kind.__name__ for each in chain for kind in type(each).__mro__]
-    timed_out = any("Timeout" in kind.__name__ for kind in type(cause).__mro__)
-    status = _TIMEOUT if timed_out else _DROPPED if any(map(_A_DROP.search, names)) else None
+    """Give the outage of a request that ended in an exception."""
+    wrapped = [each for each in (cause.__cause__, cause.__context__, *cause.args) if isinstance(each, Exception)]
+    own_names = _class_names(cause)
+    wrapped_names = [name for each in wrapped for name in _class_names(each)]
+    status = None
+    if any("Timeout" in name for name in own_names):
+        status = _TIMEOUT
+    elif any(_NAME_OF_A_DROP.search(name) for name in own_names + wrapped_names):
+        status = _DROPPED
     message = f"no whole response came: {type(cause).__name__}: {cause}".removesuffix(": ")
     return ApiError(kind="unavailable", status=status, message=message)
+
+
+def _class_names(error: BaseException) -> list[str]:
+    """Give the names of an exception's class and of all its bases."""
+    return [kind.__name__ for kind in type(error).__mro__]

@@ -13,7 +13,11 @@ from pytest_urlcontext.wire.http.messages import Response
 
 
 class SentOnce:
-    """Identical requests get their responses in order. Hold `lock` while the fixture runs."""
+    """Keeps a shared fixture's live responses in `folder`, where the other workers find them.
+
+    A request is named by its digest, and identical requests get their responses in order.
+    Hold `lock` while the fixture runs.
+    """
 
     def __init__(self, folder: Path) -> None:
         folder.parent.mkdir(parents=True, exist_ok=True)
@@ -27,7 +31,9 @@ class SentOnce:
         return self._folder.exists()
 
     def find(self, request: str) -> Response | None:
-        if not (path := self._next(request)).exists():
+        """Give the next response that has been kept for a request, if there is one."""
+        path = self._next_path(request)
+        if not path.exists():
             return None
         self._answered[request] += 1
         head, _, body = path.read_bytes().partition(b"\n")
@@ -35,11 +41,11 @@ class SentOnce:
         return Response(code, reason, headers, body, clock.now())
 
     def keep(self, request: str, response: Response) -> None:
-        """`response` is scrubbed."""
+        """Keep a response, which has been scrubbed, for the other workers."""
         self._folder.mkdir(exist_ok=True)
         head = json.dumps([response.code, response.reason, response.headers])
-        self._next(request).write_bytes(f"{head}\n".encode() + response.body)
+        self._next_path(request).write_bytes(f"{head}\n".encode() + response.body)
         self._answered[request] += 1
 
-    def _next(self, request: str) -> Path:
+    def _next_path(self, request: str) -> Path:
         return self._folder / f"{request}-{self._answered[request]}"
