@@ -1,1 +1,1 @@
-"""Seeing requests, and handing back responses: a file for each HTTP library. It knows no cassette."""
+"""Seeing requests and handing back responses, with a module for each HTTP library. Nothing here knows a cassette."""

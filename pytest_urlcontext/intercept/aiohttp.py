@@ -1,4 +1,4 @@
-"""aiohttp. Its client and its transport are one method."""
+"""The patch for aiohttp, whose client and transport are one method."""
 
 from __future__ import annotations
 
@@ -16,9 +16,9 @@ from pytest_urlcontext.intercept.interception import (
     Received,
     above_other_patches,
     as_bytes,
+    as_received,
+    header_items,
     headers_for,
-    items_of,
-    received,
 )
 from pytest_urlcontext.intercept.neighbours import author_of, mock_in_place
 from pytest_urlcontext.wire.http.messages import Request, Response, header, headers_of
@@ -27,43 +27,51 @@ __tracebackhide__ = True
 
 
 def patches(aiohttp: ModuleType, interception: Interception) -> list[Patch]:
-    def wrap(session: Any, real: Method) -> Method:
+    """Give the one patch, which is for `ClientSession._request`."""
+
+    def wrap_request(session: Any, real_request: Method) -> Method:
         async def session_request(method: str, str_or_url: Any, **kwargs: Any) -> Any:
+            url = session._build_url(str_or_url)
+            if not interception.looks_at(url):
+                return await real_request(method, str_or_url, **kwargs)
+            request = _our_request(aiohttp, session, method, url, kwargs)
+            recorder = interception.suite_recorder()
+
             async def send(changed: Request | None = None) -> Received:
-                options = kwargs | {"raise_for_status": False} | leave_compressed
+                options = kwargs | {"raise_for_status": False}
+                if not recorder:
+                    options["auto_decompress"] = False
+                target = str_or_url
                 if changed:
-                    live = await real(method, type(url)(changed.url, encoded=True), **options | _options_for(changed))
-                else:
-                    live = await real(method, str_or_url, **options)
+                    target = type(url)(changed.url, encoded=True)
+                    options |= _options_for(changed)
+                live = await real_request(method, target, **options)
                 try:
                     networked = author_of(type(getattr(live, "_protocol", None))) == "aiohttp"
-                    return received(live.status, live.reason, live.headers.items(), await live.read(), networked)
+                    return as_received(live.status, live.reason, live.headers.items(), await live.read(), networked)
                 finally:
                     live.release()
 
-            url = session._build_url(str_or_url)
-            if not interception.looks_at(url):
-                return await real(method, str_or_url, **kwargs)
-            request = _seen(aiohttp, session, method, url, kwargs)
-            recorder = interception.suite_recorder()
-            leave_compressed = {} if recorder else {"auto_decompress": False}
             if recorder:
-                with interception.observing(request, recorder) as seen:
-                    answer = await send()
-                    seen(answer._replace(networked=not mock_in_place()))  # a recorder rebuilds a live response
-                response: Response | None = answer.response
+                with interception.observing(request, recorder) as note_response:
+                    received = await send()
+                    # A recorder rebuilds a live response, which then shows no connection.
+                    note_response(received._replace(networked=not mock_in_place()))
+                response: Response | None = received.response
             else:
                 response = await interception.answer_async(request, send)
             if response is None:
-                return await real(method, str_or_url, **kwargs)
-            return await _checked(_response_class(aiohttp)(request, response), kwargs.get("raise_for_status"), session)
+                return await real_request(method, str_or_url, **kwargs)
+            aiohttp_response = _response_class(aiohttp)(request, response)
+            await _check_status(aiohttp_response, kwargs.get("raise_for_status"), session)
+            return aiohttp_response
 
         return session_request
 
-    return [above_other_patches(aiohttp.ClientSession, "_request", wrap)]
+    return [above_other_patches(aiohttp.ClientSession, "_request", wrap_request)]
 
 
-def _seen(aiohttp: ModuleType, session: Any, method: str, url: Any, kwargs: dict[str, Any]) -> Request:
+def _our_request(aiohttp: ModuleType, session: Any, method: str, url: Any, kwargs: dict[str, Any]) -> Request:
     data = kwargs.get("data") if kwargs.get("json") is None else json.dumps(kwargs["json"], default=str)
     if isinstance(data, aiohttp.BytesPayload):
         data = data.decode("latin-1").encode("latin-1")
@@ -73,29 +81,34 @@ def _seen(aiohttp: ModuleType, session: Any, method: str, url: Any, kwargs: dict
 
 
 def _options_for(changed: Request) -> dict[str, Any]:
+    """Give the arguments of `_request` that send the body and headers of `changed`, in place of the app's."""
     headers = headers_for(changed)
     if not header(changed.headers, "content-type"):  # aiohttp would have taken it from `json=`
         headers.append(("Content-Type", "application/json"))
     return {"params": None, "json": None, "data": changed.body, "headers": headers, "chunked": None}
 
 
-async def _checked(response: Any, check: Any, session: Any) -> Any:
-    check = session.raise_for_status if check is None else check
+async def _check_status(response: Any, raise_for_status: Any, session: Any) -> None:
+    """Apply the request's `raise_for_status` option, or else the session's, as aiohttp would have."""
+    check = session.raise_for_status if raise_for_status is None else raise_for_status
     if callable(check):
         await check(response)
     elif check:
         response.raise_for_status()
-    return response
 
 
 @cache
 def _response_class(aiohttp: ModuleType) -> type:
+    """Give the class of the responses that we hand back. It is made on first use, since aiohttp may be absent."""
     from aiohttp.base_protocol import BaseProtocol
     from multidict import CIMultiDict, CIMultiDictProxy
     from yarl import URL
 
     class WholeResponse(aiohttp.ClientResponse):  # type: ignore[name-defined,misc]
-        """The real constructor needs a connection, and changes from release to release."""
+        """An aiohttp response whose whole body is at hand.
+
+        It does not call the real constructor, which needs a connection, and changes from release to release.
+        """
 
         # Plain attributes here, where the real class has properties.
         url = real_url = headers = raw_headers = request_info = cookies = None
@@ -103,13 +116,16 @@ def _response_class(aiohttp: ModuleType) -> type:
 
         def __init__(self, request: Request, response: Response) -> None:
             self._cache: dict[str, object] = {}
-            self.method, self.status, self.reason = request.method, response.code, response.reason
-            self.version, self.cookies = aiohttp.HttpVersion11, SimpleCookie()
+            self.method = request.method
+            self.status = response.code
+            self.reason = response.reason
+            self.version = aiohttp.HttpVersion11
+            self.cookies = SimpleCookie()
             self.url = self.real_url = URL(request.url)
-            self.headers = CIMultiDictProxy(CIMultiDict(items_of(response.headers)))
-            self.raw_headers = tuple((name.encode(), value.encode()) for name, value in items_of(response.headers))
-            sent = CIMultiDictProxy(CIMultiDict(items_of(request.headers)))
-            self.request_info = aiohttp.RequestInfo(self.url, self.method, sent, self.url)
+            self.headers = CIMultiDictProxy(CIMultiDict(header_items(response.headers)))
+            self.raw_headers = tuple((name.encode(), value.encode()) for name, value in header_items(response.headers))
+            request_headers = CIMultiDictProxy(CIMultiDict(header_items(request.headers)))
+            self.request_info = aiohttp.RequestInfo(self.url, self.method, request_headers, self.url)
             loop = asyncio.get_running_loop()
             self._body = response.body
             self.content = aiohttp.StreamReader(BaseProtocol(loop), len(response.body) + 2**16, loop=loop)
@@ -123,9 +139,9 @@ def _response_class(aiohttp: ModuleType) -> type:
             return aiohttp.helpers.noop()
 
         def close(self) -> None:
-            """There is no connection."""
+            """Do nothing, since there is no connection."""
 
         async def wait_for_close(self) -> None:
-            """There is no connection."""
+            """Do nothing, since there is no connection."""
 
     return WholeResponse

@@ -29,47 +29,52 @@ SENDING = ContextVar("urlcontext_sending", default=False)
 
 
 class Patch(NamedTuple):
+    """A method of an HTTP library's class, and the function that is to stand in its place."""
+
     owner: type
     name: str
     replacement: Method
 
 
 class Received(NamedTuple):
-    """`networked` is whether the response shows that it came over a connection."""
+    """A response that came from beneath our patches, and what is known of where it came from."""
 
     response: Response
     networked: bool
+    """Whether the response shows that it came over a connection."""
     played: tuple[int, ...] = ()
     """The places that a suite's recorder played from its cassette meanwhile: more than one if requests overlap."""
 
 
 class Handler(Protocol):
+    """Whoever decides what becomes of the requests that the patches see. `recording.recorder.Recorder` is one."""
+
     @property
     def vcr_cassette(self) -> object:
-        """The one that it has taken over, and which is thus no recorder of the suite's own."""
+        """The vcrpy cassette that the handler has taken over, and which is thus no recorder of the suite's own."""
 
     def looks_at(self, url: str) -> bool:
-        """A first look, so that other requests' streams are left unread."""
+        """Say whether a request to `url` is worth reading, so that other requests' streams are left unread."""
 
     def claims(self, request: Request) -> bool:
-        """Whether it is model traffic."""
+        """Say whether the request is model traffic."""
 
     def respond(self, request: Request, send: Callable[[Request], Response]) -> Response | None:
         """Answer a request, or give None to leave it alone. `send` makes it, or a changed one, for real."""
 
-    async def respond_async(
-        self, request: Request, send: Callable[[Request], Awaitable[Response]]
-    ) -> Response | None: ...
+    async def respond_async(self, request: Request, send: Callable[[Request], Awaitable[Response]]) -> Response | None:
+        """Do as `respond` does, with a `send` that is awaited."""
 
     def observing(
         self, request: Request, recorder: SuiteRecorder
     ) -> AbstractContextManager[Callable[[Received], None]]:
-        """A context for a request that `recorder` answers. It gives a function, to be called with the answer."""
+        """Watch a request that `recorder` answers. The context gives a function, to be called with the response."""
 
     def note_unseen(self, way: str) -> None:
-        """A call went by a way that gives no evidence."""
+        """Note that a call went by a way that gives no evidence."""
 
-    def refuse(self, *lines: str) -> BaseException: ...
+    def refuse(self, *lines: str) -> BaseException:
+        """Give the exception to raise for a request that cannot be answered. The lines say why."""
 
 
 @dataclass
@@ -81,6 +86,7 @@ class _Descent:
     arrived: bool = False
 
     def refusal(self) -> BaseException:
+        """Give the exception to raise if the request does not arrive at the transport."""
         return self.handler.refuse(
             f"A model request was taken by {self.way}, and never reached a transport that can be recorded.",
             "A mock's answer is no evidence, and a connection of its own cannot be replayed. Use url_context_stub to "
@@ -89,9 +95,9 @@ class _Descent:
 
 
 _DESCENT: ContextVar[_Descent | None] = ContextVar("urlcontext_descent", default=None)
-_REACHING_OUT = frozenset({"socket.connect", "socket.getaddrinfo", "http.client.send", "subprocess.Popen"})
+_CONNECTING_EVENTS = frozenset({"socket.connect", "socket.getaddrinfo", "http.client.send", "subprocess.Popen"})
 # These connect outside Python, where the audit hook cannot stop them.
-_NATIVE = ("curl", "reqwest", "primp", "impit")
+_NATIVE_LIBRARIES = ("curl", "reqwest", "primp", "impit")
 
 
 class Interception:
@@ -102,57 +108,72 @@ class Interception:
         self.active = True
 
     def looks_at(self, url: object) -> bool:
+        """Say whether a request to `url` is to be read. One that we have dealt with already is not."""
         return self.active and not SENDING.get() and self.handler.looks_at(str(url))
 
     def suite_recorder(self) -> SuiteRecorder | None:
+        """Give the suite's own recorder, if one is in use."""
         return suite_recorder(self.handler.vcr_cassette)
 
     def answer(self, request: Request, send: Callable[[Request | None], Received]) -> Response | None:
-        """Have the handler answer. `send` is given the request to make in place of the app's, or None for the app's."""
+        """Have the handler answer a request at the transport. Give None if the handler leaves it alone.
 
-        def really(outgoing: Request) -> Response:
+        `send` makes a real request. It is given the request to make in place of the app's, or None for the app's own.
+        """
+
+        def send_for_real(outgoing: Request) -> Response:
             with sending():
-                return self._evidence(send(None if outgoing is request else outgoing))
+                changed = None if outgoing is request else outgoing
+                return self._unless_mocked(send(changed))
 
-        _arrive()
-        return self.handler.respond(request, really)
+        _note_arrival()
+        return self.handler.respond(request, send_for_real)
 
     async def answer_async(
         self, request: Request, send: Callable[[Request | None], Awaitable[Received]]
     ) -> Response | None:
-        async def really(outgoing: Request) -> Response:
-            with sending():
-                return self._evidence(await send(None if outgoing is request else outgoing))
+        """Do as `answer` does, with a `send` that is awaited."""
 
-        _arrive()
-        return await self.handler.respond_async(request, really)
+        async def send_for_real(outgoing: Request) -> Response:
+            with sending():
+                changed = None if outgoing is request else outgoing
+                return self._unless_mocked(await send(changed))
+
+        _note_arrival()
+        return await self.handler.respond_async(request, send_for_real)
 
     @contextmanager
     def observing(self, request: Request, recorder: SuiteRecorder) -> Iterator[Callable[[Received], None]]:
-        """The recorder answers and writes, and the handler is only told."""
+        """Let the suite's own recorder answer and store a request, of which the handler is only told.
 
-        def seen(received: Received) -> None:
-            played = recorder.plays - plays  # beneath requests, a played response looks networked
-            if not (received.networked or played):
-                raise self._mocked(mock_in_place() or "a custom transport")
-            tell(received._replace(networked=received.networked and not played, played=tuple(played)))
-
+        The context gives a function, to be called with the response.
+        """
         if not self.handler.claims(request):
             with sending():
                 yield lambda received: None
             return
-        plays = recorder.plays
-        with self.handler.observing(request, recorder) as tell, sending():
-            yield seen
+        plays_before = recorder.plays
+
+        def note_response(received: Received) -> None:
+            played = recorder.plays - plays_before  # beneath requests, a played response looks networked
+            if not (received.networked or played):
+                raise self._mock_refusal(mock_in_place() or "a custom transport")
+            tell_handler(received._replace(networked=received.networked and not played, played=tuple(played)))
+
+        with self.handler.observing(request, recorder) as tell_handler, sending():
+            yield note_response
 
     @contextmanager
     def descending(self, request: Request, way: str) -> Iterator[None]:
-        """Let a request go through `way`, which may neither answer it nor send it by itself."""
+        """Let a request go down to the transport through `way`, which may neither answer it nor send it by itself.
+
+        `way` names what lies in between, such as a mock or a custom transport.
+        """
         if not self.handler.claims(request):
             yield
             return
         descent = _Descent(self.handler, way)
-        if any(name in way.lower() for name in _NATIVE):
+        if any(name in way.lower() for name in _NATIVE_LIBRARIES):
             raise descent.refusal()
         _watch_connections()
         token = _DESCENT.set(descent)
@@ -166,22 +187,26 @@ class Interception:
         if not descent.arrived:
             raise descent.refusal()
 
-    def _evidence(self, received: Received) -> Response:
+    def _unless_mocked(self, received: Received) -> Response:
+        """Give the response, or refuse it if a mock made it up."""
         if not received.networked:
-            raise self._mocked(mock_in_place() or "a mock")
-        if mock := mock_in_place(sockets_only=True):
-            raise self._mocked(mock)
+            raise self._mock_refusal(mock_in_place() or "a mock")
+        socket_mock = mock_in_place(sockets_only=True)
+        if socket_mock:
+            raise self._mock_refusal(socket_mock)
         return received.response
 
-    def _mocked(self, mock: str) -> BaseException:
+    def _mock_refusal(self, mock: str) -> BaseException:
         return self.handler.refuse(
-            f"A model request was answered by {mock}, and a mock's answer is no evidence: nothing was stored or verified.",
+            f"A model request was answered by {mock}, and a mock's answer is no evidence: "
+            "nothing was stored or verified.",
             "Let the request pass through it, or use url_context_stub to script answers.",
         )
 
 
 @contextmanager
 def sending() -> Iterator[None]:
+    """Have our patches pass on every request that is made inside the context."""
     token = SENDING.set(True)
     try:
         yield
@@ -189,39 +214,46 @@ def sending() -> Iterator[None]:
         SENDING.reset(token)
 
 
-def _arrive() -> None:
-    if descent := _DESCENT.get():
+def _note_arrival() -> None:
+    descent = _DESCENT.get()
+    if descent:
         descent.arrived = True
 
 
 @cache
 def _watch_connections() -> None:
-    """An audit hook cannot be removed, so it is added only once a request has something in its way."""
+    """Add the audit hook that refuses a connection which is made for a request that has not reached the transport.
+
+    An audit hook cannot be removed, so it is added only once a request has something in its way.
+    """
 
     def audit(event: str, arguments: tuple[object, ...]) -> None:
-        if event in _REACHING_OUT and (descent := _DESCENT.get()) and not (descent.arrived or SENDING.get()):
+        if event not in _CONNECTING_EVENTS:
+            return
+        descent = _DESCENT.get()
+        if descent and not descent.arrived and not SENDING.get():
             raise descent.refusal()
 
     sys.addaudithook(audit)
 
 
-def received(
+def as_received(
     code: int, reason: str | None, headers: Iterable[tuple[Any, Any]], body: bytes, networked: bool
 ) -> Received:
-    """`body` may still be compressed."""
+    """Build a `Received` from the parts of a library's response. `body` is decoded, if it is still compressed."""
     response = decoded(Response(code, reason or "", headers_of(headers), body))
     return Received(Response(code, reason or "", for_decoded_body(response.headers), response.body), networked)
 
 
-def items_of(headers: Headers) -> list[tuple[str, str]]:
+def header_items(headers: Headers) -> list[tuple[str, str]]:
+    """Give the headers as pairs, with one for each value of a name."""
     return [(name, value) for name, values in headers.items() for value in values]
 
 
 def headers_for(changed: Request) -> list[tuple[str, str]]:
     """Give the headers of a request whose body may have another length than the app's had."""
-    kept = [
-        item for item in items_of(changed.headers) if item[0].lower() not in ("content-length", "transfer-encoding")
-    ]
+    about_length = ("content-length", "transfer-encoding")
+    kept = [(name, value) for name, value in header_items(changed.headers) if name.lower() not in about_length]
     return [*kept, ("Content-Length", str(len(changed.body)))]
 
 
@@ -230,7 +262,10 @@ def as_bytes(body: str | bytes | bytearray | None) -> bytes:
 
 
 def above_other_patches(owner: type, name: str, wrap: Callable[[Any, Method], Method]) -> Patch:
-    """Wrap a method wherever it is looked up, even if a recorder or a mock replaces it later."""
+    """Give a patch that wraps a method wherever it is looked up, even if a recorder or a mock replaces it later.
+
+    `wrap` is given the instance and its bound method, and gives the function to call in the method's place.
+    """
     look_up = owner.__getattribute__
 
     def get_attribute(instance: Any, wanted: str) -> Any:

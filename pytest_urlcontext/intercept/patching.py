@@ -33,26 +33,40 @@ _IF_IMPORTED: dict[str, Patcher] = {"botocore.httpsession": unsupported.botocore
 
 @contextmanager
 def intercepting(handler: Handler) -> Iterator[None]:
-    """Patches classes, so it reaches the clients that exist already, in every thread."""
+    """Hand the requests of every HTTP library to `handler`, for as long as the context lasts.
+
+    The patches are on classes, so they reach the clients that exist already, in every thread.
+    """
     interception = Interception(handler)
     imported = [(sys.modules[name], patcher) for name, patcher in _IF_IMPORTED.items() if name in sys.modules]
-    patches = [patch for library, patcher in _installed() + imported for patch in patcher(library, interception)]
-    before = [vars(owner).get(name) for owner, name, _ in patches]
-    for (owner, name, ours), real in zip(patches, before, strict=True):
-        vars(ours)["beneath_urlcontext"] = real
-        setattr(owner, name, ours)
+    patches = []
+    for library, patcher in _installed() + imported:
+        patches += patcher(library, interception)
+    originals = [vars(patch.owner).get(patch.name) for patch in patches]
+    for patch, original in zip(patches, originals, strict=True):
+        vars(patch.replacement)["beneath_urlcontext"] = original
+        setattr(patch.owner, patch.name, patch.replacement)
     try:
         yield
     finally:
         interception.active = False
-        for (owner, name, ours), real in zip(patches, before, strict=True):
-            # Whoever has patched over us will put us back, and by then we only pass requests on.
-            if vars(owner).get(name) is ours:
-                delattr(owner, name) if real is None else setattr(owner, name, real)
+        for patch, original in zip(patches, originals, strict=True):
+            _undo(patch, original)
+
+
+def _undo(patch: Patch, original: object) -> None:
+    """Put back the method that a patch replaced. `original` is None if the class only inherited the method."""
+    if vars(patch.owner).get(patch.name) is not patch.replacement:
+        return  # whoever has patched over us will put us back, and by then we only pass requests on
+    if original is None:
+        delattr(patch.owner, patch.name)
+    else:
+        setattr(patch.owner, patch.name, original)
 
 
 @cache
 def _installed() -> list[tuple[ModuleType, Patcher]]:
+    """Import each library in `_LIBRARIES` that is installed, and give it with its patcher."""
     found = []
     for name, patcher in _LIBRARIES.items():
         with suppress(ImportError):

@@ -1,4 +1,4 @@
-"""requests."""
+"""The patches for the requests library."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from pytest_urlcontext.intercept.interception import (
     Received,
     above_other_patches,
     as_bytes,
+    as_received,
     headers_for,
-    received,
 )
 from pytest_urlcontext.intercept.neighbours import mock_in_place
 from pytest_urlcontext.wire.http.messages import Request, Response, headers_of
@@ -23,6 +23,7 @@ __tracebackhide__ = True
 
 
 def patches(requests: ModuleType, interception: Interception) -> list[Patch]:
+    """Give the patches for the transport, which is `HTTPAdapter.send`, and for the client, which is `Session.send`."""
     standard_adapter = requests.adapters.HTTPAdapter
     real_send = standard_adapter.send
 
@@ -32,37 +33,46 @@ def patches(requests: ModuleType, interception: Interception) -> list[Patch]:
                 _leave_compressed(live.raw)
                 return _received(live)
 
-        if interception.looks_at(request.url) and (response := interception.answer(_seen(request), send)):
-            return adapter.build_response(request, _built(response))
+        if interception.looks_at(request.url):
+            response = interception.answer(_our_request(request), send)
+            if response:
+                return adapter.build_response(request, _urllib3_response(response))
         return real_send(adapter, request, *args, **kwargs)
 
-    def wrap(session: Any, session_send: Method) -> Method:
+    def wrap_session_send(session: Any, session_send: Method) -> Method:
         def send(request: Any, **kwargs: Any) -> Any:
             if not interception.looks_at(request.url):
                 return session_send(request, **kwargs)
-            if recorder := interception.suite_recorder():
-                with interception.observing(_seen(request), recorder) as seen:
-                    seen(_received(response := session_send(request, **kwargs)))
+            recorder = interception.suite_recorder()
+            if recorder:
+                with interception.observing(_our_request(request), recorder) as note_response:
+                    response = session_send(request, **kwargs)
+                    note_response(_received(response))
                 return response
-            adapter = type(session.get_adapter(request.url))
-            if adapter.send is adapter_send and not mock_in_place():
+            adapter_class = type(session.get_adapter(request.url))
+            mock = mock_in_place()
+            if adapter_class.send is adapter_send and not mock:
                 return session_send(request, **kwargs)
-            way = mock_in_place() or f"the adapter {adapter.__module__}.{adapter.__qualname__}"
-            with interception.descending(_seen(request), way):
+            way = mock or f"the adapter {adapter_class.__module__}.{adapter_class.__qualname__}"
+            with interception.descending(_our_request(request), way):
                 return session_send(request, **kwargs)
 
         return send
 
-    return [Patch(standard_adapter, "send", adapter_send), above_other_patches(requests.Session, "send", wrap)]
+    return [
+        Patch(standard_adapter, "send", adapter_send),
+        above_other_patches(requests.Session, "send", wrap_session_send),
+    ]
 
 
-def _seen(request: Any) -> Request:
+def _our_request(request: Any) -> Request:
     if not isinstance(request.body, str | bytes | None):  # a file or a generator can be read only once
         request.body = b"".join(map(as_bytes, request.body))
     return Request(request.method, request.url, headers_of(request.headers.items()), as_bytes(request.body))
 
 
 def _to_send(request: Any, changed: Request | None) -> Any:
+    """Give the app's request, or a copy of it with the URL, body and headers of `changed`."""
     if changed is None:
         return request
     prepared = request.copy()
@@ -73,17 +83,20 @@ def _to_send(request: Any, changed: Request | None) -> Any:
 
 
 def _leave_compressed(raw: Any) -> None:
-    """urllib3 would decode with no limit on the size, and quietly not at all where it lacks the codec."""
+    """Keep urllib3 from decoding the body.
+
+    It would decode with no limit on the size, and quietly not at all where it lacks the codec.
+    """
     if "content-encoding" in getattr(raw, "headers", ()):
         del raw.headers["content-encoding"]
 
 
 def _received(live: Any) -> Received:
     networked = getattr(live.raw, "_pool", None) is not None
-    return received(live.status_code, live.reason, live.headers.items(), live.content, networked)
+    return as_received(live.status_code, live.reason, live.headers.items(), live.content, networked)
 
 
-def _built(response: Response) -> Any:
+def _urllib3_response(response: Response) -> Any:
     from urllib3 import HTTPResponse
 
     return HTTPResponse(

@@ -1,4 +1,4 @@
-"""Libraries that carry only traffic which we do not read. It is noted, so that a failure can name it."""
+"""Patches for the libraries whose traffic we do not read. That traffic is noted, so that a failure can name it."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ __tracebackhide__ = True
 
 
 def websockets(uri: ModuleType, interception: Interception) -> list[Patch]:
-    """Its clients, plain and awaitable, all begin by building one of these."""
+    """Give the patch that notes a WebSocket. Every client, plain or awaitable, begins by building a `WebSocketURI`."""
     real = uri.WebSocketURI.__init__
 
     def init(*args: Any, **kwargs: Any) -> None:
@@ -23,10 +23,11 @@ def websockets(uri: ModuleType, interception: Interception) -> list[Patch]:
 
 
 def botocore(httpsession: ModuleType, interception: Interception) -> list[Patch]:
+    """Give the patch that shows the handler each URL that botocore requests."""
     real = httpsession.URLLib3Session.send
 
     def send(session: Any, request: Any) -> Any:
-        interception.looks_at(request.url)
+        interception.looks_at(request.url)  # in looking, the handler notes a model API that it cannot read
         return real(session, request)
 
     return [Patch(httpsession.URLLib3Session, "send", send)]
