@@ -18,10 +18,13 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config: pytest.Config) -> None:
+    """Declare the markers, resolve the settings, and register our fixtures and hooks."""
     for name, description in MARKERS.items():
         config.addinivalue_line("markers", name + description)
-    settings = config.stash[SETTINGS] = resolve(config)
+    settings = resolve(config)
+    config.stash[SETTINGS] = settings
     config.stash[COLLECTED] = {}
-    config.pluginmanager.register(wide_fixtures, "urlcontext-wide-fixtures")  # first, so that it lies beneath
+    # The wide twins come first, so that the function-scoped fixtures of the same names override them.
+    config.pluginmanager.register(wide_fixtures, "urlcontext-wide-fixtures")
     config.pluginmanager.register(fixtures, "urlcontext-fixtures")
     config.pluginmanager.register(Hooks(settings), "urlcontext-hooks")

@@ -15,7 +15,7 @@ from pytest_urlcontext.plugin.collection.paths import shown
 from pytest_urlcontext.plugin.options import SETTINGS
 
 # The options that decide what is asked, and where it is kept.
-_CARRIED = {
+_CARRIED_OPTIONS = {
     "inifilename": "-c",
     "rootdir": "--rootdir",
     "urlcontext_model": "--urlcontext-model",
@@ -27,31 +27,45 @@ _CARRIED = {
 
 
 def address(item: pytest.Item) -> str:
-    """The argument that selects the test, from the folder that pytest was started in."""
+    """Give the argument that selects the test, from the folder that pytest was started in."""
     name = item.nodeid.partition("::")[2]
-    # A parameter that holds a credential is not to be printed, so its whole function stands in.
-    return f"{shown(item.config, item.path)}::{name if redact_urls(name) == name else name.partition('[')[0]}"
+    if redact_urls(name) != name:
+        # A parameter that holds a credential is not to be printed, so its whole function stands in.
+        name = name.partition("[")[0]
+    return f"{shown(item.config, item.path)}::{name}"
 
 
 def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str, model: str | None = None) -> str:
-    """Give the command that runs those tests with `flags`, and with this run's settings but for a given `model`."""
+    """Give the command that runs the tests at `addresses` with `flags`, and with this run's settings.
+
+    A `model` takes the place of this run's --urlcontext-model.
+    """
     words = [*dict.fromkeys(addresses), *flags]
     for override in config.getoption("override_ini") or ():
-        words += ["-o", override] if override.startswith("urlcontext_") else []
-    for dest, flag in _CARRIED.items():
-        given = model if model and dest == "urlcontext_model" else config.getoption(dest, None) or []
-        for value in given if isinstance(given, list) else [given]:
+        if override.startswith("urlcontext_"):
+            words += ["-o", override]
+    for dest, flag in _CARRIED_OPTIONS.items():
+        values = [model] if model and dest == "urlcontext_model" else _values_of(config, dest)
+        for value in values:
             words += [f"{flag}={value}"] if flag.startswith("--") else [flag, str(value)]
-    return _joined([*words, *(["--urlcontext-tool-parts"] if config.getoption("urlcontext_tool_parts") else [])])
+    if config.getoption("urlcontext_tool_parts"):
+        words.append("--urlcontext-tool-parts")
+    return _pytest_command(words)
 
 
 def resume(config: pytest.Config, addresses: Iterable[str], mode: str) -> str:
-    """Finishes a run that an outage stopped, and sends no request that was answered again."""
+    """Give the command that finishes a run which an outage stopped. It repeats no request that was answered."""
     if mode in ("once", "new_episodes"):
-        return redact_urls(_joined(config.invocation_params.args))
-    flag = {"verify": "--urlcontext-verify", "live": "--disable-recording"}.get(mode, "--record-mode=rewrite")
-    swaps = config.stash[SETTINGS].swaps if mode == "verify" else ()
-    flags = [f"--urlcontext-try={swap}" for swap in swaps] or [flag]
+        return redact_urls(_pytest_command(config.invocation_params.args))
+    swaps = config.stash[SETTINGS].swaps
+    if mode == "verify" and swaps:
+        flags = [f"--urlcontext-try={swap}" for swap in swaps]
+    elif mode == "verify":
+        flags = ["--urlcontext-verify"]
+    elif mode == "live":
+        flags = ["--disable-recording"]
+    else:
+        flags = ["--record-mode=rewrite"]
     workers = config.getoption("numprocesses", None)
     if workers:
         flags += ["-n", str(workers)]
@@ -59,15 +73,29 @@ def resume(config: pytest.Config, addresses: Iterable[str], mode: str) -> str:
 
 
 def move(config: pytest.Config, old: Path, new: Path) -> str:
-    windows, folder = os.name == "nt", shown(config, new.parent)
-    steps = [] if new.parent.is_dir() else [["mkdir", *["-p"] * (not windows), folder]]
-    steps.append(["move" if windows else "mv", shown(config, old), shown(config, new)])
+    """Give the shell command that moves a cassette, after making its new folder if there is none."""
+    on_windows = os.name == "nt"
+    steps = []
+    if not new.parent.is_dir():
+        make_folder = ["mkdir"] if on_windows else ["mkdir", "-p"]
+        steps.append([*make_folder, shown(config, new.parent)])
+    steps.append(["move" if on_windows else "mv", shown(config, old), shown(config, new)])
     return " && ".join(map(_quoted, steps))
 
 
-def _joined(words: Iterable[str]) -> str:
-    return _quoted(["pytest", *map(str, words)])
+def _values_of(config: pytest.Config, dest: str) -> list[object]:
+    """Give the values that the command line has for an option, whether or not the option can be repeated."""
+    given = config.getoption(dest, None)
+    if not given:
+        return []
+    return given if isinstance(given, list) else [given]
+
+
+def _pytest_command(arguments: Iterable[str]) -> str:
+    return _quoted(["pytest", *map(str, arguments)])
 
 
 def _quoted(words: list[str]) -> str:
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(words)
+    if os.name == "nt":
+        return subprocess.list2cmdline(words)
+    return shlex.join(words)

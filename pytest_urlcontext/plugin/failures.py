@@ -8,5 +8,8 @@ from pytest_urlcontext.report.text import visible
 
 
 def failure(*lines: str) -> BaseException:
-    """Not an Exception, so that no client wraps it, retries it or sleeps on it."""
+    """Make the exception that fails a test with these lines, and no traceback.
+
+    It is not an `Exception`, so that no client wraps it, retries it or sleeps on it.
+    """
     return pytest.fail.Exception("\n".join(map(visible, lines)), pytrace=False)

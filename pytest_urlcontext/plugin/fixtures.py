@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 __tracebackhide__ = True
 
 WATCH: pytest.StashKey[WatchedTest] = pytest.StashKey()
+"""On a test of ours, from its set-up to the report of its teardown."""
 ONE_MODEL_ONLY = pytest.StashKey[bool]()
-"""The test asked for its model too late to be run for each."""
+"""On a test that asked for `url_context_model` too late to be run once for each model."""
 _POOL: pytest.StashKey[ClientPool] = pytest.StashKey()
 
 
@@ -30,27 +31,31 @@ _POOL: pytest.StashKey[ClientPool] = pytest.StashKey()
 def url_context(
     url_context_model: str, _urlcontext_watch: WatchedTest, url_context_client_options: dict[str, Any]
 ) -> UrlContext:
-    """Asks the model under test to read URLs: fetch(), ask(), sample(), self_report(), read_canary(); also on aio."""
+    """Ask the model under test to read URLs, with fetch(), ask(), sample(), self_report() or read_canary().
+    Each gives the evidence of what was read. The same methods can be awaited on `url_context.aio`.
+    """
     recorder = _urlcontext_watch.recorder
     recorder.file.scrubber.secrets.learn(str(url_context_client_options.get("api_key") or ""))
     return build_url_context(_urlcontext_watch.config, url_context_model, url_context_client_options, lambda: recorder)
 
 
 def build_url_context(
-    config: pytest.Config, model: str, options: dict[str, Any], recorder: Callable[[], Recorder]
+    config: pytest.Config, model: str, options: dict[str, Any], get_recorder: Callable[[], Recorder]
 ) -> UrlContext:
+    """Build a `url_context` for `model`. Its SDK client comes from a pool that the whole run shares."""
     from pytest_urlcontext.client.pool import ClientPool
     from pytest_urlcontext.client.url_context import UrlContext
 
     if _POOL not in config.stash:
         config.stash[_POOL] = ClientPool()
         config.add_cleanup(config.stash[_POOL].close)
-    return UrlContext(partial(config.stash[_POOL].get, options), model, recorder, config.stash[SETTINGS].tool_parts)
+    get_client = partial(config.stash[_POOL].get, options)
+    return UrlContext(get_client, model, get_recorder, config.stash[SETTINGS].tool_parts)
 
 
 @pytest.fixture
 def url_context_calls(_urlcontext_watch: WatchedTest) -> Sequence[Call]:
-    """The test's model calls so far, in order, whichever client made them."""
+    """Give the test's model calls so far, in order, whichever client made them."""
     from pytest_urlcontext.recording.log import Calls
 
     return Calls(_urlcontext_watch.recorder.log)
@@ -58,35 +63,41 @@ def url_context_calls(_urlcontext_watch: WatchedTest) -> Sequence[Call]:
 
 @pytest.fixture
 def url_context_model(request: pytest.FixtureRequest, _urlcontext_settings: Settings) -> str:
-    """The name of the model under test, to hand to the app's own code."""
+    """Give the name of the model under test, to hand to your app's own code."""
     from pytest_urlcontext.plugin.markers import pinned_model
 
     model = pinned_model(request.node) or getattr(request, "param", None)
-    if model is None and _urlcontext_settings.models[1:]:
+    if model is None and len(_urlcontext_settings.models) > 1:
         request.node.stash[ONE_MODEL_ONLY] = True
     return str(model or _urlcontext_settings.models[0])
 
 
 @pytest.fixture(scope="session")
 def url_context_client_options() -> dict[str, Any]:
-    """Override it, at any scope, to give genai.Client keyword arguments: Vertex AI, a gateway, a time-out."""
+    """Give the keyword arguments for the genai.Client that `url_context` uses. There are none by default.
+    Override this fixture, at any scope, to use Vertex AI, a gateway or a time-out.
+    """
     return {}
 
 
 @pytest.fixture
 def url_context_stub(_urlcontext_watch: WatchedTest) -> UrlContextStub:
-    """Answers the test's Gemini calls from a script: page(), answer() and error()."""
+    """Answer the test's Gemini calls from a script, which you write with page(), answer() and error()."""
     return _urlcontext_watch.script()
 
 
 @pytest.fixture(scope="session")
 def _urlcontext_settings(pytestconfig: pytest.Config) -> Settings:
-    """Among a test's fixtures, it shows that `url_context_model` is ours and not an override."""
+    """Give the run's settings.
+
+    Where this is among a test's fixtures, the test's `url_context_model` is ours and not an override.
+    """
     return pytestconfig.stash[SETTINGS]
 
 
 @pytest.fixture
 def _urlcontext_watch(request: pytest.FixtureRequest) -> Iterator[WatchedTest]:
+    """Record or replay the test's model calls, from before its other function-scoped fixtures until after them."""
     from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 
     test = WatchedTest(request.node)

@@ -19,23 +19,32 @@ if TYPE_CHECKING:
 
 
 class Hooks:
+    """Our hooks, and what they gather in the course of one run."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._running: pytest.Item | None = None
-        self._shared: Sharing | None = None
+        """The test whose set-up began last."""
+        self._sharing: Sharing | None = None
         """None until a test of ours is collected."""
         self._inventory: Inventory = {}
         self._tests: dict[str, TestSummary] = {}
+        """The summary of each finished test of ours, by node id."""
         self._one_model_only: set[str] = set()
-        self._summary: list[str] = []
+        """The node ids of the tests that ran with only the first of several models."""
+        self._summary_lines: list[str] = []
 
     # Collection
 
     @pytest.hookimpl(wrapper=True)
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> Generator[None, None, None]:
-        widened = "url_context_model" in metafunc.fixturenames and widen_ours(metafunc)
+        """Run a test that takes `url_context_model` once for each model."""
+        widened = False
+        if "url_context_model" in metafunc.fixturenames:
+            widened = widen_ours(metafunc)
         yield  # our parameter comes last, where it can be taken off the name again
-        if (widened or self._settings.models[1:]) and "_urlcontext_settings" in metafunc.fixturenames:
+        has_several_models = len(self._settings.models) > 1
+        if (widened or has_several_models) and "_urlcontext_settings" in metafunc.fixturenames:
             from pytest_urlcontext.plugin.collection.matrix import parametrize_models
 
             parametrize_models(metafunc, widened)
@@ -44,8 +53,10 @@ class Hooks:
     def pytest_make_collect_report(
         self, collector: pytest.Collector
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+        """Check our tests as they are collected, and note all that each collector found."""
         report = yield
-        if ours := [each for each in report.result if isinstance(each, pytest.Item) and is_ours(each)]:
+        ours = [each for each in report.result if isinstance(each, pytest.Item) and is_ours(each)]
+        if ours:
             from pytest_urlcontext.plugin.collection.items import check_items, note_cassettes
 
             check_items(report, ours)
@@ -57,23 +68,25 @@ class Hooks:
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> Generator[None, None, None]:
-        """A conftest.py may add our markers here."""
+        """Note the tests that become ours during this hook, in which a conftest.py may add our markers."""
         were_not_ours = [item for item in items if not is_ours(item)]
         yield
-        if ours := list(filter(is_ours, were_not_ours)):
-            self._note_shared_fixtures(ours)
+        became_ours = [item for item in were_not_ours if is_ours(item)]
+        if became_ours:
+            self._note_shared_fixtures(became_ours)
 
     def _note_shared_fixtures(self, ours: list[pytest.Item]) -> None:
         from pytest_urlcontext.plugin.one_test.sharing import Sharing
 
         if ours:
-            self._shared = Sharing.of(ours[0].config)
-            self._shared.note_users(ours)
+            self._sharing = Sharing.of(ours[0].config)
+            self._sharing.note_users(ours)
 
     # One test
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
+        """Put the fixture that watches a test of ours ahead of the test's other function-scoped fixtures."""
         self._running = item
         if not (isinstance(item, pytest.Function) and is_ours(item)):
             return (yield)
@@ -88,18 +101,20 @@ class Hooks:
             from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 
             test = WatchedTest(item)
-            if not (lines := test.missing_evidence()):
+            lines = test.missing_evidence()
+            if not lines:
                 raise
         item.stash[WATCH] = test  # a shared fixture has no evidence, and so neither has this test
         raise test.failure(*lines)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_fixture_setup(self, fixturedef: Any, request: pytest.FixtureRequest) -> Generator[None, object, object]:
+        """Record or replay the model calls of a fixture of wider scope than a function."""
         item = self._running
-        if fixturedef.scope == "function" or self._shared is None or item is None:
+        if fixturedef.scope == "function" or self._sharing is None or item is None:
             return (yield)
         test = item.stash.get(WATCH, None)
-        with self._shared.setting_up(fixturedef, request, item, test) as fixture:
+        with self._sharing.setting_up(fixturedef, request, item, test) as fixture:
             value = yield
         if fixture and test:
             test.include([fixture])
@@ -107,13 +122,16 @@ class Hooks:
 
     @pytest.hookimpl(wrapper=True, optionalhook=True)
     def pytest_recording_configure(self, config: pytest.Config, vcr: object) -> Generator[None, object, object]:
+        """Take over the suite's vcrpy settings once its own hooks have run, if a test of ours is waiting for them."""
         results = yield
-        if take_over := config.stash.get(TAKING_OVER, None):
+        take_over = config.stash.get(TAKING_OVER, None)
+        if take_over:
             take_over(vcr)
         return results
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
+        """Give the verdict on a test of ours, once its body has run."""
         raised = None
         try:
             yield
@@ -124,15 +142,19 @@ class Hooks:
                 raise
             raised = error
         if WATCH in item.stash:
-            if ending := item.stash[WATCH].judge(raised):
-                raise ending
+            exception = item.stash[WATCH].judge(raised)
+            if exception:
+                raise exception
         elif is_marked(item):
-            pytest.fail("A urlcontext marker was added too late, or to no test function: nothing was seen.", False)
+            pytest.fail(
+                "A urlcontext marker was added too late, or to no test function: nothing was seen.", pytrace=False
+            )
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        """Add what we know to the report of a test's phase, and take the secrets out of it."""
         report = yield
         if ONE_MODEL_ONLY in item.stash:
             report.urlcontext_one_model_only = True  # type: ignore[attr-defined]
@@ -142,10 +164,10 @@ class Hooks:
             amend(item.stash[WATCH], report, call)
             if report.when == "teardown":
                 del item.stash[WATCH]
-        elif report.failed and self._shared:
+        elif report.failed and self._sharing:
             from pytest_urlcontext.plugin.one_test.outcome import scrub_report
 
-            used = [fixture for fixture in self._shared.used_by(item) if fixture.is_used]
+            used = [fixture for fixture in self._sharing.used_by(item) if fixture.is_used]
             if used or is_ours(item):
                 scrub_report(report, used)
         return report
@@ -153,21 +175,24 @@ class Hooks:
     # The whole run
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
-        if summary := getattr(report, "urlcontext", None):
+        """Gather the data that our tests put on their reports, which is how xdist carries it to the controller."""
+        summary = getattr(report, "urlcontext", None)
+        if summary:
             self._tests[report.nodeid] = summary
         if getattr(report, "urlcontext_one_model_only", False):
             self._one_model_only.add(report.nodeid)
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
+        """Take in the inventory of an xdist worker that has finished."""
         self._inventory |= getattr(node, "workeroutput", {}).get("urlcontext", {})
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        """Finish a run that used the plugin. An xdist worker only hands its inventory to the controller."""
         settings = self._settings
-        must_answer = (
-            settings.prune or settings.reports or settings.swaps or (settings.verify and settings.models_were_given)
-        )
-        if not (self._shared or self._tests or self._one_model_only or must_answer):
+        verifies_given_models = settings.verify and settings.models_were_given
+        an_option_needs_a_summary = settings.prune or settings.reports or settings.swaps or verifies_given_models
+        if not (self._sharing or self._tests or self._one_model_only or an_option_needs_a_summary):
             return
         from pytest_urlcontext.plugin.collection.inventory import take_inventory
 
@@ -180,12 +205,12 @@ class Hooks:
 
             forget_what_workers_shared(session.config)
             summary = Summary(session, self._tests, sorted(self._one_model_only))
-            self._summary = summary.finish(self._inventory)
+            self._summary_lines = summary.finish(self._inventory)
             if summary.failed and session.exitstatus == pytest.ExitCode.OK:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
-        if self._summary:
+        if self._summary_lines:
             terminalreporter.section("urlcontext")
-            for line in self._summary:
+            for line in self._summary_lines:
                 terminalreporter.line(line, red=line.startswith(("regression", "NOTHING WAS")))

@@ -1,4 +1,4 @@
-"""From a test's marks to its expectations."""
+"""Reading our markers on a test: its expectations, its pinned model and the text that matching ignores."""
 
 from __future__ import annotations
 
@@ -37,16 +37,28 @@ _EXPECTATIONS: dict[str, Callable[..., Expectation]] = {
 
 
 class MarkerError(Exception):
-    """The message shows the marker and its fix."""
+    """A marker has a bad argument. The message shows the marker and its fix."""
 
 
 class Marked(NamedTuple):
+    """A marker on a test, and the expectation that it sets."""
+
     mark: pytest.Mark
     expectation: Expectation
 
 
+class _Pin(NamedTuple):
+    """What one `urlcontext` marker says."""
+
+    model: str | None
+    ignore: list[re.Pattern[str]]
+
+
 def expectations_of(item: pytest.Item) -> list[Marked]:
-    """A closer marker replaces a farther one that sets the same thing. Two side by side both count."""
+    """Give the expectations that the test's markers set. Raises MarkerError.
+
+    A closer marker replaces a farther one that sets the same thing. Two side by side both count.
+    """
     found = []
     settled: set[tuple[str, Hashable]] = set()
     for marks in _closest_first(item):
@@ -57,36 +69,42 @@ def expectations_of(item: pytest.Item) -> list[Marked]:
 
 
 def pinned_model(item: pytest.Item) -> str | None:
-    return next((pin.model for pin in _pins(item) if pin.model), None)
+    """Give the model of the closest `urlcontext` marker that names one. Raises MarkerError."""
+    for pin in _pins(item):
+        if pin.model:
+            return pin.model
+    return None
 
 
 def ignore_patterns(item: pytest.Item) -> list[re.Pattern[str]]:
-    """Those of every level add up."""
+    """Give the `ignore` patterns of all the test's `urlcontext` markers, at every level. Raises MarkerError."""
     return [pattern for pin in _pins(item) for pattern in pin.ignore]
 
 
 def _pins(item: pytest.Item) -> list[_Pin]:
     if item.get_closest_marker("urlcontext") is None:
         return []
-    return [_built(mark, _pin) for marks in _closest_first(item) for mark in marks if mark.name == "urlcontext"]
+    pins = []
+    for marks in _closest_first(item):
+        pins += [_built(mark, _pin) for mark in marks if mark.name == "urlcontext"]
+    return pins
 
 
 def spelt(mark: pytest.Mark) -> str:
-    """The marker as its user wrote it."""
-    arguments = [*map(_spelt_value, mark.args), *(f"{k}={_spelt_value(v)}" for k, v in mark.kwargs.items())]
+    """Spell the marker as its user wrote it."""
+    arguments = [_spelt_value(value) for value in mark.args]
+    arguments += [f"{name}={_spelt_value(value)}" for name, value in mark.kwargs.items()]
     return f"{mark.name}({', '.join(arguments)})"
 
 
 def _spelt_value(value: object) -> str:
-    return repr(getattr(value, "value", value) if isinstance(value, str) else value)
-
-
-class _Pin(NamedTuple):
-    model: str | None
-    ignore: list[re.Pattern[str]]
+    if isinstance(value, str):
+        return repr(getattr(value, "value", value))  # a member of a string enum is shown as its string
+    return repr(value)
 
 
 def _pin(model: str | None = None, ignore: Sequence[str | re.Pattern[str]] = ()) -> _Pin:
+    """Check the arguments of a `urlcontext` marker. Raises ValueError."""
     if model is not None and not (isinstance(model, str) and model.strip()):
         raise ValueError(f"model must be a model's name, not {model!r}")
     given = [ignore] if isinstance(ignore, str | re.Pattern) else ignore
@@ -105,21 +123,35 @@ def _compiled(pattern: str | re.Pattern[str]) -> re.Pattern[str]:
 
 
 def _closest_first(item: pytest.Item) -> Iterator[list[pytest.Mark]]:
-    """pytest files a parameter's marks behind its function's, and a base class's with its subclass's."""
+    """Give our markers on a test, a level at a time, from its parameter's outwards."""
     for node in reversed(item.listchain()):
         marks = [mark for mark in node.own_markers if mark.name in MARKERS]
-        inner: list[Any] = [node.callspec.marks] if hasattr(node, "callspec") else []
-        if isinstance(node, pytest.Class):
-            inner = [vars(each).get("pytestmark", []) for each in node.obj.__mro__]
-        for group in inner if marks else ():
-            own = {id(getattr(each, "mark", each)) for each in (group if isinstance(group, list | tuple) else [group])}
-            yield [mark for mark in marks if id(mark) in own]
-            marks = [mark for mark in marks if id(mark) not in own]
+        if not marks:
+            continue
+        for level in _levels_within(node):
+            # A level may hold a mark, or the decorator that wraps it.
+            mark_ids = {id(getattr(each, "mark", each)) for each in level}
+            yield [mark for mark in marks if id(mark) in mark_ids]
+            marks = [mark for mark in marks if id(mark) not in mark_ids]
         if marks:
             yield marks
 
 
+def _levels_within(node: object) -> list[Sequence[object]]:
+    """Give the levels of marks that pytest mixes into one node's, closest first.
+
+    It files a parameter's marks behind its function's, and a base class's with its subclass's.
+    """
+    if isinstance(node, pytest.Class):
+        declared = [vars(cls).get("pytestmark", []) for cls in node.obj.__mro__]
+        return [marks if isinstance(marks, list | tuple) else [marks] for marks in declared]
+    if hasattr(node, "callspec"):
+        return [node.callspec.marks]
+    return []
+
+
 def _built(mark: pytest.Mark, build: Callable[..., Any]) -> Any:
+    """Call `build` with the marker's arguments. Raises MarkerError if they are bad."""
     try:
         return build(*mark.args, **mark.kwargs)
     except ValueError as error:
@@ -127,12 +159,12 @@ def _built(mark: pytest.Mark, build: Callable[..., Any]) -> Any:
     except TypeError:
         problem = _why_unbound(mark, inspect.signature(build))
     usage = MARKERS[mark.name].partition(": ")[0]
-    raise MarkerError(
-        f"@{spelt(mark)}: {problem.rstrip('.')}{'' if problem[-1] == '?' else '.'}\n  Usage: @{mark.name}{usage}"
-    )
+    full_stop = "" if problem[-1] == "?" else "."
+    raise MarkerError(f"@{spelt(mark)}: {problem.rstrip('.')}{full_stop}\n  Usage: @{mark.name}{usage}")
 
 
 def _why_unbound(mark: pytest.Mark, signature: inspect.Signature) -> str:
+    """Say why the marker's arguments raised a TypeError."""
     names = [name for name, each in signature.parameters.items() if each.kind is not each.VAR_POSITIONAL]
     for name in mark.kwargs:
         if name not in names:

@@ -1,4 +1,4 @@
-"""The names of our options and markers, and the settings that a run resolves from them."""
+"""Our options and ini settings, and the `Settings` that a run resolves from them."""
 
 from __future__ import annotations
 
@@ -15,30 +15,33 @@ from pytest_urlcontext.plugin.swaps import read_swaps
 from pytest_urlcontext.report import REPORT_SUFFIXES
 
 # A number in a TOML table needs an ini type that older pytest lacks.
-_NUMBER: Any = "float" if pytest.version_tuple[:2] >= (8, 4) else "string"
+_NUMBER_TYPE: Any = "float" if pytest.version_tuple[:2] >= (8, 4) else "string"
+# Each option's name, with its metavar, its ini type and its help.
 _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {
     "model": ("M", "args", f"the model under test (default: {DEFAULT_MODEL}); repeat it to compare models"),
     "cassette-dir": ("DIR", "string", "the root of the cassettes (default: cassettes/ beside each test file)"),
-    "rpm": ("N", _NUMBER, "at most N live requests a minute for each model, over all xdist workers"),
-    "token-tolerance": ("X", _NUMBER, "the share by which tool tokens may move in a comparison (default: 0.10)"),
-    "max-age": ("DAYS", _NUMBER, "a cassette that is older fails, or is recorded again if the mode records"),
+    "rpm": ("N", _NUMBER_TYPE, "at most N live requests a minute for each model, over all xdist workers"),
+    "token-tolerance": ("X", _NUMBER_TYPE, "the share by which tool tokens may move in a comparison (default: 0.10)"),
+    "max-age": ("DAYS", _NUMBER_TYPE, "a cassette that is older fails, or is recorded again if the mode records"),
     "report": ("PATH", "args", "write a .json, .md or .html report; repeatable"),
 }
-_TOOL_PARTS = "have the url_context fixture ask for server-side tool parts (Gemini 3 and later)"
-_STRICT = "a request that has drifted from a cassette of the suite's own is a miss"
-_TRY = "a verify in which the calls that have the tool, or all those to OLD, go to the model NEW; repeatable"
+_TOOL_PARTS_HELP = "have the url_context fixture ask for server-side tool parts (Gemini 3 and later)"
+_STRICT_HELP = "a request that has drifted from a cassette of the suite's own is a miss"
+_TRY_HELP = "a verify in which the calls that have the tool, or all those to OLD, go to the model NEW; repeatable"
 _FLAGS = {
     "verify": "run live, compare with the cassettes, fail on a regression, and write no cassette",
     "prune": "delete the cassettes that no test uses",
-    "tool-parts": _TOOL_PARTS,
-    "strict": _STRICT,
+    "tool-parts": _TOOL_PARTS_HELP,
+    "strict": _STRICT_HELP,
 }
 
 
 class Settings(NamedTuple):
+    """What the command line and the ini file ask of this run, resolved once."""
+
     models: tuple[str, ...]
     models_were_given: bool
-    """Whether they come from the command line."""
+    """Whether the models come from the command line."""
     swaps: tuple[Swap, ...]
     """The values of --urlcontext-try. With any, `verify` is true."""
     cassette_dir: Path | None
@@ -57,16 +60,17 @@ SETTINGS = pytest.StashKey[Settings]()
 
 
 def add_options(parser: pytest.Parser) -> None:
+    """Declare our command-line options and ini settings."""
     group = parser.getgroup("urlcontext", "Gemini URL context")
-    for name, (metavar, kind, text) in _WITH_A_VALUE.items():
-        action = "append" if kind == "args" else "store"
-        group.addoption(f"--urlcontext-{name}", action=action, metavar=metavar, help=text)
-        parser.addini(f"urlcontext_{name.replace('-', '_')}", text, type=kind, default=None)
-    group.addoption("--urlcontext-try", action="append", metavar="[OLD=]NEW", help=_TRY)
-    for name, text in _FLAGS.items():
-        group.addoption(f"--urlcontext-{name}", action="store_true", help=text)
-    parser.addini("urlcontext_tool_parts", _TOOL_PARTS, type="bool", default=False)
-    parser.addini("urlcontext_strict", _STRICT, type="bool", default=False)
+    for name, (metavar, ini_type, help_text) in _WITH_A_VALUE.items():
+        action = "append" if ini_type == "args" else "store"
+        group.addoption(f"--urlcontext-{name}", action=action, metavar=metavar, help=help_text)
+        parser.addini(f"urlcontext_{name.replace('-', '_')}", help_text, type=ini_type, default=None)
+    group.addoption("--urlcontext-try", action="append", metavar="[OLD=]NEW", help=_TRY_HELP)
+    for name, help_text in _FLAGS.items():
+        group.addoption(f"--urlcontext-{name}", action="store_true", help=help_text)
+    parser.addini("urlcontext_tool_parts", _TOOL_PARTS_HELP, type="bool", default=False)
+    parser.addini("urlcontext_strict", _STRICT_HELP, type="bool", default=False)
     parser.addini(
         "urlcontext_ignore",
         "regular expressions, one a line, for text that does not count in matching",
@@ -75,36 +79,53 @@ def add_options(parser: pytest.Parser) -> None:
 
 
 def resolve(config: pytest.Config) -> Settings:
-    """The command line wins. A path is relative to where it was written: the shell's folder or the ini file's."""
-
-    def value(name: str) -> tuple[Any, Path]:
-        if (given := config.getoption(f"urlcontext_{name}")) is not None and given is not False:
-            return given, config.invocation_params.dir
-        try:
-            return config.getini(f"urlcontext_{name}"), config.inipath.parent if config.inipath else config.rootpath
-        except (TypeError, ValueError, pytest.UsageError) as error:
-            raise pytest.UsageError(f"urlcontext_{name}: {error}") from None
-
-    (folder, folder_base), (reports, report_base) = value("cassette_dir"), value("report")
-    tolerance = _number("token-tolerance", value("token_tolerance")[0], "a share from 0 to 1, such as 0.1", 0, 1)
+    """Read and check the run's settings. The command line wins over the ini file. Raises pytest.UsageError."""
+    cassette_dir = _given(config, "cassette_dir")
+    reports = _given(config, "report")
+    given_tolerance = _given(config, "token_tolerance").value
+    tolerance = _number("token-tolerance", given_tolerance, "a share from 0 to 1, such as 0.1", 0, 1)
     swaps = read_swaps(config)
+    models = _given(config, "model").value or [DEFAULT_MODEL]
     settings = Settings(
-        models=tuple(dict.fromkeys(model.strip() for model in value("model")[0] or [DEFAULT_MODEL])),
+        models=tuple(dict.fromkeys(model.strip() for model in models)),
         models_were_given=bool(config.getoption("urlcontext_model")),
         swaps=swaps,
-        cassette_dir=(folder_base / Path(folder).expanduser()).resolve() if folder else None,
-        rpm=_number("rpm", value("rpm")[0], "a number above 0", 1e-3, 1e9),
+        cassette_dir=cassette_dir.locate(cassette_dir.value).resolve() if cassette_dir.value else None,
+        rpm=_number("rpm", _given(config, "rpm").value, "a number above 0", 1e-3, 1e9),
         token_tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
-        reports=tuple(report_base / Path(path).expanduser() for path in reports or ()),
+        reports=tuple(reports.locate(path) for path in reports.value or ()),
         verify=config.getoption("urlcontext_verify") or bool(swaps),
         prune=config.getoption("urlcontext_prune"),
-        tool_parts=value("tool_parts")[0],
-        strict=value("strict")[0],
-        max_age=_number("max-age", value("max_age")[0], "a number of days, 0 or more", 0, 1e9),
+        tool_parts=_given(config, "tool_parts").value,
+        strict=_given(config, "strict").value,
+        max_age=_number("max-age", _given(config, "max_age").value, "a number of days, 0 or more", 0, 1e9),
         ignore=tuple(map(_pattern, config.getini("urlcontext_ignore"))),
     )
     _check(settings, config)
     return settings
+
+
+class _Given(NamedTuple):
+    """A setting's value, and the folder where it was written: the shell's or the ini file's."""
+
+    value: Any
+    folder: Path
+
+    def locate(self, path: str) -> Path:
+        """Give the full form of a path in the value, which is relative to where it was written."""
+        return self.folder / Path(path).expanduser()
+
+
+def _given(config: pytest.Config, name: str) -> _Given:
+    """Read one setting from the command line, or else from the ini file."""
+    option = config.getoption(f"urlcontext_{name}")
+    if option is not None and option is not False:
+        return _Given(option, config.invocation_params.dir)
+    try:
+        ini_value = config.getini(f"urlcontext_{name}")
+    except (TypeError, ValueError, pytest.UsageError) as error:
+        raise pytest.UsageError(f"urlcontext_{name}: {error}") from None
+    return _Given(ini_value, config.inipath.parent if config.inipath else config.rootpath)
 
 
 def _pattern(given: str) -> re.Pattern[str]:
@@ -115,6 +136,7 @@ def _pattern(given: str) -> re.Pattern[str]:
 
 
 def _number(name: str, given: Any, wanted: str, lowest: float, highest: float) -> float | None:
+    """Read the number of the option `name`, or give None if it has none. `wanted` puts the allowed range in words."""
     if given is None or given == "":
         return None
     try:
@@ -126,12 +148,14 @@ def _number(name: str, given: Any, wanted: str, lowest: float, highest: float) -
 
 
 def _check(settings: Settings, config: pytest.Config) -> None:
+    """Raise pytest.UsageError for a setting that is malformed, or at odds with another option."""
     if not all(settings.models):
         raise pytest.UsageError("--urlcontext-model needs a model's name, and was given an empty one")
     for path in settings.reports:
         if path.suffix.lower() not in REPORT_SUFFIXES:
             raise pytest.UsageError(f"--urlcontext-report must end in .json, .md or .html, unlike {path.name!r}")
-    if settings.verify and (mode := config.getoption("record_mode", None)) in ("rewrite", "all"):
+    mode = config.getoption("record_mode", None)
+    if settings.verify and mode in ("rewrite", "all"):
         raise pytest.UsageError(f"--urlcontext-verify writes nothing, so it cannot go with --record-mode={mode}")
     if settings.prune:
         for flag, dest in (("--urlcontext-verify", "urlcontext_verify"), ("--disable-recording", "disable_recording")):

@@ -1,4 +1,4 @@
-"""Which tests are ours. Every run imports this, so it imports nothing heavy."""
+"""Which tests are ours: those with a marker or a fixture of ours. Every run imports this, so nothing here is heavy."""
 
 from __future__ import annotations
 
@@ -15,12 +15,15 @@ COLLECTED = pytest.StashKey[dict[pytest.Collector, Sequence[object]]]()
 """What each collector found, before any of it was deselected."""
 
 TAKING_OVER = pytest.StashKey[Callable[[object], None]]()
-"""While a test of ours starts its `vcr` cassette: who is to be handed the suite's settings."""
+"""The function to hand the suite's vcrpy settings to. It is set only while a test of ours starts its `vcr` cassette."""
 
 
 def is_marked(item: pytest.Item) -> bool:
+    """Say whether the test has a marker of ours."""
     return any(mark.name in MARKERS for mark in item.iter_markers())
 
 
 def is_ours(item: pytest.Item) -> bool:
-    return not _OUR_FIXTURES.isdisjoint(getattr(item, "fixturenames", ())) or is_marked(item)
+    """Say whether the test has a fixture or a marker of ours."""
+    has_our_fixture = not _OUR_FIXTURES.isdisjoint(getattr(item, "fixturenames", ()))
+    return has_our_fixture or is_marked(item)

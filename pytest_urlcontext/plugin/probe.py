@@ -14,7 +14,10 @@ from pytest_urlcontext.plugin.options import SETTINGS, resolve
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
-    """By now pytest has read the project's configuration, and has not yet run any of the project's code."""
+    """Print the settings as JSON, and exit.
+
+    At this hook pytest has read the project's configuration, and has not yet run any of the project's code.
+    """
     vars(early_config.option).update(vars(early_config.known_args_namespace))
     settings = resolve(early_config)
     early_config.stash[SETTINGS] = settings

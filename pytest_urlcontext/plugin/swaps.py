@@ -10,25 +10,34 @@ from pytest_urlcontext.evidence.models import MODEL_NAME, Swap, is_claude, same_
 
 
 def read_swaps(config: pytest.Config) -> tuple[Swap, ...]:
-    """Raises pytest.UsageError for a value that is malformed or at odds with another option."""
-    swaps = tuple(dict.fromkeys(map(_parsed, config.getoption("urlcontext_try") or ())))
+    """Give the swaps that --urlcontext-try asks for.
+
+    Raises pytest.UsageError for a value that is malformed or at odds with another option.
+    """
+    values = config.getoption("urlcontext_try") or ()
+    swaps = tuple(dict.fromkeys(map(_parsed, values)))
     if not swaps:
         return ()
     _check_other_options(config)
-    taken: dict[object, Swap] = {}
-    for swap in swaps:
-        calls = short_name(swap.old) if swap.old else is_claude(swap.new)
-        if calls in taken:
-            raise pytest.UsageError(
-                f"--urlcontext-try {taken[calls]} and {swap} would take the same calls: try one in each run"
-            )
-        taken[calls] = swap
+    _check_no_overlap(swaps)
     return swaps
+
+
+def _check_no_overlap(swaps: tuple[Swap, ...]) -> None:
+    taken_by: dict[str | bool, Swap] = {}
+    for swap in swaps:
+        # A swap takes the calls to its old model or, if it names none, those on its new model's service.
+        calls = short_name(swap.old) if swap.old else is_claude(swap.new)
+        if calls in taken_by:
+            raise pytest.UsageError(
+                f"--urlcontext-try {taken_by[calls]} and {swap} would take the same calls: try one in each run"
+            )
+        taken_by[calls] = swap
 
 
 def _parsed(value: str) -> Swap:
     names = [name.strip().removeprefix("models/") for name in value.split("=")]
-    if len(names) > 2 or not all(map(_is_a_name, names)):
+    if len(names) > 2 or not all(map(_is_a_model_name, names)):
         raise pytest.UsageError(f"--urlcontext-try takes a model's name, or OLD=NEW, and not {value!r}")
     if len(names) == 1:
         return Swap(None, names[0])
@@ -37,7 +46,7 @@ def _parsed(value: str) -> Swap:
     return Swap(*names)
 
 
-def _is_a_name(name: str) -> bool:
+def _is_a_model_name(name: str) -> bool:
     # In `pytest --urlcontext-try tests/`, the model was forgotten.
     is_a_path = name.endswith(("/", ".py")) or "::" in name or os.path.isdir(name)
     return MODEL_NAME.fullmatch(name) is not None and not is_a_path

@@ -18,15 +18,14 @@ if TYPE_CHECKING:
 def url_context(
     pytestconfig: pytest.Config, url_context_model: str, url_context_client_options: dict[str, Any]
 ) -> UrlContext:
-    """The same, for a class, module, package or session fixture."""
-    from pytest_urlcontext.plugin.one_test.owner import answering_now
+    """Ask the model under test to read URLs, from a class, module, package or session fixture."""
+    from pytest_urlcontext.plugin.one_test.owner import current_recorder
 
-    return build_url_context(
-        pytestconfig, url_context_model, url_context_client_options, partial(answering_now, pytestconfig)
-    )
+    get_recorder = partial(current_recorder, pytestconfig)
+    return build_url_context(pytestconfig, url_context_model, url_context_client_options, get_recorder)
 
 
 @pytest.fixture(scope="session")
 def url_context_model(request: pytest.FixtureRequest, _urlcontext_settings: Settings) -> str:
-    """The same, for a class, module, package or session fixture."""
+    """Give the name of the model under test, to a class, module, package or session fixture."""
     return str(getattr(request, "param", _urlcontext_settings.models[0]))

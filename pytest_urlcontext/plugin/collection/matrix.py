@@ -1,4 +1,7 @@
-"""The parameters that are no part of a test's name: the model's, and pytest-repeat's."""
+"""The matrix, which runs a test once for each model, and the names of tests without its parameter.
+
+Neither the model's parameter nor pytest-repeat's counts as part of a test's name.
+"""
 
 from __future__ import annotations
 
@@ -17,40 +20,57 @@ class MatrixModel(str):
 
     @property
     def id(self) -> str:
-        return "".join(each if each.isascii() and (each.isalnum() or each in "._-") else "_" for each in self)
+        """The model's name as it appears in a test's id."""
+        return re.sub(r"[^A-Za-z0-9._-]", "_", self)
 
 
 def parametrize_models(metafunc: pytest.Metafunc, for_a_shared_fixture: bool) -> None:
-    """A shared fixture cannot see the test's pin, so there the pin becomes a parameter too."""
-    for mark in metafunc.definition.iter_markers("parametrize"):
-        names = mark.args[0] if mark.args else mark.kwargs.get("argnames", ())
-        if "url_context_model" in (map(str.strip, names.split(",")) if isinstance(names, str) else names):
-            return
+    """Give a test a parameter for each model, unless it parametrises `url_context_model` by itself.
+
+    A shared fixture cannot see the test's pin, so where one needs the model the pin becomes a parameter too.
+    """
+    if _has_its_own_models(metafunc):
+        return
     try:
         pin = pinned_model(metafunc.definition)
     except MarkerError:
         return  # `check_items` reports it
-    models = list(map(MatrixModel, [pin] if pin else metafunc.config.stash[SETTINGS].models))
-    if models[1:] or (pin and for_a_shared_fixture):
+    names = [pin] if pin else metafunc.config.stash[SETTINGS].models
+    models = [MatrixModel(name) for name in names]
+    if len(models) > 1 or (pin and for_a_shared_fixture):
         metafunc.parametrize("url_context_model", models, indirect=True, ids=[model.id for model in models])
 
 
+def _has_its_own_models(metafunc: pytest.Metafunc) -> bool:
+    for mark in metafunc.definition.iter_markers("parametrize"):
+        names = mark.args[0] if mark.args else mark.kwargs.get("argnames", ())
+        if isinstance(names, str):
+            names = [name.strip() for name in names.split(",")]
+        if "url_context_model" in names:
+            return True
+    return False
+
+
 def matrix_model(item: pytest.Item) -> MatrixModel | None:
+    """Give the model that the matrix gave the test, if it gave one."""
     model = item.callspec.params.get("url_context_model") if hasattr(item, "callspec") else None
     return model if isinstance(model, MatrixModel) else None
 
 
 def without_matrix(text: str, item: pytest.Item) -> str:
-    """`text` ends in the item's name. Our parameter is the last, and adding it must rename nothing."""
+    """Take the model's parameter off `text`, which ends in the test's name.
+
+    That parameter is the last, and adding it must rename nothing.
+    """
     model = matrix_model(item)
-    return text if model is None else _without_last(re.escape(model.id), text)
+    return text if model is None else _without_last_parameter(re.escape(model.id), text)
 
 
 def without_repeat(text: str, item: pytest.Item) -> str:
-    """`text` is without the matrix. Repeats share a cassette."""
+    """Take pytest-repeat's parameter off `text`, since repeats share a cassette. The model's must be off already."""
     repeat = item.callspec.params.get(_REPEAT) if hasattr(item, "callspec") else None
-    return text if repeat is None else _without_last(rf"{repeat + 1}-\d+", text)
+    return text if repeat is None else _without_last_parameter(rf"{repeat + 1}-\d+", text)
 
 
-def _without_last(parameter: str, text: str) -> str:
-    return re.sub(rf"\[{parameter}\]$|-{parameter}(?=\]$)", "", text)
+def _without_last_parameter(pattern: str, text: str) -> str:
+    return re.sub(rf"\[{pattern}\]$|-{pattern}(?=\]$)", "", text)

@@ -21,67 +21,100 @@ from pytest_urlcontext.wire.apis.endpoint import names_model
 
 
 def module_folder(config: pytest.Config, module: Path) -> Path:
+    """Give the folder of a module's cassettes: beside the module, or under --urlcontext-cassette-dir."""
     root = config.stash[SETTINGS].cassette_dir
     if root is None:
         return module.parent / "cassettes" / module.stem
-    # Two modules of one name, in different folders, must not share cassettes.
-    inside = module.parent.is_relative_to(config.rootpath)
-    return root / (module.parent.relative_to(config.rootpath) if inside else "") / module.stem
+    if module.parent.is_relative_to(config.rootpath):
+        # Two modules of one name, in different folders, must not share cassettes.
+        return root / module.parent.relative_to(config.rootpath) / module.stem
+    return root / module.stem
 
 
 def name_in_module(item: pytest.Item) -> str:
-    return without_repeat(without_matrix(item.nodeid.partition("::")[2] or item.name, item), item)
+    """Give the test's name, with its class and its own parameters, but not the model's or pytest-repeat's."""
+    return without_repeat(_name_with_repeat(item), item)
+
+
+def _name_with_repeat(item: pytest.Item) -> str:
+    name = item.nodeid.partition("::")[2] or item.name
+    return without_matrix(name, item)
 
 
 def own_stem(item: pytest.Item, name: str | None = None) -> str:
-    """The file's name, short of its model and suffix."""
+    """Give the name of the test's cassette, short of its model and suffix. A `name` stands in for the test's."""
     function, bracket, parameters = (name or name_in_module(item)).partition("[")
     return slug(function.replace("::", ".") + bracket + parameters, item.stash.get(TWIN, 0))
 
 
 def label_of(item: pytest.Item) -> str:
+    """Give the name by which the label inside a cassette knows the test."""
     return redact_urls(f"{item.path.name}::{name_in_module(item)}")
 
 
-def folder_of(item: pytest.Item, fixture: Callable[[str], Any]) -> Path:
-    """`fixture` gives the value of one of pytest-recording's."""
+def folder_of(item: pytest.Item, get_fixture: Callable[[str], Any]) -> Path:
+    """Give the folder of a test's cassette, which pytest-recording's `vcr_cassette_dir` decides unless our option does.
+
+    `get_fixture` gives the value of one of the test's fixtures.
+    """
     if item.config.stash[SETTINGS].cassette_dir or not item.config.pluginmanager.hasplugin("recording"):
         return module_folder(item.config, item.path)
-    return Path(fixture("vcr_cassette_dir")).absolute()
+    return Path(get_fixture("vcr_cassette_dir")).absolute()
 
 
 def own_path(request: pytest.FixtureRequest, model: str | None) -> Path:
+    """Give the path of the cassette of a test whose `vcr` cassette, if it has one, we have not taken over."""
     item = request.node
     folder = folder_of(item, request.getfixturevalue)
     if item.get_closest_marker("default_cassette") and item.config.pluginmanager.hasplugin("recording"):
         name = request.getfixturevalue("default_cassette_name").removesuffix(".yaml")
         return given_path(item, folder / f"{name}.yaml", model)
-    with_repeat = without_matrix(item.nodeid.partition("::")[2] or item.name, item)
-    shared, own = (f"{with_model(own_stem(item, name), model)}.yaml" for name in (None, with_repeat))
+    for_all_repeats = f"{with_model(own_stem(item), model)}.yaml"
+    for_this_repeat = f"{with_model(own_stem(item, _name_with_repeat(item)), model)}.yaml"
     # A repeat that already has a file of its own keeps it.
-    return folder / (own if own != shared and (folder / own).exists() else shared)
+    if for_this_repeat != for_all_repeats and (folder / for_this_repeat).exists():
+        return folder / for_this_repeat
+    return folder / for_all_repeats
 
 
 def given_path(item: pytest.Item, path: Path, model: str | None) -> Path:
-    """For a name that pytest-recording chose: it stays with the model that has it, and other models get their own."""
+    """Give the path of a cassette for which pytest-recording chose `path`.
+
+    The plain name stays with the model that has it, and each other model gets a file with its own name added.
+    """
     plain = path.with_stem(without_matrix(path.stem, item))
-    if not (plain.exists() or plain.with_stem(with_model(plain.stem, model)).exists()):
+    if not (plain.exists() or _path_with_model(plain, model).exists()):
         plain = plain.with_stem(without_repeat(plain.stem, item))
     if not plain.exists() and redact_urls(item.name) != item.name and "[" in plain.stem:
         plain = plain.with_stem(own_stem(item))  # a new file must not have a credential in its name
-    own = plain.with_stem(with_model(plain.stem, model))
-    if model is None or own.exists():
-        return own
+    for_this_model = _path_with_model(plain, model)
+    if model is None or for_this_model.exists():
+        return for_this_model
+    stored_models = _models_of_cassette(plain)
+    if stored_models:
+        has_the_plain_name = any(names_model(model, stored) for stored in stored_models)
+    else:
+        has_the_plain_name = matrix_model(item) in (None, item.config.stash[SETTINGS].models[0])
+    return plain if has_the_plain_name else for_this_model
+
+
+def _path_with_model(path: Path, model: str | None) -> Path:
+    return path.with_stem(with_model(path.stem, model))
+
+
+def _models_of_cassette(path: Path) -> set[str]:
+    """Give the model in a cassette's label, or else the models that it calls. A missing or damaged file has none."""
     with suppress(CassetteError):
-        if cassette := load_cassette(plain, plain.name):
-            called = {each.endpoint.model for each in cassette.exchanges if each.endpoint} - {None}
-            owners = {cassette.label.model} if cassette.label and cassette.label.model else called
-            if owners:
-                return plain if any(names_model(model, owner) for owner in owners) else own
-    return plain if matrix_model(item) in (None, item.config.stash[SETTINGS].models[0]) else own
+        cassette = load_cassette(path, path.name)
+        if cassette:
+            if cassette.label and cassette.label.model:
+                return {cassette.label.model}
+            endpoints = [exchange.endpoint for exchange in cassette.exchanges]
+            return {endpoint.model for endpoint in endpoints if endpoint and endpoint.model is not None}
+    return set()
 
 
 def shown(config: pytest.Config, path: Path) -> str:
-    """From the folder that pytest was started in, if it lies below that."""
-    text, start = str(path), f"{config.invocation_params.dir}{os.sep}"
-    return text.removeprefix(start).replace(os.sep, "/")
+    """Give a path as messages show it: from the folder that pytest was started in, if it lies below that."""
+    start = f"{config.invocation_params.dir}{os.sep}"
+    return str(path).removeprefix(start).replace(os.sep, "/")

@@ -14,21 +14,26 @@ from pytest_urlcontext.scrubbing.secrets import Secrets
 
 
 def amend(test: WatchedTest, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
+    """Correct and scrub the report of one phase of our test, and add the test's summary and its JUnit properties."""
     test.note_report(report, call)
     scrub_report(report, test.owners)
     if report.when == "teardown":
         report.urlcontext = summary_of(test)  # type: ignore[attr-defined]
     if report.when != "setup" and getattr(test.config.option, "xmlpath", None):
-        # JUnit takes them from the teardown's report, or from the call's where both phases failed.
+        # JUnit takes properties from the teardown's report, or from the call's where both phases failed.
         report.user_properties += junit_properties(test)
 
 
 def scrub_report(report: pytest.TestReport, owners: Sequence[Owner]) -> None:
-    """A traceback shows the SDK's arguments, and a log shows URLs: both hold the key."""
+    """Take the owners' secrets out of a report.
+
+    A traceback shows the SDK's arguments, and a log shows URLs: both hold the key.
+    """
     if not (report.longrepr or report.sections):
         return
     files = [owner.file for owner in owners]
-    known = [secrets.for_output() for secrets in [file.scrubber.secrets for file in files] or [Secrets()]]
+    all_secrets = [file.scrubber.secrets for file in files] or [Secrets()]
+    known = [secrets.for_output() for secrets in all_secrets]
 
     def scrub(text: str) -> str:
         for file in files:
@@ -37,11 +42,15 @@ def scrub_report(report: pytest.TestReport, owners: Sequence[Owner]) -> None:
             text = secrets.scrub_output(text)
         return text
 
-    report.longrepr, report.sections = _scrubbed(report.longrepr, scrub), _scrubbed(report.sections, scrub)
+    report.longrepr = _scrubbed(report.longrepr, scrub)
+    report.sections = _scrubbed(report.sections, scrub)
 
 
 def _scrubbed(value: Any, scrub: Callable[[str], str]) -> Any:
-    """pytest's representation of a failure is a tree of plain objects, with its text at the leaves."""
+    """Give a part of a report with `scrub` applied to all its text.
+
+    pytest's representation of a failure is a tree of plain objects, with its text at the leaves.
+    """
     if isinstance(value, str):
         return scrub(value)
     if type(value) in (list, tuple):

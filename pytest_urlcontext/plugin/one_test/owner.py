@@ -37,45 +37,58 @@ if TYPE_CHECKING:
 __tracebackhide__ = True
 
 _ANSWERING = pytest.StashKey[list[Recorder]]()
-_ANNOUNCING = threading.Lock()
+"""The recorders that are taking requests, with the innermost last."""
+_ANNOUNCING_LOCK = threading.Lock()
 
 
 class Owner(ABC):
-    """`tests` are those whose markers speak for its calls. The first is the one that a printed command runs."""
+    """A test or a shared fixture, with the recorder of its calls. It gives what `recording.owner.Owner` asks for.
+
+    `tests` are the tests whose markers speak for its calls. The first is the one that a printed command runs.
+    `fixture` is the name of the owner's cassette, if the owner is a shared fixture.
+    """
 
     def __init__(self, tests: Sequence[pytest.Item], fixture: str | None = None) -> None:
-        self.item, self._tests = tests[0], tests
+        self.item = tests[0]
+        self._tests = tests
         self.config = self.item.config
         self.settings = self.config.stash[SETTINGS]
         # A weak owner lets the evidence be freed at once, and not by the garbage collector.
         self.recorder = Recorder(proxy(self), fixture, self.settings.strict, trial_of(self.config))
         self.model: str | None = None
         self.comparison: Comparison | None = None
-        """Against the cassette, where the run verified or replaced it."""
+        """How the calls differ from the cassette's, where the run verified or replaced the cassette."""
         self.not_replaced: str | None = None
         """Why the old cassette stays."""
 
     @property
     @abstractmethod
-    def file(self) -> CassetteFile: ...
+    def file(self) -> CassetteFile:
+        """The owner's cassette."""
 
     @contextmanager
     def answering(self, with_placeholders: bool) -> Iterator[None]:
-        """Model requests go to its recorder."""
+        """Hand model requests to the owner's recorder, for as long as the context lasts.
+
+        `with_placeholders` stands in for missing credentials, so that a client can be built with no key.
+        """
         with ExitStack() as stack:
             if with_placeholders:
                 stack.enter_context(placeholders())
             stack.enter_context(intercepting(self.recorder))
-            self.config.stash.setdefault(_ANSWERING, []).append(self.recorder)
-            stack.callback(self.config.stash[_ANSWERING].remove, self.recorder)
+            recorders = self.config.stash.setdefault(_ANSWERING, [])
+            recorders.append(self.recorder)
+            stack.callback(recorders.remove, self.recorder)
             yield
 
     def _compare(self, name: str, in_body: int) -> None:
+        """Compare the first `in_body` requests with the cassette, and set `comparison`."""
         if self.settings.swaps and self.recorder.suite.name and not self.recorder.log.outage():
             return  # the suite's own recorder replayed it, since it had nothing to try
         self.comparison = compare_with_stored(self.recorder, name, in_body, self.settings.token_tolerance)
 
     def _keep(self, name: str, label: str | None, ending: Ending) -> None:
+        """Write the cassette if there is anything new, and compare the calls with a cassette that this replaces."""
         file = self.file
         try:
             self.not_replaced = keep(self.recorder, label, self.model, ending)
@@ -84,37 +97,49 @@ class Owner(ABC):
         if file.saved and file.stored and file.mode == "rewrite" and not file.provisional:
             self._compare(name, ending.in_body)
 
-    def _records(self, went_wrong: bool) -> bool:
+    def _may_record(self, went_wrong: bool) -> bool:
+        """Say whether the calls may be stored. If something went wrong, the suite's `record_on_exception` decides."""
         return not went_wrong or bool(self.file.filters.setting("record_on_exception", True))
 
     def expects(self, error: ApiError, from_the_suite: bool) -> bool:
-        checks = [check for test in self._tests for _, check in expectations_of(test)]
+        """Say whether an API error counts as a result, and not as an outage.
+
+        `from_the_suite` is whether the error is replayed from a recording that the suite had without us.
+        """
+        expectations = [marked.expectation for test in self._tests for marked in expectations_of(test)]
+        if any(isinstance(each, ExpectApiError) and each.asks_for(error) for each in expectations):
+            return True
         # A suite may have recorded an outage on purpose, and with no marker to judge it nothing passes on it.
-        return any(isinstance(each, ExpectApiError) and each.asks_for(error) for each in checks) or (
-            from_the_suite and not checks
-        )
+        return from_the_suite and not expectations
 
     def quota(self) -> Quota:
+        """Give the pace and the stops that live requests keep to, which all of xdist's workers share."""
         from pytest_urlcontext.live.quota import Quota
 
         return Quota(folder_of_the_run(self.config) / "urlcontext-quota", self.settings.rpm)
 
     def announce(self, message: str) -> None:
+        """Show the user a message at once, past pytest's capture of output."""
         capture = self.config.pluginmanager.getplugin("capturemanager")
-        with _ANNOUNCING, capture.global_and_fixture_disabled() if capture else nullcontext():
+        uncaptured = capture.global_and_fixture_disabled() if capture else nullcontext()
+        with _ANNOUNCING_LOCK, uncaptured:
             print(f"\nurlcontext: {visible(message)}", file=sys.stderr, flush=True)
 
     def failure(self, *lines: str) -> BaseException:
+        """Make the exception that fails the test with these lines."""
         return failure(*lines)
 
     def record_command(self) -> str:
+        """Give the command line that records the owner's calls."""
         mode = "rewrite" if self.file.exists else "once"
         return commands.rerun(self.config, [commands.address(self.item)], f"--record-mode={mode}")
 
     def lost_cassette(self, request: ModelRequest) -> list[str]:
+        """Give the lines that name an unused cassette with this request in it, and the command that moves it."""
         from pytest_urlcontext.plugin.one_test.lost import find_lost
 
-        if (lost := find_lost(self.config, self.file.path, request, self.file.ignored)) is None:
+        lost = find_lost(self.config, self.file.path, request, self.file.ignored)
+        if lost is None:
             return []
         return [
             f"{shown(self.config, lost)} holds this very request, and no test uses it. If it is this test's, move it:",
@@ -122,8 +147,9 @@ class Owner(ABC):
         ]
 
 
-def answering_now(config: pytest.Config) -> Recorder:
-    """That of the shared fixture or the test that is running."""
-    if not (recorders := config.stash.get(_ANSWERING, None)):
+def current_recorder(config: pytest.Config) -> Recorder:
+    """Give the recorder of the shared fixture or the test that is running."""
+    recorders = config.stash.get(_ANSWERING, None)
+    if not recorders:
         raise failure("url_context was used outside a test of ours, and outside a fixture that one uses.")
     return recorders[-1]

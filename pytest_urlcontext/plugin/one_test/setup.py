@@ -1,11 +1,11 @@
-"""From pytest-recording's options, markers and fixtures to a mode and a cassette file."""
+"""Settling a test's mode and cassette file, from pytest-recording's options, markers and fixtures."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, cast, get_args
+from typing import Any, NamedTuple, cast
 
 import pytest
 from pytest_recording import network
@@ -26,58 +26,77 @@ from pytest_urlcontext.suite_vcr.vcr_cassette import NoFile, VcrCassette
 
 __tracebackhide__ = True
 
-Fixture = Callable[[str], Any]
+GetFixture = Callable[[str], Any]
+"""Gives the value of one of a test's fixtures, by its name."""
+
+_RECORD_MODES = ("none", "once", "new_episodes", "rewrite")
+_MODE_ALIASES = {"all": "rewrite", "any": "new_episodes"}
 
 
 class Setup(NamedTuple):
+    """A test's cassette file, and the cassette of its `vcr` fixture if we have taken that over."""
+
     file: CassetteFile
     vcr: VcrCassette | None = None
 
 
 def has_recording(config: pytest.Config) -> bool:
-    """It is turned off where the suite uses cassetter, whose fixtures and marker have the same names."""
+    """Say whether pytest-recording is loaded.
+
+    It is turned off where the suite uses cassetter, whose fixtures and marker have the same names.
+    """
     return config.pluginmanager.hasplugin("recording")
 
 
-def mode_of(config: pytest.Config, vcr_config: dict[str, Any], fixture: Fixture | None = None) -> Mode:
-    """The one order of precedence: our options, the command line, the `vcr` marker, `vcr_config`, the fixture."""
+def mode_of(config: pytest.Config, vcr_config: dict[str, Any], get_fixture: GetFixture | None = None) -> Mode:
+    """Decide the record mode. This is the only place that knows the order of precedence.
+
+    That order is: our options, the command line, the `vcr` marker, `vcr_config`, and the `record_mode` fixture.
+    """
 
     def setting(name: str) -> Any:
-        return fixture(name) if fixture and has_recording(config) else config.getoption(name, None)
+        if get_fixture and has_recording(config):
+            return get_fixture(name)
+        return config.getoption(name, None)
 
     if config.stash[SETTINGS].verify:
         return "verify"
     if setting("disable_recording"):
         return "live"
     given = config.getoption("record_mode", None) or vcr_config.get("record_mode") or setting("record_mode") or "none"
-    name = getattr(given, "value", given)
-    mode = {"all": "rewrite", "any": "new_episodes"}.get(name, name)
-    if mode in get_args(Mode)[:4]:
+    name = getattr(given, "value", given)  # vcrpy's modes are an enum
+    mode = _MODE_ALIASES.get(name, name)
+    if mode in _RECORD_MODES:
         return cast(Mode, mode)
     if has_recording(config):
         raise failure(f"Unknown record_mode {given!r}: use none, once, new_episodes, rewrite or all.")
     return "none"
 
 
-def vcr_config_of(item: pytest.Item, fixture: Fixture) -> dict[str, Any]:
-    """With what the test's `vcr` markers lay over it."""
+def vcr_config_of(item: pytest.Item, get_fixture: GetFixture) -> dict[str, Any]:
+    """Give the suite's `vcr_config`, with the options of the test's `vcr` markers laid over it."""
     if not has_recording(item.config):
         return {}
-    config = dict(fixture("vcr_config"))
+    vcr_config = dict(get_fixture("vcr_config"))
     for mark in reversed(list(item.iter_markers("vcr"))):
-        config |= mark.kwargs
-    return config
+        vcr_config |= mark.kwargs
+    return vcr_config
 
 
 def ignored_by(tests: Sequence[pytest.Item]) -> Ignored:
-    patterns = [*tests[0].config.stash[SETTINGS].ignore, *(each for test in tests for each in ignore_patterns(test))]
-    # As pytest names a test's tmp_path.
-    return Ignored(tuple(dict.fromkeys(patterns)), re.sub(r"\W", "_", tests[0].name)[:30])
+    """Give what does not count in matching: the ini file's patterns, the tests' own, and the first one's `tmp_path`."""
+    patterns = list(tests[0].config.stash[SETTINGS].ignore)
+    for test in tests:
+        patterns += ignore_patterns(test)
+    tmp_path_name = re.sub(r"\W", "_", tests[0].name)[:30]  # as pytest makes it
+    return Ignored(tuple(dict.fromkeys(patterns)), tmp_path_name)
 
 
 def load(file: CassetteFile, config: pytest.Config, extra_paths: Sequence[Path] = ()) -> None:
+    """Read a cassette and any extra files of a `vcr` marker, and hold the cassette to --urlcontext-max-age."""
     file.load(extra_paths)
-    if (max_age := config.stash[SETTINGS].max_age) is not None:
+    max_age = config.stash[SETTINGS].max_age
+    if max_age is not None:
         file.expire(max_age, clock.now().date())
 
 
@@ -90,25 +109,32 @@ def set_up(
 ) -> Setup:
     """Settle a test's mode and load its cassette.
 
-    `after_a_live_fixture` is whether a shared fixture of the test went live. Its new answers would miss in a replay.
+    `scripted` is whether the test uses the stub. `after_a_failed_try` is whether this run has recorded the test once
+    already, and it failed. `after_a_live_fixture` is whether a shared fixture of the test went live, since that
+    fixture's new answers would miss in a replay.
     """
-    item, fixture = request.node, request.getfixturevalue
-    config = vcr_config_of(item, fixture)
+    item = request.node
+    get_fixture = request.getfixturevalue
+    vcr_config = vcr_config_of(item, get_fixture)
     marks = list(item.iter_markers("vcr")) if has_recording(item.config) else []
-    cassette, vcr = _take_over_vcr(request) if marks and not fixture("disable_recording") else (None, None)
+    cassette = vcr = None
+    if marks and not get_fixture("disable_recording"):
+        cassette, vcr = _take_over_vcr(request)
     if vcr and cassette is not None:
         path = paths.given_path(item, Path(cassette._path).absolute(), model)
-        extras = [Path(fixture("vcr_cassette_dir"), arg) for mark in marks for arg in mark.args]
+        extra_paths = [Path(get_fixture("vcr_cassette_dir"), arg) for mark in marks for arg in mark.args]
         if vcr.record_mode != "new_episodes":  # which is what we had pytest-recording start it with
-            config.setdefault("record_mode", vcr.record_mode)
+            vcr_config.setdefault("record_mode", vcr.record_mode)
     else:
-        path, extras = paths.own_path(request, model), []
-    mode = "live" if scripted and not marks else mode_of(item.config, config, fixture)
+        path = paths.own_path(request, model)
+        extra_paths = []
+    mode = "live" if scripted and not marks else mode_of(item.config, vcr_config, get_fixture)
     if mode == "verify":
         path = own_or_latest(path, model)
-    name, ignored = paths.shown(item.config, path), ignored_by([item])
-    file = CassetteFile(path, name, mode, Filters(config, vcr), ignored, shares_cassette(item))
-    load(file, item.config, extras)
+    name = paths.shown(item.config, path)
+    ignored = ignored_by([item])
+    file = CassetteFile(path, name, mode, Filters(vcr_config, vcr), ignored, shares_cassette(item))
+    load(file, item.config, extra_paths)
     own_model = model if "url_context" in request.fixturenames else None
     if not after_a_live_fixture and has_nothing_to_try(file, item.config, own_model):
         file.mode = "none"
@@ -122,24 +148,27 @@ def set_up(
 
 
 def _take_over_vcr(request: pytest.FixtureRequest) -> tuple[Any, Any]:
-    """Start pytest-recording's cassette now, beneath our patches. Gives it, and the suite's settings.
+    """Start pytest-recording's cassette at once, beneath our patches. Give the cassette and the suite's settings.
 
-    They are None if it was started before us, or by a `vcr` fixture of the suite's own. It then keeps its file.
+    The settings are None if the cassette was started before us, or by a `vcr` fixture of the suite's own. Such a
+    cassette keeps its file.
     """
     no_file = NoFile()
     markers = request.getfixturevalue("vcr_markers")
-    markers.insert(0, mark := pytest.mark.vcr(**no_file.options).mark)
+    our_mark = pytest.mark.vcr(**no_file.options).mark
+    markers.insert(0, our_mark)
     request.config.stash[TAKING_OVER] = no_file.take_over
     try:
-        return request.getfixturevalue("vcr"), no_file.vcr
+        cassette = request.getfixturevalue("vcr")
+        return cassette, no_file.vcr
     finally:
         del request.config.stash[TAKING_OVER]
         if no_file.vcr is None:
-            markers.remove(mark)
+            markers.remove(our_mark)
 
 
 def _allow_network(request: pytest.FixtureRequest) -> None:
-    """--block-network spares a test that is recording, but knows only of those marked `vcr`."""
+    """Lift --block-network for a test that is recording. pytest-recording does so only for a test marked `vcr`."""
     blocked = request.config.getoption("block_network", False) or request.node.get_closest_marker("block_network")
     if blocked and has_recording(request.config):
         request.getfixturevalue("block_network")

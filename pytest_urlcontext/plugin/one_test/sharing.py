@@ -20,7 +20,7 @@ _SHARING = pytest.StashKey["Sharing"]()
 
 
 class Sharing:
-    """One for a run."""
+    """A run's record of which tests use each shared fixture, and of the shared fixtures that are set up at present."""
 
     def __init__(self) -> None:
         self._users: dict[FixtureDef, list[pytest.Item]] = defaultdict(list)
@@ -28,26 +28,34 @@ class Sharing:
 
     @classmethod
     def of(cls, config: pytest.Config) -> Sharing:
+        """Give the run's one instance, which is made on first use."""
         if _SHARING not in config.stash:
             config.stash[_SHARING] = cls()
         return config.stash[_SHARING]
 
     def note_users(self, ours: Sequence[pytest.Item]) -> None:
+        """Note each of the tests as a user of its shared fixtures."""
         for item in ours:
             for definition in fixture_graph.shared_fixtures(item):
                 self._users[definition].append(item)
 
     def used_by(self, item: pytest.Item) -> list[SharedFixture]:
-        """In the order in which they were set up."""
-        wanted = fixture_graph.shared_fixtures(item) + fixture_graph.asked_for_so_far(item) if self._active else []
+        """Give the active shared fixtures that the test uses, in the order in which they were set up."""
+        if not self._active:
+            return []
+        wanted = fixture_graph.shared_fixtures(item) + fixture_graph.asked_for_so_far(item)
         return [fixture for definition, fixture in self._active.items() if definition in wanted]
 
     @contextmanager
     def setting_up(
         self, definition: FixtureDef, request: pytest.FixtureRequest, item: pytest.Item, test: Owner | None
     ) -> Iterator[SharedFixture | None]:
-        """`test` is the one of ours that is running, if one is. Gives None for a fixture that is left alone."""
-        fixture = self._fixture(definition, request, item, test) if fixture_graph.may_be_shared(definition) else None
+        """Answer the calls of a fixture's set-up, which runs inside the context, and later those of its teardown.
+
+        The context gives the fixture as an owner of calls, or None if the fixture is left alone. `item` is the test
+        that is running, and `test` is the owner of that test's calls, if it has one yet.
+        """
+        fixture = self._owner_for(definition, request, item, test)
         if fixture is None:
             yield None
             return
@@ -60,24 +68,31 @@ class Sharing:
         finally:
             request.addfinalizer(fixture.begin_phase)
 
-    def _fixture(
+    def _owner_for(
         self, definition: FixtureDef, request: pytest.FixtureRequest, item: pytest.Item, test: Owner | None
     ) -> SharedFixture | None:
+        """Make the owner of a fixture's calls, or give None if the fixture is to have no cassette of its own."""
+        if not fixture_graph.may_be_shared(definition):
+            return None
         needs = fixture_graph.dependencies(item, definition)
         in_scope = [user for user in self._users.get(definition, ()) if request.node in user.listchain()]
-        users = [user for user in in_scope if _same(parameters_of(user, needs), parameters_of(item, needs))]
-        takes_model = "url_context_model" in needs
-        model = str(fixture_graph.value_for_the_test(item, "url_context_model")) if takes_model else None
+        parameters = parameters_of(item, needs)
+        users = [user for user in in_scope if _are_equal(parameters_of(user, needs), parameters)]
+        model = None
+        if "url_context_model" in needs:
+            model = str(fixture_graph.value_for_the_test(item, "url_context_model"))
         home = home_of(definition, request.node.nodeid, item, users)
-        needed = [fixture for each, fixture in self._active.items() if each.argname in needs]
-        fixture = SharedFixture(home, model, item, users or [item], needed)
+        needed_fixtures = [fixture for each, fixture in self._active.items() if each.argname in needs]
+        fixture = SharedFixture(home, model, item, users or [item], needed_fixtures)
         if in_scope or fixture.path.exists():
             return fixture
         # A test of ours has asked for it at run time. If that test has a cassette to replay, the calls are in there.
-        return fixture if test and not test.file.playable else None
+        if test and not test.file.playable:
+            return fixture
+        return None
 
 
-def _same(ours: dict[str, object], theirs: dict[str, object]) -> bool:
+def _are_equal(parameters: dict[str, object], others: dict[str, object]) -> bool:
     with suppress(ValueError):  # an array's `==` is no truth value
-        return ours == theirs
+        return parameters == others
     return False

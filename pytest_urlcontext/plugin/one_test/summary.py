@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
-from functools import reduce
+from functools import partial
 from typing import TypedDict
 
 from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL
 from pytest_urlcontext.evidence.models import same_model
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.evidence.result import BULK, Result
+from pytest_urlcontext.evidence.result import BULK, CassetteInfo, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.markers import MarkerError, pinned_model
@@ -23,41 +22,52 @@ from pytest_urlcontext.wire.http.json_values import map_strings
 
 
 class TestSummary(TypedDict):
-    """Plain data, which xdist can carry to the controller. Files are those of the test and its shared fixtures."""
+    """What a finished test gives to the run, as plain data, which xdist can carry to the controller.
+
+    The fields about cassettes cover both the test's own and its shared fixtures'.
+    """
 
     outcome: str | None
     mode: str
     address: str
     """The argument that selects the test, where a command of ours may name it."""
     can_resume: bool
-    """Whether it was inconclusive for a reason that may pass."""
+    """Whether the test was inconclusive for a reason that may pass."""
     own_model: str | None
-    """The model that --urlcontext-model decides for it. None if it takes none, or is pinned."""
+    """The model that --urlcontext-model decides for the test. None if the test takes no model, or is pinned."""
     stored_model: str | None
-    """The model whose cassette it was compared with, if it has none for its own."""
+    """The model whose cassette the test was compared with, if it has no cassette for its own model."""
     models_asked: list[str]
     served_by_others: list[str]
+    """The summary's lines about calls that were served by another model than the one asked."""
     paths: list[str]
+    """The cassettes that the test uses, and which are thus not to be pruned."""
     not_replaced: dict[str, str]
-    """Each file's name, and the reason."""
+    """The name of each cassette that a recording did not replace, and the reason."""
     reconstructed: list[str]
     drifted: list[str]
     lacks_cassette: bool
     untried_urls: list[str]
     tallies: dict[str, dict[str, int]]
-    """Each shared fixture's under its name, and the test's own under none."""
+    """The counts of calls and tokens: each shared fixture's under its name, and the test's own under an empty one."""
     result: str | None
-    """A `Result` as JSON, where one is needed."""
+    """A `Result` as JSON, where a report or a comparison needs one."""
 
 
 def summary_of(test: WatchedTest) -> TestSummary:
-    found, owners, settings = test.recorder.log.with_entries(), test.owners, test.settings
-    shown = settings.reports or settings.models[1:] or settings.swaps or test.all_changes is not None
-    fixtures = dict.fromkeys(call.fixture for call, _ in found)
-    real = [call for call, _ in found if not call.scripted]
-    reconstructed = [info.path for owner in owners if (info := owner.file.info) and info.origin == "reconstructed"]
+    """Sum up a test that has been torn down."""
+    logged = test.recorder.log.with_entries()
+    calls = [call for call, _ in logged]
+    owners = test.owners
+    settings = test.settings
+    needs_a_result = settings.reports or len(settings.models) > 1 or settings.swaps or test.all_changes is not None
+    infos = [owner.file.info for owner in owners]
+    reconstructed = [info.path for info in infos if info and info.origin == "reconstructed"]
     # A reconstructed response names the model whose figures it has, which no service put in another's place.
-    served = [call for call, entry in found if not (reconstructed and entry.source == "replayed")]
+    served = [call for call, entry in logged if not (reconstructed and entry.source == "replayed")]
+    paths = [str(fixture.path) for fixture in test.shared]
+    if test.file.mode != "live":
+        paths.append(str(test.file.path))
     return TestSummary(
         outcome=test.outcome,
         mode=test.file.mode,
@@ -65,17 +75,25 @@ def summary_of(test: WatchedTest) -> TestSummary:
         can_resume=_can_resume(test),
         own_model=test.model if test.model in settings.models and not _is_pinned(test) else None,
         stored_model=_stored_model(test),
-        models_asked=sorted({call.model for call in real if call.model}),
-        served_by_others=list(map(_hider(test), served_by_others(served))),
-        paths=[str(fixture.path) for fixture in test.shared] + [str(test.file.path)] * (test.file.mode != "live"),
+        models_asked=sorted({call.model for call in calls if call.model and not call.scripted}),
+        served_by_others=[_hide_sensitive(test, line) for line in served_by_others(served)],
+        paths=paths,
         not_replaced={owner.file.name: owner.not_replaced for owner in owners if owner.not_replaced},
         reconstructed=reconstructed,
-        drifted=[_drifted(owner) for owner in owners if owner.recorder.problems.drifted],
+        drifted=[_name_of_cassette(owner) for owner in owners if owner.recorder.problems.drifted],
         lacks_cassette=any(owner.recorder.problems.lacked_a_cassette for owner in owners),
-        untried_urls=list(map(_hider(test), untried_mentions([call for call, _ in found]))),
-        tallies={name or "": tally([(c, e.source) for c, e in found if c.fixture == name]) for name in fixtures},
-        result=_result(test) if shown else None,
+        untried_urls=[_hide_sensitive(test, url) for url in untried_mentions(calls)],
+        tallies=_tallies(test),
+        result=_result_as_json(test) if needs_a_result else None,
     )
+
+
+def _tallies(test: WatchedTest) -> dict[str, dict[str, int]]:
+    logged = test.recorder.log.with_entries()
+    tallies = {}
+    for fixture in dict.fromkeys(call.fixture for call, _ in logged):
+        tallies[fixture or ""] = tally([(call, entry.source) for call, entry in logged if call.fixture == fixture])
+    return tallies
 
 
 def _can_resume(test: WatchedTest) -> bool:
@@ -88,7 +106,7 @@ def _can_resume(test: WatchedTest) -> bool:
 def _is_pinned(test: WatchedTest) -> bool:
     try:
         return pinned_model(test.item) is not None
-    except MarkerError:  # the test has failed for that
+    except MarkerError:  # the test has already failed on its bad marker
         return False
 
 
@@ -96,37 +114,55 @@ def _stored_model(test: WatchedTest) -> str | None:
     if test.model is None or test.settings.swaps:
         return None
     stored = [call.model for call in test.stored_calls if call.model and call.tool_enabled]
-    if any(same_model(test.model, model) for model in stored):
+    if not stored or any(same_model(test.model, model) for model in stored):
         return None
-    return stored[0] if stored else None
+    return stored[0]
 
 
-def _drifted(owner: Owner) -> str:
-    recorder = owner.recorder.suite.name
-    return f"{recorder} in {redact_urls(owner.item.nodeid)}" if recorder else owner.file.name
+def _name_of_cassette(owner: Owner) -> str:
+    """Name the owner's cassette. One that the suite's own recorder keeps goes by that recorder and the test."""
+    suite_recorder = owner.recorder.suite.name
+    if suite_recorder:
+        return f"{suite_recorder} in {redact_urls(owner.item.nodeid)}"
+    return owner.file.name
 
 
-def _hider(test: WatchedTest) -> Callable[[str], str]:
-    return lambda text: reduce(lambda so_far, owner: owner.file.filters.hide(so_far), test.owners, text)
+def _hide_sensitive(test: WatchedTest, text: str) -> str:
+    """Take out of `text` the values that the suite's filters keep out of any of the test's cassettes."""
+    for owner in test.owners:
+        text = owner.file.filters.hide(text)
+    return text
 
 
-def _result(test: WatchedTest) -> str:
-    found, changes = test.recorder.log.for_comparison(test.file.ignored), test.all_changes
+def _result_as_json(test: WatchedTest) -> str:
+    logged = test.recorder.log.for_comparison(test.file.ignored)
+    changes = test.all_changes
     result = Result(
         test=test.name,
         nodeid=redact_urls(test.item.nodeid),
         model=test.shown_model,
         outcome=test.outcome,
-        calls=tuple(call for call, _ in found),
-        sources=tuple(entry.source for _, entry in found),
-        cassette=next(filter(None, (owner.file.info for owner in reversed(test.owners))), None),
+        calls=tuple(call for call, _ in logged),
+        sources=tuple(entry.source for _, entry in logged),
+        cassette=_closest_cassette(test),
         changes=None if changes is None else tuple(changes),
         stored_calls=tuple(test.stored_calls),
     )
-    return json.dumps(map_strings(result.model_dump(mode="json", exclude=BULK, exclude_defaults=True), _hider(test)))
+    data = result.model_dump(mode="json", exclude=BULK, exclude_defaults=True)
+    return json.dumps(map_strings(data, partial(_hide_sensitive, test)))
+
+
+def _closest_cassette(test: WatchedTest) -> CassetteInfo | None:
+    """Describe the test's own cassette, or else the cassette of the last shared fixture that has one."""
+    for owner in reversed(test.owners):
+        info = owner.file.info
+        if info:
+            return info
+    return None
 
 
 def junit_properties(test: WatchedTest) -> list[tuple[str, object]]:
+    """Give the test's statuses, tool tokens and sources of responses, as properties for a JUnit report."""
     log = test.recorder.log
     return [
         ("urlcontext_statuses", status_summary(log.calls())),

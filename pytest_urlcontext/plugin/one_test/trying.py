@@ -23,13 +23,15 @@ _TRIAL = pytest.StashKey[Trial]()
 def trial_of(config: pytest.Config) -> Trial | None:
     """Give the run's trial, if it has --urlcontext-try."""
     swaps = config.stash[SETTINGS].swaps
-    return config.stash.setdefault(_TRIAL, Trial(swaps)) if swaps else None
+    if not swaps:
+        return None
+    return config.stash.setdefault(_TRIAL, Trial(swaps))
 
 
 def has_nothing_to_try(file: CassetteFile, config: pytest.Config, own_model: str | None) -> bool:
-    """Say whether the run tries a model, and the cassette shows that it would take none of the owner's requests.
+    """Say whether the run has a trial, and the cassette shows that the trial would take none of the owner's requests.
 
-    `own_model` is that of the owner's `url_context`, if it has one.
+    `own_model` is the model of the owner's `url_context`, if the owner uses that fixture.
     """
     trial = trial_of(config)
     if trial is None or file.mode != "verify" or not file.exists:
@@ -38,7 +40,10 @@ def has_nothing_to_try(file: CassetteFile, config: pytest.Config, own_model: str
 
 
 def uploads_for_a_tried_test(file: CassetteFile, users: Sequence[pytest.Item]) -> bool:
-    """Say whether a shared fixture makes a file or a cache that a live test may need. A replayed one is long gone."""
+    """Say whether a shared fixture makes a file or a cache that a live test may need.
+
+    Such a fixture must go live too, since the file or cache in its cassette is long gone from the service.
+    """
     trial = trial_of(users[0].config)
     if trial is None or not any(map(_leaves_something_behind, file.stored_hops)):
         return False
@@ -57,8 +62,10 @@ def _hops_of_cassettes(test: pytest.Item, other_folder: Path) -> Iterator[tuple[
     stems = {*known["stems"], *known["borrowed"]}
     for folder in {module_folder(test.config, test.path), other_folder}:
         for path in folder.glob("*"):
-            if path.stem in stems or path.stem.rpartition("@")[0] in stems:
-                with suppress(CassetteError):  # the test itself will say so
-                    cassette = load_cassette(path, path.name)
-                    if cassette:
-                        yield cassette.hops(), cassette.label.model if cassette.label else None
+            if path.stem not in stems and path.stem.rpartition("@")[0] not in stems:
+                continue
+            with suppress(CassetteError):  # the test itself will say what is wrong with its cassette
+                cassette = load_cassette(path, path.name)
+                if cassette:
+                    model = cassette.label.model if cassette.label else None
+                    yield cassette.hops(), model

@@ -17,46 +17,66 @@ from pytest_urlcontext.wire.apis.endpoint import names_model
 
 
 def broken_markers(marked: Sequence[Marked], calls: Sequence[Call], unseen: Sequence[str]) -> list[str]:
-    named = f", but one to {' and '.join(unseen)}" if unseen and not calls else ""
-    verdicts = ((mark, check.verdict(calls)) for mark, check in marked)
-    return [f"{spelt(mark)} failed: {problem}{named}" for mark, problem in verdicts if problem]
+    """Give a line for each marker that does not hold. `unseen` are the ways by which a call left no evidence."""
+    about_unseen = f", but one to {' and '.join(unseen)}" if unseen and not calls else ""
+    lines = []
+    for mark, expectation in marked:
+        problem = expectation.verdict(calls)
+        if problem:
+            lines.append(f"{spelt(mark)} failed: {problem}{about_unseen}")
+    return lines
 
 
 def is_the_expected_error(raised: BaseException, marked: Sequence[Marked], calls: Sequence[Call]) -> bool:
-    return isinstance(raised, Exception) and any(
-        isinstance(check, ExpectApiError) and not check.verdict(calls) and check.explains(raised) for _, check in marked
-    )
+    """Say whether the exception comes from an API error for which an `expect_api_error` marker holds."""
+    if not isinstance(raised, Exception):
+        return False
+    for _, expectation in marked:
+        if isinstance(expectation, ExpectApiError) and not expectation.verdict(calls) and expectation.explains(raised):
+            return True
+    return False
 
 
-def serious(changes: Sequence[Change]) -> list[str]:
-    """What fails a test under --urlcontext-verify."""
-    failing = (each for each in changes if each.kind in ("regression", "inconclusive"))
-    return [f"{each.kind} against the cassette: {change_line(each)}" for each in failing]
+def failing_changes(changes: Sequence[Change]) -> list[str]:
+    """Give a line for each change that fails a test under --urlcontext-verify."""
+    failing = (change for change in changes if change.kind in ("regression", "inconclusive"))
+    return [f"{change.kind} against the cassette: {change_line(change)}" for change in failing]
 
 
 def evidence(owners: Sequence[Owner], calls: Sequence[Call], unseen: Sequence[str], will_write: bool) -> list[str]:
-    """`owners` are the test's shared fixtures, and then the test."""
+    """Give the lines that show a failed test's calls, and the cassettes that hold them.
+
+    `owners` are the test's shared fixtures, and then the test. `will_write` is whether the test's cassette is still
+    to be written.
+    """
+    test = owners[-1]
     cassettes = []
     for owner in owners:
-        file, recorder = owner.file, owner.recorder
-        if owner is owners[-1] and will_write and any(entry.exchange for entry in recorder.log.entries()):
-            cassettes.append(f"{file.name} (being recorded)")
+        recorder = owner.recorder
+        if owner is test and will_write and any(entry.exchange for entry in recorder.log.entries()):
+            cassettes.append(f"{owner.file.name} (being recorded)")
         elif recorder.suite.name:
             cassettes.append(f"kept by {recorder.suite.name}")
-        elif info := file.info:
-            cassettes.append(f"{info.path} ({origin(info)})")
+        else:
+            info = owner.file.info
+            if info:
+                cassettes.append(f"{info.path} ({origin(info)})")
     return evidence_lines(calls, cassettes, unseen)
 
 
 def doubts(test: Owner) -> Iterator[str]:
-    """What is odd about a test that passed."""
-    file, recorder = test.file, test.recorder
-    if not (recorder.stub or file.shared or file.saved or recorder.suite.name) and (unplayed := file.unplayed()):
+    """Give a warning for each thing that is odd about a test which passed."""
+    file = test.file
+    recorder = test.recorder
+    should_play_all = not (recorder.stub or file.shared or file.saved or recorder.suite.name)
+    unplayed = file.unplayed() if should_play_all else 0
+    if unplayed:
         yield (
             f"{file.name} holds {counted(unplayed, 'call')} that the test never made. "
             f"Record it again with: {test.record_command()}"
         )
     model = pinned_model(test.item) or matrix_model(test.item)
-    called = {call.intended_model for call in recorder.log.calls()} if model else ()
-    if model and called and not any(names_model(model, each) for each in called):
-        yield f"The test is for {model}, and never called it. Hand `url_context_model` to the code that does."
+    if model:
+        called = {call.intended_model for call in recorder.log.calls()}
+        if called and not any(names_model(model, each) for each in called):
+            yield f"The test is for {model}, and never called it. Hand `url_context_model` to the code that does."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 
 import pytest
 
@@ -29,41 +29,48 @@ from pytest_urlcontext.suite_vcr.filters import Filters
 __tracebackhide__ = True
 
 _RECORDED_A_FAILED_TRY = pytest.StashKey[bool]()
-"""It stays on the item, which a plugin that reruns a test runs again."""
+"""Whether this run has recorded a try of the test that failed. It is on the item, which outlives a plugin's rerun."""
 
 
 class WatchedTest(Owner):
-    """Its life: `open`, `judge` once the body has run, `close`; and `note_report` after each of pytest's phases."""
+    """A test of ours, as the owner of its calls.
+
+    `open` starts it, `judge` follows its body, and `close` ends it. `note_report` follows each of pytest's phases.
+    """
 
     def __init__(self, item: pytest.Item) -> None:
         super().__init__([item])
         self.outcome: Outcome | None = None
         self.shared: list[SharedFixture] = []
+        """The shared fixtures that the test uses."""
         self._file: CassetteFile | None = None
-        self._in_body: int | None = None
-        """How many requests it had made when its body ended."""
+        self._requests_in_body: int | None = None
+        """None until the test's body has ended."""
         self._verdict: BaseException | None = None
+        """Our failure, if the body ran to its end and then a marker or the comparison failed."""
         self._broke_off = False
+        """Whether the body raised an exception that no marker expects."""
         self._stub: UrlContextStub | None = None
         self._stack = ExitStack()
         self.include(Sharing.of(self.config).used_by(item))
 
     @property
     def file(self) -> CassetteFile:
+        """The test's own cassette, or an empty stand-in if the test was never opened."""
         if self._file is None:  # a shared fixture failed, so the test never opened its own
             self._file = CassetteFile(self.item.path, "", mode_of(self.config, {}), Filters({}))
         return self._file
 
     @property
     def name(self) -> str:
-        """In comparisons and reports, the same for every model. Under --urlcontext-try, the model stays in it."""
+        """The test's name in comparisons and reports. It is the same for every model, except under --urlcontext-try."""
         if self.settings.swaps:
             return redact_urls(self.item.nodeid)
         return redact_urls(without_matrix(self.item.nodeid, self.item))
 
     @property
     def shown_model(self) -> str | None:
-        """The model that reports give for it: the one that was tried, or else its own."""
+        """The model that reports give for the test: the one that was tried, or else its own."""
         if not self.settings.swaps:
             return self.model
         tried = {str(call.model) for call in self.recorder.log.calls() if call.in_place_of}
@@ -71,37 +78,49 @@ class WatchedTest(Owner):
 
     @property
     def stored_calls(self) -> list[Call]:
-        """The calls of its own cassette and its shared fixtures' that this run was compared with."""
+        """The calls that this run was compared with, from the shared fixtures' cassettes and then the test's own."""
         calls = []
         for fixture in self.shared:
             if fixture.comparison:
                 calls += [call.model_copy(update={"fixture": fixture.name}) for call in fixture.comparison.stored_calls]
-        return calls + self.comparison.stored_calls if self.comparison else calls
+        if self.comparison:
+            calls += self.comparison.stored_calls
+        return calls
 
     @property
     def owners(self) -> list[Owner]:
-        """Whose calls are judged in this test."""
+        """The owners whose calls are judged in this test: the shared fixtures that made any, and then the test."""
         return [*(fixture for fixture in self.shared if fixture.is_used), self]
 
     @property
     def all_changes(self) -> list[Change] | None:
-        compared = [owner.comparison.changes for owner in self.owners if owner.comparison]
-        own = {"test": self.name, "model": self.shown_model}
-        return [change.model_copy(update=own) for changes in compared for change in changes] if compared else None
+        """The changes against all the owners' cassettes, under this test's name. None if nothing was compared."""
+        comparisons = [owner.comparison for owner in self.owners if owner.comparison]
+        if not comparisons:
+            return None
+        as_this_test = {"test": self.name, "model": self.shown_model}
+        return [change.model_copy(update=as_this_test) for comparison in comparisons for change in comparison.changes]
 
     def include(self, fixtures: Sequence[SharedFixture]) -> None:
-        for fixture in (each for each in fixtures if each not in self.shared):
+        """Have the calls of these shared fixtures judged in this test. A fixture is included only once."""
+        for fixture in fixtures:
+            if fixture in self.shared:
+                continue
             self.shared.append(fixture)
             for way in fixture.recorder.problems.unseen:
                 self.recorder.note_unseen(way)
             self.recorder.log.include(fixture.recorder.log)
 
     def open(self, request: pytest.FixtureRequest) -> None:
-        takes_model, scripted = (name in request.fixturenames for name in ("url_context_model", "url_context_stub"))
-        self.model = str(request.getfixturevalue("url_context_model")) if takes_model else None
-        failed_before = self.item.stash.get(_RECORDED_A_FAILED_TRY, False)
+        """Settle the test's model and mode, load its cassette, and start to answer its calls."""
+        scripted = "url_context_stub" in request.fixturenames
+        if "url_context_model" in request.fixturenames:
+            self.model = str(request.getfixturevalue("url_context_model"))
+        after_a_failed_try = self.item.stash.get(_RECORDED_A_FAILED_TRY, False)
         after_a_live_fixture = any(fixture.went_live for fixture in self.shared)
-        self._file, self.recorder.vcr = set_up(request, self.model, scripted, failed_before, after_a_live_fixture)
+        setup = set_up(request, self.model, scripted, after_a_failed_try, after_a_live_fixture)
+        self._file = setup.file
+        self.recorder.vcr = setup.vcr
         for fixture in self.shared:
             fixture.take_settings(self.item)  # for a teardown that calls the model
         if scripted:
@@ -111,61 +130,73 @@ class WatchedTest(Owner):
         self._stack.enter_context(self.answering(with_placeholders=self.recorder.offline or may_replay_all))
 
     def script(self) -> UrlContextStub:
-        """From now on the stub answers."""
-        self._stub = self._stub or UrlContextStub()
+        """Have the stub answer the test's calls from here on, and give the stub."""
+        if self._stub is None:
+            self._stub = UrlContextStub()
         self.recorder.follow_script(self._stub._respond)
         return self._stub
 
     def missing_evidence(self) -> list[str]:
-        """Why the test can be neither passed nor expected to fail, if there is such a reason."""
-        lines = next(filter(None, (owner.recorder.missing_evidence() for owner in self.owners)), [])
-        stale = next(filter(None, (owner.recorder.problems.stale for owner in self.owners)), [])
-        with suppress(MarkerError):  # a bad marker has a failure of its own
-            return lines or (stale if stale and expectations_of(self.item) else [])
+        """Say why the test can be neither passed nor expected to fail. Give no lines if it can be judged."""
+        owners = self.owners
+        for owner in owners:
+            lines = owner.recorder.missing_evidence()
+            if lines:
+                return lines
+        for owner in owners:
+            # A stale response matters only if there is a marker to judge it.
+            if owner.recorder.problems.stale and self._has_expectations():
+                return owner.recorder.problems.stale
         return []
 
     def regressions(self) -> list[str]:
-        return verdict.serious(self.all_changes or ()) if self.settings.verify else []
+        """Give a line for each change that fails the test. Only a verify has any."""
+        if not self.settings.verify:
+            return []
+        return verdict.failing_changes(self.all_changes or ())
 
     def judge(self, raised: BaseException | None) -> BaseException | None:
-        """What the test ends with: what its body raised, a failure of ours, or nothing."""
-        self._in_body = len(self.recorder.log.entries())
+        """Judge the test once its body has run. `raised` is the body's exception, if it had one.
+
+        Give the exception that the test is to end with: the body's, a failure of ours, or None for a pass.
+        """
+        self._requests_in_body = len(self.recorder.log.entries())
         self.include(Sharing.of(self.config).used_by(self.item))
-        if lines := self.missing_evidence():
-            return failure(*lines)
+        lacking = self.missing_evidence()
+        if lacking:
+            return failure(*lacking)
         if isinstance(raised, pytest.skip.Exception | pytest.xfail.Exception):
             return raised
         try:
             marked = expectations_of(self.item)
         except MarkerError as error:  # a marker that was added after collection
             return failure(*str(error).split("\n"))
-        calls, unseen, file = self.recorder.log.calls(), list(self.recorder.problems.unseen), self.file
+        calls = self.recorder.log.calls()
+        unseen = list(self.recorder.problems.unseen)
+        file = self.file
         if raised and verdict.is_the_expected_error(raised, marked, calls):
             raised = None
-        self._broke_off |= raised is not None
+        if raised is not None:
+            self._broke_off = True
         if file.mode == "verify" and not self.recorder.stub:
-            self._compare(self.name, self._in_body)
+            self._compare(self.name, self._requests_in_body)
         broken = verdict.broken_markers(marked, calls, unseen) + self.regressions()
         if not (broken or raised):
             return None
-        will_write = file.writes and not (self._broke_off and file.stored and not file.provisional)
-        evidence = verdict.evidence(self.owners, calls, unseen, will_write)
+        old_cassette_stays = self._broke_off and file.stored and not file.provisional
+        evidence = verdict.evidence(self.owners, calls, unseen, will_write=file.writes and not old_cassette_stays)
         if raised is None:
             self._verdict = failure(*broken, "", *evidence)
             return self._verdict
-        if not calls and not self.recorder.offline and not has_gemini_key() and "API key" in str(raised):
+        if calls:
+            self._add_evidence_to_the_report(calls, broken, evidence)
+        elif not self.recorder.offline and not has_gemini_key() and "API key" in str(raised):
             raised.add_note("A live call needs a key: set GEMINI_API_KEY.")
-        elif calls:
-            if not file.live and any(call.error and not call.scripted for call in calls):
-                evidence += [
-                    "The error is replayed. If it has passed, record again with:",
-                    f"  {self.record_command()}",
-                ]
-            self.item.add_report_section("call", "urlcontext", "\n".join([*map(visible, broken), *evidence]))
         return raised
 
     def note_report(self, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
-        raised = call.excinfo and call.excinfo.value
+        """Correct pytest's report of a phase where it would hide a failure of ours, and update `outcome` from it."""
+        raised = call.excinfo.value if call.excinfo else None
         if report.when == "call" and raised and raised is not self._verdict:
             # unittest puts its own word in place of our failure, as if the markers had held too.
             if self._verdict and str(raised).startswith("Unexpected success"):
@@ -174,35 +205,54 @@ class WatchedTest(Owner):
                 )
             else:  # unittest and subtests keep a body's exception from the call phase, and show it only here
                 self._broke_off = True
-        # xfail expects a wrong result. It covers neither the lack of one, nor a regression since it was recorded.
-        if hasattr(report, "wasxfail") and (lines := self.missing_evidence() or self.regressions()):
-            del report.wasxfail
-            report.outcome = "failed"
-            report.longrepr = report.longrepr or "\n".join(map(visible, lines))
+        if hasattr(report, "wasxfail"):
+            # xfail expects a wrong result. It covers neither the lack of one, nor a regression since it was recorded.
+            lines = self.missing_evidence() or self.regressions()
+            if lines:
+                del report.wasxfail
+                report.outcome = "failed"
+                report.longrepr = report.longrepr or "\n".join(map(visible, lines))
         if self.settings.swaps:
             self._stop_the_run_on_an_unknown_model()
         if report.failed:
             self.outcome = "inconclusive" if self._had_only_an_outage() else "failed"
         elif report.skipped:
             self.outcome = "xfailed" if hasattr(report, "wasxfail") else "skipped"
-        elif report.when == "call":
-            self.outcome = self.outcome or "passed"
+        elif report.when == "call" and self.outcome is None:
+            self.outcome = "passed"
 
     def close(self) -> None:
-        """Runs after the test's other function-scoped fixtures, whose calls are recorded too."""
+        """Stop answering, write the cassette, and warn of anything odd about a test that passed.
+
+        This runs after the test's other function-scoped fixtures, whose calls are recorded too.
+        """
         self._stack.close()
-        lacking, file = self.missing_evidence(), self.file
-        if self._in_body is not None and not lacking and self._is_worth_keeping():
-            self._keep(self.name, paths.label_of(self.item), Ending(self._in_body, self._broke_off))
+        lacking = self.missing_evidence()
+        file = self.file
+        if self._requests_in_body is not None and not lacking and self._is_worth_keeping():
+            self._keep(self.name, paths.label_of(self.item), Ending(self._requests_in_body, self._broke_off))
             if file.saved and self.outcome == "failed" and (file.stored is None or file.provisional):
                 self.item.stash[_RECORDED_A_FAILED_TRY] = True
         elif file.mode == "verify" and self.recorder.log.outage():
             self._compare(self.name, len(self.recorder.log.entries()))
         if self.outcome == "passed":
-            if lacking:  # it came about in a fixture's teardown, which may have swallowed it
+            if lacking:  # the lack came about in a fixture's teardown, which may have swallowed the failure
                 raise failure(*lacking)
             for doubt in verdict.doubts(self):
                 self.item.warn(pytest.PytestWarning(doubt))
+
+    def _has_expectations(self) -> bool:
+        try:
+            return bool(expectations_of(self.item))
+        except MarkerError:  # a bad marker has a failure of its own
+            return False
+
+    def _add_evidence_to_the_report(self, calls: Sequence[Call], broken: list[str], evidence: list[str]) -> None:
+        """Show the broken markers and the evidence beneath the exception that the test's body raised."""
+        lines = [*map(visible, broken), *evidence]
+        if not self.file.live and any(call.error and not call.scripted for call in calls):
+            lines += ["The error is replayed. If it has passed, record again with:", f"  {self.record_command()}"]
+        self.item.add_report_section("call", "urlcontext", "\n".join(lines))
 
     def _stop_the_run_on_an_unknown_model(self) -> None:
         for owner in self.owners:
@@ -213,7 +263,7 @@ class WatchedTest(Owner):
     def _is_worth_keeping(self) -> bool:
         if self.outcome == "skipped" and self._broke_off and self.file.stored is None:
             return False
-        return self._records(went_wrong=self._broke_off or self.outcome == "failed")
+        return self._may_record(went_wrong=self._broke_off or self.outcome == "failed")
 
     def _had_only_an_outage(self) -> bool:
         recorders = [owner.recorder for owner in self.owners]

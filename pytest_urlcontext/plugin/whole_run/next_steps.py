@@ -14,18 +14,21 @@ from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.report.document import NextStep
 
-_MOST_NAMED = 10
+_MOST_FUNCTIONS_NAMED = 10
 
-_Run = tuple[TestSummary, Result]
+_TestAndResult = tuple[TestSummary, Result]
 
 
-def next_steps(config: pytest.Config, runs: Sequence[_Run]) -> list[NextStep]:
-    """Give the steps for the tests that were compared across models. After an outage, that is to resume."""
+def next_steps(config: pytest.Config, runs: Sequence[_TestAndResult]) -> list[NextStep]:
+    """Give the steps to take for the tests that were compared across models.
+
+    After an outage there are none, since the step to take is to resume.
+    """
     moved = [(test, result) for test, result in runs if test["address"] and _moves(test, result)]
-    regressed = [test for test, result in moved if _has(result, "regression")]
+    regressed = [test for test, result in moved if _has_change(result, "regression")]
     if regressed:
         return _verify_the_old_model(config, regressed)
-    if any(result.outcome == "inconclusive" or _has(result, "inconclusive") for _, result in moved):
+    if any(result.outcome == "inconclusive" or _has_change(result, "inconclusive") for _, result in moved):
         return []
     return _record_on_the_new_model(config, moved)
 
@@ -38,14 +41,16 @@ def _moves(test: TestSummary, result: Result) -> set[tuple[str, str]]:
     return {(old, new) for old, new in tried if not same_model(old, new)}
 
 
-def _has(result: Result, kind: str) -> bool:
+def _has_change(result: Result, kind: str) -> bool:
     return any(change.kind == kind for change in result.changes or ())
 
 
 def _verify_the_old_model(config: pytest.Config, regressed: Sequence[TestSummary]) -> list[NextStep]:
     by_model = defaultdict(list)
     for test in regressed:
-        by_model[test["stored_model"] if test["own_model"] else None].append(test["address"])
+        # --urlcontext-model can ask for the old model only where it decides the test's model.
+        old_model = test["stored_model"] if test["own_model"] else None
+        by_model[old_model].append(test["address"])
     advice = "To tell a worse model from a broken page, ask the old model again:"
     return [
         NextStep(advice=advice, command=commands.rerun(config, addresses, "--urlcontext-verify", model=model))
@@ -53,7 +58,8 @@ def _verify_the_old_model(config: pytest.Config, regressed: Sequence[TestSummary
     ]
 
 
-def _record_on_the_new_model(config: pytest.Config, moved: Sequence[_Run]) -> list[NextStep]:
+def _record_on_the_new_model(config: pytest.Config, moved: Sequence[_TestAndResult]) -> list[NextStep]:
+    """Give the commands that record on the new model. Some tests move by an option, and others need an edit first."""
     by_option = defaultdict(list)
     by_an_edit = defaultdict(list)
     for test, result in moved:
@@ -77,8 +83,11 @@ def _record_on_the_new_model(config: pytest.Config, moved: Sequence[_Run]) -> li
 
 
 def _selection(addresses: Sequence[str]) -> list[str]:
-    """Name a few tests by their functions, since a parameter may be the old model, and many by their modules."""
+    """Give the arguments that select the tests: their functions if those are few, and otherwise their modules.
+
+    A test's parameters are left out, since one of them may be the old model.
+    """
     functions = list(dict.fromkeys(address.partition("[")[0] for address in addresses))
-    if len(functions) <= _MOST_NAMED:
+    if len(functions) <= _MOST_FUNCTIONS_NAMED:
         return functions
     return [function.partition("::")[0] for function in functions]

@@ -1,4 +1,4 @@
-"""Whether the models that the command line named were really asked. An option that did not apply says so."""
+"""Whether the models that the command line named were really asked. Where an option did not apply, a note says so."""
 
 from __future__ import annotations
 
@@ -23,15 +23,16 @@ class Note(NamedTuple):
 
 
 def notes_on_reach(settings: Settings, tests: Collection[TestSummary], results: Sequence[Result]) -> list[Note]:
+    """Give the notes on how far --urlcontext-try, --urlcontext-model and --urlcontext-verify reached."""
     if settings.swaps:
-        return _of_the_trial(settings.swaps, results)
-    notes = _of_given_models(settings, tests) if settings.models_were_given else []
+        return _notes_on_the_trial(settings.swaps, results)
+    notes = _notes_on_given_models(settings, tests) if settings.models_were_given else []
     if settings.verify and results and not any(result.cassette or result.stored_calls for result in results):
         notes.append(Note(_NOTHING_COMPARED))
     return notes
 
 
-def _of_the_trial(swaps: Sequence[Swap], results: Sequence[Result]) -> list[Note]:
+def _notes_on_the_trial(swaps: Sequence[Swap], results: Sequence[Result]) -> list[Note]:
     tried = [result for result in results if any(call.in_place_of for call in result.calls)]
     counts = f"{counted(len(tried), 'test')} tried"
     if len(tried) < len(results):
@@ -49,12 +50,12 @@ def _of_the_trial(swaps: Sequence[Swap], results: Sequence[Result]) -> list[Note
     return notes
 
 
-def _of_given_models(settings: Settings, tests: Collection[TestSummary]) -> list[Note]:
-    def reached(test: TestSummary, models: Sequence[str]) -> bool:
+def _notes_on_given_models(settings: Settings, tests: Collection[TestSummary]) -> list[Note]:
+    def asked_any_of(test: TestSummary, models: Sequence[str]) -> bool:
         return any(same_model(model, asked) for model in models for asked in test["models_asked"])
 
     notes = []
-    unreached = [test for test in tests if test["models_asked"] and not reached(test, settings.models)]
+    unreached = [test for test in tests if test["models_asked"] and not asked_any_of(test, settings.models)]
     if unreached:
         notes.append(
             Note(
@@ -62,8 +63,10 @@ def _of_given_models(settings: Settings, tests: Collection[TestSummary]) -> list
                 f"in the app. --urlcontext-try {settings.models[-1]} changes it on the wire"
             )
         )
-    for model in settings.models if settings.verify else ():
-        if not any(reached(test, [model]) for test in tests):
+    if not settings.verify:
+        return notes
+    for model in settings.models:
+        if not any(asked_any_of(test, [model]) for test in tests):
             text = f"NOTHING WAS VERIFIED on {model}: no test asked it. To try it, use --urlcontext-try {model}"
             notes.append(Note(text, fails=True))
     return notes

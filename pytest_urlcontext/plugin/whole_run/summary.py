@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from pathlib import Path
 
 import pytest
 
@@ -26,7 +27,11 @@ from pytest_urlcontext.report.text import visible
 
 
 class Summary:
-    """`tests` holds each watched test's, by node id. `one_model_only` are those that further models did not reach."""
+    """The last work of a run, and the lines that report it in the terminal.
+
+    `tests` holds the summary of each test of ours, by node id. `one_model_only` are the node ids of the tests that ran
+    with only the first of several models.
+    """
 
     def __init__(self, session: pytest.Session, tests: Mapping[str, TestSummary], one_model_only: list[str]) -> None:
         self._config = session.config
@@ -35,41 +40,48 @@ class Summary:
         self._tests = dict(sorted(tests.items()))  # so that the order in which workers finish does not show
         self._one_model_only = one_model_only
         self.failed = False
+        """Whether `finish` has met something that fails the run, even if every test passed."""
 
     def finish(self, inventory: Inventory) -> list[str]:
-        """Write the reports, prune if asked, and return the lines to show."""
-        runs = [(each, Result.model_validate_json(each["result"])) for each in self._tests.values() if each["result"]]
-        results = [result for _, result in runs]
-        reach = notes_on_reach(self._settings, self._tests.values(), results)
+        """Write the reports, prune if asked, and give the lines to show."""
+        tests = self._tests.values()
+        tests_and_results = [(test, Result.model_validate_json(test["result"])) for test in tests if test["result"]]
+        results = [result for _, result in tests_and_results]
+        reach = notes_on_reach(self._settings, tests, results)
         self.failed = any(note.fails for note in reach)
-        notes = sorted({line for each in self._tests.values() for line in each["served_by_others"]})
-        notes += [note.text for note in reach]
-        steps = next_steps(self._config, runs)
-        lines = [*self._totals(), *self._comparisons(results), *notes, *self._notes(), *self._unused(inventory)]
-        lines += [*self._reports(results, notes, steps), *self._resume()]
+        notes_on_models = sorted({line for test in tests for line in test["served_by_others"]})
+        notes_on_models += [note.text for note in reach]
+        steps = next_steps(self._config, tests_and_results)
+        lines = [*self._total_lines(), *self._comparison_lines(results), *notes_on_models, *self._caveat_lines()]
+        lines += self._list_or_prune_unused(inventory)
+        lines += self._write_reports(results, notes_on_models, steps)
+        lines += self._resume_lines()
         for step in steps:
             lines += [step.advice, f"  {step.command}"]
         return list(map(visible, lines))
 
-    def _totals(self) -> list[str]:
-        tallies = {
-            fixture or nodeid: tally
-            for nodeid, each in self._tests.items()
-            for fixture, tally in each["tallies"].items()
-        }
+    def _total_lines(self) -> list[str]:
+        if not self._tests:
+            return []
+        # A shared fixture's tally comes with each test that uses the fixture, and must count only once.
+        tallies = {}
+        for nodeid, test in self._tests.items():
+            for fixture, tally in test["tallies"].items():
+                tallies[fixture or nodeid] = tally
         counts: Counter[str] = Counter()
         for tally in tallies.values():
             counts.update(tally)
-        reconstructed = {name for each in self._tests.values() for name in each["reconstructed"]}
-        return terminal.total_lines(counts, len(reconstructed)) if self._tests else []
+        reconstructed = {name for test in self._tests.values() for name in test["reconstructed"]}
+        return terminal.total_lines(counts, len(reconstructed))
 
-    def _comparisons(self, results: list[Result]) -> list[str]:
+    def _comparison_lines(self, results: list[Result]) -> list[str]:
         lines = []
         if any(result.changes is not None for result in results):
             changes = in_order(change for result in results for change in result.changes or ())
             lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
         models = self._settings.models
-        if not self._settings.swaps and any(result.model in models[1:] for result in results):
+        further_models = models[1:]
+        if not self._settings.swaps and any(result.model in further_models for result in results):
             changes = compare_models(results, models, self._settings.token_tolerance)
             lines += ["", *terminal.matrix_lines(results, models)]
             lines += ["", f"against {models[0]}:", *terminal.change_lines(changes)]
@@ -77,19 +89,21 @@ class Summary:
             lines += ["", *terminal.side_by_side_lines(comparison)]
         return lines
 
-    def _notes(self) -> list[str]:
-        tests, lines = self._tests.values(), []
-        if drifted := {name for each in tests for name in each["drifted"]}:
+    def _caveat_lines(self) -> list[str]:
+        """Tell of cassettes that drifted or were not replaced, URLs never tried, and tests that missed a model."""
+        tests = self._tests.values()
+        lines = []
+        drifted = {name for test in tests for name in test["drifted"]}
+        if drifted:
             lines.append(
                 f"{counted(len(drifted), 'cassette')} drifted: matched by the suite's rules, though the requests "
                 "have changed since; --urlcontext-strict shows how"
             )
-        not_replaced = {name: reason for each in tests for name, reason in each["not_replaced"].items()}
+        not_replaced = {name: reason for test in tests for name, reason in test["not_replaced"].items()}
         for reason in sorted(set(not_replaced.values())):
-            lines += terminal.listed(
-                f"not replaced, because {reason}:", sorted(n for n in not_replaced if not_replaced[n] == reason)
-            )
-        untried = sorted({url for each in tests for url in each["untried_urls"]})
+            names = sorted(name for name in not_replaced if not_replaced[name] == reason)
+            lines += terminal.listed(f"not replaced, because {reason}:", names)
+        untried = sorted({url for test in tests for url in test["untried_urls"]})
         lines += terminal.listed(f"{counted(len(untried), 'URL')} mentioned in a request, and never tried:", untried)
         first, *others = self._settings.models
         heading = (
@@ -97,17 +111,27 @@ class Summary:
         )
         return lines + terminal.listed(heading, list(map(redact_urls, self._one_model_only)))
 
-    def _unused(self, inventory: Inventory) -> list[str]:
+    def _list_or_prune_unused(self, inventory: Inventory) -> list[str]:
+        """Name the cassettes that no test uses. Under --urlcontext-prune, delete them if that is safe."""
         if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
             return []
         unused = find_unused(self._config, inventory, self._tests)
         names = [paths.shown(self._config, path) for path in unused]
-        if unused and (lacking := first_without_a_cassette(self._config, inventory, self._tests)):
-            kept = f"{counted(len(names), 'unused cassette')} kept from pruning, since {lacking} has none, and may have been renamed:"
-            return ["deleted 0 unused cassettes"] * self._settings.prune + terminal.listed(kept, names)
+        how_many = counted(len(names), "unused cassette")
+        lacking = first_without_a_cassette(self._config, inventory, self._tests) if unused else None
+        if lacking:
+            heading = f"{how_many} kept from pruning, since {lacking} has none, and may have been renamed:"
+            lines = terminal.listed(heading, names)
+            if self._settings.prune:
+                lines.insert(0, "deleted 0 unused cassettes")
+            return lines
         if not self._settings.prune:
-            return terminal.listed(f"{counted(len(names), 'unused cassette')}; --urlcontext-prune deletes:", names)
-        lines = [f"deleted {counted(len(names), 'unused cassette')}"]
+            return terminal.listed(f"{how_many}; --urlcontext-prune deletes:", names)
+        return [f"deleted {how_many}", *self._delete(unused, names)]
+
+    def _delete(self, unused: list[Path], names: list[str]) -> list[str]:
+        """Delete the cassettes, and give a line for each. One that cannot be deleted fails the run."""
+        lines = []
         for path, name in zip(unused, names, strict=True):
             try:
                 path.unlink()
@@ -117,7 +141,8 @@ class Summary:
                 lines.append(f"  but not {name}: {error.strerror}")
         return lines
 
-    def _reports(self, results: list[Result], notes: list[str], steps: list[NextStep]) -> list[str]:
+    def _write_reports(self, results: list[Result], notes: list[str], steps: list[NextStep]) -> list[str]:
+        """Write each report that was asked for, and give a line for each. One that cannot be written fails the run."""
         if not self._settings.reports:
             return []
         from pytest_urlcontext.report.files import write_report
@@ -133,11 +158,12 @@ class Summary:
                 lines.append(f"the report {paths.shown(self._config, path)} was not written: {error.strerror}")
         return lines
 
-    def _resume(self) -> list[str]:
+    def _resume_lines(self) -> list[str]:
+        """Give the commands that run the inconclusive tests again, with one command for each mode."""
         by_mode = defaultdict(list)
-        for each in self._tests.values():
-            if each["can_resume"]:
-                by_mode[each["mode"]].append(each["address"])
+        for test in self._tests.values():
+            if test["can_resume"]:
+                by_mode[test["mode"]].append(test["address"])
         lines = []
         for mode, addresses in by_mode.items():
             lines.append(f"{counted(len(addresses), 'test')} inconclusive. Resume with:")

@@ -11,45 +11,57 @@ from pytest_urlcontext.cassette.names import function_of
 from pytest_urlcontext.cassette.unused import ModuleFolder, of_deleted_modules, of_modules
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection import paths
-from pytest_urlcontext.plugin.collection.inventory import Inventory
+from pytest_urlcontext.plugin.collection.inventory import Inventory, KnownTest
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
 
 
 def find_unused(config: pytest.Config, inventory: Inventory, tests: Mapping[str, TestSummary]) -> list[Path]:
-    """Only a test of ours that passed has shown which files it uses."""
-    used, models = {path for each in tests.values() for path in each["paths"]}, config.stash[SETTINGS].models
+    """Find the cassettes that no test uses.
+
+    Only a test of ours that passed has shown which files it uses. Any other test keeps every file that it could own.
+    """
+    used = {path for test in tests.values() for path in test["paths"]}
+    models = config.stash[SETTINGS].models
     passed = _passed(tests)
-    folders = []
-    for name, known in inventory.items():
-        silent = [test for test in known if test["nodeid"] not in passed]
-        stems = {stem for test in silent for stem in test["stems"]} | {
-            stem for test in known for stem in test["borrowed"]
-        }
-        owners = {owner for test in silent for owner in test["owners"]}
-        folders.append(ModuleFolder(Path(name), paths.module_folder(config, Path(name)), stems, owners))
+    folders = [_folder_of(config, Path(module), known_tests, passed) for module, known_tests in inventory.items()]
     unused = of_modules(folders, used, models)
     # A renamed module's tests fail for want of the very files that would go.
-    if not any(each["outcome"] == "failed" for each in tests.values()):
+    if not any(test["outcome"] == "failed" for test in tests.values()):
         unused += of_deleted_modules(folders, used, models, config.rootpath)
     return sorted(unused)
+
+
+def _folder_of(config: pytest.Config, module: Path, known_tests: list[KnownTest], passed: set[str]) -> ModuleFolder:
+    """Give a module's cassette folder, with the names that its tests may own without having shown it."""
+    stems: set[str] = set()
+    owners: set[str] = set()
+    for test in known_tests:
+        stems.update(test["borrowed"])
+        if test["nodeid"] not in passed:
+            stems.update(test["stems"])
+            owners.update(test["owners"])
+    return ModuleFolder(module, paths.module_folder(config, module), stems, owners)
 
 
 def first_without_a_cassette(
     config: pytest.Config, inventory: Inventory, tests: Mapping[str, TestSummary]
 ) -> str | None:
-    """One that missed its cassette, or that has none and did not show that it needs none."""
-    if lacking := next((nodeid for nodeid, each in tests.items() if each["lacks_cassette"]), None):
-        return redact_urls(lacking)
+    """Name the first test that missed its cassette, or that has none and did not show that it needs none."""
+    for nodeid, summary in tests.items():
+        if summary["lacks_cassette"]:
+            return redact_urls(nodeid)
     passed = _passed(tests)
-    for name, known in inventory.items():
-        recorded = {function_of(path.stem) for path in paths.module_folder(config, Path(name)).glob("*")}
-        for test in known:
+    for module, known_tests in inventory.items():
+        folder = paths.module_folder(config, Path(module))
+        recorded = {function_of(path.stem) for path in folder.glob("*")}
+        for test in known_tests:
             in_doubt = test["may_record"] and test["nodeid"] not in passed and not test["borrowed"]
-            if in_doubt and recorded.isdisjoint(map(function_of, [*test["stems"], *test["owners"][1:]])):
+            shared_fixtures = test["owners"][1:]
+            if in_doubt and recorded.isdisjoint(map(function_of, [*test["stems"], *shared_fixtures])):
                 return redact_urls(test["nodeid"])
     return None
 
 
 def _passed(tests: Mapping[str, TestSummary]) -> set[str]:
-    return {nodeid for nodeid, each in tests.items() if each["outcome"] == "passed"}
+    return {nodeid for nodeid, test in tests.items() if test["outcome"] == "passed"}
