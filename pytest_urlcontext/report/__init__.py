@@ -1,3 +1,3 @@
-"""Calls, results and changes, for people and for programs."""
+"""Showing calls, results and changes: as text on a terminal, and as JSON, Markdown and HTML reports."""
 
 REPORT_SUFFIXES = (".json", ".md", ".html")

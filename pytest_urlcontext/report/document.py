@@ -28,7 +28,10 @@ class NextStep(Frozen):
 
 
 class Report(Frozen):
-    """`changes` are against the cassettes; `model_changes` set each model beside the first."""
+    """All that a report says of one run: its totals, its changes and each test's result.
+
+    `changes` are against the cassettes, and `model_changes` compare each model with the first model.
+    """
 
     format: Literal[1] = 1
     date: datetime.date
@@ -53,14 +56,17 @@ def build_report(
     notes: Sequence[str] = (),
     next_steps: Sequence[NextStep] = (),
 ) -> Report:
+    """Sum up a run's results as a report, dated today. `tolerance` is the share by which tool tokens may move."""
+    outcomes = Counter(str(result.outcome) for result in results)
+    changes = [change for result in results for change in result.changes or ()]
     return Report(
         date=datetime.datetime.now(datetime.UTC).date(),
         models=list(models),
         token_tolerance=tolerance,
-        outcomes=dict(sorted(Counter(str(result.outcome) for result in results).items())),
+        outcomes=dict(sorted(outcomes.items())),
         calls=count_calls(results),
         by_model=model_figures(results),
-        changes=in_order(change for result in results for change in result.changes or ()),
+        changes=in_order(changes),
         model_changes=compare_models(results, models, tolerance),
         side_by_side=tuple(side_by_side(results, models)),
         notes=tuple(notes),
@@ -70,21 +76,30 @@ def build_report(
 
 
 def to_json(report: Report) -> str:
-    document = report.model_dump(mode="json", exclude={"tests": {"__all__": BULK | {"stored_calls": True}}})
+    """Give the report as JSON, with each test's untried URLs and the age of its cassette added.
+
+    Whole responses, the text of pages and the cassettes' own calls are left out.
+    """
+    left_out = BULK | {"stored_calls": True}
+    document = report.model_dump(mode="json", exclude={"tests": {"__all__": left_out}})
     for test, result in zip(document["tests"], report.tests, strict=True):
         if result.cassette:
             date = result.cassette.date
-            test["cassette"]["age_days"] = date and (report.date - date).days
+            test["cassette"]["age_days"] = (report.date - date).days if date else None
         test["untried_urls"] = untried_mentions(result.calls)
     return json.dumps(document, indent=2) + "\n"
 
 
 def is_report(document: Any) -> bool:
+    """Say whether parsed JSON looks like a report, in any format."""
     return isinstance(document, dict) and {"format", "tests"} <= document.keys()
 
 
 def read_report(document: dict[str, Any]) -> Report:
-    """Raises ValueError, whose message ends a sentence about the file."""
+    """Read a report from its parsed JSON.
+
+    Raises ValueError, with a message that is written to follow the file's name.
+    """
     if document["format"] != FORMAT:
         raise ValueError(
             f"has format {document['format']!r}, and this version reads format {FORMAT}; upgrade pytest-urlcontext"
@@ -93,4 +108,5 @@ def read_report(document: dict[str, Any]) -> Report:
         return Report.model_validate(document)
     except ValidationError as error:
         first = error.errors()[0]
-        raise ValueError(f"is not a whole report: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+        field = ".".join(map(str, first["loc"]))
+        raise ValueError(f"is not a whole report: {field}: {first['msg']}") from None

@@ -12,9 +12,12 @@ from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, known_sum, turns_of
 from pytest_urlcontext.report.text import dollars, number, percent
 
+CALL_KINDS = (*get_args(Source), "inconclusive")
+FIGURES_HEADING = ("model", "served by", "URLs read", "tool tokens", "tool share", "estimated cost")
+
 
 class ModelFigures(Frozen):
-    """None is unknown."""
+    """One model's totals: its calls, the URLs that it read, its tokens and their cost. An unknown figure is None."""
 
     model: str
     model_versions: list[str]
@@ -28,14 +31,15 @@ class ModelFigures(Frozen):
     estimated_cost_usd: float | None
 
 
-CALL_KINDS = (*get_args(Source), "inconclusive")
-
-
 def tally(calls: Sequence[tuple[Call, Source]]) -> dict[str, int]:
-    """Of one test: the calls of each of `CALL_KINDS`, their known `tokens`, and those whose count is `unknown`."""
+    """Count one test's calls under each of `CALL_KINDS`.
+
+    Two more keys hold the sum of the known tool tokens (`tokens`), and the number of calls that lack them (`unknown`).
+    """
     counts: dict[str, int] = defaultdict(int)
     for call, source in calls:
-        counts["inconclusive" if call.inconclusive else source] += 1
+        kind = "inconclusive" if call.inconclusive else source
+        counts[kind] += 1
     for turn in _answered(call for call, _ in calls):
         if turn.tool_tokens is None:
             counts["unknown"] += sum(call.billed_tool_tokens is None for call in turn.calls)
@@ -44,34 +48,36 @@ def tally(calls: Sequence[tuple[Call, Source]]) -> dict[str, int]:
 
 
 def count_calls(results: Sequence[Result]) -> dict[str, int]:
+    """Count a run's calls under each of `CALL_KINDS`."""
     counts: Counter[str] = Counter()
-    for calls in _once_each(results):
+    for calls in _calls_by_test(results):
         counts.update(tally(calls))
     return {kind: counts[kind] for kind in CALL_KINDS}
 
 
 def answered_turns(results: Sequence[Result]) -> list[Turn]:
-    return [turn for calls in _once_each(results) for turn in _answered(call for call, _ in calls)]
+    """Give the turns of a run's calls, without the calls that were scripted or ended in an error."""
+    turns = []
+    for calls in _calls_by_test(results):
+        turns += _answered(call for call, _ in calls)
+    return turns
 
 
 def _answered(calls: Iterable[Call]) -> list[Turn]:
     return turns_of(call for call in calls if not call.scripted and call.error is None)
 
 
-def _once_each(results: Sequence[Result]) -> Iterator[list[tuple[Call, Source]]]:
-    """Each test's calls. Those of a shared fixture go to the first test that uses it."""
-    seen: set[str | None] = set()
+def _calls_by_test(results: Sequence[Result]) -> Iterator[list[tuple[Call, Source]]]:
+    """Give each test's calls. A shared fixture's calls go only to the first test that uses the fixture."""
+    seen_fixtures: set[str | None] = set()
     for result in results:
-        yield [
-            (call, source)
-            for call, source in zip(result.calls, result.sources, strict=True)
-            if call.fixture not in seen
-        ]
-        seen.update(call.fixture for call in result.calls if call.fixture)
+        calls = zip(result.calls, result.sources, strict=True)
+        yield [(call, source) for call, source in calls if call.fixture not in seen_fixtures]
+        seen_fixtures.update(call.fixture for call in result.calls if call.fixture)
 
 
 def grid(results: Sequence[Result]) -> dict[str, dict[str | None, Result]]:
-    """Results by test, then by model."""
+    """Group the results by test, and then by model."""
     rows: dict[str, dict[str | None, Result]] = defaultdict(dict)
     for result in results:
         rows[result.test][result.model] = result
@@ -79,6 +85,7 @@ def grid(results: Sequence[Result]) -> dict[str, dict[str | None, Result]]:
 
 
 def model_figures(results: Sequence[Result]) -> list[ModelFigures]:
+    """Give the figures of each model that answered in a run, in the order of their names."""
     by_model: dict[str, list[Turn]] = defaultdict(list)
     for turn in answered_turns(results):
         by_model[turn.last.model or "unknown"].append(turn)
@@ -86,10 +93,12 @@ def model_figures(results: Sequence[Result]) -> list[ModelFigures]:
 
 
 def figures_of(model: str, turns: Sequence[Turn]) -> ModelFigures:
+    """Add up one model's turns."""
     calls = [call for turn in turns for call in turn.calls]
     statuses = [pair.status for turn in turns for pair in turn.pairs]
     succeeded = statuses.count(Status.SUCCESS)
-    tool, total = known_sum(turn.tool_tokens for turn in turns), known_sum(call.billed_total_tokens for call in calls)
+    tool_tokens = known_sum(turn.tool_tokens for turn in turns)
+    total_tokens = known_sum(call.billed_total_tokens for call in calls)
     return ModelFigures(
         model=model,
         model_versions=sorted({call.model_version for call in calls if call.model_version}),
@@ -97,9 +106,9 @@ def figures_of(model: str, turns: Sequence[Turn]) -> ModelFigures:
         urls=len(statuses),
         succeeded=succeeded,
         success_rate=succeeded / len(statuses) if statuses else None,
-        tool_tokens=tool,
-        total_tokens=total,
-        tool_share=tool / total if tool is not None and total else None,
+        tool_tokens=tool_tokens,
+        total_tokens=total_tokens,
+        tool_share=tool_tokens / total_tokens if tool_tokens is not None and total_tokens else None,
         estimated_cost_usd=_total_cost(calls),
     )
 
@@ -115,19 +124,22 @@ def _total_cost(calls: Sequence[Call]) -> float | None:
 
 
 def _cost(call: Call) -> float | None:
-    """At the list prices that genai-prices ships with. Retrieved content is billed as input."""
+    """Estimate a call's cost in dollars, at the list prices that genai-prices ships with. None if it is unknown.
+
+    Retrieved content is billed as input.
+    """
     from genai_prices import Usage, calc_price
 
     if call.rejected and not call.broke_off:
         return 0
     usage = call.usage
-    tool = 0 if call.api == "claude" else call.billed_tool_tokens  # Claude counts it in the prompt
-    if tool is None or usage.prompt_tokens is None:
+    tool_tokens = 0 if call.api == "claude" else call.billed_tool_tokens  # Claude counts them in the prompt
+    if tool_tokens is None or usage.prompt_tokens is None:
         return None
-    output = (usage.output_tokens or 0) + (usage.thought_tokens or 0)
+    output_tokens = (usage.output_tokens or 0) + (usage.thought_tokens or 0)
     try:
         price = calc_price(
-            Usage(input_tokens=usage.prompt_tokens + tool, output_tokens=output),
+            Usage(input_tokens=usage.prompt_tokens + tool_tokens, output_tokens=output_tokens),
             call.model_version or call.model or "",
             provider_id="anthropic" if call.api == "claude" else "google",
         )
@@ -136,14 +148,15 @@ def _cost(call: Call) -> float | None:
     return float(price.total_price)
 
 
-FIGURES_HEADING = ("model", "served by", "URLs read", "tool tokens", "tool share", "estimated cost")
-
-
 def figures_row(figures: ModelFigures) -> list[str]:
+    """Give a model's figures as a row under `FIGURES_HEADING`."""
+    urls_read = f"{figures.succeeded:,} of {figures.urls:,}"
+    if figures.urls:
+        urls_read += f" ({percent(figures.success_rate)})"
     return [
         figures.model,
         ", ".join(figures.model_versions) or "unknown",
-        f"{figures.succeeded:,} of {figures.urls:,}" + (f" ({percent(figures.success_rate)})" if figures.urls else ""),
+        urls_read,
         number(figures.tool_tokens),
         percent(figures.tool_share),
         dollars(figures.estimated_cost_usd),

@@ -8,8 +8,11 @@ from pytest_urlcontext.report.document import Report, to_json
 from pytest_urlcontext.report.html import to_html
 from pytest_urlcontext.report.markdown import to_markdown
 
+_RENDERERS = {".json": to_json, ".md": to_markdown, ".html": to_html}
+
 
 def write_report(report: Report, path: Path) -> None:
-    text = {".json": to_json, ".md": to_markdown, ".html": to_html}[path.suffix.lower()](report)
+    render = _RENDERERS[path.suffix.lower()]
+    text = render(report)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, encoding="utf-8")

@@ -17,15 +17,17 @@ from pytest_urlcontext.report.side_by_side import HEADING
 
 @dataclass(frozen=True)
 class _Chart:
-    """A point for each distinct model, number of URLs and count of tool tokens."""
+    """The chart of tool tokens against the number of URLs."""
 
     points: list[tuple[str, int, int]]
+    """Each distinct model, number of URLs and count of tool tokens."""
     models: list[str]
     x_ticks: range
     y_ticks: range
 
 
 def to_html(report: Report) -> str:
+    """Give the report as a page of HTML, made from the template `report.html.jinja`."""
     environment = Environment(
         autoescape=True,
         undefined=StrictUndefined,
@@ -33,16 +35,16 @@ def to_html(report: Report) -> str:
         lstrip_blocks=True,
         finalize=lambda value: text.visible(value) if type(value) is str else value,
     )
-    used = {result.model for result in report.tests}
-    return environment.from_string(files(__package__).joinpath("report.html.jinja").read_text("utf-8")).render(
+    source = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
+    return environment.from_string(source).render(
         report=report,
-        grid=dict(sorted(figures.grid(report.tests).items(), key=_all_passed)),
-        columns=[model for model in dict.fromkeys([*report.models, *sorted(used, key=str)]) if model in used],
+        grid=_grid_with_passes_last(report),
+        columns=_model_columns(report),
         anchors={(result.test, result.model): place for place, result in enumerate(report.tests)},
         chart=_chart(report),
         figures=figures,
         side_by_side_heading=HEADING,
-        depths=_depths(report),
+        depths=_read_depths(report),
         untried_mentions=untried_mentions,
         turns=turns,
         wording=wording,
@@ -50,37 +52,53 @@ def to_html(report: Report) -> str:
     )
 
 
-def _all_passed(row: tuple[str, dict[str | None, Result]]) -> bool:
-    return all(result.outcome == "passed" for result in row[1].values())
+def _grid_with_passes_last(report: Report) -> dict[str, dict[str | None, Result]]:
+    grid = figures.grid(report.tests)
+
+    def passed_on_every_model(test: str) -> bool:
+        return all(result.outcome == "passed" for result in grid[test].values())
+
+    return {test: grid[test] for test in sorted(grid, key=passed_on_every_model)}
+
+
+def _model_columns(report: Report) -> list[str | None]:
+    """Give the models that the tests used: first the run's own, in their order, and then any others."""
+    used = {result.model for result in report.tests}
+    in_order = dict.fromkeys([*report.models, *sorted(used, key=str)])
+    return [model for model in in_order if model in used]
 
 
 def _chart(report: Report) -> _Chart | None:
-    points = sorted(
-        {
-            (turn.last.model or "unknown", len(turn.pairs), turn.tool_tokens)
-            for turn in figures.answered_turns(report.tests)
-            if turn.pairs and turn.tool_tokens is not None
-        }
-    )
-    if not points:
+    distinct_points = {
+        (turn.last.model or "unknown", len(turn.pairs), turn.tool_tokens)
+        for turn in figures.answered_turns(report.tests)
+        if turn.pairs and turn.tool_tokens is not None
+    }
+    if not distinct_points:
         return None
-    models, urls, tokens = zip(*points, strict=True)
-    return _Chart(points, list(dict.fromkeys(models)), _ticks(max(urls)), _ticks(max(tokens)))
+    points = sorted(distinct_points)
+    models, url_counts, token_counts = zip(*points, strict=True)
+    return _Chart(
+        points=points,
+        models=list(dict.fromkeys(models)),
+        x_ticks=_ticks(max(url_counts)),
+        y_ticks=_ticks(max(token_counts)),
+    )
 
 
-def _depths(report: Report) -> dict[str, list[tuple[str, int]]]:
-    """For each page with canaries, each distinct model and depth."""
-    found: dict[str, set[tuple[str, int]]] = {}
+def _read_depths(report: Report) -> dict[str, list[tuple[str, int]]]:
+    """Give, for each page with canaries, each distinct model and the depth to which that model read."""
+    by_page: dict[str, set[tuple[str, int]]] = {}
     for turn in figures.answered_turns(report.tests):
         if turn.read_depth:
             page = ", ".join(turn.requested_urls or sorted(turn.read_urls))
-            found.setdefault(page, set()).add((turn.last.model or "unknown", turn.read_depth))
-    return {page: sorted(rows) for page, rows in sorted(found.items())}
+            by_page.setdefault(page, set()).add((turn.last.model or "unknown", turn.read_depth))
+    return {page: sorted(depths) for page, depths in sorted(by_page.items())}
 
 
 def _ticks(largest: int) -> range:
-    """Round steps from 0 to `largest` or just beyond it."""
-    rough = max(largest / 5, 1)
-    unit = 10 ** math.floor(math.log10(rough))
-    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough)
+    """Give the ticks of an axis, in round steps from 0 to `largest` or just beyond it."""
+    rough_step = max(largest / 5, 1)
+    unit = 10 ** math.floor(math.log10(rough_step))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= rough_step)
     return range(0, max(largest, 1) + step, step)

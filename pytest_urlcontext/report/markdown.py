@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, Result
-from pytest_urlcontext.evidence.turn import turns_of, untried_mentions
+from pytest_urlcontext.evidence.turn import Turn, turns_of, untried_mentions
 from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.document import NextStep, Report
 from pytest_urlcontext.report.figures import FIGURES_HEADING, figures_row
@@ -18,19 +18,17 @@ from pytest_urlcontext.report.text import excerpt, number, visible
 _ROOM_FOR_A_TABLE = 5_500
 _ROOM_FOR_A_COMMAND = 1_200
 _MOST_NOTES = 5
+_MOST_STEPS = 5
+
+_TESTS_HEADING = ("test", "model", "outcome", "statuses", "tool tokens", "evidence")
 
 
 def to_markdown(report: Report) -> str:
+    """Give the report as Markdown. The tests that did not pass come first, and an empty section is left out."""
     tests = sorted(report.tests, key=lambda result: result.outcome == "passed")
-    claims = [
-        [_code(result.test), *map(_code, row[:3]), _code(turns.claimed_size(turn) or "")]
-        for result in tests
-        for turn in turns_of(result.calls)
-        if turn.last.claims is not None
-        for row in turns.url_rows(turn)[1:]
-    ]
-    mentions = [[_code(result.test), _code(url)] for result in tests for url in untried_mentions(result.calls)]
-    figures = ([*map(_code, row[:2]), *row[2:]] for row in map(figures_row, report.by_model))
+    model_rows = [_with_models_as_code(figures_row(figures)) for figures in report.by_model]
+    test_rows = [_test_row(result, report) for result in tests]
+    mention_rows = [[_code(result.test), _code(url)] for result in tests for url in untried_mentions(result.calls)]
     lines = [
         "## URL context",
         "",
@@ -39,46 +37,52 @@ def to_markdown(report: Report) -> str:
         *_side_by_side(report.side_by_side),
         *_changes("Changes against the cassettes", report.changes),
         *_changes(f"Changes against {_code(report.models[0])}", report.model_changes),
-        *_table("Models", FIGURES_HEADING, figures),
-        *_table(
-            "Tests",
-            ("test", "model", "outcome", "statuses", "tool tokens", "evidence"),
-            (_test_row(result, report) for result in tests),
-        ),
-        *_table("Self-reports", ("test", "status", "claim", "URL", "claimed size"), claims),
+        *_table("Models", FIGURES_HEADING, model_rows),
+        *_table("Tests", _TESTS_HEADING, test_rows),
+        *_table("Self-reports", ("test", "status", "claim", "URL", "claimed size"), _claim_rows(tests)),
         *_table("Perhaps read under another URL", ("test", "requested", "its status", "read"), _substitute_rows(tests)),
         *_table("What reached the model", ("test", "model", "evidence"), _content_rows(tests)),
-        *_table("Mentioned, and never tried", ("test", "URL"), mentions),
+        *_table("Mentioned, and never tried", ("test", "URL"), mention_rows),
         *_next_steps(report.next_steps),
     ]
     return "\n".join(lines) + "\n"
 
 
 def _notes(notes: Sequence[str]) -> list[str]:
-    return [line for note in notes[:_MOST_NOTES] for line in ("", f"> {_code(note, in_a_table=False)}")]
+    lines = []
+    for note in notes[:_MOST_NOTES]:
+        lines += ["", f"> {_code(note, in_a_table=False)}"]
+    return lines
 
 
 def _side_by_side(comparisons: Sequence[SideBySide]) -> list[str]:
-    figures = []
-    pages = []
-    for each in comparisons:
-        figures += [[*map(_code, row[:2]), *row[2:]] for row in each.rows]
-        pages += [["**lost**", _code(each.title), _code(url)] for url in each.lost]
-        pages += [["gained", _code(each.title), _code(url)] for url in each.gained]
+    model_rows = []
+    page_rows = []
+    for comparison in comparisons:
+        model_rows += [_with_models_as_code(row) for row in comparison.rows]
+        page_rows += [["**lost**", _code(comparison.title), _code(url)] for url in comparison.lost]
+        page_rows += [["gained", _code(comparison.title), _code(url)] for url in comparison.gained]
     return [
-        *_table("Side by side, over the calls that both answered", HEADING, figures),
-        *_table("Pages lost and gained", ("page", "with", "URL"), pages),
+        *_table("Side by side, over the calls that both answered", HEADING, model_rows),
+        *_table("Pages lost and gained", ("page", "with", "URL"), page_rows),
     ]
 
 
+def _with_models_as_code(row: Sequence[str]) -> list[str]:
+    model, served_by, *figures = row
+    return [_code(model), _code(served_by), *figures]
+
+
 def _next_steps(steps: Sequence[NextStep]) -> list[str]:
-    lines = []
-    for step in steps[:_MOST_NOTES]:
+    if not steps:
+        return []
+    lines = ["", "### Next"]
+    for step in steps[:_MOST_STEPS]:
         command = visible(step.command)
         if len(command) > _ROOM_FOR_A_COMMAND:
             command = "The command is too long to show here; the JSON and HTML reports have it."
         lines += ["", _code(step.advice, in_a_table=False), "", f"    {command}"]
-    return ["", "### Next", *lines] if lines else []
+    return lines
 
 
 def _test_row(result: Result, report: Report) -> list[str]:
@@ -92,38 +96,54 @@ def _test_row(result: Result, report: Report) -> list[str]:
     ]
 
 
-def _substitute_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
+def _each_turn(tests: Sequence[Result]) -> Iterator[tuple[Result, Turn]]:
     for result in tests:
-        for ours, theirs in (each for turn in turns_of(result.calls) for each in pages_read_instead(turn).items()):
-            yield [_code(str(cell)) for cell in (result.test, ours.url, ours.status, theirs.url)]
+        for turn in turns_of(result.calls):
+            yield result, turn
+
+
+def _claim_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
+    for result, turn in _each_turn(tests):
+        if turn.last.claims is None:
+            continue
+        _heading, *rows = turns.url_rows(turn)
+        size = turns.claimed_size(turn) or ""
+        for status, claim, requested, _reported in rows:
+            yield [_code(cell) for cell in (result.test, status, claim, requested, size)]
+
+
+def _substitute_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
+    for result, turn in _each_turn(tests):
+        for requested, substitute in pages_read_instead(turn).items():
+            yield [_code(str(cell)) for cell in (result.test, requested.url, requested.status, substitute.url)]
 
 
 def _content_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
-    for result in tests:
-        for name, fact in (each for turn in turns_of(result.calls) for each in turns.facts(turn, 0).items()):
+    for result, turn in _each_turn(tests):
+        for name, fact in turns.facts(turn, answer_length=0).items():
             if name in ("partial", "pages", "read depth"):
                 yield [_code(result.test), _code(result.model or ""), _code(f"{name}: {fact}")]
 
 
 def _changes(title: str, changes: Sequence[Change]) -> list[str]:
-    rows = (
-        [
-            f"**{change.kind}**" if change.kind == "regression" else change.kind,
-            *map(_code, (change.test, change.model or "", wording.change_line(change))),
-        ]
-        for change in changes
-    )
-    return _table(title, ("class", "test", "model", "what changed"), rows)
+    return _table(title, ("class", "test", "model", "what changed"), map(_change_row, changes))
+
+
+def _change_row(change: Change) -> list[str]:
+    kind = f"**{change.kind}**" if change.kind == "regression" else change.kind
+    return [kind, _code(change.test), _code(change.model or ""), _code(wording.change_line(change))]
 
 
 def _table(title: str, heading: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    """Give a titled table of as many rows as there is room for. With no rows, give nothing."""
     lines = [f"| {' | '.join(row)} |" for row in rows]
     if not lines:
         return []
     shown: list[str] = []
     room = _ROOM_FOR_A_TABLE
     for line in lines:
-        if (room := room - len(line) - 1) < 0:
+        room -= len(line) + 1
+        if room < 0:
             shown += ["", f"... and {len(lines) - len(shown):,} more; the JSON and HTML reports have them all."]
             break
         shown.append(line)
@@ -131,11 +151,15 @@ def _table(title: str, heading: Sequence[str], rows: Iterable[Sequence[str]]) ->
 
 
 def _code(text: str, in_a_table: bool = True) -> str:
-    """In a code span nothing is markup, a link or a mention. Only a table's `|` still needs escaping."""
-    if not (text := visible(excerpt(text, 300))):
+    """Put text in a code span, where nothing is markup, a link or a mention. Only a table's `|` needs escaping."""
+    text = visible(excerpt(text, 300))
+    if not text:
         return ""
     if in_a_table:
         # Renderers disagree on whether a backslash can itself be escaped before a pipe.
         text = text.replace("\\|", "\\x5c|").replace("|", "\\|")
-    fence = "`" * (max(map(len, re.findall("`+", text)), default=0) + 1)
-    return f"{fence} {text} {fence}" if len(fence) > 1 else f"`{text}`"
+    backtick_runs = re.findall("`+", text)
+    if not backtick_runs:
+        return f"`{text}`"
+    fence = max(backtick_runs, key=len) + "`"
+    return f"{fence} {text} {fence}"

@@ -18,7 +18,8 @@ from pytest_urlcontext.report.text import dollars, number
 
 HEADING = ("model", "served by", "pages read", "tool tokens", "all tokens", "estimated cost")
 
-_Pair = tuple[Samples, Samples]
+_OldAndNew = tuple[Samples, Samples]
+"""The old model's samples of one request, and the new model's."""
 
 
 class SideBySide(Frozen):
@@ -40,37 +41,43 @@ class SideBySide(Frozen):
 
 
 def side_by_side(results: Sequence[Result], models: Sequence[str]) -> list[SideBySide]:
-    """Give one for each two models that a run compared, with its cassettes or among its own `models`."""
-    by_models: dict[tuple[str, str], list[_Pair]] = defaultdict(list)
-    for old, new in _pairs_of_the_run(results, models):
+    """Give a `SideBySide` for each two models that a run compared, against its cassettes or among its `models`."""
+    by_models: dict[tuple[str, str], list[_OldAndNew]] = defaultdict(list)
+    for old, new in _compared_requests(results, models):
         old_name = new[0].first.in_place_of or old[0].first.model
-        by_models[str(old_name), str(new[0].first.model)].append((old, new))
-    return [_summed(*names, pairs) for names, pairs in sorted(by_models.items())]
+        new_name = new[0].first.model
+        by_models[str(old_name), str(new_name)].append((old, new))
+    return [_summed(old_name, new_name, requests) for (old_name, new_name), requests in sorted(by_models.items())]
 
 
-def _pairs_of_the_run(results: Sequence[Result], models: Sequence[str]) -> Iterator[_Pair]:
-    """Give each request that two models answered, once. A shared fixture's are in every test that uses it."""
-    sides = [(result.stored_calls, result) for result in results]
-    sides += [(first.calls, other) for first, other in beside_the_first_model(results, models)]
-    counted: set[object] = set()
-    for old_calls, result in sides:
+def _compared_requests(results: Sequence[Result], models: Sequence[str]) -> Iterator[_OldAndNew]:
+    """Give each request that two models answered.
+
+    A shared fixture's requests are in every test that uses the fixture, but are given only once.
+    """
+    comparisons = [(result.stored_calls, result) for result in results]
+    comparisons += [(first.calls, other) for first, other in beside_the_first_model(results, models)]
+    counted_owners: set[object] = set()
+    for old_calls, result in comparisons:
         for fixture in dict.fromkeys(call.fixture for call in result.calls):
             owner = fixture or (result.test, result.model)
-            if owner in counted:
+            if owner in counted_owners:
                 continue
             new = [call for call in result.calls if call.fixture == fixture]
-            old = [call for call in old_calls if _owner_of(call) == _owner_of(new[0])]
-            for pair in _answered_by_both(old, new):
-                counted.add(owner)
-                yield pair
+            old = [call for call in old_calls if _fixture_name(call) == _fixture_name(new[0])]
+            for request in _answered_by_both(old, new):
+                counted_owners.add(owner)
+                yield request
 
 
-def _owner_of(call: Call) -> str | None:
+def _fixture_name(call: Call) -> str | None:
     """Give the shared fixture that made a call, by a name that is the same for every model."""
-    return call.fixture and call.fixture.removesuffix(".yaml").rsplit("@", 1)[0]
+    if call.fixture is None:
+        return None
+    return call.fixture.removesuffix(".yaml").rsplit("@", 1)[0]
 
 
-def _answered_by_both(old_calls: Sequence[Call], new_calls: Sequence[Call]) -> Iterator[_Pair]:
+def _answered_by_both(old_calls: Sequence[Call], new_calls: Sequence[Call]) -> Iterator[_OldAndNew]:
     for before, after in pair_calls(old_calls, new_calls).both:
         old = [turn for turn in before if not turn.inconclusive]
         new = [turn for turn in after if not turn.inconclusive]
@@ -78,26 +85,26 @@ def _answered_by_both(old_calls: Sequence[Call], new_calls: Sequence[Call]) -> I
             yield old, new
 
 
-def _summed(old_name: str, new_name: str, pairs: Sequence[_Pair]) -> SideBySide:
+def _summed(old_name: str, new_name: str, requests: Sequence[_OldAndNew]) -> SideBySide:
     return SideBySide(
-        old=figures_of(old_name, [turn for old, _ in pairs for turn in old]),
-        new=figures_of(new_name, [turn for _, new in pairs for turn in new]),
-        lost=sorted({url for old, new in pairs for url in _lost(old, new)}),
-        gained=sorted({url for old, new in pairs for url in _gained(old, new)}),
+        old=figures_of(old_name, [turn for old, _ in requests for turn in old]),
+        new=figures_of(new_name, [turn for _, new in requests for turn in new]),
+        lost=sorted({url for old, new in requests for url in _lost_urls(old, new)}),
+        gained=sorted({url for old, new in requests for url in _gained_urls(old, new)}),
     )
 
 
-def _lost(old: Samples, new: Samples) -> list[str]:
+def _lost_urls(old: Samples, new: Samples) -> list[str]:
     if all(turn.error for turn in new):
         return [pair.url for turn in old for pair in turn.pairs if pair.url and pair.status == Status.SUCCESS]
     changes = compare_samples(old, new, tolerance=1)
     return [change.url for change in changes if change.kind == "regression" and change.url]
 
 
-def _gained(old: Samples, new: Samples) -> list[str]:
-    read_before = {url for turn in old for url in turn.read_urls}
-    read_now = {url for turn in new for url in turn.read_urls}
-    return [url for url in new[0].requested_urls if normalise(url) in read_now - read_before]
+def _gained_urls(old: Samples, new: Samples) -> list[str]:
+    read_by_old = {url for turn in old for url in turn.read_urls}
+    read_by_new = {url for turn in new for url in turn.read_urls}
+    return [url for url in new[0].requested_urls if normalise(url) in read_by_new - read_by_old]
 
 
 def _row(figures: ModelFigures) -> list[str]:

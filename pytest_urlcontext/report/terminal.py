@@ -20,62 +20,96 @@ _MOST_LISTED = 20
 
 
 def turn_lines(title: str, turn: Turn) -> list[str]:
-    rows = table(turns.url_rows(turn)) if turn.pairs and not turn.error else []
-    return [visible(title), *rows, *(visible(f"  {name}: {fact}") for name, fact in turns.facts(turn, 160).items())]
+    """Give a turn's title, the table of its URLs, and its other facts."""
+    lines = [visible(title)]
+    if turn.pairs and not turn.error:
+        lines += table(turns.url_rows(turn))
+    facts = turns.facts(turn, answer_length=160)
+    return lines + [visible(f"  {name}: {fact}") for name, fact in facts.items()]
 
 
 def evidence_lines(calls: Sequence[Call], cassettes: Sequence[str], unseen: Sequence[str] = ()) -> list[str]:
-    """What a failure shows beneath its verdicts. Of many turns, those that read every page give way."""
+    """Give what a failure shows beneath its verdicts: the turns, the cassettes and the likely causes.
+
+    If there are too many turns to show, the turns that read every page are the first to be left out.
+    """
     titled = turns.titled(calls)
-    telling = sorted(titled, key=lambda each: set(wording.statuses(each[1].calls)) <= {"SUCCESS"})[:_MOST_TURNS]
-    lines = [line for each in titled if each in telling for line in turn_lines(*each)]
-    if left_out := len(calls) - sum(len(turn.calls) for _, turn in telling):
+    all_turns = [turn for _, turn in titled]
+    shown = sorted(all_turns, key=_read_every_page)[:_MOST_TURNS]
+    lines = []
+    for title, turn in titled:
+        if turn in shown:
+            lines += turn_lines(title, turn)
+    left_out = len(calls) - sum(len(turn.calls) for turn in shown)
+    if left_out:
         lines.append(f"... and {counted(left_out, 'more call')}")
     lines += [visible(f"cassette: {cassette}") for cassette in cassettes]
     return lines + [visible(f"likely cause: {cause}") for cause in likely_causes(calls, unseen)]
 
 
+def _read_every_page(turn: Turn) -> bool:
+    return all(status == "SUCCESS" for status in wording.statuses(turn.calls))
+
+
 def change_lines(changes: Sequence[Change]) -> list[str]:
-    """Each line starts with its class, or is indented beneath one that does."""
+    """List the changes, and count them on the last line.
+
+    Each change is indented beneath a heading that starts with its class, and names its test.
+    """
     lines = []
     for group in wording.by_test(changes):
         first = group[0]
-        lines.append(visible(f"{first.kind}: {first.test}" + (f" [{first.model}]" if first.model else "")))
+        heading = f"{first.kind}: {first.test}"
+        if first.model:
+            heading += f" [{first.model}]"
+        lines.append(visible(heading))
         lines += [visible(f"  - {wording.change_line(change)}") for change in group]
     return [*lines, wording.change_counts(changes)]
 
 
 def total_lines(counts: Counter[str], reconstructed: int) -> list[str]:
-    """`counts` is the sum of the tests' tallies."""
-    always = ("replayed", "recorded", "inconclusive")
-    shown = [f"{counts[kind]:,} {kind}" for kind in CALL_KINDS if counts[kind] or kind in always]
+    """Give a run's totals of calls and tool tokens, and say how many of its cassettes are `reconstructed`.
+
+    `counts` is the sum of the tests' tallies.
+    """
+    always_shown = ("replayed", "recorded", "inconclusive")
+    calls = [f"{counts[kind]:,} {kind}" for kind in CALL_KINDS if counts[kind] or kind in always_shown]
     unknown = f" (unknown for {counted(counts['unknown'], 'call')})" if counts["unknown"] else ""
-    lines = [f"calls: {', '.join(shown)}; tool tokens: {counts['tokens']:,}{unknown}"]
+    lines = [f"calls: {', '.join(calls)}; tool tokens: {counts['tokens']:,}{unknown}"]
     if reconstructed:
         lines.append(f"{counted(reconstructed, 'cassette')} reconstructed from figures, not recorded from the service")
     return lines
 
 
 def matrix_lines(results: Sequence[Result], models: Sequence[str]) -> list[str]:
-    def cell(result: Result | None) -> str:
-        if result is None:
-            return "-"
-        return f"{wording.status_summary(result.calls)}; {number(wording.tool_tokens(result.calls))} tokens"
-
+    """Give a table with a row for each test and a column for each model. Scripted tests are left out."""
     compared = [result for result in results if result.model in models and not result.scripted]
-    rows = [[test, *(cell(row.get(model)) for model in models)] for test, row in grid(compared).items()]
-    return table([["test", *models], *rows], indent="")
+    rows = [["test", *models]]
+    for test, by_model in grid(compared).items():
+        cells = [_matrix_cell(by_model.get(model)) for model in models]
+        rows.append([test, *cells])
+    return table(rows, indent="")
+
+
+def _matrix_cell(result: Result | None) -> str:
+    if result is None:
+        return "-"
+    return f"{wording.status_summary(result.calls)}; {number(wording.tool_tokens(result.calls))} tokens"
 
 
 def side_by_side_lines(comparison: SideBySide) -> list[str]:
+    """Give the two models' figures as a table, and then the pages that were lost and gained."""
     lines = [f"{comparison.title}, over the calls that both answered:", *table([HEADING, *comparison.rows])]
     for word, urls in (("lost", comparison.lost), ("gained", comparison.gained)):
-        lines += listed(f"{counted(len(urls), 'page')} {word}:", urls) or [f"no page {word}"]
+        if urls:
+            lines += listed(f"{counted(len(urls), 'page')} {word}:", urls)
+        else:
+            lines.append(f"no page {word}")
     return lines
 
 
 def listed(heading: str, names: Sequence[str]) -> list[str]:
-    """Give the heading and the first of the names beneath it, or nothing if there are none."""
+    """Give the heading with the names beneath it, cut short if they are many. With no names, give nothing."""
     if not names:
         return []
     lines = [heading, *(f"  {name}" for name in names[:_MOST_LISTED])]

@@ -1,4 +1,4 @@
-"""Plain text that stays text on a terminal, whoever wrote it."""
+"""Formatting text, numbers and tables. Text is made safe to print on a terminal, whoever wrote it."""
 
 from __future__ import annotations
 
@@ -11,16 +11,18 @@ _WIDEST_COLUMN = 72
 
 
 def visible(text: str) -> str:
-    """One line, with whatever would steer a terminal spelt out."""
+    """Give the text as one line, with each character that would steer a terminal spelt out as an escape."""
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def excerpt(text: str, length: int = 160) -> str:
+    """Give the first `length` characters of the text, with each run of white space as one space."""
     words = " ".join(text[: length * 4].split())
     return words if len(words) <= length else f"{words[:length]}..."
 
 
 def number(count: int | None) -> str:
+    """Format a count with commas between its thousands. None is "unknown"."""
     return "unknown" if count is None else f"{count:,}"
 
 
@@ -29,13 +31,20 @@ def dollars(amount: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Never rounded up to 100%, which would hide a failure among many successes."""
-    return "unknown" if share is None else f"{min(share, 0.999) if share < 1 else share:.1%}".replace(".0%", "%")
+    """Format a share as a percentage. It is never rounded up to 100%, which would hide a failure among successes."""
+    if share is None:
+        return "unknown"
+    if share < 1:
+        share = min(share, 0.999)
+    return f"{share:.1%}".replace(".0%", "%")
 
 
 def table(rows: Iterable[Sequence[str]], indent: str = "  ") -> list[str]:
-    """Aligned columns. A very long cell pushes only its own row out of line."""
-    cells = [list(map(visible, row)) for row in rows]
-    columns = zip(*cells, strict=True)
-    widths = [max((len(cell) for cell in column if len(cell) <= _WIDEST_COLUMN), default=0) for column in columns]
-    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    """Give the rows as lines with aligned columns. A very long cell pushes only its own row out of line."""
+    safe_rows = [list(map(visible, row)) for row in rows]
+    widths = [_width(column) for column in zip(*safe_rows, strict=True)]
+    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in safe_rows]
+
+
+def _width(column: Sequence[str]) -> int:
+    return max((len(cell) for cell in column if len(cell) <= _WIDEST_COLUMN), default=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pytest_urlcontext.evidence.call import Call, Retrieval
 from pytest_urlcontext.evidence.pairing import Pair
@@ -16,18 +16,23 @@ _OTHER_TOKENS = {
     "output": "output_tokens",
     "total": "total_tokens",
 }
+_CLAIM_WORDS = {True: "read", False: "not read", None: "unreadable"}
 
 
 def titled(calls: Sequence[Call]) -> list[tuple[str, Turn]]:
-    """A test's turns, each under the places of its calls."""
+    """Give each of a test's turns with a title, such as "call 2: gemini-2.5-flash, scripted"."""
     places = {id(call): str(place) for place, call in enumerate(calls, start=1)}
-    found = []
+    titled_turns = []
     for turn in turns_of(calls):
         numbers = ", ".join(places[id(call)] for call in turn.calls)
-        title = f"call {numbers}" if turn.first is turn.last else f"calls {numbers} (one turn)"
-        notes = ", scripted" * turn.first.scripted + ", in a shared fixture" * bool(turn.first.fixture)
-        found.append((f"{title}: {_served_model(turn.last)}{notes}", turn))
-    return found
+        which = f"call {numbers}" if turn.first is turn.last else f"calls {numbers} (one turn)"
+        title = f"{which}: {_served_model(turn.last)}"
+        if turn.first.scripted:
+            title += ", scripted"
+        if turn.first.fixture:
+            title += ", in a shared fixture"
+        titled_turns.append((title, turn))
+    return titled_turns
 
 
 def _served_model(call: Call) -> str:
@@ -37,13 +42,13 @@ def _served_model(call: Call) -> str:
 
 
 def facts(turn: Turn, answer_length: int) -> dict[str, str]:
-    """What is worth saying of a turn besides its URLs' statuses."""
+    """Give what is worth saying of a turn besides its URLs' statuses, each fact under its name."""
     if turn.error:
         found = {"error": excerpt(str(turn.error), 400), "requested": excerpt(" ".join(turn.requested_urls))}
     else:
         found = {
             "partial": "; ".join(turn.gaps),
-            "pages": "; ".join(filter(None, map(_page_line, turn.retrievals))),
+            "pages": _pages_line(turn.retrievals),
             "read depth": f"{turn.read_depth:,} characters" if turn.read_depth else "",
             "tokens": _token_line(turn),
             "claimed size": claimed_size(turn) or "",
@@ -54,55 +59,94 @@ def facts(turn: Turn, answer_length: int) -> dict[str, str]:
     return {name: fact for name, fact in found.items() if fact}
 
 
-def _page_line(page: Retrieval) -> str | None:
-    known = [] if page.chars is None else [f"{page.chars:,} characters"]
-    known += [] if page.age_days is None else [f"{page.age_days:,.1f} days old"]
-    return f"{page.url} ({', '.join(known)})" if known else None
+def _pages_line(retrievals: Sequence[Retrieval]) -> str:
+    """List the pages whose size or age is known, with those figures."""
+    pages = []
+    for retrieval in retrievals:
+        known = []
+        if retrieval.chars is not None:
+            known.append(f"{retrieval.chars:,} characters")
+        if retrieval.age_days is not None:
+            known.append(f"{retrieval.age_days:,.1f} days old")
+        if known:
+            pages.append(f"{retrieval.url} ({', '.join(known)})")
+    return "; ".join(pages)
 
 
 def _token_line(turn: Turn) -> str:
     parts = [f"{number(turn.tool_tokens)} tool"]
     for name, field in _OTHER_TOKENS.items():
-        if counts := [count for call in turn.calls if (count := getattr(call.usage, field)) is not None]:
-            parts.append(f"{sum(counts):,} {name}")
+        counts = [getattr(call.usage, field) for call in turn.calls]
+        known = [count for count in counts if count is not None]
+        if known:
+            parts.append(f"{sum(known):,} {name}")
     return ", ".join(parts)
 
 
 def url_rows(turn: Turn) -> list[list[str]]:
-    """A heading and a row for each URL. A self-report's claim stands beside the status."""
-    codes = {each.url: each.error_code for each in turn.retrievals if each.error_code}
+    """Give the table of a turn's URLs: a heading, and a row for each URL.
+
+    A self-report has one more column, in which the model's claim stands beside the status.
+    """
+    error_codes = {retrieval.url: retrieval.error_code for retrieval in turn.retrievals if retrieval.error_code}
     substitutes = pages_read_instead(turn)
-    pairs = [
-        each
-        for pair in turn.pairs
-        if pair not in substitutes.values()
-        for each in (pair, substitutes.get(pair))
-        if each
-    ]
-    rows = [["status", "requested", "reported"]]
-    for pair in pairs:
-        code = codes.get(pair.reported) if pair.status == "ERROR" else None
-        requested = pair.requested or ("(perhaps the one above)" if pair in substitutes.values() else "-")
-        rows.append([f"{pair.status} ({code})" if code else str(pair.status), requested, _reported(pair)])
-    if turn.last.claims is not None:
-        for row, claim in zip(rows, ["claim", *(_claim(turn.last, pair.url) for pair in pairs)], strict=True):
-            row.insert(1, claim)
+    is_self_report = turn.last.claims is not None
+    heading = ["status", "requested", "reported"]
+    if is_self_report:
+        heading.insert(1, "claim")
+    rows = [heading]
+    for pair in _in_table_order(turn.pairs, substitutes):
+        is_substitute = pair in substitutes.values()
+        row = [_status_cell(pair, error_codes), _requested_cell(pair, is_substitute), _reported_cell(pair)]
+        if is_self_report:
+            row.insert(1, _claim_cell(turn.last, pair.url))
+        rows.append(row)
     return rows
 
 
-def _reported(pair: Pair) -> str:
+def _in_table_order(pairs: Sequence[Pair], substitutes: Mapping[Pair, Pair]) -> Iterator[Pair]:
+    """Give the pairs, with each page that was perhaps read instead of a requested URL directly after that URL."""
+    for pair in pairs:
+        if pair in substitutes.values():
+            continue
+        yield pair
+        if pair in substitutes:
+            yield substitutes[pair]
+
+
+def _status_cell(pair: Pair, error_codes: Mapping[str | None, str]) -> str:
+    if pair.status == "ERROR" and pair.reported in error_codes:
+        return f"{pair.status} ({error_codes[pair.reported]})"
+    return str(pair.status)
+
+
+def _requested_cell(pair: Pair, is_substitute: bool) -> str:
+    if pair.requested:
+        return pair.requested
+    return "(perhaps the one above)" if is_substitute else "-"
+
+
+def _reported_cell(pair: Pair) -> str:
     if pair.reported is None:
         return "-" if pair.status == "NOT_REPORTED" else "(no URL)"
     return "same" if pair.reported == pair.requested else pair.reported
 
 
-def _claim(call: Call, url: str | None) -> str:
-    words = {True: "read", False: "not read", None: "unreadable"}
-    claims = [claim for claim in call.claims or () if claim.url == url]
-    sizes = ["" if claim.chars is None else f", {claim.chars:,} chars" for claim in claims]
-    return " and ".join(words[claim.retrieved] + size for claim, size in zip(claims, sizes, strict=True)) or "none"
+def _claim_cell(call: Call, url: str | None) -> str:
+    phrases = []
+    for claim in call.claims or ():
+        if claim.url != url:
+            continue
+        phrase = _CLAIM_WORDS[claim.retrieved]
+        if claim.chars is not None:
+            phrase += f", {claim.chars:,} chars"
+        phrases.append(phrase)
+    return " and ".join(phrases) or "none"
 
 
 def claimed_size(turn: Turn) -> str | None:
+    """Say how many characters a self-report claims to have read, beside its tool tokens. None if it gave no size."""
     sizes = [claim.chars for claim in turn.last.claims or () if claim.chars is not None]
-    return f"{sum(sizes):,} characters, for {number(turn.tool_tokens)} tool tokens" if sizes else None
+    if not sizes:
+        return None
+    return f"{sum(sizes):,} characters, for {number(turn.tool_tokens)} tool tokens"

@@ -14,33 +14,46 @@ from pytest_urlcontext.expectations.expectation import counted
 
 
 def statuses(calls: Sequence[Call]) -> Counter[str]:
-    """How many URLs had each status. A turn with no answer counts once, by its error."""
+    """Count the URLs that had each status. A turn with no answer counts once, by its error."""
     counts: Counter[str] = Counter()
     for turn in turns_of(calls):
-        if turn.error:
-            counts["inconclusive" if turn.inconclusive else f"rejected {turn.error.code}"] += 1
+        if turn.inconclusive:
+            counts["inconclusive"] += 1
+        elif turn.error:
+            counts[f"rejected {turn.error.code}"] += 1
         else:
             counts.update(str(pair.status) for pair in turn.pairs)
     return counts
 
 
 def status_summary(calls: Sequence[Call]) -> str:
-    counts = sorted(statuses(calls).items(), key=lambda each: (each[0] != "SUCCESS", each[0]))
-    return ", ".join(f"{count} {status}" for status, count in counts) or ("no URL" if calls else "no call")
+    """Say how many URLs had each status, with the successes first, as in "2 SUCCESS, 1 ERROR"."""
+    if not calls:
+        return "no call"
+    counts = statuses(calls)
+    if not counts:
+        return "no URL"
+    return ", ".join(f"{counts[status]} {status}" for status in success_first(counts))
+
+
+def success_first(status_names: Iterable[str]) -> list[str]:
+    """Sort statuses for showing: `SUCCESS`, and then the others by name."""
+    return sorted(status_names, key=lambda status: (status != "SUCCESS", status))
 
 
 def tool_tokens(calls: Sequence[Call]) -> int | None:
-    """The sum over one test's calls that were answered, or None if any count is unknown."""
-    return known_sum(turn.tool_tokens for turn in turns_of(call for call in calls if call.error is None))
+    """Add up the tool tokens of one test's answered calls. None if any count is unknown."""
+    answered = [call for call in calls if call.error is None]
+    return known_sum(turn.tool_tokens for turn in turns_of(answered))
 
 
 def served_by_others(calls: Iterable[Call]) -> list[str]:
-    """Give a sentence for each model that the service answered with another."""
+    """Give a sentence for each model whose calls the service answered with a different model."""
     return sorted({f"{call.model} was served by {call.model_version}" for call in calls if call.served_by_another})
 
 
 def origin(cassette: CassetteInfo, today: datetime.date | None = None) -> str:
-    """With `today`, the age stands in place of the date."""
+    """Say how a cassette was made, and when. With `today`, its age stands in place of the date."""
     kind = cassette.origin or "origin unknown"
     if cassette.date is None:
         return kind
@@ -50,30 +63,38 @@ def origin(cassette: CassetteInfo, today: datetime.date | None = None) -> str:
 
 
 def change_line(change: Change) -> str:
+    """Say what changed, after the URL if the change has one."""
     return f"{change.url}: {change.detail}" if change.url else change.detail
 
 
 def by_test(changes: Sequence[Change]) -> list[list[Change]]:
-    """The runs of changes that share their class, test and model."""
-    return [list(run) for _, run in groupby(changes, key=lambda change: (change.kind, change.test, change.model))]
+    """Group the neighbouring changes that have the same class, test and model."""
+    groups = groupby(changes, key=lambda change: (change.kind, change.test, change.model))
+    return [list(group) for _, group in groups]
 
 
 def change_counts(changes: Sequence[Change]) -> str:
-    counts = Counter(change.kind for change in changes)
-    plural = {"regression": "s", "change": "s"}
-    return (
-        ", ".join(f"{n:,} {kind}{plural.get(kind, '') if n > 1 else ''}" for kind, n in counts.items()) or "no changes"
-    )
+    """Say how many changes there are of each class, as in "1 regression, 2 unstable, 7 changes"."""
+    if not changes:
+        return "no changes"
+    phrases = []
+    for kind, count in Counter(change.kind for change in changes).items():
+        is_a_noun = kind in ("regression", "change")
+        phrases.append(counted(count, kind) if is_a_noun else f"{count:,} {kind}")
+    return ", ".join(phrases)
 
 
 def headline(outcomes: Mapping[str, int], changes: Sequence[Change]) -> str:
+    """Give a report's first line, which counts the tests by outcome and the changes by class."""
     tests = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items()) or "none ran"
-    ordered = sorted(changes, key=lambda change: change.kind != "regression")
-    return f"Tests: {tests}." + (f" Compared: {change_counts(ordered)}." if changes else "")
+    if not changes:
+        return f"Tests: {tests}."
+    regressions_first = sorted(changes, key=lambda change: change.kind != "regression")
+    return f"Tests: {tests}. Compared: {change_counts(regressions_first)}."
 
 
 def provenance(result: Result, today: datetime.date) -> str:
-    """Where a test's evidence came from."""
+    """Say where a test's evidence came from: a script, the live service or a cassette."""
     if result.scripted:
         return "scripted"
     if "live" in result.sources:
