@@ -1,3 +1,3 @@
-"""What the `url_context` fixture hands out, and the credentials that a replay stands on."""
+"""The object that the `url_context` fixture gives, its SDK clients, and the placeholder credentials of a replay."""
 
 DEFAULT_MODEL = "gemini-3.8-flash"

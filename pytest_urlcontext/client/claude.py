@@ -17,12 +17,13 @@ if TYPE_CHECKING:
 __tracebackhide__ = True
 
 MOST_PAUSES = 20
-"""How often a paused turn is continued."""
+"""The most times that a paused turn is continued."""
 NO_PACKAGE = (
     "Claude is asked through the anthropic package: pip install anthropic, or our extra 'pytest-urlcontext[claude]'"
 )
 
-# Part of every user's cassettes: they never change. Later versions of the tool can fetch from code, out of sight.
+# These two are part of every user's cassettes, so they never change.
+# Later versions of the tool can fetch from code, out of sight.
 _WEB_FETCH = {"type": "web_fetch_20250910", "name": "web_fetch", "citations": {"enabled": True}}
 _MAX_TOKENS = 8192
 
@@ -54,10 +55,13 @@ class ClaudeTurn:
         self._stream = options.get("stream", False)
         self._prompt = {"role": "user", "content": text}
         self._arguments: dict[str, Any] = _arguments(client, model, options) | {"messages": [self._prompt]}
-        self._so_far: list[Any] = []
+        self._content_so_far: list[Any] = []
 
     def send(self) -> None:
-        """Raises PausedError, and what the SDK raises."""
+        """Send the prompt, and continue the turn each time that Claude pauses it.
+
+        Raises PausedError, and whatever the SDK raises.
+        """
         message: Any
         for _ in range(MOST_PAUSES + 1):
             if self._stream:
@@ -65,37 +69,48 @@ class ClaudeTurn:
                     message = stream.get_final_message()
             else:
                 message = self._client.messages.create(**self._arguments)
-            if not self._goes_on_after(message):
+            if not _is_paused(message):
                 return
+            self._prepare_continuation(message)
         raise PausedError
 
     async def send_async(self) -> None:
-        """As `send`. The awaitable client lasts for one turn, since its connections belong to one event loop."""
+        """Do as `send` does, with an awaitable copy of the client.
+
+        The copy lasts for one turn, since its connections belong to one event loop.
+        """
         from anthropic import AsyncAnthropic
 
         message: Any
         names = ("api_key", "auth_token", "base_url", "timeout", "max_retries", "default_headers", "default_query")
-        async with AsyncAnthropic(**{name: getattr(self._client, name) for name in names}) as client:
+        settings = {name: getattr(self._client, name) for name in names}
+        async with AsyncAnthropic(**settings) as client:
             for _ in range(MOST_PAUSES + 1):
                 if self._stream:
                     async with client.messages.stream(**self._arguments) as stream:
                         message = await stream.get_final_message()
                 else:
                     message = await client.messages.create(**self._arguments)
-                if not self._goes_on_after(message):
+                if not _is_paused(message):
                     return
+                self._prepare_continuation(message)
         raise PausedError
 
-    def _goes_on_after(self, message: Any) -> bool:
-        """Say whether the turn is paused. If so, the next request hands back all that Claude has done in it."""
-        if getattr(message, "stop_reason", None) != "pause_turn":
-            return False
-        self._so_far = [*self._so_far, *message.content]
-        self._arguments["messages"] = [self._prompt, {"role": "assistant", "content": self._so_far}]
-        return True
+    def _prepare_continuation(self, paused: Any) -> None:
+        """Have the next request hand back all that Claude has done in the turn, up to the `paused` message."""
+        self._content_so_far = [*self._content_so_far, *paused.content]
+        self._arguments["messages"] = [self._prompt, {"role": "assistant", "content": self._content_so_far}]
+
+
+def _is_paused(message: Any) -> bool:
+    return getattr(message, "stop_reason", None) == "pause_turn"
 
 
 def _arguments(client: Anthropic, model: str, options: Options) -> dict[str, Any]:
+    """Give the arguments of `messages.create`, all but the messages. Web fetch is added if the tools lack it.
+
+    Raises ValueError or TypeError for options that Claude cannot take.
+    """
     for name in ("google_search", "api"):
         if options.get(name):
             raise ValueError(f"{name}= is an option for Gemini, and {model} is Claude, which lacks it")

@@ -26,7 +26,8 @@ def placeholders() -> Iterator[None]:
         missing.append(CLAUDE_KEY_VARIABLES[0])
     before = {name: os.environ.get(name) for name in missing}
     os.environ.update(dict.fromkeys(missing, PLACEHOLDER))
-    real_default, google.auth.default = google.auth.default, _placeholder_default
+    real_default = google.auth.default
+    google.auth.default = _placeholder_default
     _SDK_LOG.addFilter(_not_about_both_keys)
     try:
         yield
@@ -37,31 +38,38 @@ def placeholders() -> Iterator[None]:
         for name, value in before.items():
             if os.environ.get(name) == PLACEHOLDER:
                 del os.environ[name]
-                os.environ.update({} if value is None else {name: value})
+                if value is not None:
+                    os.environ[name] = value
 
 
 def _not_about_both_keys(record: logging.LogRecord) -> bool:
-    """Apps read either variable, so both are set, and the SDK warns of that."""
+    """Filter out the SDK's warning that both of Gemini's key variables are set. We set both, as apps read either."""
     return not str(record.msg).startswith("Both GOOGLE_API_KEY and GEMINI_API_KEY")
 
 
 def _placeholder_default(*args: Any, **kwargs: Any) -> tuple[Any, str]:
-    """The real one probes the cloud metadata address."""
+    """Stand in for `google.auth.default`, which would probe the cloud metadata address."""
     project = os.environ.get("GOOGLE_CLOUD_PROJECT") or PLACEHOLDER
     return _PlaceholderCredentials(lambda: google.auth.default(*args, **kwargs)[0]), project
 
 
 class _PlaceholderCredentials(google.auth.credentials.Credentials):
-    """A client may outlive its test, so these turn into the real ones where a later test goes live."""
+    """Google credentials with a placeholder for their token.
 
-    def __init__(self, default: Callable[[], Any]) -> None:
+    A client may outlive its test, so they take on the real credentials' token when a later test goes live.
+    """
+
+    def __init__(self, find_default: Callable[[], Any]) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self._default = default
+        self._find_default = find_default
 
     def refresh(self, request: Any) -> None:
-        real = self._default()
-        if isinstance(real, _PlaceholderCredentials):
-            self.token, self.expiry = PLACEHOLDER, datetime.datetime(2000, 1, 1)
+        default = self._find_default()
+        if isinstance(default, _PlaceholderCredentials):
+            self.token = PLACEHOLDER
+            self.expiry = datetime.datetime(2000, 1, 1)  # long past, so that the next request refreshes again
         else:
-            real.refresh(request)
-            self.token, self.expiry, self._quota_project_id = real.token, real.expiry, real.quota_project_id
+            default.refresh(request)
+            self.token = default.token
+            self.expiry = default.expiry
+            self._quota_project_id = default.quota_project_id

@@ -18,7 +18,7 @@ def has_claude_key() -> bool:
 
 
 def has_any_credential() -> bool:
-    """As far as the environment shows."""
+    """Say whether the environment shows a credential for Gemini, Claude or Google Cloud."""
     others = (*CLAUDE_KEY_VARIABLES, "GOOGLE_CLOUD_PROJECT", "GOOGLE_APPLICATION_CREDENTIALS")
     return has_gemini_key() or any(map(os.environ.get, others))
 

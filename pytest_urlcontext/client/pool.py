@@ -1,4 +1,4 @@
-"""One SDK client for all the tests that would build the same one: each takes about 100 ms."""
+"""Sharing an SDK client among the tests that would build the same client, since building takes about 100 ms."""
 
 from __future__ import annotations
 
@@ -19,11 +19,15 @@ from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY
 __tracebackhide__ = True
 
 # What the SDKs read when they build a client.
-_VARIABLES = (
+_SDK_VARIABLES = (
     *GEMINI_KEY_VARIABLES,
     *VERTEX_VARIABLES,
-    *("GOOGLE_CLOUD_PROJECT", "GOOGLE_CLOUD_LOCATION", "GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL"),
-    *("GOOGLE_GENAI_API_VERSION", "GOOGLE_GENAI_HTTP_CLIENT"),
+    "GOOGLE_CLOUD_PROJECT",
+    "GOOGLE_CLOUD_LOCATION",
+    "GOOGLE_GEMINI_BASE_URL",
+    "GOOGLE_VERTEX_BASE_URL",
+    "GOOGLE_GENAI_API_VERSION",
+    "GOOGLE_GENAI_HTTP_CLIENT",
     *CLAUDE_KEY_VARIABLES,
     "ANTHROPIC_BASE_URL",
 )
@@ -34,7 +38,7 @@ _NO_RETRIES = types.HttpRetryOptions(attempts=1, http_status_codes=[418])
 
 
 class ClientPool:
-    """The SDK clients of a run. Tests with the same options and environment get the same one."""
+    """The SDK clients of a run. Tests with the same options and environment get the same client."""
 
     def __init__(self) -> None:
         self._recent: deque[tuple[object, Any]] = deque(maxlen=8)
@@ -42,12 +46,12 @@ class ClientPool:
     def get(self, options: Mapping[str, Any], offline: bool, claude: bool) -> Any:
         """Give a `genai.Client`, or for `claude` an `anthropic.Anthropic`, which takes only the options' time-out."""
         # A live client is shared only with live tests: proxies and certificates do not matter offline.
-        environment = list(map(os.environ.get, _VARIABLES)) if offline else _live_environment()
+        environment = list(map(os.environ.get, _SDK_VARIABLES)) if offline else _live_environment()
         key = (claude, _snapshot(options), environment)
-        for known, client in self._recent:
-            if known == key and not _closed(client):
+        for known_key, client in self._recent:
+            if known_key == key and not _is_closed(client):
                 return client
-        client = build_claude_client(_http_options(options).timeout) if claude else _build(options)
+        client = build_claude_client(_http_options(options).timeout) if claude else _build_gemini_client(options)
         self._recent.append((key, client))
         return client
 
@@ -65,7 +69,7 @@ def _http_options(options: Mapping[str, Any]) -> types.HttpOptions:
     return types.HttpOptions(**given) if isinstance(given, Mapping) else given
 
 
-def _build(given: Mapping[str, Any]) -> genai.Client:
+def _build_gemini_client(given: Mapping[str, Any]) -> genai.Client:
     options = dict(given)
     http = _http_options(options)
     changes: dict[str, Any] = {
@@ -86,16 +90,20 @@ def _build(given: Mapping[str, Any]) -> genai.Client:
 
 
 def _snapshot(value: Any) -> Any:
+    """Copy client options into plain dicts, which keep their values if a test changes the options later."""
     if isinstance(value, types.HttpOptions):
         value = dict(value)
-    return {key: _snapshot(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+    if isinstance(value, Mapping):
+        return {key: _snapshot(item) for key, item in value.items()}
+    return value
 
 
-def _closed(client: Any) -> bool:
-    """A test may have closed the client that it was handed, and Google's SDK has no public way to tell."""
+def _is_closed(client: Any) -> bool:
+    """Say whether a test has closed the client that it was handed. Google's SDK has no public way to tell."""
     if not isinstance(client, genai.Client):
         return bool(client.is_closed())
-    api = client._api_client
-    return any(
-        getattr(getattr(api, name, None), "is_closed", False) for name in ("_httpx_client", "_async_httpx_client")
-    )
+    for name in ("_httpx_client", "_async_httpx_client"):
+        http_client = getattr(client._api_client, name, None)
+        if getattr(http_client, "is_closed", False):
+            return True
+    return False

@@ -1,4 +1,4 @@
-"""The SDK method and arguments for one prompt, the same for the plain and the awaitable client."""
+"""Choosing the Gemini SDK's method and arguments for one prompt, for the plain and the awaitable client alike."""
 
 from __future__ import annotations
 
@@ -27,22 +27,27 @@ class Options(TypedDict, total=False):
     config: types.GenerateContentConfig | Mapping[str, Any] | None
 
 
-class _Quick:
+class _QuickToConvert:
+    """A mixin that makes one of the SDK's types quicker for the SDK to convert into a request."""
+
     def __contains__(self, key: object) -> bool:
-        """The SDK asks this for each field that it converts. pydantic says no too, after going through them all."""
+        """Say no at once.
+
+        The SDK asks this for each field that it converts. pydantic says no too, after going through every field.
+        """
         return False
 
 
-class _Config(_Quick, types.GenerateContentConfig): ...
+class _Config(_QuickToConvert, types.GenerateContentConfig): ...
 
 
-class _Tool(_Quick, types.Tool): ...
+class _Tool(_QuickToConvert, types.Tool): ...
 
 
-class _Content(_Quick, types.Content): ...
+class _Content(_QuickToConvert, types.Content): ...
 
 
-class _Part(_Quick, types.Part): ...
+class _Part(_QuickToConvert, types.Part): ...
 
 
 _URL_CONTEXT = _Tool(url_context=types.UrlContext())
@@ -50,12 +55,14 @@ _GOOGLE_SEARCH = _Tool(google_search=types.GoogleSearch())
 
 
 def check_names(options: Options) -> None:
+    """Refuse, with a TypeError, a keyword argument that is not one of the `Options`."""
     unknown = options.keys() - Options.__optional_keys__
     if unknown:
         raise TypeError(f"unknown argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}")
 
 
 def sdk_version() -> int:
+    """Give the major version of google-genai."""
     return int(genai.__version__.partition(".")[0])
 
 
@@ -66,43 +73,72 @@ def _too_old(feature: str, version: str) -> RuntimeError:
 def sdk_call(
     client: Any, model: str, text: str, options: Options, tool_parts: bool, unparsed: bool
 ) -> Callable[[], Any]:
-    """`client` is a `genai.Client` or its `aio`. `unparsed` lets the SDK skip reading the response."""
-    api, stream = options.get("api", "generate_content"), options.get("stream", False)
-    config, search = options.get("config"), options.get("google_search", False)
+    """Give a function that sends `text` to the model, with the URL context tool turned on.
+
+    `client` is a `genai.Client` or its `aio`. `unparsed` lets the SDK skip reading the response.
+    """
+    api = options.get("api", "generate_content")
     if api == "generate_content":
-        method = client.models.generate_content_stream if stream else client.models.generate_content
-        if config is None:
-            config = _plain_config(bool(search), tool_parts, unparsed and not stream)
-        else:
-            config = _with_our_tools(config, search, tool_parts)
-        return partial(method, model=model, contents=_Content(role="user", parts=[_Part(text=text)]), config=config)
-    if api != "interactions":
-        raise ValueError(f"api must be {' or '.join(map(repr, get_args(ApiName)))}, not {api!r}")
+        return _generate_content_call(client, model, text, options, tool_parts, unparsed)
+    if api == "interactions":
+        return _interactions_call(client, model, text, options)
+    raise ValueError(f"api must be {' or '.join(map(repr, get_args(ApiName)))}, not {api!r}")
+
+
+def _generate_content_call(
+    client: Any, model: str, text: str, options: Options, tool_parts: bool, unparsed: bool
+) -> Callable[[], Any]:
+    stream = options.get("stream", False)
+    search = options.get("google_search", False)
+    config = options.get("config")
+    method = client.models.generate_content_stream if stream else client.models.generate_content
+    if config is None:
+        config = _default_config(bool(search), tool_parts, unparsed and not stream)
+    else:
+        config = _with_our_tools(config, search, tool_parts)
+    contents = _Content(role="user", parts=[_Part(text=text)])
+    return partial(method, model=model, contents=contents, config=config)
+
+
+def _interactions_call(client: Any, model: str, text: str, options: Options) -> Callable[[], Any]:
     if sdk_version() < 2:
         raise _too_old("api='interactions'", "2")
+    config = options.get("config")
     if not isinstance(config, Mapping | None):
         raise TypeError("with api='interactions', config must be a dict of arguments for interactions.create()")
     arguments = dict(config or {})
-    tools = list(arguments.pop("tools", None) or ())
-    present = [tool.get("type") if isinstance(tool, Mapping) else tool.type for tool in tools]
-    wanted = ["url_context", "google_search"] if search else ["url_context"]
-    tools = [{"type": name} for name in wanted if name not in present] + tools
+    given_tools = list(arguments.pop("tools", None) or ())
+    given_types = [tool.get("type") if isinstance(tool, Mapping) else tool.type for tool in given_tools]
+    wanted_types = ["url_context"]
+    if options.get("google_search"):
+        wanted_types.append("google_search")
+    tools = [{"type": name} for name in wanted_types if name not in given_types] + given_tools
+    stream = options.get("stream", False)
     return partial(client.interactions.create, model=model, input=text, tools=tools, stream=stream, **arguments)
 
 
 @cache
-def _plain_config(search: bool, tool_parts: bool, unparsed: bool) -> types.GenerateContentConfig:
-    """With no functions to call, the SDK copies less. It builds the same request either way."""
-    given = {"automatic_function_calling": {"disable": True}, "should_return_http_response": unparsed or None}
-    return _with_our_tools(_Config.model_validate(given), search, tool_parts)
+def _default_config(search: bool, tool_parts: bool, unparsed: bool) -> types.GenerateContentConfig:
+    """Give the config for a call that has no config of its own.
+
+    Automatic function calling is off, since the SDK then copies less. It builds the same request either way.
+    """
+    fields = {"automatic_function_calling": {"disable": True}, "should_return_http_response": unparsed or None}
+    return _with_our_tools(_Config.model_validate(fields), search, tool_parts)
 
 
 def _with_our_tools(given: Any, search: bool, tool_parts: bool) -> types.GenerateContentConfig:
+    """Give a copy of a config that has the URL context tool, and also Google Search and tool parts if asked."""
     config = types.GenerateContentConfig.model_validate(given)
-    tools = list(config.tools or ())
-    wanted = {"url_context": _URL_CONTEXT} | ({"google_search": _GOOGLE_SEARCH} if search else {})
-    ours = [tool for name, tool in wanted.items() if all(getattr(each, name, None) is None for each in tools)]
-    changes: dict[str, Any] = {"tools": ours + tools}
+    given_tools = list(config.tools or ())
+    wanted = {"url_context": _URL_CONTEXT}
+    if search:
+        wanted["google_search"] = _GOOGLE_SEARCH
+    added_tools = []
+    for name, our_tool in wanted.items():
+        if all(getattr(tool, name, None) is None for tool in given_tools):
+            added_tools.append(our_tool)
+    changes: dict[str, Any] = {"tools": added_tools + given_tools}
     if tool_parts:
         if "include_server_side_tool_invocations" not in types.ToolConfig.model_fields:
             raise _too_old("--urlcontext-tool-parts", "1.68")

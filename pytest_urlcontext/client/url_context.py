@@ -26,15 +26,17 @@ __tracebackhide__ = True
 class UrlContext:
     """Asks the model under test to read URLs. API errors are raised as the SDK raises them.
 
-    Every method takes `stream=`, `google_search=`, `api=` and `config=`. Claude lacks the second and third.
+    Every method takes `stream=`, `google_search=`, `api=` and `config=`. Claude lacks `google_search=` and `api=`.
     """
 
     def __init__(
         self, client: Callable[[bool, bool], Any], model: str, recorder: Callable[[], Recorder], tool_parts: bool
     ) -> None:
-        """`client` gives an SDK client, and is told whether that will stay offline and whether it is for Claude.
+        """Get ready to ask `model`. No SDK client is fetched until it is needed.
 
-        `recorder` gives the recorder of the test or shared fixture that is running.
+        `client(offline, claude)` gives an SDK client: the flags say if it will stay offline, and if it is for Claude.
+        `recorder()` gives the recorder of the test or shared fixture that is running.
+        `tool_parts` is whether --urlcontext-tool-parts is set.
         """
         self.model = model
         self._get_client = client
@@ -42,7 +44,8 @@ class UrlContext:
         self._tool_parts = tool_parts
         self._clients: dict[bool, Any] = {}
         """The running test's clients, under whether each is for Claude."""
-        self._clients_of: Recorder | None = None
+        self._clients_recorder: Recorder | None = None
+        """The recorder of the test or shared fixture that `_clients` belong to."""
 
     @property
     def calls(self) -> Sequence[Call]:
@@ -51,17 +54,21 @@ class UrlContext:
 
     @property
     def client(self) -> genai.Client:
-        """The real client: for a `claude-` name, an `anthropic.Anthropic`. Tests with the same options share it."""
+        """The SDK's own client, which tests with the same options share.
+
+        For a model whose name starts with `claude-`, it is an `anthropic.Anthropic`.
+        """
         client: genai.Client = self._client_for(self.model)
         return client
 
     @client.setter
     def client(self, client: genai.Client) -> None:
         self._clients = {self._asks_claude(self.model): client}
-        self._clients_of = self._recorder()
+        self._clients_recorder = self._recorder()
 
     @property
     def aio(self) -> AsyncUrlContext:
+        """The same methods, awaitable."""
         return AsyncUrlContext(self)
 
     def fetch(self, urls: Urls, prompt: str | None = None, **options: Unpack[Options]) -> Call:
@@ -73,7 +80,7 @@ class UrlContext:
         return self._send(prompts.for_ask(prompt), options)
 
     def sample(self, urls: Urls, times: int = 5, **options: Unpack[Options]) -> list[Call]:
-        """The same `fetch` several times, each recorded on its own."""
+        """Make the same `fetch` several times. Each call is recorded on its own."""
         return [self._send(prompt, options) for prompt in prompts.for_sample(urls, times)]
 
     def self_report(self, urls: Urls, **options: Unpack[Options]) -> Call:
@@ -92,12 +99,15 @@ class UrlContext:
             else:
                 response = self._gemini_call(client, model, prompt, options)()
                 if options.get("stream"):
-                    deque(response, maxlen=0)
+                    deque(response, maxlen=0)  # reads the stream to its end
         return self._evidence(own_call)
 
     @contextmanager
     def _asking(self, prompt: Prompt, options: Options) -> Iterator[tuple[str, OwnCall]]:
-        """Surround one call. Gives the model to ask, which is another than the test's under --urlcontext-try."""
+        """Mark the requests made in the block as one call of ours. Give the model to ask, and the call's `OwnCall`.
+
+        Under --urlcontext-try, the model to ask is not the test's own model.
+        """
         check_names(options)
         recorder = self._recorder()
         to_try = recorder.model_to_try(self.model)
@@ -112,9 +122,9 @@ class UrlContext:
 
     def _client_for(self, model: str) -> Any:
         recorder = self._recorder()
-        if self._clients_of is not recorder:
+        if self._clients_recorder is not recorder:
             self._clients = {}
-            self._clients_of = recorder
+            self._clients_recorder = recorder
         claude = self._asks_claude(model)
         if claude not in self._clients:
             try:
@@ -129,7 +139,7 @@ class UrlContext:
         return sdk_call(client, model, prompt.text, options, self._tool_parts, unparsed)
 
     def _evidence(self, own_call: OwnCall) -> Call:
-        """What the wire showed. The SDK's own return value is never read."""
+        """Give the call as the wire showed it. The SDK's own return value is never read."""
         recorder = self._recorder()
         calls = calls_of(own_call.entries)
         if not calls:
@@ -140,13 +150,16 @@ class UrlContext:
         call, entry = calls[-1]
         if call.error and call.inconclusive:
             raise recorder.halt(call.error)
-        if any(Canary.all_in(call.text)):  # which of them count depends on the test's earlier requests too
-            return next((each for each, first in recorder.log.with_entries() if first is entry), call)
+        if any(Canary.all_in(call.text)):
+            # Which canaries count depends on the test's earlier requests too, so the call is taken from the whole log.
+            for logged_call, first_entry in recorder.log.with_entries():
+                if first_entry is entry:
+                    return logged_call
         return call
 
 
 class AsyncUrlContext:
-    """`url_context.aio`: the same methods, awaitable."""
+    """The methods of `UrlContext`, awaitable. It is what `url_context.aio` gives."""
 
     def __init__(self, plain: UrlContext) -> None:
         self._plain = plain
