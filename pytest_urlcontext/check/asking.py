@@ -1,8 +1,8 @@
-"""Asking the model about one page, on the engine that a test runs on."""
+"""Asking the model about one page, through the same recorder and client as a test uses."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -26,35 +26,60 @@ _CLIENT_OPTIONS = {"http_options": {"timeout": 180_000}}
 
 
 class _Stopped(BaseException):
-    """Not an Exception, so that the SDK neither wraps nor retries it."""
+    """The error with which the recorder stops a call. It is not an Exception, so no SDK wraps or retries it."""
 
 
 def _is_a_result(call: Call) -> bool:
-    """An unknown model is bad input, and says nothing of the page."""
-    return not call.inconclusive and not (call.error and call.error.code == 404)
+    """Say whether a call shows anything about its page. An outage does not, nor does an unknown model."""
+    return not call.inconclusive and not _found_no_model(call)
+
+
+def _found_no_model(call: Call) -> bool:
+    """Say whether the service does not know the call's model, which is bad input."""
+    return call.error is not None and call.error.code == 404
+
+
+def _needs_a_sample(calls: Sequence[Call], times: int) -> bool:
+    """Say whether to ask for a page again, after `calls`. An error ends the samples."""
+    return len(calls) < times and not any(call.error for call in calls)
+
+
+def _with_command_options(message: str) -> str:
+    """Reword the plugin's options as the command's, such as --urlcontext-rpm as --rpm."""
+    return message.replace("--urlcontext-", "--")
 
 
 class Asker:
-    """The owner of each page's recorder. With no `folder` of cassettes, nothing is saved."""
+    """Asks the models about pages, one page at a time. It is the `Owner` of each page's recorder.
+
+    With no `folder` for the cassettes, nothing is saved.
+    """
 
     def __init__(self, folder: Path | None, quota: Quota, say: Callable[[str], None]) -> None:
-        self._folder, self._quota, self._say = folder, quota, say
+        self._folder = folder
+        self._quota = quota
+        self._say = say
         self._clients = ClientPool()
         self.file: CassetteFile
+        """The cassette of the page that is being asked about."""
 
     def ask(self, page: Page, times: int) -> ApiError | None:
-        """Fill in the page's samples, from its cassette as far as that goes. Gives the outage that cut them short."""
+        """Fill in the page's samples, from its cassette as far as that goes. Give any outage that cut them short."""
         path = (self._folder or Path()) / page.cassette_name
         self.file = CassetteFile(path, str(path), "new_episodes" if self._folder else "live", Filters({}))
         self.file.load()
         recorder = Recorder(self)
-        url_context = UrlContext(partial(self._clients.get, _CLIENT_OPTIONS), page.model, lambda: recorder, False)
+        get_client = partial(self._clients.get, _CLIENT_OPTIONS)
+        url_context = UrlContext(get_client, page.model, lambda: recorder, tool_parts=False)
         try:
-            while len(recorder.log.calls()) < times and not any(call.error for call in recorder.log.calls()):
+            while _needs_a_sample(recorder.log.calls(), times):
                 self._sample(url_context, recorder, page)
+                if not recorder.log.outage():
+                    self._save(recorder, page)  # after each sample, so that a resumed run repeats none
         finally:
             answered = [(call, entry.source) for call, entry in recorder.log.with_entries() if _is_a_result(call)]
-            page.calls, page.sources = [call for call, _ in answered], [source for _, source in answered]
+            page.calls = [call for call, _ in answered]
+            page.sources = [source for _, source in answered]
             page.cassette = self.file.info
         outage = recorder.log.outage()
         page.outage = str(outage) if outage else None
@@ -64,27 +89,29 @@ class Asker:
         self._clients.close()
 
     def _sample(self, url_context: UrlContext, recorder: Recorder, page: Page) -> None:
-        before = len(recorder.log.calls())
+        """Ask for the page once. Raises InputError if the request was not made, or the model is unknown."""
+        calls_before = len(recorder.log.calls())
         try:
             with intercepting(recorder):
                 url_context.fetch(page.url)
         except (Exception, _Stopped) as error:  # noqa: BLE001
             # The log has what the wire showed, unless the request never got that far.
-            if recorder.problems.refusals or len(recorder.log.calls()) == before:
+            if recorder.problems.refusals or len(recorder.log.calls()) == calls_before:
                 raise InputError(self.file.scrubber.secrets.scrub(f"{page.shown} was not asked for: {error}")) from None
         last = recorder.log.calls()[-1]
-        if last.error and last.error.code == 404:
-            raise InputError(f"{last.error} ({likely_causes([last])[0].replace('--urlcontext-', '--')})")
+        if _found_no_model(last):
+            cause = _with_command_options(likely_causes([last])[0])
+            raise InputError(f"{last.error} ({cause})")
+
+    def _save(self, recorder: Recorder, page: Page) -> None:
+        module = f"{self.file.path.parent.name}.py"
+        ending = Ending(len(recorder.log.entries()))
         try:
-            if not recorder.log.outage():  # after each sample, so that a resumed run repeats none
-                keep(
-                    recorder,
-                    f"{self.file.path.parent.name}.py::{page.test}",
-                    page.model,
-                    Ending(len(recorder.log.entries())),
-                )
+            keep(recorder, f"{module}::{page.test}", page.model, ending)
         except CassetteError as error:
             raise InputError(str(error)) from None
+
+    # What a recorder needs from its `Owner`.
 
     def expects(self, error: ApiError, from_the_suite: bool) -> bool:
         return False
@@ -93,7 +120,7 @@ class Asker:
         return self._quota
 
     def announce(self, message: str) -> None:
-        self._say(message.replace("--urlcontext-", "--"))
+        self._say(_with_command_options(message))
 
     def failure(self, *lines: str) -> BaseException:
         return _Stopped(" ".join(lines))
@@ -102,5 +129,5 @@ class Asker:
         return "urlcontext check"
 
     def lost_cassette(self, request: ModelRequest) -> list[str]:
-        """A request that the cassette lacks goes to the service, so there is no miss to explain."""
+        """Give no lines. A request that the cassette lacks goes to the service, so there is no miss to explain."""
         return []

@@ -18,21 +18,26 @@ from pytest_urlcontext.scrubbing.secrets import Secrets
 
 
 def gather(given: Sequence[str], sources: Sequence[str], encoding: str | None) -> Found:
-    """Give the distinct URLs among those `given` and those in the files `sources`. Raises InputError."""
-    urls = list(map(_checked, given))
+    """Gather the URLs `given` and the URLs in the files `sources`, without duplicates. Raises InputError."""
+    urls = [_checked_url(url) for url in given]
     skipped = []
     for source in sources:
         name = "the standard input" if source == "-" else source
-        listed = read_list(_read(source, name), name, encoding)
-        urls += listed.urls
-        skipped += [f"{name}, {each}" for each in listed.skipped]
+        found = read_list(_read_bytes(source, name), name, encoding)
+        urls += found.urls
+        skipped += [f"{name}, {entry}" for entry in found.skipped]
     distinct: dict[str, str] = {}
     for url in map(with_credentials_escaped, urls):
         distinct.setdefault(normalise(url), url)
-    return Found(list(distinct.values()), list(map(Secrets().scrub, skipped)), duplicates=len(urls) - len(distinct))
+    secrets = Secrets()
+    return Found(
+        urls=list(distinct.values()),
+        skipped=[secrets.scrub(entry) for entry in skipped],
+        duplicates=len(urls) - len(distinct),
+    )
 
 
-def _read(source: str, name: str) -> bytes:
+def _read_bytes(source: str, name: str) -> bytes:
     try:
         return sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
     except OSError as error:
@@ -40,15 +45,18 @@ def _read(source: str, name: str) -> bytes:
         raise InputError(f"{name} cannot be read: {error.strerror}{advice}") from None
 
 
-def _checked(url: str) -> str:
+def _checked_url(url: str) -> str:
+    """Give a URL from the command line as the prompt will have it. Raises InputError unless it is one URL."""
     if "://" not in url and os.path.isfile(url):
         raise InputError(f"{url} is a file: to check the URLs in it, write --from {shlex.quote(url)}")
     try:
-        url.encode()
+        url.encode()  # fails if the argument had bytes that could not be decoded
         parts = urlsplit(url if "://" in url else f"//{url}")
-        (listed,) = for_fetch(url).urls or ()
+        (stripped,) = for_fetch(url).urls or ()
     except ValueError:
         raise InputError(f"{url!r} is not one URL, or is malformed") from None
-    if not parts.hostname or ("://" not in listed and ("." not in listed or " " in listed)):
+    has_a_scheme = "://" in stripped
+    may_be_a_bare_address = "." in stripped and " " not in stripped
+    if not parts.hostname or not (has_a_scheme or may_be_a_bare_address):
         raise InputError(f"{url!r} is not a URL")
-    return listed
+    return stripped

@@ -5,8 +5,9 @@ from __future__ import annotations
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from urllib.parse import quote, unquote
 
 from pytest_urlcontext.cassette.names import slug, with_model
@@ -20,26 +21,30 @@ from pytest_urlcontext.expectations.causes import causes_of
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
 _LONGEST_NAME = 52
-_PLAIN = re.compile(r"[\w:/.-]*(\?[\w=&%-]*)?", re.ASCII)
+_NEEDS_NO_ESCAPING = re.compile(r"[\w:/.-]*(\?[\w=&%-]*)?", re.ASCII)
 _USERINFO = re.compile(r"(?<=://)[^/:@]+:(?!\d+(?:[/?#]|$))[^@]*(?=@)")
 _PARAMETER = re.compile(r"(?<=[?&#])([\w.-]+)=([^&#]*)")
 
 
 @dataclass
 class Page:
-    """One URL on one model. `url` may hold a credential: `shown` is all that is ever printed or saved."""
+    """One URL to ask one model about, and the samples that have come back: a call for each time that it was asked.
+
+    `url` may hold a credential, so only its scrubbed form, `shown`, is ever printed or saved.
+    """
 
     url: str = field(repr=False)
     shown: str
     model: str
     function: str
+    """The name of the URL's test function in the spec."""
     test: str
-    """Its name in the spec, with the model as a parameter where there are several."""
+    """The name of the page's test: `function`, with the model as a parameter where there are several models."""
     calls: list[Call] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     cassette: CassetteInfo | None = None
     outage: str | None = "not asked"
-    """None once it has all its samples."""
+    """Why the page lacks some of its samples. None once it has them all."""
 
     @property
     def cassette_name(self) -> str:
@@ -47,7 +52,7 @@ class Page:
 
     @property
     def statuses(self) -> list[str]:
-        """Of each sample. The first row of a call is the URL that was asked for."""
+        """The status of each sample, from the call's first pair, which is the URL that was asked for."""
         return [f"rejected {call.error.code}" if call.error else str(call.pairs[0].status) for call in self.calls]
 
     @property
@@ -56,57 +61,84 @@ class Page:
 
     @property
     def outcome(self) -> Outcome:
-        return "failed" if self.times_read < len(self.calls) else "inconclusive" if self.outage else "passed"
+        if self.times_read < len(self.calls):
+            return "failed"
+        if self.outage:
+            return "inconclusive"
+        return "passed"
 
     @property
     def tool_tokens(self) -> int | None:
-        """The mean of the samples that read the page, or of all if none did."""
-        calls = [call for call in self.calls if call.read_urls] or self.calls
+        """The mean tool tokens of the samples that read the page, or of all the samples if none read it."""
+        successes = [call for call in self.calls if call.read_urls]
+        calls = successes or self.calls
         total = known_sum(call.billed_tool_tokens for call in calls)
-        return round(total / len(calls)) if calls and total is not None else None
+        if not calls or total is None:
+            return None
+        return round(total / len(calls))
 
     @property
     def causes(self) -> list[str]:
+        """The distinct reasons why the page may not have been read: an outage, then errors, then likely causes."""
         errors = [str(call.error) for call in self.calls if call.error]
+        retrievals = [retrieval for call in self.calls for retrieval in call.retrievals]
+        tool_errors = [f"Claude's tool answered {each.error_code}" for each in retrievals if each.error_code]
         hints = [cause for turn in turns_of(self.calls) for cause in causes_of(turn)]
-        codes = [each.error_code for call in self.calls for each in call.retrievals if each.error_code]
-        errors += [f"Claude's tool answered {code}" for code in codes]
-        return list(dict.fromkeys(filter(None, [self.outage, *errors, *hints])))
+        causes = [cause for cause in (self.outage, *errors, *tool_errors, *hints) if cause]
+        return list(dict.fromkeys(causes))
 
 
 def with_credentials_escaped(url: str) -> str:
-    """The same address. Redaction is made for prose, and would stop at a bracket or an accent in a password."""
+    """Give the same address, with any credential in it percent-encoded.
 
-    def escape(parameter: re.Match[str]) -> str:
+    Redaction is made for prose, and would stop at a bracket or an accent in a password.
+    """
+
+    def escape_if_credential(parameter: re.Match[str]) -> str:
         name, value = parameter.groups()
         return f"{name}={quote(value, safe='%+/=')}" if is_a_credential(name, value) else parameter[0]
 
-    if _PLAIN.fullmatch(url):
+    if _NEEDS_NO_ESCAPING.fullmatch(url):
         return url
     url = _USERINFO.sub(lambda userinfo: quote(userinfo[0], safe="%:"), url)
-    return _PARAMETER.sub(escape, url)
+    return _PARAMETER.sub(escape_if_credential, url)
 
 
 def pages_of(urls: Sequence[str], models: Sequence[str]) -> list[Page]:
+    """Give a page for each URL on each model. URLs whose tests would have the same name are told apart by a digest."""
     secrets = Secrets()
-    shown = list(map(secrets.scrub, urls))
-    names = list(map(_name, shown))
-    counts = Counter(names)
+    shown_urls = [secrets.scrub(url) for url in urls]
+    functions = [_function_name(shown) for shown in shown_urls]
+    uses = Counter(functions)
     pages = []
-    for url, safe, name in zip(urls, shown, names, strict=True):
-        function = name if counts[name] == 1 else f"{name}_{hashlib.sha256(safe.encode()).hexdigest()[:6]}"
-        pages += [
-            Page(url, safe, model, function, f"{function}[{model}]" if models[1:] else function) for model in models
-        ]
+    for url, shown, function in zip(urls, shown_urls, functions, strict=True):
+        if uses[function] > 1:
+            digest = hashlib.sha256(shown.encode()).hexdigest()[:6]
+            function = f"{function}_{digest}"
+        for model in models:
+            test = f"{function}[{model}]" if len(models) > 1 else function
+            pages.append(Page(url, shown, model, function, test))
     return pages
 
 
-def _name(url: str) -> str:
-    """Short and in lower case, so that its cassette has the same name."""
+def grouped_by_url(pages: Iterable[Page]) -> list[list[Page]]:
+    """Group each URL's pages. They must be next to each other, as `pages_of` gives them."""
+    return [list(group) for _, group in groupby(pages, key=lambda page: page.function)]
+
+
+def _function_name(url: str) -> str:
+    """Name the test function for a URL. The name is short and in lower case, so that its cassette has the same name."""
     host, _, path = loosen(url).lower().partition("/")
-    site, words = (re.findall("[a-z0-9]+", unquote(each)) for each in (host, path))
-    start = "_".join(["test", *site])[: _LONGEST_NAME // 2].rstrip("_")
+    host_words = _words_in(host)
+    path_words = _words_in(path)
+    start = "_".join(["test", *host_words])[: _LONGEST_NAME // 2].rstrip("_")
     # A path says most at its end.
-    while len(words) > 1 and len("_".join([start, *words])) > _LONGEST_NAME:
-        del words[0]
-    return "_".join([start if site else "test_page", *words])[:_LONGEST_NAME].rstrip("_")
+    while len(path_words) > 1 and len("_".join([start, *path_words])) > _LONGEST_NAME:
+        del path_words[0]
+    if not host_words:
+        start = "test_page"
+    return "_".join([start, *path_words])[:_LONGEST_NAME].rstrip("_")
+
+
+def _words_in(url_part: str) -> list[str]:
+    return re.findall("[a-z0-9]+", unquote(url_part))

@@ -13,7 +13,7 @@ from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.check.pages import Page
 from pytest_urlcontext.errors import InputError
 
-_OUTAGES_IN_A_ROW = 3
+_MOST_OUTAGES_IN_A_ROW = 3
 _WHY_STOPPED = {"daily_quota": "the daily quota is spent", "credential": "the key or the account was refused"}
 
 
@@ -37,26 +37,30 @@ def requests_needed(page: Page, folder: Path | None, times: int) -> int:
 def ask_about(
     pages: Sequence[Page], folder: Path | None, times: int, rpm: float | None, say: Callable[[str], None]
 ) -> None:
-    """Fill in each page's samples. `folder` is that of the cassettes, if any are saved. Raises InputError."""
+    """Fill in each page's samples, and `say` how each page went. `folder` holds the cassettes, if any are saved.
+
+    A spent daily quota, a refused key or several outages in a row stop the requests to that model. Raises InputError.
+    """
     from pytest_urlcontext.check.asking import Asker
     from pytest_urlcontext.live.quota import Quota
 
-    stopped: dict[str, str] = {}
-    in_a_row: Counter[str] = Counter()
+    stopped_models: dict[str, str] = {}  # each with the reason
+    outages_in_a_row: Counter[str] = Counter()
     with TemporaryDirectory() as scratch, closing(Asker(folder, Quota(Path(scratch), rpm), say)) as asker:
         for place, page in enumerate(pages, start=1):
-            if page.model in stopped and requests_needed(page, folder, times):
-                page.outage = stopped[page.model]
+            if page.model in stopped_models and requests_needed(page, folder, times):
+                page.outage = stopped_models[page.model]
                 continue
             outage = asker.ask(page, times)
             say(f"[{place}/{len(pages)}] {_progress(page)}")
             if outage is None:
-                in_a_row[page.model] = 0
+                outages_in_a_row[page.model] = 0
                 continue
-            in_a_row[page.model] += 1
-            if outage.kind in _WHY_STOPPED or in_a_row[page.model] >= _OUTAGES_IN_A_ROW:
-                page.outage = f"{_WHY_STOPPED.get(outage.kind, 'the service keeps failing')} ({outage})"
-                stopped[page.model] = page.outage
+            outages_in_a_row[page.model] += 1
+            if outage.kind in _WHY_STOPPED or outages_in_a_row[page.model] >= _MOST_OUTAGES_IN_A_ROW:
+                reason = _WHY_STOPPED.get(outage.kind, "the service keeps failing")
+                page.outage = f"{reason} ({outage})"
+                stopped_models[page.model] = page.outage
 
 
 def _progress(page: Page) -> str:

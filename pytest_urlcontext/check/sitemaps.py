@@ -10,52 +10,65 @@ from pytest_urlcontext.errors import InputError
 _MARKUP = re.compile(
     r"\s*(<!--.*?-->\s*)?<(\?xml|!doctype|html|(\w+:)?(urlset|sitemapindex))\b", re.IGNORECASE | re.DOTALL
 )
-_SHOWN = 5
+_WEB_PAGE = re.compile(r"\s*(<!--.*?-->\s*)?<(!doctype )?html", re.IGNORECASE | re.DOTALL)
+_MOST_SITEMAPS_SHOWN = 5
 
 
 def is_markup(text: str) -> bool:
+    """Say whether the text starts as XML, HTML or a sitemap does."""
     return _MARKUP.match(text[:2000]) is not None
 
 
 def read_sitemap(text: str, name: str) -> list[tuple[int, str]]:
-    """Each `loc` of a page, with its line. Raises InputError."""
-    if re.match(r"\s*(<!--.*?-->\s*)?<(!doctype )?html", text[:2000], re.IGNORECASE | re.DOTALL):
+    """Give the line number and the `loc` of each page in a sitemap. Raises InputError for any other markup."""
+    if _WEB_PAGE.match(text[:2000]):
         raise InputError(f"{name} is a web page, not a sitemap or a list")
+    root, locs = _parse(text, name)
+    if root == "sitemapindex":
+        listed = ", ".join(loc for _, loc in locs[:_MOST_SITEMAPS_SHOWN])
+        if len(locs) > _MOST_SITEMAPS_SHOWN:
+            listed += " and more"
+        raise InputError(f"{name} is a sitemap index, and we fetch nothing ourselves. Download its sitemaps: {listed}")
+    if root != "urlset":
+        raise InputError(f"{name} is XML, but not a sitemap: it starts with <{root}>, not <urlset>")
+    return locs
+
+
+def _parse(text: str, name: str) -> tuple[str, list[tuple[int, str]]]:
+    """Give the name of the XML's root element, and the line number and the text of each entry's `loc`."""
     parser = expat.ParserCreate("utf-8")
     parser.buffer_text = True
-    path: list[str] = []
-    roots: list[str] = []
-    found: list[tuple[int, str]] = []
+    root = ""
+    open_tags: list[str] = []
+    locs: list[tuple[int, str]] = []
 
-    def is_a_page() -> bool:
-        return len(path) == 3 and path[-1] == "loc"  # a picture's is one level further down
+    def is_in_a_loc() -> bool:
+        return len(open_tags) == 3 and open_tags[-1] == "loc"  # a picture's `loc` is one level further down
 
-    def start(tag: str, attributes: object) -> None:
-        path.append(tag.rpartition(":")[2])
-        roots[:] = path[:1]
-        if is_a_page():
-            found.append((parser.CurrentLineNumber, ""))
+    def open_element(tag: str, attributes: object) -> None:
+        nonlocal root
+        open_tags.append(tag.rpartition(":")[2])
+        root = open_tags[0]
+        if is_in_a_loc():
+            locs.append((parser.CurrentLineNumber, ""))
 
-    def characters(data: str) -> None:
-        if is_a_page():
-            found[-1] = found[-1][0], found[-1][1] + data
+    def add_text(data: str) -> None:
+        if is_in_a_loc():
+            line, so_far = locs[-1]
+            locs[-1] = (line, so_far + data)
 
-    def entity(*_: object) -> None:
+    def refuse_entity(*_: object) -> None:
         raise InputError(
             f"{name} uses an XML entity of its own at line {parser.CurrentLineNumber}, and none is expanded"
         )
 
-    parser.StartElementHandler, parser.CharacterDataHandler = start, characters
-    parser.EndElementHandler = lambda tag: path.pop()
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
+    parser.StartElementHandler = open_element
+    parser.CharacterDataHandler = add_text
+    parser.EndElementHandler = lambda tag: open_tags.pop()
+    parser.EntityDeclHandler = refuse_entity
+    parser.SkippedEntityHandler = refuse_entity
     try:
         parser.Parse(text.lstrip().encode(errors="surrogateescape"), True)
     except expat.ExpatError as error:
         raise InputError(f"{name} is not well-formed XML: {error}") from None
-    pages = [(line, loc.strip()) for line, loc in found]
-    if roots == ["sitemapindex"]:
-        listed = ", ".join(loc for _, loc in pages[:_SHOWN]) + (" and more" if pages[_SHOWN:] else "")
-        raise InputError(f"{name} is a sitemap index, and we fetch nothing ourselves. Download its sitemaps: {listed}")
-    if roots != ["urlset"]:
-        raise InputError(f"{name} is XML, but not a sitemap: it starts with <{roots[0]}>, not <urlset>")
-    return pages
+    return root, [(line, loc.strip()) for line, loc in locs]

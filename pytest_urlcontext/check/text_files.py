@@ -18,27 +18,50 @@ _NOT_TEXT = {
     b"%PDF": "a PDF: save its links as text",
     b"{\\rtf": "rich text: save it as plain text",
 }
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
+_GZIP_START = b"\x1f\x8b"
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
 
 
 def decode(data: bytes, name: str, encoding: str | None) -> str:
-    """With Unix line ends. Raises InputError."""
+    """Give the text of a file, which may be gzipped, with Unix line ends.
+
+    `name` is what messages call the file, and `encoding` is the user's --encoding. Raises InputError.
+    """
+    if data.startswith(_GZIP_START):
+        data = _gunzipped(data, name)
+    for start, kind in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"{name} is {kind}")
+    encoding = _encoding_of(data, encoding)
+    errors = "surrogateescape" if encoding.lower().startswith("utf-8") else "strict"
     try:
-        data = decoded(Response(200, "", {"content-encoding": ["gzip"] * data.startswith(b"\x1f\x8b")}, data)).body
+        text = data.decode(encoding, errors=errors)
+    except LookupError:
+        raise InputError(f"{name} cannot be read: the encoding {encoding!r} is unknown") from None
+    except UnicodeError as error:
+        raise InputError(f"{name} is not valid {encoding}: {error}") from None
+    text = text.rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{name} is not text, or is UTF-16 with no byte-order mark: save it as UTF-8")
+    return re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.lstrip("\ufeff"))
+
+
+def _gunzipped(data: bytes, name: str) -> bytes:
+    as_response = Response(200, "", {"content-encoding": ["gzip"]}, data)
+    try:
+        return decoded(as_response).body
     except CompressionError as error:
         raise InputError(f"{name} cannot be read: {error}") from None
-    if kind := next((kind for start, kind in _NOT_TEXT.items() if data.startswith(start)), None):
-        raise InputError(f"{name} is {kind}")
+
+
+def _encoding_of(data: bytes, given: str | None) -> str:
+    """Choose the encoding that the first bytes show, or else the `given` one, or else the one that XML declares."""
     detected: str = json.detect_encoding(data)
-    declared = _DECLARED.match(data)
-    if detected == "utf-8":  # nothing marks it as anything else
-        detected = encoding or (declared[1].decode() if declared and b"16" not in declared[1] else detected)
-    try:
-        text = data.decode(detected, errors="surrogateescape" if detected.lower().startswith("utf-8") else "strict")
-    except LookupError:
-        raise InputError(f"{name} cannot be read: the encoding {detected!r} is unknown") from None
-    except UnicodeError as error:
-        raise InputError(f"{name} is not valid {detected}: {error}") from None
-    if "\0" in text.rstrip("\0"):
-        raise InputError(f"{name} is not text, or is UTF-16 with no byte-order mark: save it as UTF-8")
-    return re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.rstrip("\0").lstrip("\ufeff"))
+    if detected != "utf-8":  # "utf-8" says only that nothing marks the file as anything else
+        return detected
+    if given:
+        return given
+    declared = _XML_ENCODING.match(data)
+    if declared and b"16" not in declared[1]:  # a declaration that can be read as ASCII is not in UTF-16
+        return declared[1].decode()
+    return "utf-8"
