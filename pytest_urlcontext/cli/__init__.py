@@ -16,10 +16,13 @@ from pytest_urlcontext.report.text import visible
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that the arguments name, and give its exit code."""
     parser = build_parser()
     arguments = parser.parse_args(argv)
-    if arguments.command == "diff" and len(arguments.paths) not in ((0, 1) if arguments.rev else (2,)):
-        parser.error("diff takes OLD and NEW, or --rev REV and at most one path")
+    if arguments.command == "diff":
+        allowed_path_counts = (0, 1) if arguments.rev else (2,)
+        if len(arguments.paths) not in allowed_path_counts:
+            parser.error("diff takes OLD and NEW, or --rev REV and at most one path")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -38,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Namespace) -> int:
-    """Each command is imported late, so that --help is quick."""
+    """Hand the arguments to their command. Each command is imported late, so that --help is quick."""
     if arguments.command == "check":
         from pytest_urlcontext.cli.check import check
 

@@ -12,7 +12,7 @@ from pytest_urlcontext.compare import DEFAULT_TOLERANCE
 from pytest_urlcontext.evidence.models import MODEL_NAME
 from pytest_urlcontext.report import REPORT_SUFFIXES
 
-_DIFF = """\
+_DIFF_DESCRIPTION = """\
 Compare two runs, and class each difference as a regression, inconclusive, unstable or a change.
 
 examples:
@@ -22,14 +22,14 @@ examples:
   urlcontext diff --rev main            every cassettes/ folder here, against that of main
   urlcontext diff --rev main tests/rec  one folder or cassette, against that of main
 """
-_EXIT_CODES = """\
+_DIFF_EXIT_CODES = """\
 exit codes:
   0  no regression, and nothing inconclusive
   1  a regression
   2  bad input
   3  no regression, but something is inconclusive
 """
-_CHECK = """\
+_CHECK_DESCRIPTION = """\
 Ask the model to read each URL, one request each, and show what came of it.
 It needs GEMINI_API_KEY, or ANTHROPIC_API_KEY for a model whose name starts with claude-.
 
@@ -53,15 +53,14 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('pytest-urlcontext')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    _add_check(
-        commands.add_parser(
-            "check",
-            help="see which of some URLs the model can read",
-            description=_CHECK,
-            epilog=_CHECK_EXIT_CODES,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-        )
+    check = commands.add_parser(
+        "check",
+        help="see which of some URLs the model can read",
+        description=_CHECK_DESCRIPTION,
+        epilog=_CHECK_EXIT_CODES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    _add_check_arguments(check)
 
     show = commands.add_parser(
         "show",
@@ -73,7 +72,8 @@ def build_parser() -> argparse.ArgumentParser:
         nargs="+",
         type=Path,
         metavar="PATH",
-        help="a cassette (ours, vcrpy's or cassetter's), a folder of them, a JSON report, or a saved JSON or SSE response body",
+        help="a cassette (ours, vcrpy's or cassetter's), a folder of them, a JSON report, "
+        "or a saved JSON or SSE response body",
     )
     show.add_argument("--json", action="store_true", help='print {"calls": [...]}')
 
@@ -81,8 +81,8 @@ def build_parser() -> argparse.ArgumentParser:
         "diff",
         help="compare two runs",
         usage="%(prog)s [--json] [--token-tolerance X] (OLD NEW | --rev REV [PATH])",
-        description=_DIFF,
-        epilog=_EXIT_CODES,
+        description=_DIFF_DESCRIPTION,
+        epilog=_DIFF_EXIT_CODES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     diff.add_argument("paths", nargs="*", type=Path, help=argparse.SUPPRESS)
@@ -113,7 +113,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_check(check: argparse.ArgumentParser) -> None:
+def _add_check_arguments(check: argparse.ArgumentParser) -> None:
     add = check.add_argument
     add("urls", nargs="*", metavar="URL")
     add(
@@ -128,7 +128,7 @@ def _add_check(check: argparse.ArgumentParser) -> None:
     add("--times", type=_count, default=1, metavar="N", help="ask N times for each URL, and show the rate")
     add("--rpm", type=_rate, metavar="N", help="at most N requests a minute for each model")
     add("--save", type=Path, metavar="DIR", help="leave a spec and its cassettes there, and resume from them")
-    add("--report", action="append", type=_report, metavar="PATH", help="write a .json, .md or .html report")
+    add("--report", action="append", type=_report_path, metavar="PATH", help="write a .json, .md or .html report")
     add("--json", action="store_true", help='print {"results": [...], "skipped": [...]}')
     add("--yes", "-y", action="store_true", help="make more than 20 requests without asking")
 
@@ -139,28 +139,29 @@ def _model(text: str) -> str:
     return text
 
 
-def _report(text: str) -> Path:
+def _report_path(text: str) -> Path:
     if Path(text).suffix.lower() not in REPORT_SUFFIXES:
         raise argparse.ArgumentTypeError(f"must end in .json, .md or .html, unlike {text!r}")
     return Path(text)
 
 
 def _rate(text: str) -> float:
-    return _number(text, 1e-3, 1e9, "a number above 0")
+    return _number_between(text, 1e-3, 1e9, "a number above 0")
 
 
 def _count(text: str) -> int:
     digits = text.replace(",", "").replace("_", "")
-    if not (digits.isascii() and digits.isdigit() and int(digits)):
+    is_whole_number = digits.isascii() and digits.isdigit()
+    if not is_whole_number or int(digits) == 0:
         raise argparse.ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
     return int(digits)
 
 
 def _share(text: str) -> float:
-    return _number(text, 0, 1, "a share from 0 to 1, such as 0.1")
+    return _number_between(text, 0, 1, "a share from 0 to 1, such as 0.1")
 
 
-def _number(text: str, lowest: float, highest: float, wanted: str) -> float:
+def _number_between(text: str, lowest: float, highest: float, wanted: str) -> float:
     with suppress(ValueError):
         if lowest <= float(text) <= highest:
             return float(text)

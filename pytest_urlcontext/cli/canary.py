@@ -15,8 +15,12 @@ _LARGEST_FILE = 34_000_000
 _FEWEST_CHARS = 200
 _TITLE = "Field notes"
 _HTML = "<!doctype html><html><p>{}</p></html>"
-_SUFFIXES = (".html", ".htm", ".md", ".markdown", ".txt")
+_HTML_SUFFIXES = (".html", ".htm")
+_MARKDOWN_SUFFIXES = (".md", ".markdown")
+_SUFFIXES = (*_HTML_SUFFIXES, *_MARKDOWN_SUFFIXES, ".txt")
 
+# The page's prose: one sentence, and the words that may fill each of its gaps.
+_SENTENCE = "The {} {} the {} {} near the {} before {}."
 _WHO = "surveyor gardener ferryman baker archivist shepherd carpenter beekeeper printer miller weaver potter"
 _DID = "measured mended counted painted sketched inspected described cleaned labelled moved compared stacked"
 _KIND = "narrow old wooden quiet northern mossy small weathered plain eastern stone sunlit"
@@ -24,7 +28,7 @@ _WHAT = "gate bridge ladder basket wall bench lantern barrel path fence window c
 _WHERE = "orchard harbour meadow market river hillside workshop square library station well barn"
 _WHEN = "breakfast noon dusk sunrise supper market-day harvest rain frost nightfall lunch spring"
 
-_TEST = """\
+_HOW_TO_MEASURE = """\
 Host it at a public address, then measure it:
 
 from pytest_urlcontext import min_read_depth
@@ -36,6 +40,10 @@ def test_the_whole_page_reaches_the_model(url_context):
 
 
 def write_page(path: Path, chars: int) -> int:
+    """Write a page of `chars` characters with canaries in it, print a test for the page, and give the exit code.
+
+    Raises InputError.
+    """
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
         raise InputError(f"{path} must end in .html, .md or .txt, which decides the page's format")
@@ -45,11 +53,22 @@ def write_page(path: Path, chars: int) -> int:
     too_large = InputError(f"a page of {chars:,} characters is past the 34 MB that the tool reads from one URL")
     if chars > _LARGEST_FILE:
         raise too_large
-    paragraphs = list(_paragraphs(page, heading=f"# {_TITLE}\n\n" if suffix in (".md", ".markdown") else ""))
-    # Markup is kept slight, and is not counted: an offset is a lower bound whether or not a reader strips it.
-    text = (_HTML if suffix.startswith(".htm") else "{}").format("\n".join(paragraphs))
+    heading = f"# {_TITLE}\n\n" if suffix in _MARKDOWN_SUFFIXES else ""
+    paragraphs = list(_paragraphs(page, heading))
+    text = "\n".join(paragraphs)
+    if suffix in _HTML_SUFFIXES:
+        # Markup is kept slight, and is not counted: an offset is a lower bound whether or not a reader strips it.
+        text = _HTML.format(text)
     if len(text) > _LARGEST_FILE:
         raise too_large
+    _write_new_file(path, text)
+    canary_count = len(paragraphs)
+    print(f"wrote {path}: {chars:,} characters, with {canary_count} canaries about {chars // canary_count:,} apart")
+    print(_HOW_TO_MEASURE.format(chars=chars, name=quote(os.fsencode(path.name))))
+    return 0
+
+
+def _write_new_file(path: Path, text: str) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="ascii", newline="") as file:
@@ -57,22 +76,22 @@ def write_page(path: Path, chars: int) -> int:
     except OSError as error:
         reason = "it exists already" if os.path.lexists(path) and isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"{path} was not written: {reason}") from None
-    print(
-        f"wrote {path}: {chars:,} characters, with {len(paragraphs)} canaries about {chars // len(paragraphs):,} apart"
-    )
-    print(_TEST.format(chars=chars, name=quote(os.fsencode(path.name))))
-    return 0
 
 
 def _paragraphs(page: str, heading: str) -> Iterator[str]:
-    """Each ends in a canary, at its offset once they are joined as lines."""
+    """Give the paragraphs of the page whose id is `page`. The first starts with `heading`.
+
+    Each paragraph ends in a canary, which stands at its own offset once the paragraphs are joined as lines.
+    """
     chance = random.Random(page)
-    words = [each.split() for each in (_WHO, _DID, _KIND, _WHAT, _WHERE, _WHEN)]
-    form = "The {} {} the {} {} near the {} before {}."
-    sentences = [form.format(*map(chance.choice, words)) for _ in range(5000)]
-    shortest, start = min(map(len, sentences)), 0
+    word_lists = [words.split() for words in (_WHO, _DID, _KIND, _WHAT, _WHERE, _WHEN)]
+    sentences = [_SENTENCE.format(*map(chance.choice, word_lists)) for _ in range(5000)]
+    shortest = min(map(len, sentences))
+    start = 0
     for canary in canaries_of(page):
         room = canary.offset - start - len(f" {canary}")
         prose = heading + " ".join(chance.choices(sentences, k=room // shortest + 1))
-        yield f"{prose[: room - 1].rstrip():.<{room}} {canary}"
-        start, heading = canary.offset + 1, ""
+        fitted = prose[: room - 1].rstrip().ljust(room, ".")
+        yield f"{fitted} {canary}"
+        start = canary.offset + 1
+        heading = ""

@@ -12,66 +12,109 @@ from pytest_urlcontext.cli.inputs import Side, read_path
 from pytest_urlcontext.cli.revision import read_with_revision
 from pytest_urlcontext.compare.runs import compare_runs
 from pytest_urlcontext.errors import InputError
-from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report import terminal, turns, wording
 from pytest_urlcontext.report.text import visible
 
-_COLOURS = {"regression:": 31, "inconclusive:": 33, "unstable:": 33, "change:": 36}
-_COLOURS |= {"SUCCESS": 32, "ERROR": 31, "PAYWALL": 31, "UNSAFE": 31, "NOT_REPORTED": 33}
+_RED = 31
+_GREEN = 32
+_YELLOW = 33
+_CYAN = 36
+_COLOURS = {
+    "regression:": _RED,
+    "inconclusive:": _YELLOW,
+    "unstable:": _YELLOW,
+    "change:": _CYAN,
+    "SUCCESS": _GREEN,
+    "ERROR": _RED,
+    "PAYWALL": _RED,
+    "UNSAFE": _RED,
+    "NOT_REPORTED": _YELLOW,
+}
+"""The terminal's colour for each word that is coloured when it starts a line."""
 
 
 def show(paths: Sequence[Path], as_json: bool) -> int:
-    sides = list(map(read_path, paths))
+    """Print the calls that the paths hold, and give the exit code. Raises InputError."""
+    sides = [read_path(path) for path in paths]
     results = [result for side in sides for result in side.results if result.calls]
     if as_json:
         calls = [call.model_dump(mode="json") for result in results for call in result.calls]
         print(json.dumps({"calls": calls}, indent=2))
     else:
-        _list_calls(results)
+        _print_in_colour(_call_lines(results))
     unreadable = [reason for side in sides for reason in side.unreadable]
     for reason in unreadable:
         print(f"urlcontext: {visible(reason)}", file=sys.stderr)
     return 2 if unreadable else 0
 
 
-def _list_calls(results: Sequence[Result]) -> None:
-    lines = []
+def _call_lines(results: Sequence[Result]) -> list[str]:
+    """List each result's turns beneath the name of its cassette or test, with a blank line between results."""
+    lines: list[str] = []
     for result in results:
+        if lines:
+            lines.append("")
         cassette = result.cassette
-        lines += ["", visible(f"{cassette.path} ({wording.origin(cassette)})" if cassette else result.test)]
-        lines += [line for each in turns.titled(result.calls) for line in terminal.turn_lines(*each)]
-    _print(lines[1:])
+        heading = f"{cassette.path} ({wording.origin(cassette)})" if cassette else result.test
+        lines.append(visible(heading))
+        for title, turn in turns.titled(result.calls):
+            lines += terminal.turn_lines(title, turn)
+    return lines
 
 
 def diff(paths: Sequence[Path], revision: str | None, tolerance: float, as_json: bool) -> int:
-    if revision:
-        old, new = read_with_revision(revision, paths[0] if paths else None)
-    else:
-        old, new = (read_path(path, to_compare=True) for path in paths)
-    if unreadable := old.unreadable or new.unreadable:
-        raise InputError(unreadable[0])
-    if old.kind != new.kind:
-        raise InputError(f"cannot compare a {old.kind} with a {new.kind}: give two of a kind")
-    if old.kind in ("cassette", "response"):  # two files are the same test, whatever their names
-        old = Side(old.kind, [old.results[0].model_copy(update={"test": new.results[0].test})])
-    if all(result.scripted for result in [*old.results, *new.results]):
+    """Print the changes between two runs, and give the exit code. Raises InputError."""
+    old, new = _read_sides(paths, revision)
+    results = [*old.results, *new.results]
+    if all(result.scripted for result in results):
         raise InputError("every call is scripted, so there is nothing to compare")
     changes = compare_runs(old.results, new.results, tolerance)
     if as_json:
         print(json.dumps({"changes": [change.model_dump() for change in changes]}, indent=2))
     else:
-        *lines, counts = terminal.change_lines(changes)
-        results = [*old.results, *new.results]
-        tests = len({result.test for result in results if not result.scripted})
-        made_up = any(result.cassette and result.cassette.origin == "reconstructed" for result in results)
-        _print([*lines, f"{counted(tests, 'test')} compared: {counts}{' (reconstructed cassettes)' * made_up}"])
+        _print_in_colour(_diff_lines(changes, results))
     kinds = {change.kind for change in changes}
-    return 1 if "regression" in kinds else 3 if "inconclusive" in kinds else 0
+    if "regression" in kinds:
+        return 1
+    if "inconclusive" in kinds:
+        return 3
+    return 0
 
 
-def _print(lines: Iterable[str]) -> None:
-    coloured = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
+def _read_sides(paths: Sequence[Path], revision: str | None) -> tuple[Side, Side]:
+    """Read the old side and the new side. Raises InputError unless both are whole, and of the same kind."""
+    if revision:
+        old, new = read_with_revision(revision, paths[0] if paths else None)
+    else:
+        old, new = (read_path(path, to_compare=True) for path in paths)
+    unreadable = old.unreadable + new.unreadable
+    if unreadable:
+        raise InputError(unreadable[0])
+    if old.kind != new.kind:
+        raise InputError(f"cannot compare a {old.kind} with a {new.kind}: give two of a kind")
+    if old.kind in ("cassette", "response"):  # two files are the same test, whatever their names
+        renamed = old.results[0].model_copy(update={"test": new.results[0].test})
+        old = Side(old.kind, [renamed])
+    return old, new
+
+
+def _diff_lines(changes: Sequence[Change], results: Sequence[Result]) -> list[str]:
+    """List the changes, and sum them up on the last line. `results` are the results of both sides."""
+    *lines, counts = terminal.change_lines(changes)
+    tests = {result.test for result in results if not result.scripted}
+    summary = f"{counted(len(tests), 'test')} compared: {counts}"
+    if any(result.cassette and result.cassette.origin == "reconstructed" for result in results):
+        summary += " (reconstructed cassettes)"
+    return [*lines, summary]
+
+
+def _print_in_colour(lines: Iterable[str]) -> None:
+    """Print the lines, and colour a leading status or class of change if the terminal takes colour."""
+    takes_colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR") and os.environ.get("TERM") != "dumb"
     for line in lines:
-        word = line.lstrip().partition(" ")[0]
-        print(line.replace(word, f"\x1b[{_COLOURS[word]}m{word}\x1b[0m", 1) if coloured and word in _COLOURS else line)
+        first_word = line.lstrip().partition(" ")[0]
+        if takes_colour and first_word in _COLOURS:
+            line = line.replace(first_word, f"\x1b[{_COLOURS[first_word]}m{first_word}\x1b[0m", 1)
+        print(line)

@@ -23,13 +23,13 @@ class ProjectSettings(NamedTuple):
 def settings_for(module: Path) -> ProjectSettings:
     """Give the settings for a test module, which need not exist yet. Raises InputError."""
     module = Path(os.path.abspath(module))
-    nearest = next(folder for folder in module.parents if folder.is_dir())
-    command = [sys.executable, "-m", "pytest", str(nearest), "--capture=no", "-o", "required_plugins="]
+    nearest_folder = next(folder for folder in module.parents if folder.is_dir())
+    command = [sys.executable, "-m", "pytest", str(nearest_folder), "--capture=no", "-o", "required_plugins="]
     command += ["-p", "urlcontext", "-p", "pytest_urlcontext.plugin.probe"]
     environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "URLCONTEXT_PROBE_MODULE": str(module)}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, errors="replace")
-    if done.returncode or not done.stdout:
-        reason = done.stderr.strip().rpartition("\n")[2]
-        raise InputError(f"pytest cannot read this project's settings, so nothing was written: {reason}")
-    found = json.loads(done.stdout.splitlines()[-1])
-    return ProjectSettings(found["models"], Path(found["cassettes"]), found["tool_parts"])
+    probe = subprocess.run(command, env=environment, capture_output=True, text=True, errors="replace")
+    if probe.returncode or not probe.stdout:
+        last_line = probe.stderr.strip().rpartition("\n")[2]
+        raise InputError(f"pytest cannot read this project's settings, so nothing was written: {last_line}")
+    settings = json.loads(probe.stdout.splitlines()[-1])
+    return ProjectSettings(settings["models"], Path(settings["cassettes"]), settings["tool_parts"])

@@ -26,7 +26,10 @@ _PIN = "\n\npytestmark = urlcontext(model={})"
 
 
 def init(folder: Path) -> int:
-    """Write the example, with cassettes for the project's models in the project's folder. Raises InputError."""
+    """Write the example spec in `folder`, and give the exit code.
+
+    Its cassettes are for the project's models, and go in the project's cassette folder. Raises InputError.
+    """
     module = folder / _SPEC
     settings = settings_for(module)
     # The spec has another suffix in the package, so that no test run collects it there.
@@ -34,27 +37,30 @@ def init(folder: Path) -> int:
     models = [model for model in settings.models if not is_claude(model)]
     is_pinned = models != settings.models
     if is_pinned:
-        models = models[:1] or [DEFAULT_MODEL]
-        source = source.replace(_IMPORT, f"{_IMPORT}, urlcontext{_PIN.format(json.dumps(models[0]))}")
+        pinned_model = models[0] if models else DEFAULT_MODEL
+        models = [pinned_model]
+        pin = _PIN.format(json.dumps(pinned_model))
+        source = source.replace(_IMPORT, f"{_IMPORT}, urlcontext{pin}")
     cassettes = {}
     for model in models:
         for example in sorted(_EXAMPLE.glob("*.yaml")):
-            name = with_model(example.stem.partition("@")[0], model)
-            cassettes[_shown(settings.cassettes / f"{name}.yaml")] = _for_model(example, model, settings.tool_parts)
-    _write(module, source, cassettes)
+            test = example.stem.partition("@")[0]
+            path = settings.cassettes / f"{with_model(test, model)}.yaml"
+            cassettes[_relative_if_below_here(path)] = _cassette_for_project(example, model, settings.tool_parts)
+    _write_new_files(module, source, cassettes)
     if is_pinned:
         print(f"\nThe example's figures are Gemini's, and the project asks Claude, so it is pinned to {models[0]}.")
-    spec = shlex.quote(str(folder / _SPEC))
+    spec = shlex.quote(str(module))
     print(f"\nReplay it, with no key:\n  pytest {spec}")
     print(f"Then record your own, with GEMINI_API_KEY set:\n  pytest {spec} --record-mode=rewrite")
     return 0
 
 
-def _shown(path: Path) -> Path:
+def _relative_if_below_here(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def _for_model(example: Path, model: str, tool_parts: bool) -> Cassette:
+def _cassette_for_project(example: Path, model: str, tool_parts: bool) -> Cassette:
     """Give an example's cassette with the request that this project will make. The response stays the study's."""
     cassette = load_cassette(example, example.name)
     assert cassette is not None
@@ -68,7 +74,8 @@ def _for_model(example: Path, model: str, tool_parts: bool) -> Cassette:
     return Cassette([exchange], cassette.label.model_copy(update={"model": model}))
 
 
-def _write(module: Path, source: str, cassettes: dict[Path, Cassette]) -> None:
+def _write_new_files(module: Path, source: str, cassettes: dict[Path, Cassette]) -> None:
+    """Write the spec and its cassettes, or nothing if any of the files exists. Raises InputError."""
     for target in [module, *cassettes]:
         if os.path.lexists(target):
             raise InputError(f"{target} exists already, so nothing was written")
