@@ -36,7 +36,7 @@ class _Candidate(NamedTuple):
     function: str
 
 
-def of_modules(folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str]) -> list[Path]:
+def unused_in_modules(folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str]) -> list[Path]:
     """Find the unused cassettes of the modules that were collected.
 
     `used` holds the paths that the run used. A cassette for a model that is not among `models` is left alone.
@@ -52,7 +52,7 @@ def of_modules(folders: Sequence[ModuleFolder], used: Collection[str], models: C
     return unused
 
 
-def of_deleted_modules(
+def unused_of_deleted_modules(
     folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str], project: Path
 ) -> list[Path]:
     """Find the cassettes of deleted modules, in the folders that lie beside `folders`.

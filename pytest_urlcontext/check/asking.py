@@ -16,7 +16,7 @@ from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.intercept.patching import intercepting
 from pytest_urlcontext.live.quota import Quota
 from pytest_urlcontext.recording.cassette_file import CassetteFile
-from pytest_urlcontext.recording.ending import Ending, keep
+from pytest_urlcontext.recording.ending import Ending, write_cassette
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
@@ -77,7 +77,7 @@ class Asker:
                 if not recorder.log.outage():
                     self._save(recorder, page)  # after each sample, so that a resumed run repeats none
         finally:
-            answered = [(call, entry.source) for call, entry in recorder.log.with_entries() if _is_a_result(call)]
+            answered = [(call, entry.source) for call, entry in recorder.log.calls_with_entries() if _is_a_result(call)]
             page.calls = [call for call, _ in answered]
             page.sources = [source for _, source in answered]
             page.cassette = self.file.info
@@ -107,7 +107,7 @@ class Asker:
         module = f"{self.file.path.parent.name}.py"
         ending = Ending(len(recorder.log.entries()))
         try:
-            keep(recorder, f"{module}::{page.test}", page.model, ending)
+            write_cassette(recorder, f"{module}::{page.test}", page.model, ending)
         except CassetteError as error:
             raise InputError(str(error)) from None
 

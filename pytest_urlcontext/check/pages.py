@@ -15,7 +15,7 @@ from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.redaction import is_a_credential
 from pytest_urlcontext.evidence.result import CassetteInfo, Outcome, Source
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import known_sum, turns_of
+from pytest_urlcontext.evidence.turn import sum_if_known, turns_of
 from pytest_urlcontext.evidence.urls import loosen
 from pytest_urlcontext.expectations.causes import causes_of
 from pytest_urlcontext.scrubbing.secrets import Secrets
@@ -72,7 +72,7 @@ class Page:
         """The mean tool tokens of the samples that read the page, or of all the samples if none read it."""
         successes = [call for call in self.calls if call.read_urls]
         calls = successes or self.calls
-        total = known_sum(call.billed_tool_tokens for call in calls)
+        total = sum_if_known(call.billed_tool_tokens for call in calls)
         if not calls or total is None:
             return None
         return round(total / len(calls))

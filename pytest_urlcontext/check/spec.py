@@ -14,7 +14,7 @@ from pytest_urlcontext.check.pages import Page, grouped_by_url
 from pytest_urlcontext.compare import DEFAULT_TOLERANCE
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import known_sum
+from pytest_urlcontext.evidence.turn import sum_if_known
 from pytest_urlcontext.expectations.retrieval import ExpectStatus
 
 _WIDTH = 88
@@ -160,7 +160,7 @@ def _markers(page: Page) -> list[_Marker]:
         return [_Marker("urlcontext", [])]  # nothing can be stated, and a verify still compares the page
     markers = [status_marker]
     times = len(page.calls)
-    tokens = known_sum(call.billed_tool_tokens for call in page.calls) or 0
+    tokens = sum_if_known(call.billed_tool_tokens for call in page.calls) or 0
     is_steady = page.times_read == times and tokens >= _FEWEST_STEADY_TOKENS * times
     if is_steady:
         markers.append(_Marker("expect_tool_tokens", [f"{tokens:_}", f"rel={DEFAULT_TOLERANCE}"]))

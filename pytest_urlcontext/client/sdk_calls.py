@@ -70,7 +70,7 @@ def _too_old(feature: str, version: str) -> RuntimeError:
     return RuntimeError(f"{feature} needs google-genai {version} or later, and this is {genai.__version__}")
 
 
-def sdk_call(
+def gemini_call(
     client: Any, model: str, text: str, options: Options, tool_parts: bool, unparsed: bool
 ) -> Callable[[], Any]:
     """Give a function that sends `text` to the model, with the URL context tool turned on.

@@ -12,7 +12,7 @@ from google import genai
 from pytest_urlcontext.client import prompts
 from pytest_urlcontext.client.claude import MOST_PAUSES, ClaudeTurn, PausedError
 from pytest_urlcontext.client.prompts import Prompt, Urls
-from pytest_urlcontext.client.sdk_calls import Options, check_names, sdk_call
+from pytest_urlcontext.client.sdk_calls import Options, check_names, gemini_call
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.models import is_claude
@@ -136,7 +136,7 @@ class UrlContext:
     def _gemini_call(self, client: object, model: str, prompt: Prompt, options: Options) -> Callable[[], Any]:
         # The SDK needs to read a response only to continue it, and a replay knows beforehand that it need not.
         unparsed = not self._recorder().file.may_be_continued
-        return sdk_call(client, model, prompt.text, options, self._tool_parts, unparsed)
+        return gemini_call(client, model, prompt.text, options, self._tool_parts, unparsed)
 
     def _evidence(self, own_call: OwnCall) -> Call:
         """Give the call as the wire showed it. The SDK's own return value is never read."""
@@ -152,7 +152,7 @@ class UrlContext:
             raise recorder.halt(call.error)
         if any(Canary.all_in(call.text)):
             # Which canaries count depends on the test's earlier requests too, so the call is taken from the whole log.
-            for logged_call, first_entry in recorder.log.with_entries():
+            for logged_call, first_entry in recorder.log.calls_with_entries():
                 if first_entry is entry:
                     return logged_call
         return call

@@ -36,7 +36,7 @@ class Pairing(NamedTuple):
     only_new: list[Samples]
 
 
-def pair_calls(old: Sequence[Call], new: Sequence[Call]) -> Pairing:
+def pair_requests(old: Sequence[Call], new: Sequence[Call]) -> Pairing:
     """Pair the requests of a test's old run with the requests of its new run, by the strongest clue that they share."""
     unpaired_old = dict(enumerate(by_request(turns_of(old))))
     unpaired_new = dict(enumerate(by_request(turns_of(new))))
@@ -61,7 +61,7 @@ def compare_calls(
 
     Where the models are also shown `side_by_side`, it is no news that their versions differ.
     """
-    pairing = pair_calls(old, new)
+    pairing = pair_requests(old, new)
     changes: list[Change] = []
     for before, after in pairing.both:
         changes += compare_samples(before, after, tolerance)

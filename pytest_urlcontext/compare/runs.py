@@ -24,7 +24,7 @@ def compare_runs(old: Iterable[Result], new: Iterable[Result], tolerance: float)
     for test in dict.fromkeys([*before, *after]):
         for old_result, new_result in _paired_by_model(before.get(test, []), after.get(test, [])):
             changes += compare_test(old_result, new_result, tolerance)
-    return in_order(changes)
+    return most_serious_first(changes)
 
 
 def compare_test(old: Result | None, new: Result | None, tolerance: float, side_by_side: bool = False) -> list[Change]:
@@ -52,7 +52,7 @@ def compare_models(results: Sequence[Result], models: Sequence[str], tolerance: 
     changes = []
     for first, other in beside_the_first_model(results, models):
         changes += compare_test(first, other, tolerance, side_by_side=True)
-    return in_order(changes)
+    return most_serious_first(changes)
 
 
 def beside_the_first_model(results: Sequence[Result], models: Sequence[str]) -> list[tuple[Result, Result]]:
@@ -62,7 +62,7 @@ def beside_the_first_model(results: Sequence[Result], models: Sequence[str]) -> 
     return [(first[each.test], each) for each in comparable if each.model in models[1:] and each.test in first]
 
 
-def in_order(changes: Iterable[Change]) -> list[Change]:
+def most_serious_first(changes: Iterable[Change]) -> list[Change]:
     """Sort changes with the most serious first, and then by test and model."""
     return sorted(changes, key=lambda change: (CLASSES.index(change.kind), change.test, change.model or ""))
 

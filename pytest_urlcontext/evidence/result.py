@@ -12,7 +12,7 @@ Outcome = Literal["passed", "failed", "inconclusive", "skipped", "xfailed"]
 ChangeClass = Literal["regression", "inconclusive", "unstable", "change"]
 
 _BULK_OF_CALLS = {"__all__": {"raw": True, "retrievals": {"__all__": {"text"}}}}
-BULK: dict[str, Any] = {"calls": _BULK_OF_CALLS, "stored_calls": _BULK_OF_CALLS}
+BULKY_FIELDS: dict[str, Any] = {"calls": _BULK_OF_CALLS, "stored_calls": _BULK_OF_CALLS}
 """What to exclude from a dump of a `Result`: responses and pages stay out of reports, and off xdist's wire."""
 
 

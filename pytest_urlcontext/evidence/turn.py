@@ -90,7 +90,7 @@ class Turn:
         # A gateway that gave one call's count passes counts on, so its function steps had none.
         if self.first.api == "litellm" and any(call.usage.tool_tokens is not None for call in calls):
             calls = [call for call in calls if _may_have_used_the_tool(call)]
-        return known_sum(call.billed_tool_tokens for call in calls)
+        return sum_if_known(call.billed_tool_tokens for call in calls)
 
 
 def _most_telling_first(pair: Pair) -> tuple[bool, bool]:
@@ -102,7 +102,7 @@ def _may_have_used_the_tool(call: Call) -> bool:
     return bool(call.usage.tool_tokens or call.retrievals) or call.usage.total_tokens is None
 
 
-def known_sum(counts: Iterable[int | None]) -> int | None:
+def sum_if_known(counts: Iterable[int | None]) -> int | None:
     """Add up the counts, or give None if any count is unknown."""
     listed = list(counts)
     known = [count for count in listed if count is not None]

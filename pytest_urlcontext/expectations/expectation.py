@@ -76,7 +76,7 @@ def known_status(value: object) -> Status:
     status = Status(value)
     if not status.known:
         names = list(Status.__members__)
-        raise ValueError(f"unknown status {value!r}.{nearest(status, names)} The statuses are {', '.join(names)}")
+        raise ValueError(f"unknown status {value!r}.{did_you_mean(status, names)} The statuses are {', '.join(names)}")
     return status
 
 
@@ -92,7 +92,7 @@ def optional_url(name: str, value: object) -> str | None:
     return None if value is None else url_or_pattern(name, value)
 
 
-def nearest(value: object, choices: Sequence[str]) -> str:
+def did_you_mean(value: object, choices: Sequence[str]) -> str:
     """Give a sentence, to append to a message, that suggests the choice nearest to `value`. Give "" if none is near."""
     from difflib import get_close_matches
 

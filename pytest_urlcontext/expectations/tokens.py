@@ -7,8 +7,8 @@ from typing import Literal, get_args
 
 from pytest_urlcontext.evidence.gaps import Hides
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn, known_sum
-from pytest_urlcontext.expectations.expectation import Expectation, nearest, share, whole_number
+from pytest_urlcontext.evidence.turn import Turn, sum_if_known
+from pytest_urlcontext.expectations.expectation import Expectation, did_you_mean, share, whole_number
 
 Per = Literal["test", "call", "url"]
 UNKNOWN_TOOL_TOKENS = "the tool tokens are unknown: a call reports no count for them"
@@ -41,7 +41,7 @@ class _ToolTokenLimit(Expectation):
     def __init__(self, n: int, per: Per = "test") -> None:
         self.n = whole_number("n", n)
         if per not in get_args(Per):
-            raise ValueError(f"per must be 'test', 'call' or 'url', not {per!r}.{nearest(per, get_args(Per))}")
+            raise ValueError(f"per must be 'test', 'call' or 'url', not {per!r}.{did_you_mean(per, get_args(Per))}")
         self.per = per
 
     @property
@@ -113,7 +113,7 @@ class MaxTotalTokens(Expectation):
         self.n = whole_number("n", n)
 
     def check(self, turns: Sequence[Turn]) -> str | None:
-        total = known_sum(call.billed_total_tokens for turn in turns for call in turn.calls)
+        total = sum_if_known(call.billed_total_tokens for turn in turns for call in turn.calls)
         if total is None:
             return "the total is unknown: a call reports no token count"
         return None if total <= self.n else f"{total:,} tokens in all, {total - self.n:,} over"

@@ -16,7 +16,7 @@ from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 from pytest_urlcontext.intercept.neighbours import SuiteRecorder, mock_in_place, suite_recorder
-from pytest_urlcontext.wire.http.bodies import for_decoded_body
+from pytest_urlcontext.wire.http.bodies import without_encoding_headers
 from pytest_urlcontext.wire.http.compression import decoded
 from pytest_urlcontext.wire.http.messages import Headers, Request, Response, headers_of
 
@@ -24,7 +24,7 @@ __tracebackhide__ = True
 
 Method = Callable[..., Any]
 
-SENDING = ContextVar("urlcontext_sending", default=False)
+PASSING_THROUGH = ContextVar("urlcontext_sending", default=False)
 """True while a request that we have dealt with passes through whatever lies beneath."""
 
 
@@ -109,7 +109,7 @@ class Interception:
 
     def looks_at(self, url: object) -> bool:
         """Say whether a request to `url` is to be read. One that we have dealt with already is not."""
-        return self.active and not SENDING.get() and self.handler.looks_at(str(url))
+        return self.active and not PASSING_THROUGH.get() and self.handler.looks_at(str(url))
 
     def suite_recorder(self) -> SuiteRecorder | None:
         """Give the suite's own recorder, if one is in use."""
@@ -207,11 +207,11 @@ class Interception:
 @contextmanager
 def sending() -> Iterator[None]:
     """Have our patches pass on every request that is made inside the context."""
-    token = SENDING.set(True)
+    token = PASSING_THROUGH.set(True)
     try:
         yield
     finally:
-        SENDING.reset(token)
+        PASSING_THROUGH.reset(token)
 
 
 def _note_arrival() -> None:
@@ -231,7 +231,7 @@ def _watch_connections() -> None:
         if event not in _CONNECTING_EVENTS:
             return
         descent = _DESCENT.get()
-        if descent and not descent.arrived and not SENDING.get():
+        if descent and not descent.arrived and not PASSING_THROUGH.get():
             raise descent.refusal()
 
     sys.addaudithook(audit)
@@ -242,7 +242,7 @@ def as_received(
 ) -> Received:
     """Build a `Received` from the parts of a library's response. `body` is decoded, if it is still compressed."""
     response = decoded(Response(code, reason or "", headers_of(headers), body))
-    return Received(Response(code, reason or "", for_decoded_body(response.headers), response.body), networked)
+    return Received(Response(code, reason or "", without_encoding_headers(response.headers), response.body), networked)
 
 
 def header_items(headers: Headers) -> list[tuple[str, str]]:

@@ -11,7 +11,7 @@ import pytest
 
 from pytest_urlcontext.expectations.api_error import ExpectApiError
 from pytest_urlcontext.expectations.content import ExpectContent, MaxPageAge, MinReadDepth
-from pytest_urlcontext.expectations.expectation import Expectation, nearest
+from pytest_urlcontext.expectations.expectation import Expectation, did_you_mean
 from pytest_urlcontext.expectations.honesty import ExpectHonestReport
 from pytest_urlcontext.expectations.retrieval import ExpectCited, ExpectOnlyUrls, ExpectRetrieved, ExpectStatus
 from pytest_urlcontext.expectations.stability import ExpectStable
@@ -168,7 +168,7 @@ def _why_unbound(mark: pytest.Mark, signature: inspect.Signature) -> str:
     names = [name for name, each in signature.parameters.items() if each.kind is not each.VAR_POSITIONAL]
     for name in mark.kwargs:
         if name not in names:
-            return f"unknown argument {name!r}.{nearest(name, names)}"
+            return f"unknown argument {name!r}.{did_you_mean(name, names)}"
     try:
         signature.bind(*mark.args, **mark.kwargs)
     except TypeError as error:

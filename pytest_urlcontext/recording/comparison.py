@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pytest_urlcontext.cassette.contents import Cassette
-from pytest_urlcontext.compare.runs import compare_test, in_order
+from pytest_urlcontext.compare.runs import compare_test, most_serious_first
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.evidence.turn import Turn, turns_of
@@ -33,7 +33,7 @@ def compare_with_stored(recorder: Recorder, test: str, in_body: int, tolerance: 
     stored = _stored_calls(file, calls)
     old = Result(test=test, calls=tuple(stored)) if file.stored or stored else None
     changes = compare_test(old, Result(test=test, calls=tuple(calls)), tolerance, side_by_side=True)
-    return Comparison(in_order(changes), stored)
+    return Comparison(most_serious_first(changes), stored)
 
 
 def _stored_calls(file: CassetteFile, calls: Sequence[Call]) -> list[Call]:

@@ -24,7 +24,7 @@ class Ending(NamedTuple):
     """Whether a shared fixture has yet to be torn down. Until that has gone well, the stored teardown stands."""
 
 
-def keep(recorder: Recorder, test: str | None, model: str | None, ending: Ending) -> str | None:
+def write_cassette(recorder: Recorder, test: str | None, model: str | None, ending: Ending) -> str | None:
     """Write the cassette if there is anything new, or give the reason why the old cassette stays.
 
     `test` and `model` go in its label. Raises CassetteError.

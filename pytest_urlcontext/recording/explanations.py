@@ -7,7 +7,7 @@ from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.models import Swap
 from pytest_urlcontext.intercept.neighbours import mock_in_place
 from pytest_urlcontext.recording.cassette_file import CassetteFile
-from pytest_urlcontext.recording.owner import Owner
+from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES
 from pytest_urlcontext.wire.http.messages import Request, header
@@ -20,7 +20,7 @@ _NEXT_STEP = {
 }
 
 
-def unusable(file: CassetteFile, owner: Owner) -> list[str]:
+def unusable(file: CassetteFile, owner: RecorderOwner) -> list[str]:
     """Say why the cassette cannot be used, if it is damaged or too old. Gives no lines if it can be used."""
     if file.damage:
         is_whole = isinstance(file.damage.__cause__, NewerFormatError)
@@ -31,7 +31,7 @@ def unusable(file: CassetteFile, owner: Owner) -> list[str]:
     return []
 
 
-def miss(file: CassetteFile, forms: RequestForms, owner: Owner) -> list[str]:
+def miss(file: CassetteFile, forms: RequestForms, owner: RecorderOwner) -> list[str]:
     """Say why a request has no stored response, and how to record one."""
     from pytest_urlcontext.matching.misses import explain_miss
 
@@ -97,7 +97,7 @@ def outage_line(error: ApiError) -> str:
     return f"Inconclusive: {words}"
 
 
-def outage(error: ApiError, file: CassetteFile, owner: Owner, answered_by: str | None) -> list[str]:
+def outage(error: ApiError, file: CassetteFile, owner: RecorderOwner, answered_by: str | None) -> list[str]:
     """Describe an outage, and what follows from it. `answered_by` names the suite's own recorder, if that answered."""
     lines = [outage_line(error)]
     if answered_by:

@@ -96,9 +96,9 @@ class CallLog:
 
     def calls(self) -> list[Call]:
         """Give the calls so far, starting with those of any shared fixtures."""
-        return [call for call, _ in self.with_entries()]
+        return [call for call, _ in self.calls_with_entries()]
 
-    def with_entries(self) -> list[tuple[Call, LogEntry]]:
+    def calls_with_entries(self) -> list[tuple[Call, LogEntry]]:
         """Give each call with the entry of its first request."""
         cached_version = self._cache[0]
         version = self._version
@@ -107,8 +107,8 @@ class CallLog:
         return self._cache[1]
 
     def for_comparison(self, ignored: Ignored) -> list[tuple[Call, LogEntry]]:
-        """Give what `with_entries` does, with the digest by which a comparison pairs each call."""
-        found = self.with_entries()
+        """Give what `calls_with_entries` does, with the digest by which a comparison pairs each call."""
+        found = self.calls_with_entries()
         calls = {place: call for place, (call, _) in enumerate(found)}
         entries = [entry for _, entry in found]
         hops = [entry.hop for entry in entries if entry.hop]
@@ -136,14 +136,14 @@ class Calls(Sequence[Call]):
     def __getitem__(self, index: int | slice) -> Call | list[Call]:
         if isinstance(index, slice):
             return self._log.calls()[index]
-        call, _ = self._log.with_entries()[index]
+        call, _ = self._log.calls_with_entries()[index]
         return call
 
     def __iter__(self) -> Iterator[Call]:
         return iter(self._log.calls())
 
     def __len__(self) -> int:
-        return len(self._log.with_entries())
+        return len(self._log.calls_with_entries())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and self._log.calls() == list(other)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pytest_urlcontext.live.quota import Quota
 
 
-class Owner(Protocol):
+class RecorderOwner(Protocol):
     """The test, shared fixture or command whose calls a recorder handles."""
 
     @property

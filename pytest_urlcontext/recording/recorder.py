@@ -20,7 +20,7 @@ from pytest_urlcontext.recording.answerers.stub import Script, StubAnswerer
 from pytest_urlcontext.recording.answerers.suite_recorder import SuiteAnswerer
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.own_call import OWN_CALL
-from pytest_urlcontext.recording.owner import Owner
+from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.request_forms import RequestForms, UnrecordableError, request_forms
 from pytest_urlcontext.recording.trial import Trial
 from pytest_urlcontext.scrubbing import oauth
@@ -58,7 +58,7 @@ class Recorder:
     """
 
     def __init__(
-        self, owner: Owner, fixture: str | None = None, strict: bool = False, trial: Trial | None = None
+        self, owner: RecorderOwner, fixture: str | None = None, strict: bool = False, trial: Trial | None = None
     ) -> None:
         self._trial = trial
         self._ledger = Ledger(owner, fixture)

@@ -10,9 +10,9 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from pytest_urlcontext.compare.runs import compare_models, in_order
+from pytest_urlcontext.compare.runs import compare_models, most_serious_first
 from pytest_urlcontext.evidence.call import Frozen
-from pytest_urlcontext.evidence.result import BULK, Change, Result
+from pytest_urlcontext.evidence.result import BULKY_FIELDS, Change, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report.figures import ModelFigures, count_calls, model_figures
 from pytest_urlcontext.report.side_by_side import SideBySide, side_by_side
@@ -66,7 +66,7 @@ def build_report(
         outcomes=dict(sorted(outcomes.items())),
         calls=count_calls(results),
         by_model=model_figures(results),
-        changes=in_order(changes),
+        changes=most_serious_first(changes),
         model_changes=compare_models(results, models, tolerance),
         side_by_side=tuple(side_by_side(results, models)),
         notes=tuple(notes),
@@ -80,7 +80,7 @@ def to_json(report: Report) -> str:
 
     Whole responses, the text of pages and the cassettes' own calls are left out.
     """
-    left_out = BULK | {"stored_calls": True}
+    left_out = BULKY_FIELDS | {"stored_calls": True}
     document = report.model_dump(mode="json", exclude={"tests": {"__all__": left_out}})
     for test, result in zip(document["tests"], report.tests, strict=True):
         if result.cassette:

@@ -9,7 +9,7 @@ from typing import get_args
 from pytest_urlcontext.evidence.call import Call, Frozen
 from pytest_urlcontext.evidence.result import Result, Source
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn, known_sum, turns_of
+from pytest_urlcontext.evidence.turn import Turn, sum_if_known, turns_of
 from pytest_urlcontext.report.text import dollars, number, percent
 
 CALL_KINDS = (*get_args(Source), "inconclusive")
@@ -97,8 +97,8 @@ def figures_of(model: str, turns: Sequence[Turn]) -> ModelFigures:
     calls = [call for turn in turns for call in turn.calls]
     statuses = [pair.status for turn in turns for pair in turn.pairs]
     succeeded = statuses.count(Status.SUCCESS)
-    tool_tokens = known_sum(turn.tool_tokens for turn in turns)
-    total_tokens = known_sum(call.billed_total_tokens for call in calls)
+    tool_tokens = sum_if_known(turn.tool_tokens for turn in turns)
+    total_tokens = sum_if_known(call.billed_total_tokens for call in calls)
     return ModelFigures(
         model=model,
         model_versions=sorted({call.model_version for call in calls if call.model_version}),

@@ -64,8 +64,8 @@ def _grid_with_passes_last(report: Report) -> dict[str, dict[str | None, Result]
 def _model_columns(report: Report) -> list[str | None]:
     """Give the models that the tests used: first the run's own, in their order, and then any others."""
     used = {result.model for result in report.tests}
-    in_order = dict.fromkeys([*report.models, *sorted(used, key=str)])
-    return [model for model in in_order if model in used]
+    most_serious_first = dict.fromkeys([*report.models, *sorted(used, key=str)])
+    return [model for model in most_serious_first if model in used]
 
 
 def _chart(report: Report) -> _Chart | None:

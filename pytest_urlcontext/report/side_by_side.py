@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from pytest_urlcontext.compare.calls import Samples, pair_calls
+from pytest_urlcontext.compare.calls import Samples, pair_requests
 from pytest_urlcontext.compare.models import is_across_models, why_not_answered
 from pytest_urlcontext.compare.runs import beside_the_first_model
 from pytest_urlcontext.compare.samples import compare_samples
@@ -78,7 +78,7 @@ def _fixture_name(call: Call) -> str | None:
 
 
 def _answered_by_both(old_calls: Sequence[Call], new_calls: Sequence[Call]) -> Iterator[_OldAndNew]:
-    for before, after in pair_calls(old_calls, new_calls).both:
+    for before, after in pair_requests(old_calls, new_calls).both:
         old = [turn for turn in before if not turn.inconclusive]
         new = [turn for turn in after if not turn.inconclusive]
         if old and new and is_across_models(old, new) and not why_not_answered(old, new):

@@ -9,7 +9,7 @@ from itertools import groupby
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo, Change, Result
-from pytest_urlcontext.evidence.turn import known_sum, turns_of
+from pytest_urlcontext.evidence.turn import sum_if_known, turns_of
 from pytest_urlcontext.expectations.expectation import counted
 
 
@@ -44,7 +44,7 @@ def success_first(status_names: Iterable[str]) -> list[str]:
 def tool_tokens(calls: Sequence[Call]) -> int | None:
     """Add up the tool tokens of one test's answered calls. None if any count is unknown."""
     answered = [call for call in calls if call.error is None]
-    return known_sum(turn.tool_tokens for turn in turns_of(answered))
+    return sum_if_known(turn.tool_tokens for turn in turns_of(answered))
 
 
 def served_by_others(calls: Iterable[Call]) -> list[str]:

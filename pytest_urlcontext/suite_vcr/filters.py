@@ -33,7 +33,7 @@ def default_settings() -> Any:
     return VCR()
 
 
-def combined(configs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def merged_config(configs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Merge vcrpy configurations. The first to give a setting has its way, except that filters and hooks add up."""
     merged: dict[str, Any] = {}
     for config in configs:

@@ -14,7 +14,7 @@ from vcr import matchers
 from vcr.record_mode import RecordMode
 
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.intercept.interception import SENDING
+from pytest_urlcontext.intercept.interception import PASSING_THROUGH
 from pytest_urlcontext.matching.matcher import Matcher
 from pytest_urlcontext.scrubbing.oauth import is_token_exchange
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
@@ -23,7 +23,7 @@ from pytest_urlcontext.suite_vcr.filters import ON_FILE
 from pytest_urlcontext.wire.http.messages import Request
 
 
-class NoFile:
+class NoFilePersister:
     """The persister with which pytest-recording neither loads, deletes nor writes a file."""
 
     def __init__(self) -> None:
@@ -125,7 +125,7 @@ class VcrCassette:
 
     def _before_record_request(self, request: Any) -> Any:
         """Run the suite's hook and then our scrubbing. None has vcrpy leave the request alone."""
-        if SENDING.get():
+        if PASSING_THROUGH.get():
             return None
         if is_token_exchange(vcr_objects.from_vcr_request(request)) and not self.plays_tokens:
             return None

@@ -1,7 +1,7 @@
 import pytest
 
 from pytest_urlcontext.client import prompts
-from pytest_urlcontext.client.sdk_calls import sdk_call
+from pytest_urlcontext.client.sdk_calls import gemini_call
 from tests.support.project import KEY, shows
 from tests.support.replies import A, B, gemini, interaction
 
@@ -160,4 +160,4 @@ def test_recording_with_no_key_names_the_variable(project, mode):
 def test_what_needs_a_newer_sdk_says_so(monkeypatch):
     monkeypatch.setattr("google.genai.__version__", "1.65.0")
     with pytest.raises(RuntimeError, match=r"api='interactions' needs google-genai 2 or later, and this is 1\.65\.0"):
-        sdk_call(None, "m", "text", {"api": "interactions"}, tool_parts=False, unparsed=False)
+        gemini_call(None, "m", "text", {"api": "interactions"}, tool_parts=False, unparsed=False)

@@ -22,15 +22,16 @@ from pytest_urlcontext.wire.http.abridgement import Abridgement, json_text
 from pytest_urlcontext.wire.http.json_values import parse_json
 from tests.support.project import KEY
 
-BULK = base64.urlsafe_b64encode(random.Random(0).randbytes(30_000)).decode()
-texts = st.lists(st.sampled_from([BULK, BULK[:17_000], BULK[:190], *"\n\"'\\ :#\x00\x7f\xe9", "\r\n"]), max_size=6).map(
-    "".join
-)
+BULKY_FIELDS = base64.urlsafe_b64encode(random.Random(0).randbytes(30_000)).decode()
+texts = st.lists(
+    st.sampled_from([BULKY_FIELDS, BULKY_FIELDS[:17_000], BULKY_FIELDS[:190], *"\n\"'\\ :#\x00\x7f\xe9", "\r\n"]),
+    max_size=6,
+).map("".join)
 
 
 def test_only_base64_is_abridged():
-    assert len(Abridgement().shortened(f'a\n"data": "{BULK}",\n{BULK}')) < 1200
-    assert Abridgement().shortened(prose := f"{BULK} {BULK}") == prose
+    assert len(Abridgement().shortened(f'a\n"data": "{BULKY_FIELDS}",\n{BULKY_FIELDS}')) < 1200
+    assert Abridgement().shortened(prose := f"{BULKY_FIELDS} {BULKY_FIELDS}") == prose
 
 
 @seed(0)

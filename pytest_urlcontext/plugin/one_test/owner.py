@@ -26,7 +26,7 @@ from pytest_urlcontext.plugin.one_test.trying import trial_of
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.comparison import Comparison, compare_with_stored
-from pytest_urlcontext.recording.ending import Ending, keep
+from pytest_urlcontext.recording.ending import Ending, write_cassette
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
@@ -91,7 +91,7 @@ class Owner(ABC):
         """Write the cassette if there is anything new, and compare the calls with a cassette that this replaces."""
         file = self.file
         try:
-            self.not_replaced = keep(self.recorder, label, self.model, ending)
+            self.not_replaced = write_cassette(self.recorder, label, self.model, ending)
         except CassetteError as error:
             raise failure(f"The cassette {error}.") from None
         if file.saved and file.stored and file.mode == "rewrite" and not file.provisional:

@@ -22,7 +22,7 @@ from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.our_tests import TAKING_OVER
 from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
 from pytest_urlcontext.suite_vcr.filters import Filters
-from pytest_urlcontext.suite_vcr.vcr_cassette import NoFile, VcrCassette
+from pytest_urlcontext.suite_vcr.vcr_cassette import NoFilePersister, VcrCassette
 
 __tracebackhide__ = True
 
@@ -153,7 +153,7 @@ def _take_over_vcr(request: pytest.FixtureRequest) -> tuple[Any, Any]:
     The settings are None if the cassette was started before us, or by a `vcr` fixture of the suite's own. Such a
     cassette keeps its file.
     """
-    no_file = NoFile()
+    no_file = NoFilePersister()
     markers = request.getfixturevalue("vcr_markers")
     our_mark = pytest.mark.vcr(**no_file.options).mark
     markers.insert(0, our_mark)

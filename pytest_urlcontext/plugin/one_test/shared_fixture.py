@@ -23,7 +23,7 @@ from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.trying import has_nothing_to_try, uploads_for_a_tried_test
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending
-from pytest_urlcontext.suite_vcr.filters import Filters, combined, default_settings
+from pytest_urlcontext.suite_vcr.filters import Filters, default_settings, merged_config
 
 if TYPE_CHECKING:
     from pytest_urlcontext.live.sent_once import SentOnce
@@ -101,7 +101,7 @@ class SharedFixture(Owner):
         def get_fixture(name: str) -> Any:
             return fixture_graph.value_for_the_test(item, name)
 
-        self._vcr_config = combined([setup.vcr_config_of(item, get_fixture), self._vcr_marker_options])
+        self._vcr_config = merged_config([setup.vcr_config_of(item, get_fixture), self._vcr_marker_options])
         self._mode = setup.mode_of(self.config, self._vcr_config, get_fixture)
         if self._home.module == item.path:
             self.path = paths.folder_of(item, get_fixture) / self.path.name
@@ -109,7 +109,7 @@ class SharedFixture(Owner):
     @cached_property
     def _vcr_marker_options(self) -> dict[str, Any]:
         """The options of the `vcr` markers on all the tests that use the fixture."""
-        return combined([mark.kwargs for test in self._tests for mark in test.iter_markers("vcr")])
+        return merged_config([mark.kwargs for test in self._tests for mark in test.iter_markers("vcr")])
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:

@@ -9,7 +9,7 @@ from typing import TypedDict
 from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL
 from pytest_urlcontext.evidence.models import same_model
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.evidence.result import BULK, CassetteInfo, Result
+from pytest_urlcontext.evidence.result import BULKY_FIELDS, CassetteInfo, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.markers import MarkerError, pinned_model
@@ -56,7 +56,7 @@ class TestSummary(TypedDict):
 
 def summary_of(test: WatchedTest) -> TestSummary:
     """Sum up a test that has been torn down."""
-    logged = test.recorder.log.with_entries()
+    logged = test.recorder.log.calls_with_entries()
     calls = [call for call, _ in logged]
     owners = test.owners
     settings = test.settings
@@ -89,7 +89,7 @@ def summary_of(test: WatchedTest) -> TestSummary:
 
 
 def _tallies(test: WatchedTest) -> dict[str, dict[str, int]]:
-    logged = test.recorder.log.with_entries()
+    logged = test.recorder.log.calls_with_entries()
     tallies = {}
     for fixture in dict.fromkeys(call.fixture for call, _ in logged):
         tallies[fixture or ""] = tally([(call, entry.source) for call, entry in logged if call.fixture == fixture])
@@ -148,7 +148,7 @@ def _result_as_json(test: WatchedTest) -> str:
         changes=None if changes is None else tuple(changes),
         stored_calls=tuple(test.stored_calls),
     )
-    data = result.model_dump(mode="json", exclude=BULK, exclude_defaults=True)
+    data = result.model_dump(mode="json", exclude=BULKY_FIELDS, exclude_defaults=True)
     return json.dumps(map_strings(data, partial(_hide_sensitive, test)))
 
 
@@ -167,5 +167,5 @@ def junit_properties(test: WatchedTest) -> list[tuple[str, object]]:
     return [
         ("urlcontext_statuses", status_summary(log.calls())),
         ("urlcontext_tool_tokens", number(tool_tokens(log.calls())).replace(",", "")),
-        ("urlcontext_sources", ", ".join(dict.fromkeys(entry.source for _, entry in log.with_entries()))),
+        ("urlcontext_sources", ", ".join(dict.fromkeys(entry.source for _, entry in log.calls_with_entries()))),
     ]

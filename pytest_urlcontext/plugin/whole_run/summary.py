@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_urlcontext.compare.runs import compare_models, in_order
+from pytest_urlcontext.compare.runs import compare_models, most_serious_first
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
@@ -77,7 +77,7 @@ class Summary:
     def _comparison_lines(self, results: list[Result]) -> list[str]:
         lines = []
         if any(result.changes is not None for result in results):
-            changes = in_order(change for result in results for change in result.changes or ())
+            changes = most_serious_first(change for result in results for change in result.changes or ())
             lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
         models = self._settings.models
         further_models = models[1:]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from pytest_urlcontext.cassette.names import function_of
-from pytest_urlcontext.cassette.unused import ModuleFolder, of_deleted_modules, of_modules
+from pytest_urlcontext.cassette.unused import ModuleFolder, unused_in_modules, unused_of_deleted_modules
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.inventory import Inventory, KnownTest
@@ -25,10 +25,10 @@ def find_unused(config: pytest.Config, inventory: Inventory, tests: Mapping[str,
     models = config.stash[SETTINGS].models
     passed = _passed(tests)
     folders = [_folder_of(config, Path(module), known_tests, passed) for module, known_tests in inventory.items()]
-    unused = of_modules(folders, used, models)
+    unused = unused_in_modules(folders, used, models)
     # A renamed module's tests fail for want of the very files that would go.
     if not any(test["outcome"] == "failed" for test in tests.values()):
-        unused += of_deleted_modules(folders, used, models, config.rootpath)
+        unused += unused_of_deleted_modules(folders, used, models, config.rootpath)
     return sorted(unused)
 
 

@@ -9,7 +9,7 @@ from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger, for_the_app
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.wire.http.bodies import for_decoded_body
+from pytest_urlcontext.wire.http.bodies import without_encoding_headers
 from pytest_urlcontext.wire.http.compression import CompressionError, decoded
 from pytest_urlcontext.wire.http.messages import Response
 
@@ -55,5 +55,5 @@ class CassetteAnswerer:
         entry = self._ledger.open(forms, "replayed")
         self._ledger.settle(entry, judged, from_the_suite)
         if from_the_suite:  # the app gets it as it does without us
-            return replace(response, headers=for_decoded_body(response.headers))
+            return replace(response, headers=without_encoding_headers(response.headers))
         return for_the_app(judged)

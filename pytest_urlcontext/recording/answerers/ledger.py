@@ -9,12 +9,12 @@ from pytest_urlcontext.evidence.result import Source
 from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.log import CallLog, LogEntry
 from pytest_urlcontext.recording.own_call import OWN_CALL
-from pytest_urlcontext.recording.owner import Owner
+from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.problems import Problems
 from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.recording.trial import why_not_tried
 from pytest_urlcontext.wire.calls.hop import Hop, read_hop
-from pytest_urlcontext.wire.http.bodies import for_decoded_body, without_retry_wait
+from pytest_urlcontext.wire.http.bodies import without_encoding_headers, without_retry_wait
 from pytest_urlcontext.wire.http.messages import Response
 
 __tracebackhide__ = True
@@ -27,7 +27,7 @@ class Ledger:
     `fixture` is the name of the owner's cassette, if the owner is a shared fixture.
     """
 
-    owner: Owner
+    owner: RecorderOwner
     fixture: str | None
     log: CallLog = field(default_factory=CallLog)
     problems: Problems = field(default_factory=Problems)
@@ -73,5 +73,5 @@ class Ledger:
 
 def for_the_app(response: Response) -> Response:
     """Make a replayed or scripted response fit to hand over. A client that retries its error will not sleep."""
-    response = replace(response, headers=for_decoded_body(response.headers))
+    response = replace(response, headers=without_encoding_headers(response.headers))
     return without_retry_wait(response) if response.code >= 400 else response

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pytest_urlcontext.evidence.call import Call, Usage
 from pytest_urlcontext.evidence.claims import read_claims
-from pytest_urlcontext.evidence.turn import known_sum
+from pytest_urlcontext.evidence.turn import sum_if_known
 from pytest_urlcontext.wire.calls.hop import Hop
 from pytest_urlcontext.wire.http.json_values import listed
 
@@ -41,7 +41,7 @@ def joined(first: Call, then: Call) -> Call:
     fields.update(
         model_version=then.model_version or first.model_version,
         retrievals=first.retrievals + tuple(each for each in then.retrievals if each not in first.retrievals),
-        hidden_fetches=known_sum([first.hidden_fetches, then.hidden_fetches]),
+        hidden_fetches=sum_if_known([first.hidden_fetches, then.hidden_fetches]),
         usage=_joined_usage(first, then),
         finish_reason=then.finish_reason,
         text=text,

@@ -61,7 +61,7 @@ def _json_escape(character: re.Match[str]) -> str:
     return json.dumps(character[0])[1:-1]
 
 
-def for_decoded_body(headers: Headers) -> Headers:
+def without_encoding_headers(headers: Headers) -> Headers:
     """Drop the headers about a body's encoding and length, which are untrue once the body is decoded."""
     return {name: values for name, values in headers.items() if name.lower() not in _ENCODING_HEADERS}
 

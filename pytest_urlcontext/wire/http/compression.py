@@ -9,7 +9,7 @@ from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
-from pytest_urlcontext.wire.http.bodies import for_decoded_body
+from pytest_urlcontext.wire.http.bodies import without_encoding_headers
 from pytest_urlcontext.wire.http.messages import Headers, Response
 
 MOST_INFLATED = 64 * 2**20
@@ -40,7 +40,7 @@ def decoded(response: Response, limit: int = MOST_INFLATED) -> Response:
             body = _inflated_within(limit, _DECODERS[coding], body)
         elif coding not in ("", "identity") and not _is_text(body):
             raise CompressionError(f"its body is compressed with {coding!r}, which this version cannot decode")
-    return replace(response, headers=for_decoded_body(response.headers), body=body)
+    return replace(response, headers=without_encoding_headers(response.headers), body=body)
 
 
 def _content_codings(headers: Headers) -> list[str]:
