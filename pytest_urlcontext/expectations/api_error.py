@@ -59,15 +59,21 @@ class ExpectApiError(Expectation):
             return None
         return f"the error was {errors[0]}" if errors else "no call was rejected"
 
-    def explains(self, exception: BaseException) -> bool:
-        """Say whether `exception` is a client's report of this error, or an app's wrapping of such a report."""
+    def explains(self, exception: BaseException, wrappers: tuple[int, ...] = ()) -> bool:
+        """Say whether `exception` is a client's report of this error, or an app's wrapping of such a report.
+
+        `wrappers` are the ids of the exceptions that led to this one, since a chain of causes may be a circle.
+        """
+        if id(exception) in wrappers:
+            return False
+        wrappers = (*wrappers, id(exception))
         if isinstance(exception, BaseExceptionGroup):
-            return all(map(self.explains, exception.exceptions))
+            return all(self.explains(each, wrappers) for each in exception.exceptions)
         carriers = (exception, getattr(exception, "response", None))
         if any(getattr(each, name, None) == self.code for each in carriers for name in _CODE_ATTRIBUTES):
             return True
+        inner = exception.__cause__
         # A built-in exception that merely happened in a handler is a bug there, or a failed assertion.
-        is_built_in = type(exception).__module__ == "builtins"
-        context = None if is_built_in else exception.__context__
-        inner = exception.__cause__ or context
-        return inner is not None and inner is not exception and self.explains(inner)
+        if inner is None and type(exception).__module__ != "builtins":
+            inner = exception.__context__
+        return inner is not None and self.explains(inner, wrappers)

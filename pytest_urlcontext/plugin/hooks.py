@@ -143,7 +143,7 @@ class Hooks:
             raised = error
         if WATCH in item.stash:
             exception = item.stash[WATCH].judge(raised)
-            if exception:
+            if exception is not None:
                 raise exception
         elif is_marked(item):
             pytest.fail(

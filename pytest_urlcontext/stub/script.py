@@ -79,7 +79,7 @@ class UrlContextStub:
         if quota not in ("day", "minute"):
             raise ValueError(f"quota must be 'day' or 'minute', not {quota!r}")
         code = error_code(code)
-        if times:
+        if times is not None:
             times = whole_number("times", times)
         self._errors.append(_ScriptedError(code, message, status, quota, times))
         return self

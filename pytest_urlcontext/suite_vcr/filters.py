@@ -111,7 +111,9 @@ class Filters:
         if self._for_models is None:
             return response
         filtered = self._for_models["before_record_response"](vcr_objects.to_vcr_response(response))
-        return filtered and replace(vcr_objects.from_vcr_response(filtered), received_at=response.received_at)
+        if not filtered:
+            return None
+        return replace(vcr_objects.from_vcr_response(filtered), received_at=response.received_at)
 
     def as_saved(self, request: Request) -> Request:
         """Give a request as it would be once saved and loaded: a serializer or a hook on the file may change it."""

@@ -207,7 +207,8 @@ def _restoring_on_failure(path: Path) -> Iterator[None]:
     """
     backup = _backup_folder(path)
     draft = backup.with_suffix(".tmp")
-    draft.mkdir(parents=True, exist_ok=True)
+    shutil.rmtree(draft, ignore_errors=True)  # a killed run may have left one
+    draft.mkdir(parents=True)
     for each in _files_of(path):
         shutil.copy2(each, draft)
     draft.rename(backup)

@@ -298,3 +298,22 @@ def test_a_marker_refuses_to_be_used_without_the_plugin(project):
     result = project.run("-p", "no:urlcontext", "-o", "addopts=", process=True)
     result.assert_outcomes(errors=1)
     result.stdout.fnmatch_lines(["*would check nothing, because the plugin is not loaded*"])
+
+
+def test_an_exception_fails_its_test_even_if_it_is_falsy_or_its_own_cause(project):
+    project.write("""
+        class Errors(Exception):
+            def __len__(self): return 0
+        @expect_status("SUCCESS")
+        def test_falsy(url_context):
+            url_context.fetch(A)
+            raise Errors
+        @expect_api_error(400)
+        def test_circle(url_context, url_context_stub):
+            url_context_stub.error(400)
+            with pytest.raises(Exception): url_context.fetch(A)
+            one, other = Errors("one"), Errors("other")
+            other.__cause__ = one
+            raise one from other
+    """)
+    assert "RecursionError" not in project.both(failed=2).stdout.str()

@@ -174,14 +174,14 @@ class WatchedTest(Owner):
         calls = self.recorder.log.calls()
         unseen = list(self.recorder.problems.unseen)
         file = self.file
-        if raised and verdict.is_the_expected_error(raised, marked, calls):
+        if raised is not None and verdict.is_the_expected_error(raised, marked, calls):
             raised = None
         if raised is not None:
             self._broke_off = True
         if file.mode == "verify" and not self.recorder.stub:
             self._compare(self.name, self._requests_in_body)
         broken = verdict.broken_markers(marked, calls, unseen) + self.regressions()
-        if not (broken or raised):
+        if not broken and raised is None:
             return None
         old_cassette_stays = self._broke_off and file.stored and not file.provisional
         evidence = verdict.evidence(self.owners, calls, unseen, will_write=file.writes and not old_cassette_stays)
@@ -197,7 +197,7 @@ class WatchedTest(Owner):
     def note_report(self, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
         """Correct pytest's report of a phase where it would hide a failure of ours, and update `outcome` from it."""
         raised = call.excinfo.value if call.excinfo else None
-        if report.when == "call" and raised and raised is not self._verdict:
+        if report.when == "call" and raised is not None and raised is not self._verdict:
             # unittest puts its own word in place of our failure, as if the markers had held too.
             if self._verdict and str(raised).startswith("Unexpected success"):
                 report.longrepr = (

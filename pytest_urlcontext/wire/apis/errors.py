@@ -93,7 +93,7 @@ def stated_wait(response: Response, message: str = "", details: Sequence[dict[st
         seconds = re.fullmatch(r"(\d{1,9}(\.\d+)?)s?", delay.strip())
         if seconds:
             waits.append(float(seconds[1]))
-    with suppress(ValueError, TypeError):  # the header may be a date
+    with suppress(ValueError, TypeError, OverflowError):  # the header may be a date
         retry_at = parsedate_to_datetime(retry_after)
         sent_at = parsedate_to_datetime(header(response.headers, "date"))
         waits.append(max((retry_at - sent_at).total_seconds(), 0))

@@ -18,7 +18,7 @@ from pytest_urlcontext.wire.calls.continuations import chains, joined
 from pytest_urlcontext.wire.calls.hop import Hop
 
 # The finish reasons after which an app may have the model go on.
-_MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS")
+_MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS", "length")
 
 
 def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:

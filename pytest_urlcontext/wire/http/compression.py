@@ -126,11 +126,12 @@ def _zstd(body: bytes, most_bytes: int) -> bytes:
         return _inflated_frames(zstd.ZstdDecompressor, body, most_bytes, (_ZSTD_START,))
     # In `zstandard`, only the reader takes a limit, and only the decompressobj notices a cut.
     inflated: bytes = zstd.ZstdDecompressor().stream_reader(body, read_across_frames=True).read(most_bytes)
-    if len(inflated) < most_bytes:
+    while len(inflated) < most_bytes and body.startswith(_ZSTD_START):
         frame = zstd.ZstdDecompressor().decompressobj()
         frame.decompress(body)
         if not frame.eof:
             raise CompressionError(_CUT_OFF)
+        body = frame.unused_data
     return inflated
 
 
