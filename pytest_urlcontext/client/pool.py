@@ -38,7 +38,7 @@ _NO_RETRIES = types.HttpRetryOptions(attempts=1, http_status_codes=[418])
 
 
 class ClientPool:
-    """The SDK clients of a run. Tests with the same options and environment get the same client."""
+    """The newest SDK clients of a run. Tests with the same options and environment get the same client."""
 
     def __init__(self) -> None:
         self._recent: deque[tuple[object, Any]] = deque(maxlen=8)

@@ -60,8 +60,9 @@ def compare_amounts(
     for url, before, after in _on_both_sides(old, new, page_sizes):
         for change in _classify_move(_PAGE_SIZE, before, after, tolerance, across_models):
             yield change.model_copy(update={"url": str(url)})
-    for _, before, after in _on_both_sides(old, new, read_depth):
-        yield from _classify_depths(before, after)
+    for pages, before, after in _on_both_sides(old, new, read_depth):
+        lacks_its_start = any(turn.missing_start for turn in new if pages in dict(read_depth(turn)))
+        yield from _classify_depths(before, after, lacks_its_start)
 
 
 def _on_both_sides(
@@ -116,7 +117,7 @@ def _classify_move(
         yield Change(kind="change" if across_models else "regression", detail=detail)
 
 
-def _classify_depths(before: Amounts, after: Amounts) -> Iterator[Change]:
+def _classify_depths(before: Amounts, after: Amounts, lacks_its_start: bool) -> Iterator[Change]:
     """Give the change, if any, from the old read depths to the new. A read that gave no canary has the depth 0."""
     was = sorted(depth or 0 for depth in before)
     now = sorted(depth or 0 for depth in after)
@@ -129,7 +130,8 @@ def _classify_depths(before: Amounts, after: Amounts) -> Iterator[Change]:
         kind = "change"
     else:
         kind = "unstable"
-    yield Change(kind=kind, detail=f"read depth {_spread(was)} -> {_spread(now)}")
+    note = " (the start is missing)" if lacks_its_start else ""
+    yield Change(kind=kind, detail=f"read depth {_spread(was)} -> {_spread(now)}{note}")
 
 
 def _spread(amounts: list[int]) -> str:

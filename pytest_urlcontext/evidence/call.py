@@ -117,7 +117,7 @@ class Claim(Frozen):
 
 @dataclass(frozen=True)
 class RequestBodies:
-    """The bodies of a call's request, and of the uploads and caches made just before it."""
+    """All that a call gave the model: its request's body, earlier uploads and caches, and history that is stored."""
 
     bodies: tuple[Any, ...] = field(default=(), compare=False)
 
@@ -161,7 +161,11 @@ class Call(Frozen):
     broke_off: bool = False
     """Whether the error came after the response had begun."""
     canaries: tuple[str, ...] = ()
-    """The deepest true canary of each page."""
+    """The deepest true canary of each page, short of any hole."""
+    missing_start: int | None = None
+    """The offset of the shallowest canary that came back, if that is not its page's first."""
+    urls_without_the_tool: tuple[str, ...] = ()
+    """The URLs in the user's words, if the call has no tool with which to read them."""
     sent: InstanceOf[RequestBodies] = Field(default=RequestBodies(), repr=False, exclude=True)
     raw: Any = Field(default=None, repr=False)
     """The response's JSON; a list of its events where there were several."""
@@ -212,7 +216,7 @@ class Call(Frozen):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def read_depth(self) -> int | None:
-        """The offset of the deepest true canary that reached the model: a lower bound. None if no canary did."""
+        """The offset of the deepest true canary before any hole: a lower bound. None if no canary came back."""
         return max((canary.offset for text in self.canaries for canary in Canary.all_in(text)), default=None)
 
     @computed_field  # type: ignore[prop-decorator]
@@ -220,9 +224,16 @@ class Call(Frozen):
     def gaps(self) -> tuple[str, ...]:
         """The reasons why the call's evidence is known to be partial."""
         found = [*self.lasting_gaps(self.pairs), *gaps.in_rows(self.pairs)]
-        if self.turn is None and self.error is None:
+        if self.turn is None and self.error is None and not self.shows_that_nothing_was_tried:
             found += gaps.unanswered(self.pairs, self.attempted_urls, handed_over_by_result(self.retrievals))
         return tuple(dict.fromkeys(found))
+
+    @property
+    def shows_that_nothing_was_tried(self) -> bool:
+        """Whether the response is whole, of an API that lists each use of the tool, and lists none."""
+        lists_each_use = self.api in ("claude", "interactions")
+        is_whole = self.error is None and self.finish_reason not in (None, "pause_turn", *_CUT_OFF, *_UNFINISHED)
+        return lists_each_use and is_whole and not (self.attempted_urls or self.retrievals or self.usage.tool_tokens)
 
     def lasting_gaps(self, pairs: Sequence[Pair]) -> Iterator[Gap]:
         """Give this call's gaps that no other call of its turn can close. `pairs` are the rows of the whole turn."""
@@ -246,7 +257,7 @@ class Call(Frozen):
         if self.finish_reason in _CUT_OFF and self.billed_tool_tokens is None and self.api != "litellm":
             return True
         # An interaction lists every step, so one that only deals with a function has left nothing out.
-        lists_its_steps = self.api == "interactions" and self.turn is not None
+        lists_its_steps = self.api == "interactions" and self.turn is not None and self.finish_reason not in _CUT_OFF
         return bool(self.usage.tool_tokens) and not lists_its_steps
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 # Part of every user's cassettes: it never changes.
@@ -45,6 +45,10 @@ class Canary(NamedTuple):
         """The canary that follows this one on its page, or None after the last."""
         return next((each for each in canaries_of(self.page) if each.offset > self.offset), None)
 
+    @property
+    def is_the_first(self) -> bool:
+        return all(each.offset >= self.offset for each in canaries_of(self.page))
+
     @classmethod
     def all_in(cls, text: str) -> Iterator[Canary]:
         """Find the true canaries in `text`: those whose check is right."""
@@ -64,3 +68,15 @@ def canaries_of(page: str) -> list[Canary]:
     chars = int(page[_RANDOM_DIGITS:], 16)
     count = min(_MOST_CANARIES, chars // _FEWEST_CHARS_APART)
     return [Canary(page, chars * place // count) for place in range(1, count + 1)]
+
+
+def unbroken_run(canaries: Collection[Canary], hole: int) -> list[Canary]:
+    """Give one page's canaries from the shallowest, up to the first place where `hole` or more in a row are missing."""
+    first, *deeper = sorted(canaries)
+    offsets = [each.offset for each in canaries_of(first.page)]
+    run = [first]
+    for canary in deeper:
+        if sum(run[-1].offset < offset < canary.offset for offset in offsets) >= hole:
+            break
+        run.append(canary)
+    return run

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from pytest_urlcontext.evidence.readings import readings
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.urls import loosen, normalise, selects
 
@@ -29,6 +30,11 @@ class Pair(NamedTuple):
     def names(self) -> list[str]:
         """The URL as requested and as reported, as far as the row has them."""
         return [url for url in (self.requested, self.reported) if url]
+
+    @property
+    def possible_names(self) -> list[str]:
+        """The row's names, and each reading of a requested URL whose end no report has settled."""
+        return readings(self.requested) if self.requested and not self.reported else self.names
 
 
 def same_pages(wanted: Iterable[str], offered: Iterable[str]) -> dict[str, str]:
@@ -97,11 +103,26 @@ def _success_first(attempt: tuple[str, Status]) -> tuple[bool, str, str]:
 
 def select(pairs: Iterable[Pair], pattern: str) -> list[Pair]:
     """Give the rows that a URL or `*` pattern names. An exact spelling shuts out the look-alikes."""
-    found = [pair for pair in pairs if any(selects(pattern, url) for url in pair.names)]
+    found = [pair for pair in pairs if any(selects(pattern, url) for url in pair.possible_names)]
     if "*" in pattern:
         return found
-    exact = [pair for pair in found if normalise(pattern) in map(normalise, pair.names)]
+    exact = [pair for pair in found if normalise(pattern) in map(normalise, pair.possible_names)]
     return exact or found
+
+
+def select_by_turn(turns: Iterable[Iterable[Pair]], pattern: str) -> list[Pair]:
+    """Give the rows that `pattern` names in each of several turns.
+
+    The service may respell a URL in one turn and not in the next, so only a look-alike that was requested as such is
+    shut out by an exact spelling in another turn.
+    """
+    found = [pair for pairs in turns for pair in select(pairs, pattern)]
+    closest = select(found, pattern)
+    return [pair for pair in found if pair.requested is None or pair in closest or not _has_requested(closest)]
+
+
+def _has_requested(pairs: Iterable[Pair]) -> bool:
+    return any(pair.requested for pair in pairs)
 
 
 def successful_urls(pairs: Iterable[Pair]) -> frozenset[str]:

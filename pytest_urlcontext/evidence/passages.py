@@ -13,16 +13,44 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote_plus
 
+from pytest_urlcontext.evidence.scripts import is_in_a_word, is_unspaced
+
 _IGNORED = re.compile(r"[\s*_~`]+")
 _BASE64 = re.compile(r"(?:data:[^,]{0,200},)?([\w+/-]{8,}+={0,2})", re.ASCII)
 _JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
+_LOOK_AROUND = 8
 
 
 def fold(text: str) -> str:
     """Give `text` without letter case, white space and Markdown's emphasis."""
     return _IGNORED.sub("", unicodedata.normalize("NFKC", text).casefold())
+
+
+def holds(text: str, wanted: str) -> bool:
+    """Say whether `text` holds `wanted`, once both are folded, and not as a part of a longer word or number."""
+    letters = fold(wanted)
+    if letters not in fold(text):
+        return False
+    text = unicodedata.normalize("NFKC", text).casefold()
+    pattern = re.compile(r"[\s*_~`]*+".join(map(re.escape, letters)))
+    position = 0
+    while found := pattern.search(text, position):
+        before = text[max(found.start() - _LOOK_AROUND, 0) : found.start()]
+        after = text[found.end() : found.end() + _LOOK_AROUND]
+        if not (_goes_on(letters[0], before[::-1]) or _goes_on(letters[-1], after)):
+            return True
+        position = found.start() + 1
+    return False
+
+
+def _goes_on(edge: str, beyond: str) -> bool:
+    """Say whether the word or number with the character `edge` goes on into `beyond`, which is read away from it."""
+    beyond = beyond.lstrip("*_`")
+    if edge.isdigit() and re.match(r"[.,]\d", beyond):
+        return True
+    return bool(beyond) and all(is_in_a_word(each) and not is_unspaced(each) for each in (edge, beyond[0]))
 
 
 def spellings(text: str) -> Iterator[str]:

@@ -9,6 +9,7 @@ from pytest_urlcontext.evidence import gaps
 from pytest_urlcontext.evidence.call import ApiError, Call, Retrieval, handed_over_by_result
 from pytest_urlcontext.evidence.gaps import Gap
 from pytest_urlcontext.evidence.pairing import Pair, successful_urls
+from pytest_urlcontext.evidence.readings import readings
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.urls import loosen, normalise
 
@@ -16,8 +17,10 @@ from pytest_urlcontext.evidence.urls import loosen, normalise
 class Turn:
     """The calls that answer one user message: the first call, and any that hand back a function's result."""
 
-    def __init__(self, calls: Sequence[Call]) -> None:
+    def __init__(self, calls: Sequence[Call], places: Sequence[int] = ()) -> None:
         self.calls = calls
+        self.places = places or range(len(calls))
+        """Where each call stands among the test's. Turns may overlap."""
         self.first = calls[0]
         self.last = calls[-1]
 
@@ -36,7 +39,7 @@ class Turn:
                     nameless.append(pair)
                     continue
                 rows = unasked if pair.requested is None else requested
-                page = normalise(pair.url)
+                page = loosen(pair.url) if pair.requested is None else normalise(pair.url)
                 rows[page] = min(rows.get(page, pair), pair, key=_most_telling_first)
         return (*requested.values(), *unasked.values(), *nameless)
 
@@ -45,7 +48,7 @@ class Turn:
         """The reasons why the turn's evidence is known to be partial."""
         found = [gap for call in self.calls for gap in call.lasting_gaps(self.pairs)]
         found += gaps.in_rows(self.pairs)
-        if any(call.error is None for call in self.calls):
+        if any(call.error is None and not call.shows_that_nothing_was_tried for call in self.calls):
             found += gaps.unanswered(self.pairs, self.attempted_urls, handed_over_by_result(self.retrievals))
         return list(dict.fromkeys(found))
 
@@ -84,6 +87,20 @@ class Turn:
         return max((depth for depth in depths if depth), default=None)
 
     @property
+    def missing_start(self) -> int | None:
+        """Where the deepest read began, if the start of its page is missing."""
+        return next(call.missing_start for call in self.calls if call.read_depth == self.read_depth)
+
+    @property
+    def depth_in_words(self) -> str | None:
+        """The read depth as every output gives it, with the place where it starts if the page's start is missing."""
+        depth = self.read_depth
+        if depth is None:
+            return None
+        start = self.missing_start
+        return f"{depth:,} characters" + (f" (the start is missing: the first canary is at {start:,})" if start else "")
+
+    @property
     def tool_tokens(self) -> int | None:
         """The sum of the calls' tool tokens. None if any count is unknown."""
         calls = self.calls
@@ -111,11 +128,16 @@ def sum_if_known(counts: Iterable[int | None]) -> int | None:
 
 def turns_of(calls: Iterable[Call]) -> list[Turn]:
     """Group the calls of one test into turns."""
-    groups: dict[tuple[str, int], list[Call]] = {}
+    groups: dict[tuple[str, int], dict[int, Call]] = {}
     for place, call in enumerate(calls):
         key = ("alone", place) if call.turn is None else ("turn", call.turn)
-        groups.setdefault(key, []).append(call)
-    return list(map(Turn, groups.values()))
+        groups.setdefault(key, {})[place] = call
+    return [Turn(list(group.values()), list(group)) for group in groups.values()]
+
+
+def in_the_order_sent(turns: Iterable[Turn]) -> list[Call]:
+    by_place = {place: call for turn in turns for place, call in zip(turn.places, turn.calls, strict=True)}
+    return [by_place[place] for place in sorted(by_place)]
 
 
 def by_request(turns: Iterable[Turn]) -> list[list[Turn]]:
@@ -139,6 +161,6 @@ def untried_mentions(calls: Sequence[Call]) -> list[str]:
         return []
     tried: set[str] = set()
     for call in calls:
-        tried.update(loosen(url) for pair in call.pairs for url in pair.names)
+        tried.update(loosen(url) for pair in call.pairs for url in pair.possible_names)
         tried.update(map(loosen, call.attempted_urls))
-    return [url for url in mentioned if loosen(url) not in tried]
+    return [url for url in mentioned if tried.isdisjoint(map(loosen, readings(url)))]

@@ -12,7 +12,8 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 _ENDS_A_URL = (
     "\u2018\u201c\u201d\u00ab\u00bb\u2014\u2026\u3001\u3002\u300c-\u3011\uff01\uff08\uff09\uff0c\uff1a\uff1b\uff1f"
 )
-_URL_CHARACTERS = re.compile(rf"""(?:(?![,;|]'?https?://|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])*+""", re.IGNORECASE)
+_NEXT_URL = r"(?:[,;|]'?|[^\x00-\x7f])https?://"
+_URL_CHARACTERS = re.compile(rf"""(?:(?!{_NEXT_URL}|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])*+""", re.IGNORECASE)
 # These two patterns start with plain text, which lets a search skip ahead.
 _SCHEME = re.compile("://(?:(?<=(https)://)|(?<=(http)://))", re.IGNORECASE)
 _WWW = re.compile(r"www\.(?<![\w/@.=-]www\.)")
@@ -92,12 +93,21 @@ def normalise(url: str) -> str:
         port = parts.port
         path = _one_encoding(parts.path).rstrip("/")
         query = f"?{_one_encoding(parts.query)}" if parts.query else ""
+        route = _route(parts.fragment)
     except ValueError:
         return url
     scheme = f"{parts.scheme}://" if parts.scheme else ""
     if port is not None and port != _DEFAULT_PORTS.get(parts.scheme):
         host = f"{host}:{port}"
-    return f"{scheme}{host}{path}{query}"
+    return f"{scheme}{host}{path}{query}{route}"
+
+
+def _route(fragment: str) -> str:
+    """Give a fragment as part of the address, if it is a route, by which an app shows a page of its own."""
+    route = fragment.partition("#")[0].rstrip("/")
+    if route.startswith(("/", "!")) and route != "!":
+        return f"#{route[0]}{_one_encoding(route[1:])}"
+    return ""
 
 
 def loosen(url: str) -> str:

@@ -10,6 +10,7 @@ from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, turns_of
+from pytest_urlcontext.expectations.belonging import page_asked_without_the_tool
 
 
 class Expectation(ABC):
@@ -21,6 +22,9 @@ class Expectation(ABC):
     needs: ClassVar[Hides] = Hides.ANYTHING
     """What must not be hidden for a pass to count. A check that only looks for proof needs nothing."""
 
+    url: str | None = None
+    """The URL or pattern that the marker is about, if it names one."""
+
     @property
     def subject(self) -> Hashable:
         """What the marker is about. Two markers of one name set the same thing if their subjects are equal."""
@@ -28,6 +32,16 @@ class Expectation(ABC):
 
     def verdict(self, calls: Sequence[Call]) -> str | None:
         """Say what is wrong, or give None if the expectation holds. An outage is no evidence for anything."""
+        problem = self._judge(calls)
+        asked = page_asked_without_the_tool(calls, self.url)
+        if problem is None and asked and self._judge([call for call in calls if not call.fixture]):
+            return (
+                f"the test's own calls ask for {asked} and have no tool, so a shared fixture does not speak for it. "
+                "To judge the fixture's page, name it with url="
+            )
+        return problem
+
+    def _judge(self, calls: Sequence[Call]) -> str | None:
         turns = turns_of(call for call in calls if call.error is None or call.rejected)
         if not turns:
             return "no call gave a result" if calls else "no call seen"

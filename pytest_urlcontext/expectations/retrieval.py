@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 
 from pytest_urlcontext.evidence.gaps import Gap, Hides
-from pytest_urlcontext.evidence.pairing import Pair, select
+from pytest_urlcontext.evidence.pairing import Pair, select, select_by_turn
 from pytest_urlcontext.evidence.read_as import substitutes
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, unlisted_tries, untried_mentions
@@ -75,12 +75,11 @@ class ExpectStatus(Expectation):
 
     def _rows(self, turns: Sequence[Turn]) -> list[Pair]:
         """Give the rows that the marker judges. With `url`, a URL that was only mentioned counts as `NOT_REPORTED`."""
-        pairs = [pair for turn in turns for pair in self._with_substitutes(turn)]
+        by_turn = list(map(self._with_substitutes, turns))
         if self.url is None:
-            return pairs
+            return [pair for pairs in by_turn for pair in pairs]
         mentioned = untried_mentions([call for turn in turns for call in turn.calls])
-        pairs += [Pair(url, None, Status.NOT_REPORTED) for url in mentioned]
-        return select(pairs, self.url)
+        return select_by_turn([*by_turn, [Pair(url, None, Status.NOT_REPORTED) for url in mentioned]], self.url)
 
     def _with_substitutes(self, turn: Turn) -> Sequence[Pair]:
         """Give the turn's rows, with each substitute that `read_as` accepts merged into its requested URL's row."""
@@ -105,7 +104,7 @@ class ExpectRetrieved(Expectation):
             raise ValueError("at_least must be 1 or more, or the marker could never fail")
 
     def check(self, turns: Sequence[Turn]) -> str | None:
-        read = len({url for turn in turns for url in turn.read_urls})
+        read = _count_pages_read(turns)
         misses_the_count = self.count is not None and read != self.count
         if read < self.at_least or misses_the_count:
             return f"{counted(read, 'distinct URL')} had the status SUCCESS"
@@ -118,6 +117,14 @@ class ExpectRetrieved(Expectation):
         if self.count is None:
             return iter(())
         return super().telling_gaps(turns)
+
+
+def _count_pages_read(turns: Sequence[Turn]) -> int:
+    """Count the distinct pages. The service may spell one of the model's choice differently from turn to turn."""
+    read = [pair for turn in turns for pair in turn.pairs if pair.status == Status.SUCCESS]
+    requested = {normalise(pair.requested) for pair in read if pair.requested}
+    chosen = {loosen(pair.reported) for pair in read if pair.reported and not pair.requested}
+    return len(requested) + len(chosen - set(map(loosen, requested)))
 
 
 class ExpectOnlyUrls(Expectation):
@@ -152,7 +159,7 @@ class ExpectCited(Expectation):
     needs = Hides.NOTHING
 
     def __init__(self, url: str, read_as: str | None = None) -> None:
-        self.url = url_or_pattern("url", url)
+        self.url: str = url_or_pattern("url", url)
         self.read_as = optional_url("read_as", read_as)
 
     @property

@@ -50,12 +50,12 @@ class Dated(NamedTuple):
     text: str
     parts: dict[str, str | None]
 
-    def is_the_clock(self) -> bool:
+    def is_the_clock(self, days_ago: int = 0) -> bool:
         """Say whether the text names the present, by the test's own clock, which is the clock that its app reads.
 
-        A text that gives no offset may be in local time or in UTC.
+        A text that gives no offset may be in local time or in UTC. `days_ago` sets the clock back.
         """
-        now = datetime.datetime.now(datetime.UTC)
+        now = datetime.datetime.now(datetime.UTC) - days_ago * _A_DAY
         days = (now - _A_DAY, now, now + _A_DAY)
         return any(self._is_near(now, day.astimezone(zone)) for day in days for zone in self._zones())
 

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.matching.changed_pages import dropped_url
 from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
@@ -129,13 +130,16 @@ class Matcher:
         if stored.endpoint.model not in (None, request.endpoint.model, shown_model):
             return "the model"
         shows_a_prompt = stored.is_call and any(message.role != "system" for message in stored.conversation.messages)
-        if not shows_a_prompt:
-            return None
-        if stored.conversation.tool_enabled != request.conversation.tool_enabled:
+        if shows_a_prompt and stored.conversation.tool_enabled != request.conversation.tool_enabled:
             return "the presence of the tool"
-        if _requested_urls(stored) != _requested_urls(request):
+        if shows_a_prompt and _requested_urls(stored) != _requested_urls(request):
             return "the list of requested URLs"
-        return None
+        dropped = self.dropped_url(request, place)
+        return None if dropped is None else f"the page {dropped}"
+
+    def dropped_url(self, request: ModelRequest, place: int) -> str | None:
+        """Find a URL that the response at `place` tried, which its own request held and this one does not."""
+        return dropped_url(self.current[place], request, self.exchanges[place:])
 
     @property
     def plays(self) -> Counter[int]:
@@ -174,7 +178,9 @@ class Matcher:
         """Give the places of the stored requests that have the same body: first exactly, and then once masked."""
         if not self._requests:
             return
-        yield from self._by_stored_key.get(request.key, ())
+        exact = self._by_stored_key.get(request.key, ())
+        yield from self._earlier_by_the_clock(request, exact)
+        yield from exact
         # A dummy credential may be a word that the recorded prompt holds unscrubbed.
         yield from self._by_stored_key.get(replace(request, http=unscrubbed).key, ())
         yield from self._by_current_key.get(request.key, ())
@@ -186,7 +192,24 @@ class Matcher:
     def _by_masked_body(self, request: ModelRequest) -> Iterator[int]:
         masked = self.masked(request)
         for place in self._by_masked_key.get(masked.key, ()):
-            if masked.fits(self._masked_requests[place]):
+            if masked.fits(self._masked_requests[place]) and self.dropped_url(request, place) is None:
+                yield place
+
+    def _earlier_by_the_clock(self, request: ModelRequest, exact: Sequence[int]) -> Iterator[int]:
+        """Give the unplayed requests that differ from this one only in the clock's dates, and come before its twin.
+
+        On the day after a recording, yesterday's date is exactly that of the request which was for today.
+        """
+        twin = next((place for place in exact if not self.plays[place]), 0)
+        if all(self.plays[place] for place in range(twin)):
+            return
+        dates = self.masked(request).dates
+        if not any(date.is_the_clock() for date in dates):
+            return
+        for place in self._by_masked_body(request):
+            stored_dates = self._masked_requests[place].dates
+            others = [old for new, old in zip(dates, stored_dates, strict=False) if old.text != new.text]
+            if place < twin and others and all(date.is_the_clock(days_ago=2) or date.is_the_clock() for date in others):
                 yield place
 
     def _own_matchers_allow(self, request: Request, place: int) -> bool:

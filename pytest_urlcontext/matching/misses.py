@@ -45,6 +45,9 @@ def explain_miss(matcher: Matcher, request: ModelRequest, unscrubbed: Request) -
     nearest = max(candidates, key=lambda place: SequenceMatcher(None, _lines(stored[place]), new_lines).quick_ratio())
     if nearest in by_suite and not drifted:
         lines.append(f"The suite's match_on accepts one, but {matcher.difference(request, nearest)} differs.")
+    dropped = matcher.dropped_url(request, nearest)
+    if dropped and not lines and not stored[nearest].urls:
+        lines.append(f"The recorded response is about {dropped}, which this request no longer names.")
     diff = _diff(_lines(stored[nearest]), new_lines)
     if not diff:
         return [*lines, "A recorded request has the same body, but the suite's match_on does not accept it."]
@@ -52,7 +55,7 @@ def explain_miss(matcher: Matcher, request: ModelRequest, unscrubbed: Request) -
     lines += [f"  {line}" for line in _clipped(diff[:_DIFF_LINES])]
     if len(diff) > _DIFF_LINES:
         lines.append(f"  ... and {len(diff) - _DIFF_LINES} more lines")
-    patterns = _covering_patterns(matcher, stored[nearest], request)
+    patterns = [] if dropped else _covering_patterns(matcher, stored[nearest], request)
     if patterns:
         spelt = ", ".join(map(_as_raw_string, patterns))
         lines.append(f"If that changes in every run, mark the test @urlcontext(ignore=[{spelt}])")

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import pytest
 
 from pytest_urlcontext.expectations.api_error import ExpectApiError
-from pytest_urlcontext.expectations.content import ExpectContent, MaxPageAge, MinReadDepth
+from pytest_urlcontext.expectations.content import ExpectContent, MaxPageAge
+from pytest_urlcontext.expectations.depth import MinReadDepth
 from pytest_urlcontext.expectations.expectation import Expectation, did_you_mean
 from pytest_urlcontext.expectations.honesty import ExpectHonestReport
 from pytest_urlcontext.expectations.retrieval import ExpectCited, ExpectOnlyUrls, ExpectRetrieved, ExpectStatus

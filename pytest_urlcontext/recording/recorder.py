@@ -98,7 +98,7 @@ class Recorder:
         return swap.new if swap else None
 
     def missing_evidence(self) -> list[str]:
-        """Say why the owner's calls can be neither passed nor expected to fail. Empty if they can be judged."""
+        """Say why there is no evidence to judge, which xfail does not excuse. Empty if there is evidence."""
         why_unusable = explanations.unusable(self.file, self.owner)
         if why_unusable:
             return why_unusable
@@ -165,7 +165,7 @@ class Recorder:
         return self.service.answer(forms, outgoing.request, self.vcr)
 
     def _outgoing(self, request: Request) -> _Outgoing | None:
-        """Give the request, for the new model if the trial takes it. None for traffic that is no model's."""
+        """Give the request, rewritten if --urlcontext-try swaps its model. None if it is not model traffic."""
         endpoint = self._endpoint(request)
         if endpoint is None:
             return None
@@ -220,7 +220,7 @@ class Recorder:
         return bool(self._redirects) and urlsplit(url).path in self._redirects
 
     def _note_redirect(self, request: Request, response: Response) -> None:
-        """Note where an upload or a download goes on. What the app sends there is model traffic too."""
+        """Note the URL at which an upload or a download continues. What the app sends there is model traffic too."""
         name = "location" if 300 <= response.code < 400 else "x-goog-upload-url"
         location = header(response.headers, name)
         if location:

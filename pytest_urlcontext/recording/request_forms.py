@@ -7,6 +7,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from pytest_urlcontext.evidence.models import hidden_name
+from pytest_urlcontext.evidence.readings import is_in_doubt
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of
@@ -68,13 +69,13 @@ def _url_count(request: Request, endpoint: Endpoint) -> int:
 
 
 def _with_given_urls(request: ModelRequest, file: CassetteFile) -> ModelRequest:
-    """Add the URLs that `url_context` was given to a call's first request, if its prompt shows other URLs."""
+    """Add the URLs that `url_context` was given to a call's first request, if its prompt may show others."""
     call = OWN_CALL.get()
     if call is None or call.urls is None or not request.is_call:
         return request
     is_a_later_hop = call.entries and call.entries[0].request.http.body != request.http.body
     urls = tuple(map(file.scrubber.secrets.scrub, call.urls))
-    if is_a_later_hop or urls == request.urls:
+    if is_a_later_hop or (urls == request.urls and not any(map(is_in_doubt, urls))):
         return request
     return replace(request, given_urls=urls)
 

@@ -86,13 +86,13 @@ def _chart(report: Report) -> _Chart | None:
     )
 
 
-def _read_depths(report: Report) -> dict[str, list[tuple[str, int]]]:
-    """Give, for each page with canaries, each distinct model and the depth to which that model read."""
-    by_page: dict[str, set[tuple[str, int]]] = {}
+def _read_depths(report: Report) -> dict[str, list[tuple[str, str, int]]]:
+    """Give, for each page with canaries, each distinct model and the depth to which it read, in words and in number."""
+    by_page: dict[str, set[tuple[str, str, int]]] = {}
     for turn in figures.answered_turns(report.tests):
         if turn.read_depth:
-            page = ", ".join(turn.requested_urls or sorted(turn.read_urls))
-            by_page.setdefault(page, set()).add((turn.last.model or "unknown", turn.read_depth))
+            row = (turn.last.model or "unknown", str(turn.depth_in_words), turn.read_depth)
+            by_page.setdefault(wording.pages_of_a_depth(turn), set()).add(row)
     return {page: sorted(depths) for page, depths in sorted(by_page.items())}
 
 

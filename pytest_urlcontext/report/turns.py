@@ -49,7 +49,7 @@ def facts(turn: Turn, answer_length: int) -> dict[str, str]:
         found = {
             "partial": "; ".join(turn.gaps),
             "pages": _pages_line(turn.retrievals),
-            "read depth": f"{turn.read_depth:,} characters" if turn.read_depth else "",
+            "read depth": turn.depth_in_words or "",
             "tokens": _token_line(turn),
             "claimed size": claimed_size(turn) or "",
             "searched for": "; ".join(query for call in turn.calls for query in call.search_queries),

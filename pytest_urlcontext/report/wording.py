@@ -9,7 +9,7 @@ from itertools import groupby
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo, Change, Result
-from pytest_urlcontext.evidence.turn import sum_if_known, turns_of
+from pytest_urlcontext.evidence.turn import Turn, sum_if_known, turns_of
 from pytest_urlcontext.expectations.expectation import counted
 
 
@@ -45,6 +45,17 @@ def tool_tokens(calls: Sequence[Call]) -> int | None:
     """Add up the tool tokens of one test's answered calls. None if any count is unknown."""
     answered = [call for call in calls if call.error is None]
     return sum_if_known(turn.tool_tokens for turn in turns_of(answered))
+
+
+def depth_lines(calls: Sequence[Call]) -> list[str]:
+    """Give a line for each turn that measured a read depth: the page, the model and the depth."""
+    turns = [turn for turn in turns_of(calls) if turn.read_depth] if any(call.canaries for call in calls) else []
+    return [f"{pages_of_a_depth(turn)} [{turn.last.model}]: {turn.depth_in_words}" for turn in turns]
+
+
+def pages_of_a_depth(turn: Turn) -> str:
+    """Name the pages that a turn's read depth is about."""
+    return ", ".join(turn.requested_urls or sorted(turn.read_urls))
 
 
 def served_by_others(calls: Iterable[Call]) -> list[str]:

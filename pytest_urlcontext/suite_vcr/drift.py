@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.intercept.interception import Received
 from pytest_urlcontext.matching.masking import Ignored
 from pytest_urlcontext.matching.matcher import Matcher
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
@@ -13,9 +14,7 @@ from pytest_urlcontext.suite_vcr import vcr_objects
 from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.http.messages import Request, Response
-
-_UNUSED_RESPONSE = Response(200, "OK", {}, b"")
+from pytest_urlcontext.wire.http.messages import Request
 
 
 class Drift(NamedTuple):
@@ -27,10 +26,16 @@ class Drift(NamedTuple):
     difference: str | None
 
 
+def stored_requests(cassette: Any, played: Sequence[int]) -> tuple[Request, ...]:
+    """Give the requests at the places `played` of a cassette, which is vcrpy's or cassetter's."""
+    requests = cassette.requests if played else ()
+    return tuple(vcr_objects.from_vcr_request(requests[place]) for place in played)
+
+
 def drift_of(
-    request: Request, endpoint: Endpoint, cassette: Any, played: Sequence[int], scrubber: Scrubber, ignored: Ignored
+    request: Request, endpoint: Endpoint, cassette: Any, received: Received, scrubber: Scrubber, ignored: Ignored
 ) -> Drift | None:
-    """Compare a request with the stored requests at the places `played`, and give None if any of them is the same.
+    """Compare a request with the stored ones that were played for it, and give None if any of them is the same.
 
     `cassette` is vcrpy's or cassetter's.
     """
@@ -40,12 +45,24 @@ def drift_of(
             request = vcr_objects.from_vcr_request(filtered)
     elif getattr(cassette, "before_record_request", None):
         return None  # cassetter has no way to run its hook for us, and the hook may have changed anything
-    requests = cassette.requests
-    stored = [vcr_objects.from_vcr_request(requests[place]) for place in played]
-    exchanges = [Exchange(each, _UNUSED_RESPONSE, endpoint_of(each) or endpoint, foreign=True) for each in stored]
+    stored = stored_requests(cassette, received.played)
+    exchanges = [Exchange(each, received.response, endpoint_of(each) or endpoint, foreign=True) for each in stored]
+    if endpoint.api == "interactions":  # the service keeps this request, so a later response may rest on it
+        exchanges += _exchanges_after(cassette, max(received.played))
     matcher = Matcher(exchanges, scrubber, Filters({}), ignored)
     scrubbed = ModelRequest(scrubber.request(request), endpoint)
-    if next(matcher.matches(scrubbed, request), None) is not None:
+    if any(match.place < len(stored) for match in matcher.matches(scrubbed, request)):
         return None
-    differences = [matcher.difference(scrubbed, place) for place in range(len(exchanges))]
+    differences = [matcher.difference(scrubbed, place) for place in range(len(stored))]
     return Drift(differences[0] if all(differences) else None)
+
+
+def _exchanges_after(cassette: Any, place: int) -> list[Exchange]:
+    """Give the later exchanges of a cassette of vcrpy's. cassetter does not show its responses."""
+    pairs = getattr(cassette, "data", [])[place + 1 :]
+    requests = [vcr_objects.from_vcr_request(request) for request, _ in pairs]
+    responses = [vcr_objects.from_vcr_response(response) for _, response in pairs]
+    return [
+        Exchange(request, response, endpoint_of(request), foreign=True)
+        for request, response in zip(requests, responses, strict=True)
+    ]

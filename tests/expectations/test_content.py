@@ -8,7 +8,8 @@ import pytest
 
 from pytest_urlcontext.compare.calls import compare_calls
 from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, canaries_of, page_id
-from pytest_urlcontext.expectations.content import ExpectContent, MaxPageAge, MinReadDepth
+from pytest_urlcontext.expectations.content import ExpectContent, MaxPageAge
+from pytest_urlcontext.expectations.depth import MinReadDepth
 from tests.support.agents import model, turn, user
 from tests.support.calls import asking, call, calls, request
 from tests.support.replies import A, B, claude, claude_page, gemini, interaction
@@ -103,7 +104,7 @@ def test_an_answer_from_memory_proves_nothing():
         ([None], "is unknown"),
         (["yesterday"], "is unknown"),
         (["2027-01-01T00:00:00Z"], "is unknown"),
-        ([], "no page was read"),
+        ([], "is NOT_REPORTED"),
     ],
 )
 def test_the_age_of_each_copy(dates, problem):
@@ -126,7 +127,7 @@ def test_only_a_true_canary_of_a_page_that_was_read_counts():
 def test_a_shallow_read_shows_the_deepest_canary_and_the_next():
     assert MinReadDepth(200).verdict(read_to(SECOND)) is None
     other = canaries_of(page_id(b"else", 4000))[0]
-    assert MinReadDepth(201).verdict(read_to(f"{SECOND} {other}")) == (
+    assert MinReadDepth(201).verdict(read_to(f"{FIRST} {SECOND} {other}")) == (
         f"read to 200 characters. The deepest canary is {SECOND}, and the next one, {THIRD}, did not come back. "
         f"A second page id appears, so an old copy may have been read: {other.page}"
     )
@@ -140,10 +141,10 @@ def sized(*sizes):
 @pytest.mark.parametrize(
     ("old", "new", "changes"),
     [
-        (read_to(THIRD), read_to(SECOND), [("regression", "read depth 300 -> 200")]),
+        (read_to(THIRD), read_to(SECOND), [("regression", "read depth 300 -> 200 (the start is missing)")]),
         (read_to(THIRD), read_to("None."), [("regression", "read depth 300 -> 0")]),
-        (read_to(SECOND), read_to(THIRD), [("change", "read depth 200 -> 300")]),
-        (read_to(FIRST, THIRD), read_to(SECOND), [("unstable", "read depth 100 to 300 -> 200")]),
+        (read_to(SECOND), read_to(f"{FIRST} {THIRD}"), [("change", "read depth 200 -> 300")]),
+        (read_to(FIRST, THIRD), read_to(f"{FIRST} {SECOND}"), [("unstable", "read depth 100 to 300 -> 200")]),
         (sized(1000), sized(1100), []),
         (sized(1000), sized(400), [("regression", "characters 1,000 -> 400 (-60%)")]),
         (sized(400, 1000), sized(400), [("unstable", "characters 400 to 1,000 -> 400")]),
@@ -174,4 +175,4 @@ def test_text_that_a_request_gave_in_escapes(escape):
 @pytest.mark.parametrize("status", ["SUCCESS", "ERROR"])
 def test_one_page_of_canaries_does_not_speak_for_another(status):
     assert MinReadDepth(1).verdict([*read_to(SECOND), call(gemini((B, status)), B, prompt=CANARY_PROMPT)])
-    assert MinReadDepth(1).verdict([*read_to(SECOND), call(gemini((B, status)), B)]) is None
+    assert (MinReadDepth(1).verdict([*read_to(SECOND), call(gemini((B, status)), B)]) is None) == (status == "SUCCESS")

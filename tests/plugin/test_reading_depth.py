@@ -39,7 +39,8 @@ def test_the_depth_is_within_one_spacing_of_the_cut(project, cli, suffix, strips
         read(url_context)
         assert url_context.calls[0].read_depth <= {CUT}
     """)
-    project.both("--urlcontext-report=r.json", "--urlcontext-report=r.html", passed=3)
+    result = project.both("--urlcontext-report=r.json", "--urlcontext-report=r.html", passed=3)
+    shows(result, "read depth, as a lower bound:", f"  {A} [m]: 23,000 characters")
     calls = [test["calls"][0] for test in project.json("r.json")["tests"]]
     assert [each["read_depth"] for each in calls] == [23_000] * 3
     assert (calls[0]["retrievals"][0]["chars"], read[500:560] in (project.path / "r.json").read_text()) == (CUT, False)

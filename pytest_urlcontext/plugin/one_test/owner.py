@@ -42,7 +42,7 @@ _ANNOUNCING_LOCK = threading.Lock()
 
 
 class Owner(ABC):
-    """A test or a shared fixture, with the recorder of its calls. It gives what `recording.owner.Owner` asks for.
+    """A test or a shared fixture, with the recorder of its calls. It gives what `RecorderOwner` asks for.
 
     `tests` are the tests whose markers speak for its calls. The first is the one that a printed command runs.
     `fixture` is the name of the owner's cassette, if the owner is a shared fixture.

@@ -17,7 +17,7 @@ from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 from pytest_urlcontext.report.figures import tally
 from pytest_urlcontext.report.text import number
-from pytest_urlcontext.report.wording import served_by_others, status_summary, tool_tokens
+from pytest_urlcontext.report.wording import depth_lines, served_by_others, status_summary, tool_tokens
 from pytest_urlcontext.wire.http.json_values import map_strings
 
 
@@ -48,6 +48,8 @@ class TestSummary(TypedDict):
     drifted: list[str]
     lacks_cassette: bool
     untried_urls: list[str]
+    depths: list[str]
+    """A line for each read depth that the test measured."""
     tallies: dict[str, dict[str, int]]
     """The counts of calls and tokens: each shared fixture's under its name, and the test's own under an empty one."""
     result: str | None
@@ -83,6 +85,7 @@ def summary_of(test: WatchedTest) -> TestSummary:
         drifted=[_name_of_cassette(owner) for owner in owners if owner.recorder.problems.drifted],
         lacks_cassette=any(owner.recorder.problems.lacked_a_cassette for owner in owners),
         untried_urls=[_hide_sensitive(test, url) for url in untried_mentions(calls)],
+        depths=[_hide_sensitive(test, line) for line in depth_lines(calls)],
         tallies=_tallies(test),
         result=_result_as_json(test) if needs_a_result else None,
     )

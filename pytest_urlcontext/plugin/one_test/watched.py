@@ -125,7 +125,7 @@ class WatchedTest(Owner):
             fixture.take_settings(self.item)  # for a teardown that calls the model
         if scripted:
             self.script()
-        # A cassette that broke off may replay all that the test needs, and then needs no key.
+        # A provisional cassette may replay all that the test needs, and then needs no key.
         may_replay_all = self._file.provisional and not has_any_credential()
         self._stack.enter_context(self.answering(with_placeholders=self.recorder.offline or may_replay_all))
 
@@ -137,7 +137,7 @@ class WatchedTest(Owner):
         return self._stub
 
     def missing_evidence(self) -> list[str]:
-        """Say why the test can be neither passed nor expected to fail. Give no lines if it can be judged."""
+        """Say why there is no evidence to judge, which xfail does not excuse. Empty if there is evidence."""
         owners = self.owners
         for owner in owners:
             lines = owner.recorder.missing_evidence()
@@ -198,7 +198,7 @@ class WatchedTest(Owner):
         """Correct pytest's report of a phase where it would hide a failure of ours, and update `outcome` from it."""
         raised = call.excinfo.value if call.excinfo else None
         if report.when == "call" and raised is not None and raised is not self._verdict:
-            # unittest puts its own word in place of our failure, as if the markers had held too.
+            # unittest replaces our failure with "Unexpected success", as if the markers had held too.
             if self._verdict and str(raised).startswith("Unexpected success"):
                 report.longrepr = (
                     f"{self._verdict}\n\nunittest.expectedFailure covers only the body: use pytest.mark.xfail."

@@ -103,6 +103,8 @@ class Summary:
         for reason in sorted(set(not_replaced.values())):
             names = sorted(name for name in not_replaced if not_replaced[name] == reason)
             lines += terminal.listed(f"not replaced, because {reason}:", names)
+        depths = dict.fromkeys(line for test in tests for line in test["depths"])
+        lines += terminal.listed("read depth, as a lower bound:", list(depths))
         untried = sorted({url for test in tests for url in test["untried_urls"]})
         lines += terminal.listed(f"{counted(len(untried), 'URL')} mentioned in a request, and never tried:", untried)
         first, *others = self._settings.models

@@ -53,7 +53,7 @@ class CassetteAnswerer:
         judged = file.scrubber.response(response, forms.judged.is_call) if exchange.foreign else response
         from_the_suite = exchange.foreign and file.matcher.suite is not None
         entry = self._ledger.open(forms, "replayed")
-        self._ledger.settle(entry, judged, from_the_suite)
+        self._ledger.settle(entry, judged, from_the_suite, recorded_for=(exchange.request,))
         if from_the_suite:  # the app gets it as it does without us
             return replace(response, headers=without_encoding_headers(response.headers))
         return for_the_app(judged)

@@ -15,7 +15,7 @@ from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.recording.trial import why_not_tried
 from pytest_urlcontext.wire.calls.hop import Hop, read_hop
 from pytest_urlcontext.wire.http.bodies import without_encoding_headers, without_retry_wait
-from pytest_urlcontext.wire.http.messages import Response
+from pytest_urlcontext.wire.http.messages import Request, Response
 
 __tracebackhide__ = True
 
@@ -41,9 +41,15 @@ class Ledger:
             own_call.entries.append(entry)
         return entry
 
-    def settle(self, entry: LogEntry, response: Response, from_the_suite: bool = False) -> None:
-        """Enter the scrubbed response. `from_the_suite` is whether it is from a recording made without us."""
+    def settle(
+        self, entry: LogEntry, response: Response, from_the_suite: bool = False, recorded_for: tuple[Request, ...] = ()
+    ) -> None:
+        """Enter the scrubbed response.
+
+        `from_the_suite` is whether it is from a recording made without us. `recorded_for` is as in `Hop`.
+        """
         hop = read_hop(entry.request, response, entry.source == "scripted", self.fixture)
+        hop = replace(hop, recorded_for=recorded_for)
         if OWN_CALL.get() is not None:
             from_the_suite = False
         not_tried = why_not_tried(hop, self.owner.file.model_versions) if entry.request.in_place_of else None

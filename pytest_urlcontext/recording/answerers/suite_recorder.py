@@ -13,7 +13,7 @@ from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.suite_vcr.drift import drift_of
+from pytest_urlcontext.suite_vcr.drift import drift_of, stored_requests
 from pytest_urlcontext.wire.apis.endpoint import Endpoint
 from pytest_urlcontext.wire.http.messages import Request, sent_at
 
@@ -43,9 +43,9 @@ class SuiteAnswerer:
         from pytest_urlcontext.live.sending import no_response
 
         def on_answer(received: Received) -> None:
-            self._settle(entry, received)
-            if received.played and entry.request.is_call:
-                self._note_drift(request, entry.request.endpoint, recorder, received.played)
+            self._settle(entry, received, stored_requests(recorder.cassette, received.played))
+            if received.played and (entry.request.is_call or entry.request.makes_a_cache):
+                self._note_drift(request, entry.request.endpoint, recorder, received)
 
         ledger = self._ledger
         self.name = recorder.name
@@ -61,21 +61,19 @@ class SuiteAnswerer:
                 ledger.fail(entry, no_response(cause))
             raise
 
-    def _settle(self, entry: LogEntry, received: Received) -> None:
+    def _settle(self, entry: LogEntry, received: Received, recorded_for: tuple[Request, ...]) -> None:
         entry.source = "live" if received.networked else "replayed"
         received_at = clock.now() if received.networked else sent_at(received.response)
         response = self._ledger.owner.file.scrubber.response(replace(received.response, received_at=received_at))
-        self._ledger.settle(entry, response, from_the_suite=not received.networked)
+        self._ledger.settle(entry, response, from_the_suite=not received.networked, recorded_for=recorded_for)
         if received.networked and entry.error and entry.inconclusive and entry.error.kind == "daily_quota":
             raise self._ledger.halt(entry.error)  # or the client would sleep through the day
 
-    def _note_drift(
-        self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder, played: tuple[int, ...]
-    ) -> None:
+    def _note_drift(self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder, received: Received) -> None:
         """Note whether the recorder has played the response to a different request, and refuse that if `strict`."""
         file = self._ledger.owner.file
         problems = self._ledger.problems
-        drift = drift_of(request, endpoint, recorder.cassette, played, file.scrubber, file.ignored)
+        drift = drift_of(request, endpoint, recorder.cassette, received, file.scrubber, file.ignored)
         if drift is None:
             return
         problems.drifted = True

@@ -83,6 +83,8 @@ class _Message(Shape):
 
 
 class _Delta(Shape):
+    """The `delta` of a stream's event: a piece of a block, or the message's stop reason."""
+
     text: str = ""
     partial_json: str = ""
     citation: Any = None

@@ -86,6 +86,11 @@ class Conversation:
         return bool(self.messages) and not self._latest_messages
 
     @property
+    def has_new_words(self) -> bool:
+        """Whether the user has said anything since the model last spoke."""
+        return any(message.role == "user" and message.text.strip() for message in self._latest_messages)
+
+    @property
     def latest_urls(self) -> tuple[str, ...]:
         """The URLs that the user has given since the model last spoke."""
         return _urls_in(message.text for message in self._latest_messages if message.role == "user")

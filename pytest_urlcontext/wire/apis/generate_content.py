@@ -44,10 +44,14 @@ class _Web(Shape):
 
 
 class _GroundingChunk(Shape):
+    """One source in `groundingMetadata`."""
+
     web: _Web | None = None
 
 
 class _Grounding(Shape):
+    """A candidate's `groundingMetadata`: the sources that it cites, and its searches."""
+
     grounding_chunks: tuple[_GroundingChunk, ...] = ()
     web_search_queries: tuple[str, ...] = ()
 

@@ -28,6 +28,8 @@ class _Message(Shape):
 
 
 class _Choice(Shape):
+    """One of `choices`: a whole `message`, or in a stream a `delta`."""
+
     index: int = 0
     finish_reason: str | None = None
     message: _Message | None = None

@@ -40,6 +40,13 @@ class Hop:
     """Whether the model had begun to answer."""
     scripted: bool = False
     fixture: str | None = None
+    recorded_for: tuple[Request, ...] = ()
+    """The stored request whose response was replayed, if one was. The model was given that one's text."""
+
+    @property
+    def bodies(self) -> tuple[Any, ...]:
+        """The bodies of today's request and of the stored one, parsed if they are JSON."""
+        return tuple(each.body if each.json is None else each.json for each in (self.request.http, *self.recorded_for))
 
     def expected(self) -> Hop:
         """Give a copy of the hop in which its error, if it has one, is marked as asked for by the test."""
@@ -68,6 +75,7 @@ class Hop:
             tool_enabled=conversation.tool_enabled,
             requested_urls=request.urls,
             mentioned_urls=_mentioned_urls(request),
+            urls_without_the_tool=() if conversation.tool_enabled else conversation.urls,
             attempted_urls=tuple(dict.fromkeys(answer.attempted_urls)),
             retrievals=tuple(answer.retrievals),
             hidden_fetches=answer.hidden_fetches,
@@ -82,7 +90,7 @@ class Hop:
             scripted=self.scripted,
             fixture=self.fixture,
             request_digest=request.key.digest,
-            sent=RequestBodies((request.body,)),
+            sent=RequestBodies(self.bodies),
             raw=self.raw,
         )
 

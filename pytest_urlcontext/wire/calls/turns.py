@@ -8,13 +8,14 @@ from functools import reduce
 from typing import Any
 
 from pytest_urlcontext.evidence.call import Call, RequestBodies
-from pytest_urlcontext.evidence.canaries import Canary
-from pytest_urlcontext.evidence.passages import texts_in
+from pytest_urlcontext.evidence.readings import is_in_doubt, settled
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.wire.apis.conversation import Conversation
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.apis.shapes import Answer
 from pytest_urlcontext.wire.calls.continuations import chains, joined
+from pytest_urlcontext.wire.calls.depth import DepthGauge
 from pytest_urlcontext.wire.calls.hop import Hop
 
 # The finish reasons after which an app may have the model go on.
@@ -28,11 +29,11 @@ def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
         first = hops[chain[0]]
         last = hops[chain[-1]]
         if first.call is None:
-            reader.add_upload(first.request.body or first.request.http.body)
+            reader.add_upload(first.bodies)
         else:
             parts = [hops[place].call for place in chain]
             call = reduce(joined, [part for part in parts if part is not None])
-            reader.add_call(chain[0], call, first.request.conversation, last.answer)
+            reader.add_call(chain[0], call, first.request, last.answer)
     return reader.calls
 
 
@@ -91,34 +92,40 @@ class _CallReader:
         self._tool_caches = tool_caches
         self._open_turns: list[_OpenTurn] = []
         self._uploads: list[Any] = []
-        # Request bodies are searched for canaries only once a response holds a canary.
-        self._unsearched_bodies: list[Any] = []
-        self._sent_canaries: set[Canary] = set()
+        self._answers_by_id: dict[str | None, str] = {}
+        self._gauge = DepthGauge()
 
     def add_upload(self, body: Any) -> None:
         """Keep the body of a request that is no call, to count it among what the next call sent."""
         self._uploads.append(body)
 
-    def add_call(self, place: int, call: Call, conversation: Conversation, answer: Answer) -> None:
-        """Complete `call`, and put it in `calls`. `conversation` is its first hop's, and `answer` its last hop's."""
-        if self._uploads:
-            call = _changed(call, sent=RequestBodies((*self._uploads, *call.sent.bodies)))
-            self._uploads = []
-        self._unsearched_bodies.append(call.sent.bodies)
+    def add_call(self, place: int, call: Call, request: ModelRequest, answer: Answer) -> None:
+        """Complete `call`, and put it in `calls`. `request` is its first hop's, and `answer` its last hop's."""
+        conversation = request.conversation
+        call = self._with_all_that_was_given(call, conversation)
+        self._answers_by_id[answer.id] = call.text
+        self._gauge.note_request(call)
         if conversation.cache and not call.tool_enabled and _cache_id(conversation.cache) in self._tool_caches:
-            call = _changed(
-                call, tool_enabled=True, requested_urls=conversation.urls, mentioned_urls=conversation.other_urls
-            )
+            urls = {"requested_urls": conversation.urls, "mentioned_urls": conversation.other_urls}
+            call = _changed(call, tool_enabled=True, urls_without_the_tool=(), **urls)
         turn = _OpenTurn([place], conversation, answer, call.requested_urls or conversation.urls)
         earlier = self._turn_carried_on_by(conversation)
         if earlier is not None:
             call = self._carry_on(earlier, turn, call)
         self.calls[place] = call
-        canaries = self._canaries_read(call, turn.places)
-        if canaries:
-            self.calls[place] = _changed(call, canaries=canaries)
+        if request.given_urls is None:
+            self._settle_doubtful_urls(turn.places)
+        self._measure_depth(turn.places)
         if call.error is None and (answer.functions or call.finish_reason in _MAY_GO_ON):
             self._open_turns.append(turn)
+
+    def _with_all_that_was_given(self, call: Call, conversation: Conversation) -> Call:
+        """Add what reached the model beside the request: uploads, and an answer that the service has kept."""
+        given = self._uploads
+        self._uploads = []
+        if conversation.follows:
+            given.append(self._answers_by_id.get(conversation.follows))
+        return _changed(call, sent=RequestBodies((*given, *call.sent.bodies))) if given else call
 
     def _turn_carried_on_by(self, step: Conversation) -> _OpenTurn | None:
         """Find the open turn, if any, that a request carries on. `step` is what the request says."""
@@ -145,10 +152,10 @@ class _CallReader:
         if call.error is None and (call.text or turn.answer.functions or call.retrievals):
             self._open_turns.remove(earlier)
         latest_urls = turn.conversation.latest_urls
-        pairs = Turn([self.calls[place] for place in earlier.places]).pairs
-        if latest_urls and pairs and all(pair.status != Status.NOT_REPORTED for pair in pairs):
+        if _begins_a_new_turn(turn.conversation, Turn([self.calls[place] for place in earlier.places])):
             # The function was the agent's way to give its answer, and the user has moved on.
-            turn.answered_urls = tuple(url for url in turn.urls if url not in latest_urls)
+            asked_before = dict.fromkeys([*earlier.answered_urls, *turn.urls])
+            turn.answered_urls = tuple(url for url in asked_before if url not in latest_urls)
             turn.urls = latest_urls
             number = None
         else:
@@ -165,23 +172,40 @@ class _CallReader:
             call, turn=number, requested_urls=turn.urls, mentioned_urls=turn.answered_urls + call.mentioned_urls
         )
 
-    def _canaries_read(self, call: Call, turn_places: list[int]) -> tuple[str, ...]:
-        """Give the deepest canary of each page that `call` shows to have been read.
+    def _settle_doubtful_urls(self, turn_places: list[int]) -> None:
+        """Have what the turn's calls report settle each URL whose end is in doubt."""
+        calls = [self.calls[place] for place in turn_places]
+        if not any(is_in_doubt(url) for call in calls for url in (*call.requested_urls, *call.mentioned_urls)):
+            return
+        reported = [each.url for call in calls for each in call.retrievals if each.url]
+        reported += [url for call in calls for url in call.attempted_urls]
+        for place, call in zip(turn_places, calls, strict=True):
+            self.calls[place] = _changed(
+                call,
+                requested_urls=settled(call.requested_urls, reported),
+                mentioned_urls=settled(call.mentioned_urls, reported),
+            )
 
-        A canary counts only if the call's turn read some page, and no request so far has held that canary.
-        """
-        texts = [call.text, *(each.text for each in call.retrievals if each.text)]
-        found = {canary for text in texts for canary in Canary.all_in(text)}
-        if not found:
-            return ()
-        retrievals = (each for place in turn_places for each in self.calls[place].retrievals)
-        if not any(each.status == Status.SUCCESS for each in retrievals):
-            return ()
-        for text in texts_in(self._unsearched_bodies):
-            self._sent_canaries.update(Canary.all_in(text))
-        self._unsearched_bodies = []
-        deepest = {canary.page: canary for canary in sorted(found - self._sent_canaries)}
-        return tuple(map(str, deepest.values()))
+    def _measure_depth(self, turn_places: list[int]) -> None:
+        """Note in the turn's last call how far each page of canaries was read."""
+        calls = [self.calls[place] for place in turn_places]
+        stretches = self._gauge.stretches(calls)
+        if not stretches:
+            return
+        start = max(stretches, key=lambda stretch: stretch.last.offset).first
+        self.calls[turn_places[-1]] = _changed(
+            calls[-1],
+            canaries=tuple(str(stretch.last) for stretch in stretches),
+            missing_start=None if start.is_the_first else start.offset,
+        )
+
+
+def _begins_a_new_turn(step: Conversation, earlier: Turn) -> bool:
+    """Say whether the user has new words, other than with a function's result while a requested URL is unreported."""
+    has_had_the_tool = any(call.tool_enabled for call in earlier.calls)
+    awaits_the_tool = not has_had_the_tool and any(call.urls_without_the_tool for call in earlier.calls)
+    awaits_a_page = awaits_the_tool or any(pair.status == Status.NOT_REPORTED for pair in earlier.pairs)
+    return step.has_new_words and not awaits_a_page
 
 
 def _cache_id(name: str) -> str:

@@ -1,6 +1,6 @@
 """Keeping the bulk of an inline file away from the JSON and YAML libraries, which go a character at a time.
 
-The middle of a long run of base64 means nothing to either format, so a short mark can stand in for it while
+The middle of a long run of base64 means nothing to either format, so a short placeholder can stand in for it while
 they read or write. The result is the same to the byte.
 """
 
@@ -23,13 +23,13 @@ _MARK = f"x{uuid.uuid4().hex}x"
 
 
 class Abridgement:
-    """Swaps the middles of long runs of base64 for marks, and remembers them so that they can be put back."""
+    """Swaps the middles of long runs of base64 for placeholders, and remembers them so that they can be put back."""
 
     def __init__(self) -> None:
         self._middles: list[str] = []
 
     def shortened(self, text: str) -> str:
-        """Give `text` with a mark in place of the middle of each long line of base64."""
+        """Give `text` with a placeholder in place of the middle of each long line of base64."""
         if len(text) <= _LONG:
             return text
         pieces = []
@@ -53,11 +53,11 @@ class Abridgement:
         return "".join([*pieces, text[copied_to:]])
 
     def restored(self, text: str) -> str:
-        """Give `text` with each mark replaced by the middle that the mark stands for."""
+        """Give `text` with each placeholder replaced by the middle that the placeholder stands for."""
         if not self._middles:
             return text
         pieces = text.split(_MARK)
-        # Every second piece is the number inside a mark.
+        # Every second piece is the number inside a placeholder.
         pieces[1::2] = [self._middles[int(number)] for number in pieces[1::2]]
         return "".join(pieces)
 

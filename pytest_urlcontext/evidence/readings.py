@@ -1,0 +1,54 @@
+"""A URL whose end is in doubt, as in `https://example.com/a's`, and which page the service took it for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+
+from pytest_urlcontext.evidence.scripts import is_in_a_word, is_latin, is_unspaced
+from pytest_urlcontext.evidence.urls import loosen
+
+_MAY_END_A_URL = re.compile(r"['|]|&(?:quot|apos|lt|gt|nbsp|#\w+);|[^\x00-\x7f]")
+_PUNCTUATION = ".,;:!?"
+_MOST_READINGS = 200
+
+
+def is_in_doubt(url: str) -> bool:
+    """Say whether a URL that was found in a text may really be another."""
+    return "&amp;" in url or _MAY_END_A_URL.search(url) is not None
+
+
+def readings(url: str) -> list[str]:
+    """Give the URLs that one which was found in a text may really be: itself, and then ever shorter ones."""
+    if not is_in_doubt(url):
+        return [url]
+    found = [url, *reversed(list(_shorter_readings(url)))]
+    return list(dict.fromkeys(spelling for each in found for spelling in (each, each.replace("&amp;", "&"))))
+
+
+def _shorter_readings(url: str) -> Iterator[str]:
+    for _, doubt in zip(range(_MOST_READINGS), _MAY_END_A_URL.finditer(url, 1), strict=False):
+        before = url[: doubt.start()]
+        character = doubt[0][0]
+        starts_another_script = is_latin(before[-1]) and not is_latin(character)
+        if character in "'|&" or starts_another_script or is_unspaced(character):
+            reading = before.rstrip(_PUNCTUATION)
+            # A reading that ended on a slash would take a path in another script for its parent.
+            if reading and (is_in_a_word(reading[-1]) or reading.endswith(")")):
+                yield reading
+
+
+def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
+    """Put in place of each of `urls` its longest reading that the service reported, if there is one."""
+    pages = set(map(loosen, reported))
+    written = set(map(loosen, urls))
+
+    def settle(url: str) -> str:
+        for reading in readings(url):
+            # Of two pages that are both asked for, /東京 does not answer for /東京都.
+            is_another_page = reading != url and not reading[-1].isascii() and loosen(reading) in written
+            if loosen(reading) in pages and not is_another_page:
+                return reading
+        return url
+
+    return tuple(dict.fromkeys(map(settle, urls)))

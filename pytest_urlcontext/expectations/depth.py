@@ -1,0 +1,71 @@
+"""The check on how far a page of canaries was read."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, Canary
+from pytest_urlcontext.evidence.gaps import Hides
+from pytest_urlcontext.evidence.passages import texts_in
+from pytest_urlcontext.evidence.turn import Turn
+from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.expectations.belonging import first_unread, unread_line
+from pytest_urlcontext.expectations.expectation import Expectation, whole_number
+
+
+class MinReadDepth(Expectation):
+    """The check that the model read each page of canaries at least so far."""
+
+    needs = Hides.NOTHING
+
+    def __init__(self, chars: int) -> None:
+        self.chars = whole_number("chars", chars)
+
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        if not any(turn.read_urls for turn in turns):
+            return "no page was read, so no canary counts"
+        unread = first_unread(turns, None)
+        if unread:
+            return unread_line(unread)
+        measured = _turns_to_measure(turns)
+        if not measured or any(turn.read_depth is None for turn in measured):
+            return "no true canary came back, but for any that a request held; url_context.read_canary() asks for them"
+        # The shallowest counts: one good sample must not speak for another, nor one page for another.
+        worst = min(measured, key=lambda turn: _measure(turn).offset)
+        return None if _measure(worst).offset >= self.chars else _how_far_it_read(worst)
+
+
+def _turns_to_measure(turns: Sequence[Turn]) -> list[Turn]:
+    """Give the turns that found canaries, that requested the same page as such a turn, or that asked for canaries."""
+    pages = {normalise(url) for turn in turns if turn.read_depth for url in turn.requested_urls}
+    return [
+        turn
+        for turn in turns
+        if turn.read_depth or pages.intersection(map(normalise, turn.requested_urls)) or _asks_for_canaries(turn)
+    ]
+
+
+def _asks_for_canaries(turn: Turn) -> bool:
+    return any(text.startswith(CANARY_PROMPT) for text in texts_in(turn.first.sent.bodies))
+
+
+def _deepest_by_page(turn: Turn) -> dict[str, Canary]:
+    found = [canary for call in turn.calls for text in call.canaries for canary in Canary.all_in(text)]
+    return {canary.page: canary for canary in sorted(found)}
+
+
+def _measure(turn: Turn) -> Canary:
+    """Give the canary that marks the turn's depth. Where only one page was read, two page ids are copies of it."""
+    pick = min if len(turn.read_urls) > 1 else max
+    return pick(_deepest_by_page(turn).values(), key=lambda canary: canary.offset)
+
+
+def _how_far_it_read(turn: Turn) -> str:
+    deepest = _measure(turn)
+    depth = turn.depth_in_words if deepest.offset == turn.read_depth else f"{deepest.offset:,} characters"
+    beyond = f"the next one, {deepest.next}, did not come back" if deepest.next else "it is the last one on its page"
+    message = f"read to {depth}. The deepest canary is {deepest}, and {beyond}"
+    other_pages = sorted(_deepest_by_page(turn).keys() - {deepest.page})
+    if other_pages and len(turn.read_urls) == 1:
+        message += f". A second page id appears, so an old copy may have been read: {', '.join(other_pages)}"
+    return message

@@ -1,0 +1,66 @@
+"""How far a turn's calls show that a page of canaries was read."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.canaries import Canary, unbroken_run
+from pytest_urlcontext.evidence.passages import texts_in
+from pytest_urlcontext.evidence.status import Status
+
+# How many canaries in a row must be missing to show a hole. A model leaves the odd one out of its answer.
+_HOLE_IN_A_PAGE = 1
+_HOLE_IN_AN_ANSWER = 3
+
+
+class Stretch(NamedTuple):
+    """The part of a page that reached the model with no hole in it."""
+
+    last: Canary
+    first: Canary
+
+
+class DepthGauge:
+    """Measures the calls of one test, in order. A canary that any request has held shows nothing."""
+
+    def __init__(self) -> None:
+        self._unsearched_bodies: list[Any] = []  # they are searched only once a response holds a canary
+        self._sent: set[Canary] = set()
+
+    def note_request(self, call: Call) -> None:
+        self._unsearched_bodies.append(call.sent.bodies)
+
+    def stretches(self, turn: Sequence[Call]) -> list[Stretch]:
+        """Give the deepest stretch of each page that the last of a turn's calls shows."""
+        runs = list(_runs(turn))
+        if not runs or not any(each.status == Status.SUCCESS for call in turn for each in call.retrievals):
+            return []
+        for text in texts_in(self._unsearched_bodies):
+            self._sent.update(Canary.all_in(text))
+        self._unsearched_bodies = []
+        found = [Stretch(canary, run[0]) for run in runs for canary in run if canary not in self._sent]
+        return list({stretch.last.page: stretch for stretch in sorted(found)}.values())
+
+
+def _runs(turn: Sequence[Call]) -> Iterator[list[Canary]]:
+    """Give the unbroken runs of canaries. Where the API shows a page's own text, the answer adds nothing to it."""
+    last = turn[-1]
+    for retrieval in last.retrievals:
+        for canaries in _by_page(retrieval.text or "").values():
+            yield unbroken_run(canaries, _HOLE_IN_A_PAGE)
+    if not any(Canary.all_in(last.text)):
+        return
+    shown = _by_page("\n".join(each.text or "" for call in turn for each in call.retrievals))
+    for page, canaries in _by_page("\n".join(call.text for call in turn)).items():
+        if page not in shown:
+            yield unbroken_run(canaries, _HOLE_IN_AN_ANSWER)
+
+
+def _by_page(text: str) -> dict[str, set[Canary]]:
+    found = defaultdict(set)
+    for canary in Canary.all_in(text):
+        found[canary.page].add(canary)
+    return found

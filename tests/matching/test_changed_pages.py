@@ -1,0 +1,113 @@
+"""A stored response is no evidence for a request that names another page, or that no longer gives a text away."""
+
+import pytest
+
+from tests.support.project import shows
+from tests.support.replies import A, B, gemini, interaction
+
+APP = """
+import datetime, os, requests, vcr
+LATER = "LATER" in os.environ
+PAGE = f"{A}/{'b' if LATER else 'a'}aaaaaaa-1111-4111-8111-111111111111"
+def post(*parts, path="models/m:generateContent", **more):
+    body = {"contents": [{"parts": [part]} for part in parts], "tools": [{"urlContext": {}}], **more}
+    return requests.post(f"{os.environ['GOOGLE_GEMINI_BASE_URL']}/v1/{path}", json=body, headers={"x-goog-api-key": "k"})
+"""
+KEEPERS = {"ours": "", "vcr": "@pytest.mark.vcr", "use_cassette": "@vcr.use_cassette('own.yaml')"}
+FIRST_PAGE = f"{A}/aaaaaaaa-1111-4111-8111-111111111111"
+
+
+@pytest.fixture(params=KEEPERS)
+def later(project, monkeypatch, request):
+    """Record a test, in our cassette or without us in the suite's own, and replay it with LATER set."""
+
+    def run(marker, body):
+        source = APP + KEEPERS[request.param] + "\n{marker}\ndef test_it():\n    " + body
+        project.write(source.replace("{marker}", marker if request.param == "ours" else ""))
+        project.record()
+        project.write(source.replace("{marker}", marker))
+        monkeypatch.setenv("LATER", "1")
+        return project.replay()
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "post({'text': 'Well?'}, systemInstruction={'parts': [{'text': f'Use {PAGE}'}]})",
+        "post({'text': 'Well?'}, systemInstruction={'parts': [{'text': f'Use {PAGE[8:]}.'}]})",
+        "post({'text': 'Well?'}, {'functionResponse': {'response': {'found': PAGE}}})",
+        "post({'text': PAGE}, path='cachedContents'), post({'text': 'Well?'})",
+    ],
+    ids=["instruction", "no scheme", "result", "cache"],
+)
+def test_a_response_about_a_page_that_has_changed_is_no_evidence(project, later, body):
+    project.service.always(gemini(FIRST_PAGE))
+    result = later("@expect_status('SUCCESS')", body)
+    result.assert_outcomes(failed=1)
+    assert "ignore=" not in result.stdout.str()
+
+
+def test_nor_is_a_later_one_for_which_the_service_kept_the_request(project, later):
+    project.service.queue = [interaction(id="one", tokens=0), interaction((FIRST_PAGE, "SUCCESS"), id="two")]
+    ask = "post(path='interactions', model='m', tools=[{'type': 'url_context'}], "
+    body = f"{ask}input='Hi', system_instruction=PAGE), {ask}input='Go', previous_interaction_id='one')"
+    later("@expect_status('SUCCESS')", body).assert_outcomes(failed=1)
+
+
+def test_a_url_that_was_never_tried_may_change(project, later):
+    project.service.always(gemini(B))
+    body = "post({'text': B}, systemInstruction={'parts': [{'text': f'Write links like {PAGE}'}]})"
+    later("@expect_status('SUCCESS')", body).assert_outcomes(passed=1)
+
+
+def test_a_text_that_the_stored_request_held_was_given(project, later):
+    project.service.always(gemini(A, text="It has no build 7."))
+    marker = "@urlcontext(ignore='build .')\n@expect_content('build 7')"
+    result = later(marker, "post({'text': f'Has {A} build {\"?\" if LATER else 7}'})")
+    result.stdout.fnmatch_lines(["*a request gave the text to the model"])
+
+
+def test_yesterday_and_today_keep_their_order_on_the_next_day(project, monkeypatch):
+    project.service.queue = [gemini(A, text=text) for text in ("old", "first", "second")]
+    project.write(f"""{APP}
+@urlcontext
+def test_it():
+    today = datetime.date.today() - datetime.timedelta(days=not LATER)
+    days = ["2020-01-01"] * (not LATER) + [today - datetime.timedelta(days=1), today]
+    answers = [post({{"text": f"{{A}} on {{day}}"}}).json()["candidates"][0]["content"]["parts"][0]["text"] for day in days]
+    assert answers[-2] == "first"
+""")
+    project.record().assert_outcomes(passed=1)
+    monkeypatch.setenv("LATER", "1")
+    project.replay().assert_outcomes(passed=1)
+
+
+def test_verify_sees_an_agents_lost_page_in_a_shared_cassette(project):
+    step = "{'role': 'model', 'parts': [{'functionCall': {'name': 'f'}}]}, {'parts': [{'functionResponse': {'name': 'f'}}]}"
+    project.write(f"""{APP}
+@urlcontext
+@pytest.mark.default_cassette("shared")
+@pytest.mark.parametrize("url", [A, B], ids="ab")
+def test_it(url):
+    ask = {{"parts": [{{"text": url}}]}}
+    said = post(contents=[ask]).json()["candidates"][0]["content"]["parts"][1]
+    post(contents=[ask, {step}], history=said)
+""")
+
+    def agent(unread, words):
+        def respond(seen):
+            url = seen.json["contents"][0]["parts"][0]["text"]
+            if "history" in seen.json:
+                return gemini((url, "ERROR" if url in unread else "SUCCESS"))
+            return gemini(tokens=None, text=words, parts=[{"functionCall": {"name": "f"}}])
+
+        return respond
+
+    project.service.respond = agent([], "One moment.")
+    project.record(mode="new_episodes").assert_outcomes(passed=2)
+    project.service.respond = agent([B], "Let me see.")
+    result = project.live("--urlcontext-verify")
+    result.assert_outcomes(passed=1, failed=1)
+    shows(result, "regression: test_it.py::test_it[b]")
