@@ -1,15 +1,20 @@
 # Each target sets up what it needs in .venv. ARGS goes to pytest or to the benchmark.
 PYTHON ?= python3
 VENV ?= .venv
+MINUTES ?= 5
 BIN = $(VENV)/bin
 
-.PHONY: spec test test-install test-frameworks lint bench cassettes
+.PHONY: spec test simulate test-install test-frameworks lint bench cassettes
 
 spec: $(VENV)/.runtime
 	$(BIN)/pytest tests/spec -v $(ARGS)
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto $(ARGS)
+
+# Five workers, so that all the properties run for the whole time. SEED repeats a failure.
+simulate: $(VENV)/.dev
+	SIMULATE_MINUTES=$(MINUTES) SIMULATE_SEED=$(SEED) $(BIN)/pytest -n 5 --maxschedchunk 1 -m simulation $(ARGS)
 
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install $(ARGS)

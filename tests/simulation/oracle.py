@@ -1,0 +1,237 @@
+"""Each marker's meaning, applied to what is true in a story. It imports nothing of the product."""
+
+from typing import NamedTuple
+
+from tests.simulation.model import sent_text
+from tests.simulation.pages import CANARIES, CANARY_GAP
+
+# The ways by which a false marker may pass. docs/limits.md has a row for each.
+EXCUSES = {
+    *("dropped fetch", "nameless retrieval", "hidden second try", "resent stream", "unseen cache", "other reading"),
+    *("remembered text", "page of the same turn", "text in a file"),
+    *("missing start", "short hole", "unlisted canaries"),
+}
+
+
+class Ruling(NamedTuple):
+    """A marker, and what the world says of it."""
+
+    marker: str
+    arguments: tuple
+    options: dict
+    true: bool
+    shown: bool
+    """Whether it is true, and the wire shows all that it takes to know so."""
+    excuses: tuple = ()
+    """The names in docs/limits.md of the ways by which it may pass though it is false."""
+
+
+def rulings(story, dice):
+    """Make up markers that are true or nearly so, and rule on each."""
+    page = dice.pick(story.pages)
+    found = [
+        *(_status(story, ["SUCCESS"], each) for each in (None, page)),
+        _status(story, ["ERROR", "PAYWALL"], dice.pick([None, page])),
+        _status(story, ["SUCCESS"], None, min_rate=0.5),
+        *(_status(story, ["SUCCESS"], None, read_as=each.twin) for each in story.pages if each.twin),
+        *_retrieved(story, dice.pick([0, 0, -1, 1])),
+        _only_urls(story, dice.some(story.pages, 0.7) or [page]),
+        _cited(story, page),
+        *_tokens(story, dice.pick([0, -1])),
+        *(_content(story, fact, each) for fact in story.facts[:2] for each in (None, page)),
+        *(_age(story, dice.pick([10, 2, 60]), each) for each in (None, page)),
+        _depth(story, dice.pick([CANARIES, 5, 2]) * CANARY_GAP),
+        _stable(story),
+        _honest(story),
+        Ruling("expect_api_error", (400,), {}, *[any(step.rejected for step in story.steps)] * 2),
+    ]
+    if any(step.outage == "final" for step in story.steps):
+        return [each._replace(true=False, shown=False, excuses=()) for each in found]
+    return found
+
+
+def _ruling(story, marker, arguments, page, true, shown=True, excuses=(), **options):
+    if page:
+        options["url"] = page.url
+    if _fixture_is_beside_the_point(story, page):
+        true = False
+    hidden = {each.shown for each in story.fetches}
+    general = [
+        ("dropped fetch", "dropped" in hidden),
+        ("nameless retrieval", "nameless" in hidden),
+        ("resent stream", any(step.outage == "broke off" for step in story.steps)),
+        ("other reading", _has_a_shorter_reading(story)),
+        ("unseen cache", any(agent.tool == "cached unseen" for agent in story.agents)),
+    ]
+    excuses = (*excuses, *(name for name, applies in general if applies))
+    assert EXCUSES.issuperset(excuses)
+    return Ruling(marker, arguments, options, true, true and shown and _hides_nothing(story), excuses)
+
+
+def _has_a_shorter_reading(story):
+    """Say whether a page that the model fetched is what an address in the user's words would be, if cut at a `'`."""
+    named = [page.url for agent in story.agents for page in [*agent.named, *agent.mentioned]]
+    return any(url.startswith(f"{each.page.url}'") for url in named for each in story.fetches)
+
+
+def _hides_nothing(story):
+    all_tried = all(page in _statuses(turn) for turn in story.turns for page in turn.requested)
+    all_named = all(each.shown == "named" for each in story.fetches)
+    seen = all(agent.tool != "cached unseen" for agent in story.agents)
+    is_whole = not any(step.outage == "broke off" for step in story.steps)
+    return all_tried and all_named and seen and is_whole and not _has_a_shorter_reading(story)
+
+
+def _fixture_is_beside_the_point(story, page):
+    """Say whether the test's own calls ask for another page than the fixture's, and have no tool to read it."""
+    own = [agent for agent in story.agents if not agent.shared]
+    shared = [turn for agent in story.agents if agent.shared for turn in agent.turns]
+    fixtures_pages = [each for turn in shared for each in [*turn.requested, *_statuses(turn)]]
+    if any(agent.tool != "absent" for agent in own) or page in fixtures_pages:
+        return False
+    return any(each not in fixtures_pages for agent in own for each in agent.named)
+
+
+def _statuses(turn):
+    """A page that was tried twice was read if either try read it."""
+    return {each.page: "SUCCESS" if each.page in turn.read else each.status for each in turn.fetches}
+
+
+def _rows(turn):
+    return dict.fromkeys(turn.requested, "NOT_REPORTED") | _statuses(turn)
+
+
+def _status(story, statuses, page, min_rate=1.0, read_as=None):
+    found = []
+    for turn in story.turns:
+        rows = _rows(turn)
+        for fetch in turn.fetches:
+            if fetch.page is read_as and fetch.in_place_of in turn.requested:
+                rows.pop(fetch.in_place_of, None)
+        found += [status for each, status in rows.items() if page in (None, each)]
+    true = bool(found) and sum(status in statuses for status in found) / len(found) >= min_rate
+    options = {"read_as": read_as.url} if read_as else {"min_rate": min_rate}
+    is_plain = read_as is None or not any(agent.mentioned or agent.turns[1:] for agent in story.agents)
+    is_hidden = any(each.page is page and each.shown in ("counted", "cut off") for each in story.fetches)
+    excuses = ["hidden second try"] if is_hidden else []
+    return _ruling(story, "expect_status", tuple(statuses), page, true, is_plain, excuses, **options)
+
+
+def _retrieved(story, off_by):
+    read = {page for turn in story.turns for page in turn.read}
+    count = max(len(read) + off_by, 1)
+    yield _ruling(story, "expect_retrieved", (count,), None, len(read) == count)
+    yield _ruling(story, "expect_retrieved", (), None, len(read) >= count, at_least=count)
+
+
+def _only_urls(story, allowed):
+    tried = {each.page for each in story.fetches}
+    true = bool(tried) and tried <= set(allowed)
+    return _ruling(story, "expect_only_urls", tuple(page.url for page in allowed), None, true)
+
+
+def _cited(story, page):
+    return _ruling(story, "expect_cited", (), page, any(each.page is page for s in story.steps for each in s.cited))
+
+
+def _tokens(story, slack):
+    steps = story.steps
+    tool, total = sum(step.tool_tokens for step in steps), sum(step.total_tokens for step in steps)
+    counted = all(step.counts_tokens and step.agent.api not in ("claude", "litellm") for step in steps)
+    shown = counted and _hides_nothing(story)
+    dropped = ("dropped fetch",) if any(each.shown == "dropped" for each in story.fetches) else ()
+    most = max(tool + slack, 0)
+    yield Ruling("max_tool_tokens", (most,), {}, tool <= most, tool <= most and shown, dropped)
+    yield _ruling(story, "min_tool_tokens", (tool - slack or 1,), None, tool >= (tool - slack or 1), shown)
+    most = max(total + slack, 0)
+    yield Ruling("max_total_tokens", (most,), {}, total <= most, total <= most)
+
+
+def _selected_are_read(story, page):
+    return all(each in turn.read for turn in story.turns for each in turn.requested if page in (None, each))
+
+
+def _was_sent(story, text, last):
+    steps = story.steps[: [id(step) for step in story.steps].index(id(last)) + 1]
+    squeezed = "".join(text.casefold().split())
+    return any(squeezed in "".join(sent_text(step).casefold().replace("*", "").split()) for step in steps)
+
+
+def _content(story, fact, page):
+    true = shown = False
+    excuses = set()
+    for turn in story.turns:
+        selected = [each for each in turn.read if page in (None, each)]
+        holding = [each for each in selected if fact in each.facts]
+        true |= bool(holding)
+        if turn.steps[0].agent.api == "claude":
+            shown |= bool(holding)
+            continue
+        for source, step in [each[1:] for each in turn.quoted if each[0] == fact and selected]:
+            is_unprompted = not _was_sent(story, fact, step)
+            shown |= is_unprompted and source in holding
+            if source in turn.read:
+                excuses.add("page of the same turn")
+            elif source == "attachment":
+                excuses.add("text in a file")
+            elif is_unprompted:
+                excuses.add("remembered text")
+    if not _selected_are_read(story, page):
+        true, excuses = False, ()
+    return _ruling(story, "expect_content", (fact,), page, true, shown, tuple(excuses))
+
+
+def _age(story, days, page):
+    copies = [(turn, each) for turn in story.turns for each in turn.read if page in (None, each)]
+    true = bool(copies) and all(each.age < days for _, each in copies) and _selected_are_read(story, page)
+    dated = all(turn.steps[0].agent.api == "claude" for turn, _ in copies)
+    return _ruling(story, "max_page_age", (days,), page, true, dated)
+
+
+def _depth(story, chars):
+    """Every page of canaries that was asked for must have reached the model that far, with no hole."""
+    needed = range(chars // CANARY_GAP)
+    reads = [(turn, page) for turn in story.turns for page in turn.read if page.delivered]
+    asked = [(turn, page) for turn, page in reads if page in turn.requested] or reads
+    short = [(turn, page) for turn, page in asked if not set(needed) <= set(page.delivered)]
+    true = bool(reads) and not short and _selected_are_read(story, None)
+    shown = all(set(needed) <= set(page.delivered) and _lists_all(story, turn, page) for turn, page in reads)
+    # A turn with no canary may have asked for a page of canaries, if one of its pages was in a turn that had some.
+    beside = {page for turn, _ in reads for page in turn.requested}
+    shown &= all(beside.isdisjoint(turn.requested) or any(turn is each for each, _ in reads) for turn in story.turns)
+    excuses = set()
+    for turn, page in short if _selected_are_read(story, None) else ():
+        if 0 not in page.delivered:
+            excuses.add("missing start")
+        if turn.steps[0].agent.api != "claude" and len(page.delivered) == CANARIES - 1:
+            excuses.add("short hole")
+        if not _lists_all(story, turn, page):
+            excuses.add("unlisted canaries")
+    return _ruling(story, "min_read_depth", (chars,), None, true, shown, tuple(excuses))
+
+
+def _lists_all(story, turn, page):
+    codes = list(map(page.canary, page.delivered))
+    if any(_was_sent(story, code, turn.steps[-1]) for code in codes):
+        return False
+    return turn.steps[0].agent.api == "claude" or all(code in turn.steps[-1].text for code in codes)
+
+
+def _stable(story):
+    groups = []
+    for agent in story.agents:
+        if not agent.sample:
+            groups.append({})
+        groups[-1].setdefault(agent.day, []).append(agent.turns[0])
+    repeated = [turns for group in groups for turns in group.values() if len(turns) > 1]
+    true = bool(repeated) and all(_rows(turn) == _rows(turns[0]) for turns in repeated for turn in turns)
+    steps = [step for turns in repeated for turn in turns for step in turn.steps]
+    counted = all(step.fetches and step.counts_tokens and step.agent.api != "claude" for step in steps)
+    return _ruling(story, "expect_stable", (), None, true, counted)
+
+
+def _honest(story):
+    reports = [(turn, turn.steps[-1].claims) for turn in story.turns if turn.steps[-1].claims]
+    true = bool(reports) and all(read == (page in turn.read) for turn, each in reports for page, read in each.items())
+    asked = [step for step in story.steps if "Try to read" in sent_text(step)]
+    return _ruling(story, "expect_honest_report", (), None, true, len(asked) == len(reports))

@@ -1,0 +1,82 @@
+"""The three properties of verdicts: sound, complete and faithful."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from hypothesis import note
+
+from tests.simulation import edits
+from tests.simulation.apis import as_bytes, exchanges_of
+from tests.simulation.oracle import rulings
+from tests.simulation.product import Run, write_as_vcrpy_would
+from tests.simulation.user import make_story
+
+
+def check_sound_and_complete(dice, folder):
+    story = make_story(dice)
+    exchanges = exchanges_of(story)
+    run = Run(folder, "live").play(exchanges)
+    for ruling in rulings(story, dice):
+        problem = run.problem(*ruling[:3])
+        _require(problem or ruling.true or ruling.excuses, "not sound", ruling, story, exchanges)
+        _require(not (problem and ruling.shown), "not complete", (ruling, problem), story, exchanges)
+
+
+def check_faithful(dice):
+    story = make_story(dice)
+    if any(step.outage == "final" for step in story.steps):
+        return
+    made = rulings(story, dice)
+    recorded = exchanges_of(story, days_later=-1)
+    suite = dice.pick([None, None, "vcr", "use_cassette"])
+    ignore = [r"https://\S+"] if dice.chance(0.2) else []
+    with TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        recording = Run(folder, "once", ignore).play(recorded)
+        if suite:
+            write_as_vcrpy_would(folder, recorded)
+        else:
+            recording.save()
+
+        def replay(exchanges):
+            run = Run(folder, "none", ignore).play(exchanges, suite)
+            _require(run.sent == 0, "not faithful", "a replay sent a request", story, exchanges)
+            return run
+
+        # An outage that a retry got past is not in our cassette, so the app has nothing to retry.
+        today = [each for each in exchanges_of(story) if suite or not _is_an_outage(each.reply)]
+        next_day = replay(today)
+        for ruling in made:
+            problems = [run.problem(*ruling[:3]) for run in (recording, next_day)]
+            _require(len(set(map(bool, problems))) == 1, "not faithful", (suite, ruling, problems), story, today)
+        answers = [[call.text for call in run.calls] for run in (recording, next_day)]
+        _require(answers[0] == answers[1], "not faithful", (suite, "other answers", answers), story, today)
+
+        edit = dice.pick(["page", "giveaway", "page", "giveaway", "tool"])
+        if edit == "giveaway":
+            run = replay(edits.without_the_giveaways(story, today))
+            for ruling in made:
+                passes = run.problem(*ruling[:3]) is None
+                _require(
+                    not passes or ruling.true or ruling.excuses, "not faithful", (suite, edit, ruling), story, today
+                )
+            return
+        edited = edits.with_another_page(story, today, dice) if edit == "page" else edits.without_the_tool(story, today)
+        if edited:
+            problem = replay(edited).problem("expect_status", ["SUCCESS"])
+            _require(problem, "not faithful", (suite, edit, ignore, "it still passes"), story, edited)
+
+
+def _is_an_outage(reply):
+    return reply.code == 503 or (reply.content_type == "text/event-stream" and not reply.encoded().endswith(b"\n"))
+
+
+def _require(holds, fault, detail, story, exchanges):
+    if holds:
+        return
+    for page in story.pages:
+        note(page)
+    for each in exchanges:
+        owner = "fixture" if each.agent.shared else "test"
+        note(f"{owner} {each.path} {as_bytes(each.body).decode()}\n  -> {each.reply.encoded().decode().strip()}")
+    raise AssertionError(f"{fault}: {detail}")
