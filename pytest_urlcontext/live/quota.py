@@ -7,11 +7,30 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from pytest_urlcontext.evidence.call import UNKNOWN_MODEL, ApiError
+from pytest_urlcontext.evidence.call import UNKNOWN_MODEL, ApiError, Frozen
 from pytest_urlcontext.live import clock
+from pytest_urlcontext.wire.http.messages import Response
 
 # Requests do not arrive as evenly as they leave, and the service counts arrivals.
 _HEADROOM = 1.1
+
+
+class Stop(Frozen):
+    """An outage after which no more requests are sent, and the scrubbed response that told of it."""
+
+    error: ApiError
+    code: int
+    content_type: str
+    body: str
+
+    @property
+    def response(self) -> Response:
+        return Response(self.code, "", {"content-type": [self.content_type]}, self.body.encode())
+
+
+def stops_requests(outage: ApiError) -> bool:
+    """Say whether every later request would meet this outage too."""
+    return outage.kind in ("credential", "daily_quota") or outage.status == UNKNOWN_MODEL
 
 
 class Quota:
@@ -39,24 +58,21 @@ class Quota:
             path.write_text(repr(turn))
         return turn - now
 
-    def note(self, model: str, key: str, error: ApiError) -> None:
-        """Stop the model's later requests, if `error` is a refused key, a spent daily quota or an unknown model."""
-        if error.kind == "credential":
-            # A refusal holds for one key only: a test may try a bad key on purpose.
-            path = self._path("stop", model, key)
-        elif error.kind == "daily_quota" or error.status == UNKNOWN_MODEL:
-            path = self._path("stop", model)
-        else:
-            return
-        with self._lock():
-            path.write_text(error.model_dump_json(), encoding="utf-8")
+    def stop(self, model: str, key: str, stop: Stop) -> None:
+        """Stop the later requests to the model with this key, or with any key if the model is unknown.
 
-    def stopped(self, model: str, key: str) -> ApiError | None:
-        """Give the error that has stopped the requests to this model with this key, if any has."""
+        A quota belongs to a key's project, and a test may try a bad key on purpose.
+        """
+        subject = (model,) if stop.error.status == UNKNOWN_MODEL else (model, key)
+        with self._lock():
+            self._path("stop", *subject).write_text(stop.model_dump_json(), encoding="utf-8")
+
+    def stopped(self, model: str, key: str) -> Stop | None:
+        """Give what has stopped the requests to this model with this key, if anything has."""
         for path in (self._path("stop", model), self._path("stop", model, key)):
             if path.exists():
                 with self._lock():
-                    return ApiError.model_validate_json(path.read_bytes())
+                    return Stop.model_validate_json(path.read_bytes())
         return None
 
     def _path(self, *subject: str) -> Path:

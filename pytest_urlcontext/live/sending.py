@@ -11,11 +11,11 @@ from typing import Any
 
 from tenacity import AsyncRetrying, RetryCallState, Retrying
 
-from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.evidence.call import UNKNOWN_MODEL, ApiError
 from pytest_urlcontext.live import clock
-from pytest_urlcontext.live.quota import Quota
+from pytest_urlcontext.live.quota import Quota, Stop, stops_requests
 from pytest_urlcontext.wire.http.bodies import without_retry_wait
-from pytest_urlcontext.wire.http.messages import Response
+from pytest_urlcontext.wire.http.messages import Response, header
 
 __tracebackhide__ = True
 
@@ -49,6 +49,9 @@ class LiveRequest:
     """Gives the exception to raise for an outage that ends the test."""
     announce: Callable[[str], None]
     """Shows the user the reason for a wait."""
+    scrub: Callable[[Response], Response]
+    may_hand_over: Callable[[], bool]
+    """Counts a refusal of the key, and says whether the app is to get it, or to be cut short."""
     _outage: ApiError | None = None
 
     def send(self, send: Callable[[], Response]) -> Response:
@@ -58,6 +61,9 @@ class LiveRequest:
             wait = self._book_turn()
             if wait:
                 time.sleep(wait)
+            refusal = self._refusal()
+            if refusal:
+                return refusal
             with self._trying():
                 response = send()
             return self._settled(response)
@@ -69,6 +75,9 @@ class LiveRequest:
 
         async def attempt() -> Response:
             await clock.sleep(self._book_turn())
+            refusal = self._refusal()
+            if refusal:
+                return refusal
             with self._trying():
                 response = await send()
             return self._settled(response)
@@ -77,22 +86,26 @@ class LiveRequest:
 
     def _book_turn(self) -> float:
         """Book the request's turn, and give the seconds to wait for it."""
-        self._halt_if_stopped()
-        delay = self.quota.reserve(self.model) if self.paced else 0
+        if not self.paced or self.quota.stopped(self.model, self.api_key):
+            return 0
+        delay = self.quota.reserve(self.model)
         if delay >= 1:
             self.announce(f"waiting {delay:.0f} s for {self.model}, to keep to --urlcontext-rpm")
         return delay
 
-    def _halt_if_stopped(self) -> None:
-        error = self.quota.stopped(self.model, self.api_key)
-        if error:
-            self.settle(error)
-            raise self.halt(error)
+    def _refusal(self) -> Response | None:
+        """If the key is stopped, settle the try unsent, and give the response that stopped it."""
+        stop = self.quota.stopped(self.model, self.api_key)
+        if stop is None:
+            return None
+        self._outage = self.settle(stop.error)
+        if self.patient or stop.error.status == UNKNOWN_MODEL or not self.may_hand_over():
+            raise self.halt(stop.error)
+        return without_retry_wait(stop.response)
 
     @contextmanager
     def _trying(self) -> Iterator[None]:
         """Surround one try, and settle it as an outage if it ends in an exception."""
-        self._halt_if_stopped()
         try:
             yield
         except BaseException as cause:
@@ -103,15 +116,13 @@ class LiveRequest:
         """Settle a try that got a response, and give the response to hand to the app."""
         outage = self.settle(response)
         self._outage = outage
-        if outage is None:
+        if outage is None or not stops_requests(outage):
             return response
-        self.quota.note(self.model, self.api_key, outage)
-        if outage.kind != "daily_quota":
-            return response
-        # An app's own client would sleep for as long as it is told. Its next try is stopped.
-        if _asks_too_long_a_wait(outage):
-            raise self.halt(outage)
-        return without_retry_wait(response)
+        body = self.scrub(response).body.decode(errors="replace")
+        content_type = header(response.headers, "content-type")
+        stop = Stop(error=outage, code=response.code, content_type=content_type, body=body)
+        self.quota.stop(self.model, self.api_key, stop)
+        return without_retry_wait(response)  # or an app's own client would sleep for as long as it is told
 
     def _retry_policy(self) -> dict[str, Any]:
         """Give tenacity's arguments: whether to try again, how long to wait, and what to say meanwhile."""
@@ -128,7 +139,7 @@ class LiveRequest:
         outage = self._outage
         if not self.patient or outage is None or _was_interrupted(state):
             return None
-        if not _may_pass(outage) or _asks_too_long_a_wait(outage):
+        if not _may_pass(outage) or asks_too_long_a_wait(outage):
             return None
         tries = state.attempt_number
         if outage.kind == "rate_limit" and outage.retry_after is not None:
@@ -152,7 +163,8 @@ def _may_pass(outage: ApiError) -> bool:
     return bool(outage.code) or outage.status in (_TIMEOUT, _DROPPED)
 
 
-def _asks_too_long_a_wait(outage: ApiError) -> bool:
+def asks_too_long_a_wait(outage: ApiError) -> bool:
+    """Say whether the wait that an outage states is longer than a run will sit through."""
     return (outage.retry_after or 0) > _LONGEST_WAIT
 
 

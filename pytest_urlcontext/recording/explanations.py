@@ -13,11 +13,6 @@ from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY
 from pytest_urlcontext.wire.http.messages import Request, header
 
 _LONGEST_ERROR = 400
-_NEXT_STEP = {
-    "credential": "The credential was refused, so no more live requests are made with it for this model.",
-    "daily_quota": "The daily quota is spent, so no more live requests are made for this model.",
-    "rate_limit": "The rate limit was hit; --urlcontext-rpm keeps a run below it.",
-}
 
 
 def unusable(file: CassetteFile, owner: RecorderOwner) -> list[str]:
@@ -104,6 +99,25 @@ def outage(error: ApiError, file: CassetteFile, owner: RecorderOwner, answered_b
         return [*lines, f"This is not a result, and nothing was judged. The cassette is {answered_by}'s to keep."]
     if not file.live:
         return [*lines, f"That is stored in {file.name}. Record again with:", f"  {owner.record_command()}"]
-    if error.kind in _NEXT_STEP:
-        lines.append(_NEXT_STEP[error.kind])
+    advice = advice_on(error)
+    if advice:
+        lines.append(advice)
     return [*lines, "This is not a result: nothing was judged, and no cassette was changed."]
+
+
+def advice_on(error: ApiError) -> str | None:
+    """Say what follows from a live outage, or what mends it, if there is anything to say."""
+    if error.kind == "credential" and error.code in (402, 429):
+        return (
+            "The account has no credit, or no quota for this model, so no more live requests are made with this key "
+            "for it. Waiting will not help: see to the account's billing, or name another model."
+        )
+    if error.kind == "credential":
+        return "The credential was refused, so no more live requests are made with it for this model."
+    if error.kind == "daily_quota":
+        return "The daily quota is spent, so no more live requests are made with this key for this model."
+    if error.kind == "rate_limit":
+        return "The rate limit was hit; --urlcontext-rpm keeps a run below it."
+    if error.kind == "unreadable" and error.code == 403:
+        return "That is not the API's own error: a firewall or a proxy on the way blocked the request."
+    return None

@@ -22,7 +22,7 @@ _MOST_LISTED = 20
 def turn_lines(title: str, turn: Turn) -> list[str]:
     """Give a turn's title, the table of its URLs, and its other facts."""
     lines = [visible(title)]
-    if turn.pairs and not turn.error:
+    if turn.pairs and (turn.retrievals or not turn.error):
         lines += table(turns.url_rows(turn))
     facts = turns.facts(turn, answer_length=160)
     return lines + [visible(f"  {name}: {fact}") for name, fact in facts.items()]

@@ -4,7 +4,18 @@ import threading
 import pytest
 
 from tests.support.project import shows
-from tests.support.replies import BAD_KEY, OVERLOADED, A, gemini, like_the_service, quota
+from tests.support.replies import (
+    BAD_KEY,
+    OVERLOADED,
+    A,
+    B,
+    claude,
+    claude_blocks,
+    error,
+    gemini,
+    like_the_service,
+    quota,
+)
 from tests.support.service import Reply
 
 
@@ -134,3 +145,153 @@ def test_a_suite_keeps_to_the_rate_stops_at_the_cap_and_resumes(project, mode):
     assert project.live(*shlex.split(command)[1:], process=True).ret == 0
     assert (len(tier.served), len({seen.body for seen in tier.served}), tier.too_fast) == (30, 30, 0)
     project.replay().assert_outcomes(passed=30)
+
+
+SPARE = """
+import app
+from google import genai
+def with_a_spare(url, api="generate_content", **options):
+    for key in ("first-made-up-key", "second-made-up-key"):
+        client = genai.Client(api_key=key, http_options=options)
+        try:
+            if api == "interactions":
+                return client.interactions.create(model="m", input=url, tools=[{"type": "url_context"}])
+            return app.summarise(url, client=client)
+        except Exception as error:
+            assert "quota" in str(error).lower()
+"""
+HOURS = Reply({"error": {"code": "quota_exceeded", "message": "Out of quota."}}, 429, headers={"Retry-After": "20000"})
+
+
+@pytest.mark.parametrize(
+    ("spent", "arguments"),
+    [(quota("Day"), ""), (quota("Day"), "retry_options={'attempts': 5}"), (HOURS, "api='interactions'")],
+    ids=["plain", "with the SDK's retries", "a wait of hours"],
+)
+def test_every_test_may_try_its_spare_key_and_the_spent_one_is_sent_once(project, waits, request, spent, arguments):
+    if "interactions" in arguments:
+        request.getfixturevalue("with_interactions")
+    project.service.respond = lambda seen: (
+        spent if "first" in seen.headers["x-goog-api-key"] else like_the_service(seen)
+    )
+    project.write(f"""{SPARE}
+@expect_status("SUCCESS")
+@pytest.mark.parametrize("url", [A, B], ids="ab")
+def test_it(url):
+    for _ in range(7):
+        with_a_spare(url, {arguments})
+""")
+    project.both(passed=2)
+    assert [seen.headers["x-goog-api-key"][:5] for seen in project.service.seen] == ["first"] + ["secon"] * 14
+    assert max(waits, default=0) < 20
+
+
+def test_an_app_that_insists_on_a_spent_key_is_cut_short(project):
+    project.service.always(quota("Day"))
+    project.write("""
+        import app, contextlib
+        @urlcontext()
+        def test_it():
+            for tries in range(100):
+                print("try", tries)
+                with contextlib.suppress(Exception):
+                    app.summarise(A)
+    """)
+    result = project.record()
+    result.assert_outcomes(failed=1)
+    assert (len(project.service.seen), "try 6" in result.outlines, "try 7" in result.outlines) == (1, True, False)
+
+
+NO_QUOTA = {"violations": [{"quotaId": "RequestsPerMinute", "quotaValue": "0"}]}
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        error(429, "RESOURCE_EXHAUSTED", "Your prepayment credits are depleted."),
+        error(429, "RESOURCE_EXHAUSTED", "Your project has exceeded its monthly spending cap."),
+        error(429, "RESOURCE_EXHAUSTED", "Quota exceeded for metric: requests, limit: 0, model: m. Retry in 9s."),
+        error(429, "RESOURCE_EXHAUSTED", "Out of quota.", [NO_QUOTA, {"retryDelay": "9s"}]),
+        error(402, "PAYMENT_REQUIRED"),
+    ],
+)
+def test_a_refusal_that_no_wait_mends_stops_at_once_and_says_so(project, waits, refusal):
+    project.service.always(refusal)
+    project.write("def test_a(url_context): url_context.fetch(A)\ndef test_b(url_context): url_context.fetch(B)")
+    result = project.record()
+    result.assert_outcomes(failed=2)
+    assert (waits, len(project.service.seen)) == ([], 1)
+    assert "Waiting will not help" in result.stdout.str()
+    assert "--urlcontext-rpm" not in result.stdout.str()
+
+
+@pytest.mark.parametrize("body", ["<title>Blocked</title>", "Forbidden", ""])
+def test_a_firewalls_403_stops_nothing_else(project, waits, body):
+    project.service.queue = [Reply(body, 403, "text/html")]
+    project.write("def test_a(url_context): url_context.fetch(A)\ndef test_b(url_context): url_context.fetch(B)")
+    result = project.record()
+    result.assert_outcomes(failed=1, passed=1)
+    shows(result, "That is not the API's own error: a firewall or a proxy on the way blocked the request.")
+    assert (waits, len(project.cassettes())) == ([], 1)
+
+
+def tool_down(url, code, use_id="down"):
+    use, result = claude_blocks(url, "ERROR", use_id)
+    result["content"]["error_code"] = code
+    return [use, result]
+
+
+def code_down(kind):
+    content = {"type": f"{kind}_tool_result_error", "error_code": "unavailable"}
+    return [{"type": f"{kind}_tool_result", "tool_use_id": "code", "content": content}]
+
+
+ASKS_CLAUDE = """
+import httpx, os
+@expect_status("SUCCESS", "ERROR")
+def test_it():
+    body = {"model": "claude-m", "messages": [{"role": "user", "content": A}], "tools": [{"type": "web_fetch_20250910"}]}
+    while True:
+        message = httpx.post(os.environ["ANTHROPIC_BASE_URL"] + "/v1/messages", json=body).json()
+        if message["stop_reason"] != "pause_turn":
+            break
+        body["messages"].append({"role": "assistant", "content": message["content"]})
+"""
+
+
+@pytest.mark.parametrize(
+    "responses",
+    [
+        [claude(*tool_down(A, "too_many_requests"))],
+        [claude(*tool_down(A, "unavailable"), *claude_blocks(B))],
+        [claude(*code_down("code_execution"))],
+        [claude(*code_down("bash_code_execution"))],
+        [claude(*tool_down(A, "unavailable"), stop="pause_turn"), claude()],
+    ],
+)
+def test_claudes_tool_being_down_is_no_result_and_replaces_nothing(project, responses):
+    project.write(ASKS_CLAUDE)
+    project.record().assert_outcomes(passed=1)
+    before = project.snapshot()
+    for option in ("--record-mode=rewrite", "--urlcontext-verify"):
+        project.service.queue = list(responses)
+        result = project.live(option)
+        result.assert_outcomes(failed=1)
+        result.stdout.fnmatch_lines(["Inconclusive: *Claude's tool was down, and could not *"])
+        assert "regression:" not in result.stdout.str()
+    assert project.snapshot() == before
+
+
+@pytest.mark.parametrize(
+    "responses",
+    [
+        [claude(*tool_down(A, "content_too_large"))],
+        [claude(*tool_down(A, "too_many_requests"), *claude_blocks(A))],
+        [claude(*code_down("code_execution"), *claude_blocks(A))],
+        [claude(*tool_down(A, "unavailable"), stop="pause_turn"), claude(*claude_blocks(A))],
+    ],
+)
+def test_an_error_about_the_page_or_one_that_claude_got_past_is_a_result(project, responses):
+    project.service.queue = list(responses)
+    project.write(ASKS_CLAUDE)
+    project.both(passed=1)

@@ -15,7 +15,7 @@ SOURCE = """
         for turn in range({turns}):
             {send}
         seen = [
-            {{"error": call.error.code}} if call.error else {{
+            {{"error": call.error.code}} if call.error and not call.retrievals else {{
                 "retrievals": [[each.url, each.status] for each in call.retrievals],
                 "tool_tokens": call.usage.tool_tokens,
             }}
@@ -41,6 +41,8 @@ def test_each_file_gives_its_indexed_values_live_and_replayed(project, entry):
         send = CLAUDE.format(stream=stream)
     if "error" in calls[0]:
         marker, send = f"@expect_api_error({calls[0]['error']}, match='.')", f"with suppress(Exception): {send}"
+    if "web-fetch-tool.error" in name:  # its error code is `unavailable`, which is an outage
+        marker = "@expect_api_error(503)"
     project.write(SOURCE.format(marker=marker, turns=len(calls), send=send, calls=calls))
     project.both(passed=1)
 

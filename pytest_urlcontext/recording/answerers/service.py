@@ -6,10 +6,12 @@ import re
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
+from urllib.parse import parse_qsl, urlsplit
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.live import clock
+from pytest_urlcontext.live.refusals import Refusals
 from pytest_urlcontext.matching.masking import MaskedRequest
 from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger
@@ -41,6 +43,7 @@ class ServiceAnswerer:
         """The responses that other xdist workers have paid for, if the owner is a shared fixture."""
         self.sdk: str | None = None
         """The client library that made the first request, for the cassette's label."""
+        self._refusals = Refusals()
 
     def answer(self, forms: RequestForms, request: Request, vcr: VcrCassette | None) -> Response | LiveRequest:
         """Give the request to send, or the response if another worker has it already.
@@ -60,15 +63,18 @@ class ServiceAnswerer:
         if response:
             self._keep(entry, forms, vcr, response, storable=True)
             return response
+        api_key = _api_key_of(request)
         return LiveRequest(
             model=model_of(forms.judged) or "",
-            api_key=_api_key_of(request),
+            api_key=api_key,
             paced=forms.judged.is_call,
             patient=OWN_CALL.get() is not None,
             quota=quota,
             settle=partial(self._receive, entry, forms, vcr),
             halt=ledger.halt,
             announce=ledger.owner.announce,
+            scrub=ledger.owner.file.scrubber.response,
+            may_hand_over=partial(self._refusals.count, forms.judged.key, api_key),
         )
 
     def _sent_once_key(self, forms: RequestForms) -> str:
@@ -90,7 +96,10 @@ class ServiceAnswerer:
             self._keep(entry, forms, vcr, response, storable=filtered is not None)
             if self.sent_once and entry.exchange and not entry.inconclusive:
                 self.sent_once.keep(self._sent_once_key(forms), response)
-        return entry.error if entry.inconclusive else None
+        if entry.inconclusive:
+            return entry.error
+        self._refusals.forget(forms.judged.key)
+        return None
 
     def _keep(
         self, entry: LogEntry, forms: RequestForms, vcr: VcrCassette | None, response: Response, storable: bool
@@ -120,4 +129,4 @@ def _api_key_of(request: Request) -> str:
         key = header(request.headers, name)
         if key:
             return key
-    return ""
+    return dict(parse_qsl(urlsplit(request.url).query)).get("key", "")

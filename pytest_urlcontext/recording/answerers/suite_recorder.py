@@ -62,11 +62,13 @@ class SuiteAnswerer:
             raise
 
     def _settle(self, entry: LogEntry, received: Received, recorded_for: tuple[Request, ...]) -> None:
+        from pytest_urlcontext.live.sending import asks_too_long_a_wait
+
         entry.source = "live" if received.networked else "replayed"
         received_at = clock.now() if received.networked else sent_at(received.response)
         response = self._ledger.owner.file.scrubber.response(replace(received.response, received_at=received_at))
         self._ledger.settle(entry, response, from_the_suite=not received.networked, recorded_for=recorded_for)
-        if received.networked and entry.error and entry.inconclusive and entry.error.kind == "daily_quota":
+        if received.networked and entry.error and entry.inconclusive and asks_too_long_a_wait(entry.error):
             raise self._ledger.halt(entry.error)  # or the client would sleep through the day
 
     def _note_drift(self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder, received: Received) -> None:

@@ -16,6 +16,9 @@ from pytest_urlcontext.wire.http.events import UnreadableError
 from pytest_urlcontext.wire.http.json_values import objects, parse_json, string
 
 _STATUSES = {"web_fetch_result": Status.SUCCESS, "web_fetch_tool_result_error": Status.ERROR}
+# The error codes that speak of a tool, and not of the page.
+_TOOL_IS_DOWN = ("too_many_requests", "unavailable")
+_RUNNING_CODE = "run the code that fetches"
 # The types of iteration that the top-level token counts leave out.
 _COUNTED_APART = ("compaction", "advisor_message")
 
@@ -106,9 +109,7 @@ def read_request(body: Json) -> Conversation:
     messages = [Message("system", text_of(body.get("system")))]
     for entry in entries:
         messages += _messages(entry)
-    continues = None
-    if entries and entries[-1].get("role") == "assistant":
-        continues = _last_server_step(objects(entries[-1].get("content")))
+    continues = _last_server_step(_paused_blocks(body))
     return Conversation(tool_enabled=bool(_fetch_tools(body)), messages=messages, continues=continues)
 
 
@@ -179,7 +180,43 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     if message.stop_reason == "pause_turn":
         answer.continuation = _last_server_step(blocks)
     answer.hidden_fetches = _hidden_fetches(message, answer, request)
+    if _fetch_tools(request) or answer.retrievals:
+        answer.failure = _tool_outage([*_paused_blocks(request), *map(dict, message.content)], urls_by_use)
     return answer
+
+
+def _paused_blocks(request: Json) -> list[Json]:
+    """Give the blocks of the paused turn that a request continues, if it continues one."""
+    entries = objects(request.get("messages"))
+    if entries and entries[-1].get("role") == "assistant":
+        return objects(entries[-1].get("content"))
+    return []
+
+
+def _tool_outage(blocks: list[Json], urls_by_use: dict[str, str | None]) -> Json | None:
+    """Give the error of a fetch, or of code that could have fetched, for which the tool was down.
+
+    An error does not count if the model tried again in the same turn, and then had a result.
+    """
+    codes_by_subject: dict[str, str] = {}
+    for block in blocks:
+        kind = str(block.get("type"))
+        if kind == "web_fetch_tool_result":
+            use_id = str(block.get("tool_use_id"))
+            subject = f"fetch {urls_by_use.get(use_id) or use_id}"
+        elif kind.endswith("code_execution_tool_result"):
+            subject = _RUNNING_CODE
+        else:
+            continue
+        code = string(block.get("content"), "error_code")
+        if code in _TOOL_IS_DOWN:
+            codes_by_subject[subject] = code
+        else:
+            codes_by_subject.pop(subject, None)
+            codes_by_subject.pop(_RUNNING_CODE, None)  # it may also have fetched without code
+    for subject, code in codes_by_subject.items():
+        return {"type": code, "message": f"Claude's tool was down, and could not {subject}"}
+    return None
 
 
 def _retrieval(fetched: _Fetched, attempted_url: str | None) -> Retrieval:

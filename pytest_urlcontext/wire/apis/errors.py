@@ -36,6 +36,11 @@ _REFUSED_ACCOUNT = re.compile(
     r"|organization has been disabled|budget has been exceeded",
     re.IGNORECASE,
 )
+# These come as a 429, and no wait mends them. A model outside the account's tier has the limit 0.
+_NOTHING_TO_WAIT_FOR = re.compile(
+    r"credits? (are|is|has been|have been) (depleted|exhausted)|spend(ing)? (cap|limit)|\blimit: 0(?![\d.,]*\d)",
+    re.IGNORECASE,
+)
 _ABOUT_ONE_RESOURCE = re.compile(r"\b(File|CachedContent)\b")
 _DAILY = re.compile(r"per[ _]?day", re.IGNORECASE)
 _AMOUNT = r"(\d{1,9}(?:\.\d{1,12})?) ?(ms|h|m|s)[a-z]*"
@@ -113,8 +118,10 @@ def kind_of(
 ) -> ErrorKind:
     """Say what kind of error this is: `rejected`, which is a result, or an outage. `status` must be in upper case."""
     if code == 429:
-        # A spent daily quota may also say "retry in 15s", so a short wait proves nothing.
         violations = [violation for detail in details for violation in objects(detail.get("violations"))]
+        if _NOTHING_TO_WAIT_FOR.search(message) or any(str(each.get("quotaValue")) == "0" for each in violations):
+            return "credential"
+        # A spent daily quota may also say "retry in 15s", so a short wait proves nothing.
         quotas = [str(violation.get("quotaId")) for violation in violations]
         daily = status == "QUOTA_EXCEEDED" or any(map(_DAILY.search, quotas or [message]))
         if daily or (wait is not None and wait >= _DAILY_QUOTA_WAIT):

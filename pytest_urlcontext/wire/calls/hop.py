@@ -166,7 +166,8 @@ def _unreadable(response: Response, cause: object) -> ApiError:
     """Make the error for a response that cannot be read. `cause` is an exception or a phrase that says why."""
     wait = stated_wait(response)
     kind = kind_of(response.code, wait=wait) if response.code >= 400 else "rejected"
-    if kind == "rejected":  # that would be a result, and a response that cannot be read is none
+    # A response that cannot be read is no result, and such a 403 is a firewall's, which says nothing of the key.
+    if kind == "rejected" or response.code == 403:
         kind = "unavailable" if isinstance(cause, CutShortError) and response.code < 300 else "unreadable"
     start = response.body[:120].decode(errors="replace")
     code = response.code if response.code >= 300 else None
