@@ -57,6 +57,8 @@ class Exchange:
     teardown: bool = False
     foreign: bool = False
     """Whether another recorder wrote the exchange."""
+    tests: tuple[str, ...] = ()
+    """The tests that are known to use the exchange, in a file that several share."""
     vcr_pair: tuple[Any, Any] | None = field(default=None, repr=False, compare=False)
     """The request and response as the suite's own loader gave them."""
     clean_of: object = field(default=None, repr=False, compare=False)

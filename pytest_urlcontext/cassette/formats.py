@@ -74,6 +74,7 @@ class Notes(BaseModel):
     expected_error: bool = False
     teardown: bool = False
     foreign: bool = False
+    tests: tuple[str, ...] = ()
     endpoint: Endpoint | None = None
     recorded_at: datetime.datetime | None = None
 
@@ -158,4 +159,6 @@ def exchange_of(request: Request, response: Response, notes: Notes, label: Label
     if received_at and received_at.tzinfo is None:
         received_at = received_at.replace(tzinfo=datetime.UTC)
     response = replace(response, received_at=received_at)
-    return Exchange(request, response, endpoint, notes.requested_urls, notes.expected_error, notes.teardown, foreign)
+    return Exchange(
+        request, response, endpoint, notes.requested_urls, notes.expected_error, notes.teardown, foreign, notes.tests
+    )

@@ -123,6 +123,7 @@ def notes_of(exchange: Exchange, label: Label | None) -> dict[str, Any]:
         expected_error=exchange.expected_error,
         teardown=exchange.teardown,
         foreign=exchange.foreign,
+        tests=exchange.tests,
         endpoint=None if exchange.endpoint == endpoint_of(exchange.request) else exchange.endpoint,
         recorded_at=received_at if has_dated_pages or is_newer_than_the_file else None,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +25,8 @@ class ModuleFolder:
     folder: Path
     stems: Collection[str]
     functions: Collection[str]
+    models_run: Mapping[str, Collection[str]]
+    """The models with which each function or shared fixture ran, if it ran with any."""
 
 
 class _Candidate(NamedTuple):
@@ -39,14 +41,18 @@ class _Candidate(NamedTuple):
 def unused_in_modules(folders: Sequence[ModuleFolder], used: Collection[str], models: Collection[str]) -> list[Path]:
     """Find the unused cassettes of the modules that were collected.
 
-    `used` holds the paths that the run used. A cassette for a model that is not among `models` is left alone.
+    `used` holds the paths that the run used. A cassette is left alone if its model is not among `models`, or if its
+    function ran only with other models.
     """
     unused = []
     for home in folders:
         for candidate in _candidates(home.folder, used, models):
             if candidate.module != home.module.name:
                 continue
-            stem = without_model(candidate.path.stem, candidate.label.model)
+            model = candidate.label.model
+            if model and model not in home.models_run.get(candidate.function, models):
+                continue
+            stem = without_model(candidate.path.stem, model)
             if stem not in home.stems and candidate.function not in home.functions:
                 unused.append(candidate.path)
     return unused

@@ -57,10 +57,10 @@ class Hooks:
         report = yield
         ours = [each for each in report.result if isinstance(each, pytest.Item) and is_ours(each)]
         if ours:
-            from pytest_urlcontext.plugin.collection.items import check_items, note_cassettes
+            from pytest_urlcontext.plugin.collection.items import check_items, note_twins
 
             check_items(report, ours)
-            note_cassettes(ours)
+            note_twins(ours)
             self._note_shared_fixtures(ours if report.passed else [])
         if report.passed:
             collector.config.stash[COLLECTED][collector] = list(report.result)

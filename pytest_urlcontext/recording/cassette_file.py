@@ -15,6 +15,7 @@ from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchang
 from pytest_urlcontext.evidence.result import CassetteInfo
 from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.matching.matcher import Matcher
+from pytest_urlcontext.recording import shared_file
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
@@ -40,6 +41,8 @@ class CassetteFile:
     mode: Mode
     filters: Filters
     ignored: Ignored = field(default_factory=Ignored)
+    named_by: str | None = None
+    """The test, if it has chosen the file's name, which other tests may then have chosen too."""
     shared: bool = False
     """Whether other tests name the same file, so that their exchanges must outlive a rewrite."""
     scrubber: Scrubber = field(default_factory=Scrubber)
@@ -53,6 +56,7 @@ class CassetteFile:
     """Why a file could not be read."""
     too_old: str | None = None
     """The words that say how the cassette is past --urlcontext-max-age, if it is and cannot be recorded again."""
+    max_age: float | None = None
     provisional: bool = False
     """Whether what is stored comes from a try that went wrong, so that any later try may replace it."""
     _matcher: Matcher | None = None
@@ -71,20 +75,22 @@ class CassetteFile:
         except CassetteError as error:
             self.damage = error
             self.mode = "none"
+        if self.named_by and self.stored:
+            self.shared = self.shared or shared_file.shows_other_tests(self.stored, self.named_by)
+            self.stored = replace(self.stored, exchanges=shared_file.own_first(self.stored.exchanges, self.named_by))
         broke_off = bool(self.stored and self.stored.label and self.stored.label.broke_off)
         self.provisional = self.mode == "once" and broke_off
 
     def expire(self, max_age: float, today: datetime.date) -> None:
         """Have a cassette of over `max_age` days recorded again, or mark it `too_old` if the mode does not record."""
+        self.max_age = max_age
         if self.stored is None or self.mode not in ("none", "once", "new_episodes"):
             return
-        date = self.stored.date
-        is_too_old = date is None or (today - date).days > max_age
-        if not is_too_old:
+        how_old = how_too_old(self.stored.date, today, max_age)
+        if how_old is None:
             return
         if self.mode == "none":
-            age = f"is {(today - date).days:,} days old" if date else "does not say how old it is"
-            self.too_old = f"{self.name} {age}, and --urlcontext-max-age is {max_age:g}"
+            self.too_old = f"{self.name} {how_old}"
         else:
             self.mode = "rewrite"
 
@@ -192,20 +198,28 @@ class CassetteFile:
 
     def save(self, new: list[Exchange], label: Label, metadata: dict[str, object]) -> None:
         """Write the `new` exchanges after the stored ones that they do not replace. Raises CassetteError."""
-        kept = self._kept(new)
+        before = self.stored
+        if self.named_by:  # another xdist worker may have written the file since it was loaded
+            before = self._read(self.path, self.name)
+            self.shared = self.shared or shared_file.shows_other_tests(before, self.named_by)
+        if self.named_by and self.shared:
+            kept = self._kept_in_a_shared_file(before.exchanges if before else [], new, self.named_by)
+            new = [replace(each, tests=(self.named_by,)) for each in new]
+        else:
+            kept = self._kept()
         # A file is as old, and as doubtful, as its oldest part.
-        if self.stored and kept:
-            origin = self.stored.label.origin if self.stored.label else label.origin
+        if before and kept:
+            origin = before.label.origin if before.label else label.origin
             dates = [each.response.received_at.date() for each in kept if each.response.received_at]
-            oldest = min(dates, default=self.stored.date or label.date)
+            oldest = min(dates, default=before.date or label.date)
             label = label.model_copy(update={"origin": origin, "date": oldest})
         # Scrub once more, for the secrets that showed only after they were first quoted.
         try:
             exchanges = [each.scrubbed(self.scrubber) for each in [*kept, *new]]
         except CompressionError as error:
             raise CassetteError(f"{self.name} was not written: a response cannot be scrubbed, since {error}") from None
-        for before, after in zip(new, exchanges[len(kept) :], strict=True):
-            if before.endpoint and before.request.body != after.request.body:
+        for as_sent, as_stored in zip(new, exchanges[len(kept) :], strict=True):
+            if as_sent.endpoint and as_sent.request.body != as_stored.request.body:
                 raise CassetteError(
                     f"{self.name} was not written: a request quotes a secret that only a later one shows to be a "
                     "credential, so it could not be replayed. Keep it out of the prompt"
@@ -214,19 +228,29 @@ class CassetteFile:
         self.filters.storage.save(self.path, self.name, cassette)
         self.saved = cassette
 
-    def _kept(self, new: list[Exchange]) -> list[Exchange]:
+    def _kept(self) -> list[Exchange]:
         """Give the stored exchanges that this run does not replace."""
-        stored = self._stored_exchanges
         if self.mode == "rewrite":
-            if not self.shared:
-                return []
-            replaced = set(map(self._identity, new))
-            return [each for each in stored if self._identity(each) not in replaced]
-        drops_unused = (self.provisional and not self.shared) or self.filters.setting("drop_unused_requests")
-        return [each for place, each in enumerate(stored) if self.matcher.plays[place] or not drops_unused]
+            return []
+        if self.provisional or self.filters.setting("drop_unused_requests"):
+            return self._played()
+        return self._stored_exchanges
 
-    def _identity(self, exchange: Exchange) -> object:
-        """Give what a new exchange has in common with the stored exchange that it replaces in a shared file."""
-        if exchange.endpoint is None:
-            return exchange.request.method, exchange.request.url
-        return MaskedRequest(exchange.scrubbed(self.scrubber).model_request, self.ignored).key
+    def _kept_in_a_shared_file(self, stored: list[Exchange], new: list[Exchange], test: str) -> list[Exchange]:
+        def mask(exchange: Exchange) -> MaskedRequest:
+            return MaskedRequest(exchange.scrubbed(self.scrubber).model_request, self.ignored)
+
+        if self.mode == "rewrite":
+            return shared_file.without_replaced(stored, new, test, mask)
+        return shared_file.with_user(stored, self._played(), test)
+
+    def _played(self) -> list[Exchange]:
+        return [each for place, each in enumerate(self._stored_exchanges) if self.matcher.plays[place]]
+
+
+def how_too_old(date: datetime.date | None, today: datetime.date, max_age: float) -> str | None:
+    """Say how a cassette of this date is past --urlcontext-max-age, in words to follow its name. None if it is not."""
+    if date is not None and (today - date).days <= max_age:
+        return None
+    age = f"is {(today - date).days:,} days old" if date else "does not say how old it is"
+    return f"{age}, and --urlcontext-max-age is {max_age:g}"

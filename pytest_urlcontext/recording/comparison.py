@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_urlcontext.cassette.contents import Cassette
@@ -22,24 +23,40 @@ class Comparison(NamedTuple):
     changes: list[Change]
     stored_calls: list[Call]
 
+    @property
+    def regressions(self) -> list[Change]:
+        return [change for change in self.changes if change.kind == "regression"]
 
-def compare_with_stored(recorder: Recorder, test: str, in_body: int, tolerance: float) -> Comparison:
-    """Compare the recorder's first `in_body` requests, which are those before any teardown, with its cassette."""
+
+def compare_with_stored(
+    recorder: Recorder, test: str, in_body: int, tolerance: float, earlier: Comparison | None = None
+) -> Comparison:
+    """Compare the recorder's first `in_body` requests, which are those before any teardown, with its cassette.
+
+    `earlier` is the comparison of an earlier try in this run, which found a regression. That try may have replaced
+    the cassette, so its stored calls count in the cassette's place.
+    """
     file = recorder.file
     in_body_ids = set(map(id, recorder.log.entries()[:in_body]))
     calls = [call for call, entry in recorder.log.for_comparison(file.ignored) if id(entry) in in_body_ids]
     if file.stored is None and not calls:
         return Comparison([], [])
-    stored = _stored_calls(file, calls)
+    stored = earlier.stored_calls if earlier else _stored_calls(file, calls)
     old = Result(test=test, calls=tuple(stored)) if file.stored or stored else None
     changes = compare_test(old, Result(test=test, calls=tuple(calls)), tolerance, side_by_side=True)
+    for change in earlier.regressions if earlier else ():
+        if not any(each.kind == "regression" and each.url == change.url for each in changes):
+            as_unstable = {"kind": "unstable", "detail": f"on an earlier try, {change.detail}"}
+            changes.append(change.model_copy(update=as_unstable))
     return Comparison(most_serious_first(changes), stored)
 
 
 def _stored_calls(file: CassetteFile, calls: Sequence[Call]) -> list[Call]:
     """Give the stored calls that are this owner's. A shared file, and a marker's extra files, hold others' too."""
-    hops = file.stored.hops(file.scrubber, teardown=False) if file.stored else []
-    own_count = 0 if file.shared else len(calls_to_compare(hops, file.ignored))
+    cassette = file.stored or Cassette([])
+    noted_as_own = [each for each in cassette.exchanges if file.named_by in each.tests]
+    hops = replace(cassette, exchanges=noted_as_own or cassette.exchanges).hops(file.scrubber, teardown=False)
+    own_count = 0 if file.shared and not noted_as_own else len(calls_to_compare(hops, file.ignored))
     hops += Cassette(file.borrowed).hops(file.scrubber, teardown=False)
     stored = calls_to_compare(hops, file.ignored)
     return stored[:own_count] + _counterparts(stored[own_count:], calls)

@@ -151,3 +151,31 @@ def test_verify_leaves_out_calls_made_in_teardown_and_says_when_it_compared_noth
 def test_a_matrix_warns_where_the_app_ignores_the_model(project):
     project.write("import app\ndef test_it(url_context_model): app.summarise(A)")
     project.record(*MATRIX).stdout.fnmatch_lines(["*The test is for new, and never called it. *"])
+
+
+RERUN = """
+@pytest.fixture(scope="module")
+def shared(url_context): url_context.fetch(A)
+@expect_status("SUCCESS")
+def test_own(url_context): url_context.fetch(A)
+@expect_status("SUCCESS")
+def test_shared(shared): pass
+"""
+
+
+@pytest.mark.parametrize("test", ["own", "shared"])
+@pytest.mark.parametrize("options", ["--record-mode=rewrite", "--urlcontext-verify"])
+def test_a_rerun_hides_no_regression(project, test, options):
+    project.write(RERUN)
+    project.record("-k", test)
+    project.service.always(gemini((A, "ERROR")))
+    shows(project.live("-k", test, "-pno:flaky", "--reruns=2", options), f"  - {A}: SUCCESS -> ERROR", "1 regression")
+
+
+def test_a_regression_that_a_rerun_got_past_is_unstable(project):
+    project.write(RERUN)
+    project.record("-k", "own")
+    project.service.queue = [gemini((A, "ERROR"))]
+    result = project.live("-k", "own", "-pno:flaky", "--reruns=1", "--urlcontext-verify")
+    assert result.ret == 0
+    shows(result, f"  - {A}: on an earlier try, SUCCESS -> ERROR", "1 unstable")

@@ -156,3 +156,21 @@ def test_a_miss_names_the_cassette_of_a_module_that_moved_whole(project, module)
     (command,) = (line for line in dict.fromkeys(project.replay().outlines) if line.startswith("  mkdir "))
     subprocess.run(command, shell=True, check=True)
     project.replay().assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        "@pytest.fixture\ndef url_context_model(): return MODEL\n",
+        "@urlcontext(model=MODEL)",
+        "@pytest.mark.parametrize('url_context_model', [MODEL])",
+    ],
+)
+def test_prune_spares_a_model_that_the_test_did_not_run_with(project, monkeypatch, choice):
+    project.write(f"import os\nMODEL = os.environ['MODEL']\n{choice}\ndef test_it(url_context): url_context.fetch(A)")
+    project.write("def test_other(url_context): url_context.fetch(A)", "test_other.py")
+    for model in ("gemini-3.8-flash", "another"):
+        monkeypatch.setenv("MODEL", model)
+        project.record().assert_outcomes(passed=2)
+    project.replay("--urlcontext-prune").assert_outcomes(passed=2)
+    assert len(project.cassettes()) == 3

@@ -94,7 +94,7 @@ def _one_run(dice, project, patch, tests):
         )
     if mode != "verify" and dice.chance(0.4):
         options.append("--urlcontext-prune")
-    options += dice.some(["--reruns=1", "-x"], 0.15)
+    options += ["-pno:flaky", *dice.some(["--reruns=1", "-x"], 0.15)]
     workers = dice.chance(0.2)
     killed = dice.pick(tests) if not workers and dice.chance(0.1) else ""
     renamed = dice.pick(tests) if mode == "none" and dice.chance(0.5) else None

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 
 import brotli
 import pytest
@@ -346,3 +347,22 @@ def test_a_token_in_other_traffic_under_any_compression(suite, coding):
     suite.now("assert httpx.get(BASE + '/login').json()", "@pytest.mark.vcr\n@pytest.mark.urlcontext")
     suite.both(passed=1)
     assert '"access_token": "REDACTED"' in suite.cassette().read_text()
+
+
+@pytest.mark.parametrize(
+    ("date", "words"), [("Mon, 01 Jan 2001 00:00:00 GMT", "is * days old"), ("never", "does not say how old it is")]
+)
+def test_max_age_holds_under_use_cassette(project, date, words):
+    project.write("""
+        import app, vcr
+        @urlcontext()
+        def test_it():
+            with vcr.use_cassette("own.yaml"):
+                app.summarise(A)
+    """)
+    project.both("--urlcontext-max-age=30", passed=1)
+    project.cassette().write_text(re.sub(r"\w+, \d+ \w+ 20\d\d .* GMT", date, project.cassette().read_text()))
+    project.replay().assert_outcomes(passed=1)
+    result = project.replay("--urlcontext-max-age=30")
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines([f"The cassette of vcr.use_cassette {words}, and --urlcontext-max-age is 30. *"])

@@ -34,23 +34,22 @@ Inventory = dict[str, list[KnownTest]]
 
 def take_inventory(config: pytest.Config) -> Inventory:
     """List the tests of each module that this process collected whole."""
-    collected = config.stash[COLLECTED]
-
-    def items_of(collector: pytest.Collector) -> list[pytest.Item]:
-        """Give all the collector's tests. Raises KeyError if any part failed, was skipped or was never looked into."""
-        children = collected[collector]
-        items = [child for child in children if isinstance(child, pytest.Item)]
-        for child in children:
-            if isinstance(child, pytest.Collector):
-                items += items_of(child)
-        return items
-
     inventory: Inventory = {}
-    for collector in collected:
+    for collector in config.stash[COLLECTED]:
         if type(collector) is pytest.Module:
             with suppress(KeyError):
                 inventory[str(collector.path)] = [known_test(item) for item in items_of(collector)]
     return inventory
+
+
+def items_of(collector: pytest.Collector) -> list[pytest.Item]:
+    """Give all the collector's tests. Raises KeyError if any part failed, was skipped or was never looked into."""
+    children = collector.config.stash[COLLECTED][collector]
+    items = [child for child in children if isinstance(child, pytest.Item)]
+    for child in children:
+        if isinstance(child, pytest.Collector):
+            items += items_of(child)
+    return items
 
 
 def known_test(item: pytest.Item) -> KnownTest:

@@ -3,27 +3,21 @@
 from __future__ import annotations
 
 from collections import Counter
-from pathlib import Path
 
 import pytest
 
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix, without_repeat
+from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.report.text import visible
 
 TWIN = pytest.StashKey[int]()
 """A test's place among those whose names differ only in a credential."""
-_TESTS_BY_CASSETTE = pytest.StashKey[dict[tuple[Path, str], set[str]]]()
-"""For a module and a name in a `default_cassette` marker, the tests that use that cassette."""
 
 
-def note_cassettes(ours: list[pytest.Item]) -> None:
-    """Note which tests' names differ only in a credential, and which tests name the same cassette.
-
-    Both depend on a test's neighbours, which deselection will hide.
-    """
+def note_twins(ours: list[pytest.Item]) -> None:
+    """Note which tests' names differ only in a credential, before deselection hides any of them."""
     twins: Counter[tuple[str, str | None]] = Counter()
     for item in ours:
         name = without_matrix(item.name, item)
@@ -32,28 +26,6 @@ def note_cassettes(ours: list[pytest.Item]) -> None:
             key = (redacted, matrix_model(item))
             item.stash[TWIN] = twins[key]
             twins[key] += 1
-        cassette = _named_cassette(item)
-        if cassette:
-            test = without_repeat(without_matrix(item.nodeid, item), item)
-            tests_by_cassette = item.config.stash.setdefault(_TESTS_BY_CASSETTE, {})
-            tests_by_cassette.setdefault(cassette, set()).add(test)
-
-
-def shares_cassette(item: pytest.Item) -> bool:
-    """Say whether the test's `default_cassette` marker names the same file as another test's."""
-    tests_by_cassette = item.config.stash.get(_TESTS_BY_CASSETTE, None)
-    if tests_by_cassette is None:
-        return False
-    cassette = _named_cassette(item)
-    return cassette is not None and len(tests_by_cassette.get(cassette, ())) > 1
-
-
-def _named_cassette(item: pytest.Item) -> tuple[Path, str] | None:
-    """Give the test's module and the name in its `default_cassette` marker, if it has such a marker."""
-    mark = item.get_closest_marker("default_cassette")
-    if mark is None or not mark.args:
-        return None
-    return item.path, str(mark.args[0]).removesuffix(".yaml")
 
 
 def check_items(report: pytest.CollectReport, ours: list[pytest.Item]) -> None:

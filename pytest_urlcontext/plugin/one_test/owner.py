@@ -6,7 +6,7 @@ import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 from weakref import proxy
 
@@ -38,6 +38,8 @@ __tracebackhide__ = True
 
 _ANSWERING = pytest.StashKey[list[Recorder]]()
 """The recorders that are taking requests, with the innermost last."""
+_REGRESSED = pytest.StashKey[dict[object, Comparison]]()
+"""Each owner's latest comparison that found a regression, which a rerun must not hide."""
 _ANNOUNCING_LOCK = threading.Lock()
 
 
@@ -85,17 +87,37 @@ class Owner(ABC):
         """Compare the first `in_body` requests with the cassette, and set `comparison`."""
         if self.settings.swaps and self.recorder.suite.name and not self.recorder.log.outage():
             return  # the suite's own recorder replayed it, since it had nothing to try
-        self.comparison = compare_with_stored(self.recorder, name, in_body, self.settings.token_tolerance)
+        regressed = self.config.stash.setdefault(_REGRESSED, {})
+        earlier = regressed.get(self._identity)
+        self.comparison = compare_with_stored(self.recorder, name, in_body, self.settings.token_tolerance, earlier)
+        if self.comparison.regressions:
+            regressed[self._identity] = self.comparison
+
+    @property
+    def _identity(self) -> object:
+        """What is the same in each of a plugin's reruns of the owner."""
+        return self.item.nodeid
 
     def _keep(self, name: str, label: str | None, ending: Ending) -> None:
         """Write the cassette if there is anything new, and compare the calls with a cassette that this replaces."""
         file = self.file
         try:
-            self.not_replaced = write_cassette(self.recorder, label, self.model, ending)
+            with self._lock_on_the_file():
+                self.not_replaced = write_cassette(self.recorder, label, self.model, ending)
         except CassetteError as error:
             raise failure(f"The cassette {error}.") from None
         if file.saved and file.stored and file.mode == "rewrite" and not file.provisional:
             self._compare(name, ending.in_body)
+        elif self.comparison is None:  # a rerun may only have replayed what its first try recorded
+            self.comparison = self.config.stash.get(_REGRESSED, {}).get(self._identity)
+
+    def _lock_on_the_file(self) -> AbstractContextManager[object]:
+        """Give a lock that keeps xdist's other workers from writing the cassette, if they could."""
+        if not (self.file.named_by and self.file.writes and hasattr(self.config, "workerinput")):
+            return nullcontext()
+        from filelock import FileLock
+
+        return FileLock(folder_of_the_run(self.config) / "urlcontext-shared-cassettes.lock")
 
     def _may_record(self, went_wrong: bool) -> bool:
         """Say whether the calls may be stored. If something went wrong, the suite's `record_on_exception` decides."""

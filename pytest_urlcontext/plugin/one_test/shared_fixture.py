@@ -158,6 +158,10 @@ class SharedFixture(Owner):
                 self._conclude(Ending(self._requests_in_set_up, self._broke_off))
 
     @property
+    def _identity(self) -> object:
+        return self.path
+
+    @property
     def _name_in_comparisons(self) -> str:
         return self._home.label or self.path.name
 

@@ -33,6 +33,8 @@ class TestSummary(TypedDict):
     """The argument that selects the test, where a command of ours may name it."""
     can_resume: bool
     """Whether the test was inconclusive for a reason that may pass."""
+    model: str | None
+    """The test's `url_context_model`, if it takes one."""
     own_model: str | None
     """The model that --urlcontext-model decides for the test. None if the test takes no model, or is pinned."""
     stored_model: str | None
@@ -75,6 +77,7 @@ def summary_of(test: WatchedTest) -> TestSummary:
         mode=test.file.mode,
         address=commands.address(test.item) if test.outcome == "inconclusive" or settings.verify else "",
         can_resume=_can_resume(test),
+        model=test.model,
         own_model=test.model if test.model in settings.models and not _is_pinned(test) else None,
         stored_model=_stored_model(test),
         models_asked=sorted({call.model for call in calls if call.model and not call.scripted}),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def find_unused(config: pytest.Config, inventory: Inventory, tests: Mapping[str,
     """
     used = {path for test in tests.values() for path in test["paths"]}
     models = config.stash[SETTINGS].models
-    passed = _passed(tests)
+    passed = {nodeid: tests[nodeid]["model"] for nodeid in _passed(tests)}
     folders = [_folder_of(config, Path(module), known_tests, passed) for module, known_tests in inventory.items()]
     unused = unused_in_modules(folders, used, models)
     # A renamed module's tests fail for want of the very files that would go.
@@ -32,16 +33,26 @@ def find_unused(config: pytest.Config, inventory: Inventory, tests: Mapping[str,
     return sorted(unused)
 
 
-def _folder_of(config: pytest.Config, module: Path, known_tests: list[KnownTest], passed: set[str]) -> ModuleFolder:
-    """Give a module's cassette folder, with the names that its tests may own without having shown it."""
+def _folder_of(
+    config: pytest.Config, module: Path, known_tests: list[KnownTest], passed: Mapping[str, str | None]
+) -> ModuleFolder:
+    """Give a module's cassette folder, with the names that its tests may own without having shown it.
+
+    `passed` has the model of each test that passed.
+    """
     stems: set[str] = set()
     owners: set[str] = set()
+    models_run: dict[str, set[str]] = defaultdict(set)
     for test in known_tests:
         stems.update(test["borrowed"])
+        model = passed.get(test["nodeid"])
+        if model:
+            for owner in test["owners"]:
+                models_run[owner].add(model)
         if test["nodeid"] not in passed:
             stems.update(test["stems"])
             owners.update(test["owners"])
-    return ModuleFolder(module, paths.module_folder(config, module), stems, owners)
+    return ModuleFolder(module, paths.module_folder(config, module), stems, owners, models_run)
 
 
 def first_without_a_cassette(

@@ -11,11 +11,12 @@ from pytest_urlcontext.intercept.neighbours import SuiteRecorder
 from pytest_urlcontext.live import clock
 from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger
+from pytest_urlcontext.recording.cassette_file import how_too_old
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.suite_vcr.drift import drift_of, stored_requests
 from pytest_urlcontext.wire.apis.endpoint import Endpoint
-from pytest_urlcontext.wire.http.messages import Request, sent_at
+from pytest_urlcontext.wire.http.messages import Request, Response, sent_at
 
 __tracebackhide__ = True
 
@@ -46,6 +47,8 @@ class SuiteAnswerer:
             self._settle(entry, received, stored_requests(recorder.cassette, received.played))
             if received.played and (entry.request.is_call or entry.request.makes_a_cache):
                 self._note_drift(request, entry.request.endpoint, recorder, received)
+            if not received.networked:
+                self._check_age(received.response, recorder)
 
         ledger = self._ledger
         self.name = recorder.name
@@ -70,6 +73,16 @@ class SuiteAnswerer:
         self._ledger.settle(entry, response, from_the_suite=not received.networked, recorded_for=recorded_for)
         if received.networked and entry.error and entry.inconclusive and asks_too_long_a_wait(entry.error):
             raise self._ledger.halt(entry.error)  # or the client would sleep through the day
+
+    def _check_age(self, response: Response, recorder: SuiteRecorder) -> None:
+        """Refuse a replayed response that is past --urlcontext-max-age, by its Date header."""
+        max_age = self._ledger.owner.file.max_age
+        if max_age is None:
+            return
+        sent = sent_at(response)
+        how_old = how_too_old(sent.date() if sent else None, clock.now().date(), max_age)
+        if how_old:
+            raise self._ledger.refuse(f"The cassette of {recorder.name} {how_old}. Delete it, and record it again.")
 
     def _note_drift(self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder, received: Received) -> None:
         """Note whether the recorder has played the response to a different request, and refuse that if `strict`."""

@@ -1,0 +1,107 @@
+"""Several tests that name one `default_cassette`."""
+
+import itertools
+
+import pytest
+import yaml
+
+from tests.support.replies import A, gemini, urls_in
+
+ASK = """
+import app, datetime
+from google import genai
+def chat(*urls):
+    client = genai.Client()
+    session = client.chats.create(model="m", config=app.CONFIG)
+    for url in urls:
+        session.send_message(url)
+pytestmark = [expect_status("SUCCESS"), pytest.mark.default_cassette("together")]
+"""
+
+
+@pytest.fixture(autouse=True)
+def a_new_answer_each_time(project):
+    count = itertools.count()
+    project.service.respond = lambda seen: gemini(*urls_in(seen)[-1:], text=f"Answer {next(count)}.")
+
+
+def exchanges(project):
+    return yaml.safe_load(project.cassette().read_text())["interactions"]
+
+
+@pytest.mark.parametrize("marks", ["", "@pytest.mark.vcr"])
+@pytest.mark.parametrize(
+    ("one", "two"),
+    [
+        ("app.summarise(f'{A} for 2025-01-15')", "app.summarise(f'{A} for 2025-06-30')"),
+        ("app.summarise(f'{A} for {datetime.date.today()}')", "app.summarise(f'{A} for 2025-06-30')"),
+        ("app.summarise(A)", "app.summarise(A), app.summarise(A)"),
+        ("chat(A, B)", "chat(A, C)"),
+    ],
+    ids=["dates", "the clock", "repeats", "a common first turn"],
+)
+def test_no_rewrite_costs_a_sibling_its_replay_or_grows_the_file(project, marks, one, two):
+    project.write(f"{ASK}{marks}\ndef test_one(): {one}\n{marks}\ndef test_two(): {two}")
+    project.record(mode="new_episodes").assert_outcomes(passed=2)
+    for selection in ("one", "two", "test"):
+        project.record("-k", selection, mode="rewrite")
+        project.replay().assert_outcomes(passed=2)
+    assert len(exchanges(project)) == sum(map(f"{one} {two}".count, "ABC"))
+
+
+def test_a_test_that_only_ever_replayed_keeps_what_its_sibling_no_longer_asks(project):
+    project.write(ASK + "def test_one(): app.summarise(A)\ndef test_two(): app.summarise(A)")
+    project.record().assert_outcomes(passed=2)
+    project.write(ASK + "def test_one(): app.summarise(B)\ndef test_two(): app.summarise(A)")
+    project.record("-k", "one", mode="rewrite")
+    project.replay().assert_outcomes(passed=2)
+
+
+def test_a_file_whose_exchanges_name_no_test_is_replaced_one_request_at_a_time(project):
+    project.write(ASK + "def test_one(): app.summarise(A)\ndef test_two(): app.summarise(B)")
+    project.record(mode="new_episodes")
+    document = yaml.safe_load(project.cassette().read_text())
+    for each in document["interactions"]:
+        del each["tests"]
+    project.cassette().write_text(yaml.safe_dump(document))
+    project.record("-k", "one", mode="rewrite")
+    text = project.cassette().read_text()
+    assert ("Answer 0" in text, "Answer 1" in text, "Answer 2" in text) == (False, True, True)
+
+
+def test_a_class_that_pytest_did_not_collect_keeps_its_exchanges(project):
+    project.write(
+        ASK + "class TestA:\n def test_it(self): app.summarise(A)\nclass TestB:\n def test_it(self): app.summarise(B)"
+    )
+    for name in "ABB":
+        project.record(f"test_it.py::Test{name}", mode="rewrite").assert_outcomes(passed=1)
+    project.replay().assert_outcomes(passed=2)
+
+
+def test_modules_that_share_a_folder_keep_each_others_exchanges(project):
+    project.write("@pytest.fixture\ndef vcr_cassette_dir(): return 'all'", "conftest.py")
+    for name in "AB":
+        project.write(f"{ASK}def test_it(): app.summarise({name})", f"test_{name.lower()}.py")
+    for _ in range(2):
+        project.record(mode="rewrite").assert_outcomes(passed=2)
+    project.replay().assert_outcomes(passed=2)
+
+
+@pytest.mark.parametrize("mode", ["new_episodes", "rewrite"])
+def test_workers_keep_each_others_exchanges(project, mode):
+    project.write(ASK + "@pytest.mark.parametrize('n', range(12))\ndef test_it(n): app.summarise(f'{A}/{n}')")
+    project.record("-n2", mode=mode, process=True).assert_outcomes(passed=12)
+    project.replay().assert_outcomes(passed=12)
+
+
+def test_a_verify_compares_each_test_with_its_own_exchanges(project):
+    project.write(
+        ASK.replace('expect_status("SUCCESS")', "urlcontext()")
+        + "def test_one(): app.summarise(A)\ndef test_two(): app.summarise(A)"
+    )
+    project.service.queue = [gemini((A, "ERROR"))]
+    project.record(mode="rewrite")
+    project.service.always(gemini((A, "ERROR")))
+    result = project.live("--urlcontext-verify")
+    result.assert_outcomes(passed=1, failed=1)
+    assert "regression: test_it.py::test_two" in result.outlines
