@@ -28,3 +28,8 @@ def test_wording_and_broken_json_claim_nothing(text):
 
 def test_a_value_of_another_type_is_not_guessed():
     assert claims(json.dumps([{"url": A, "retrieved": "true", "chars": "many"}])) == [(A, None, None)]
+
+
+def test_other_items_are_skipped_and_unasked_urls_come_last():
+    items = [{"url": "https://other.test"}, "and", {"url": B, "chars": True}]
+    assert claims(json.dumps(items)) == [(B, None, None), ("https://other.test", None, None)]

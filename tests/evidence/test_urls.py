@@ -1,3 +1,5 @@
+import enum
+
 import pytest
 from google.genai.types import UrlRetrievalStatus
 
@@ -129,3 +131,9 @@ def test_a_status_takes_every_spelling(spelling):
 def test_an_unknown_status_is_kept():
     status = Status("URL_RETRIEVAL_STATUS_SUCCESS_PARTIAL")
     assert (f"{status}", status.known, status in list(Status)) == ("SUCCESS_PARTIAL", False, False)
+
+
+def test_a_status_is_named_by_a_string_or_by_an_enum_of_strings():
+    assert Status(enum.Enum("Theirs", {"BAD": "error"}).BAD) is Status.ERROR
+    with pytest.raises(ValueError, match="1 is not a valid Status"):
+        Status(1)

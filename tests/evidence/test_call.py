@@ -1,0 +1,149 @@
+"""What a call derives from its fields."""
+
+import pytest
+
+from pytest_urlcontext import ApiError, Call, Retrieval, Usage
+from pytest_urlcontext.evidence.result import Result
+from tests.support.replies import A, B
+
+REJECTED, OUTAGE = (ApiError(kind=kind, message="No.") for kind in ("rejected", "unavailable"))
+READ = [Retrieval(url=A, status="SUCCESS")]
+COUNTED, SPENT = Usage(total_tokens=15), Usage(total_tokens=515, tool_tokens=500)
+MISSING = "a call's URL metadata is missing, so what it tried is unknown"
+NOT_PASSED_ON = "the gateway passed on neither URL metadata nor usage, so what was tried is unknown"
+UNFINISHED = "a response ended before the model had finished, so the rest is unknown"
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected", "inconclusive"),
+    [("rejected", False, False), ("rate_limit", False, True), ("rate_limit", True, False)],
+)
+def test_an_outage_that_the_test_asked_for_is_a_result(kind, expected, inconclusive):
+    assert Call(error=ApiError(kind=kind, message="No.", expected=expected)).inconclusive is inconclusive
+
+
+@pytest.mark.parametrize(
+    ("code", "status", "message", "unknown"),
+    [
+        (404, None, "models/x is not found", True),
+        (404, None, "CachedContent not found", False),
+        (400, None, "Invalid model name passed in", True),
+        (400, None, "Too many URLs", False),
+        (500, None, "Invalid model name passed in", False),
+        (None, "UNKNOWN_MODEL", "No.", True),
+    ],
+)
+def test_errors_that_name_an_unknown_model(code, status, message, unknown):
+    assert ApiError(kind="rejected", code=code, status=status, message=message).is_an_unknown_model is unknown
+
+
+@pytest.mark.parametrize(
+    ("head", "words"), [({}, "No."), ({"code": 400}, "400: No."), ({"code": 400, "status": "BAD"}, "400 BAD: No.")]
+)
+def test_an_error_in_words(head, words):
+    assert str(ApiError(kind="rejected", message="No.", **head)) == words
+
+
+@pytest.mark.parametrize(
+    ("fields", "ending"),
+    [
+        ({}, "names 0 of this call's URLs, which are: none"),
+        ({"retrievals": [Retrieval(url=None, status="ERROR")]}, "which are: none"),
+        ({"requested_urls": [A, B]}, f"names 2 of this call's URLs, which are: {A}, {B}"),
+    ],
+)
+def test_a_status_is_only_for_one_url(fields, ending):
+    with pytest.raises(LookupError, match=f"{ending}$"):
+        Call(**fields).status_of("https://example.com/*")
+
+
+@pytest.mark.parametrize(
+    ("model", "version", "another"), [("a", "a-001", False), ("a", "b", True), ("a", None, False), (None, "b", False)]
+)
+def test_served_by_another_model(model, version, another):
+    assert Call(model=model, model_version=version).served_by_another is another
+
+
+def test_the_intended_model_is_the_one_that_the_test_asked_for():
+    assert (Call(model="a").intended_model, Call(model="b", in_place_of="a").intended_model) == ("a", "a")
+
+
+def test_only_pages_that_were_read_are_read_urls():
+    assert Call(requested_urls=[A + "/", B], retrievals=READ).read_urls == {A}
+
+
+@pytest.mark.parametrize(
+    ("fields", "shows"),
+    [
+        ({}, True),
+        ({"api": "interactions"}, True),
+        ({"api": "generate_content"}, False),
+        ({"error": REJECTED}, False),
+        ({"finish_reason": None}, False),
+        ({"attempted_urls": [A]}, False),
+        ({"retrievals": READ}, False),
+        ({"usage": SPENT}, False),
+    ],
+)
+def test_a_whole_list_of_steps_shows_that_nothing_was_tried(fields, shows):
+    assert Call(**{"api": "claude", "finish_reason": "end_turn"} | fields).shows_that_nothing_was_tried is shows
+
+
+@pytest.mark.parametrize(
+    ("fields", "gaps"),
+    [
+        ({}, []),
+        ({"api": "litellm"}, [NOT_PASSED_ON]),
+        ({"api": "litellm", "finish_reason": "length"}, [NOT_PASSED_ON]),
+        ({"api": "litellm", "usage": COUNTED}, []),
+        ({"api": "litellm", "retrievals": READ}, []),
+        ({"api": "litellm", "error": REJECTED}, []),
+        ({"usage": SPENT}, [MISSING]),
+        ({"usage": SPENT, "tool_enabled": False}, []),
+        ({"usage": SPENT, "error": REJECTED}, []),
+        ({"usage": SPENT, "search_queries": ["news"]}, []),
+        ({"usage": SPENT, "attempted_urls": [A], "turn": 0}, []),
+        ({"usage": SPENT, "turn": 0}, [MISSING]),
+        ({"usage": SPENT, "api": "interactions"}, [MISSING]),
+        ({"usage": SPENT, "api": "interactions", "turn": 0}, []),
+        ({"usage": SPENT, "api": "interactions", "turn": 0, "finish_reason": "incomplete"}, [MISSING]),
+        ({"finish_reason": "MAX_TOKENS"}, [MISSING]),
+        ({"finish_reason": "MAX_TOKENS", "usage": COUNTED}, []),
+        ({"finish_reason": "MAX_TOKENS", "retrievals": READ, "requested_urls": [A]}, []),
+        ({"finish_reason": "MAX_TOKENS", "retrievals": READ, "requested_urls": [A, B]}, [MISSING]),
+        ({"requested_urls": [A]}, [MISSING]),
+        ({"requested_urls": [A], "turn": 0}, []),
+        ({"requested_urls": [A], "error": REJECTED}, []),
+        ({"attempted_urls": [A]}, [MISSING]),
+        ({"finish_reason": "queued"}, [UNFINISHED]),
+        ({"error": REJECTED, "broke_off": True}, [UNFINISHED]),
+    ],
+)
+def test_gaps(fields, gaps):
+    assert list(Call(**fields).gaps) == gaps
+
+
+@pytest.mark.parametrize(
+    ("fields", "tool", "total"),
+    [
+        ({}, None, None),
+        ({"usage": SPENT}, 500, 515),
+        ({"usage": COUNTED}, 0, 15),
+        ({"usage": COUNTED, "retrievals": READ}, None, 15),
+        ({"usage": COUNTED, "attempted_urls": [A]}, None, 15),
+        ({"usage": COUNTED, "hidden_fetches": 1}, None, 15),
+        ({"usage": COUNTED, "api": "litellm"}, None, 15),
+        ({"usage": COUNTED, "error": REJECTED}, 0, 15),
+        ({"error": REJECTED}, 0, 0),
+        ({"error": REJECTED, "broke_off": True}, None, None),
+        ({"error": OUTAGE}, None, None),
+    ],
+)
+def test_a_missing_count_is_zero_only_if_nothing_can_have_been_spent(fields, tool, total):
+    made = Call(**fields)
+    assert (made.billed_tool_tokens, made.billed_total_tokens) == (tool, total)
+
+
+@pytest.mark.parametrize(("sources", "scripted"), [(["live", "scripted"], True), (["replayed"], False)])
+def test_one_scripted_call_makes_a_result_scripted(sources, scripted):
+    assert Result(test="t", sources=sources).scripted is scripted

@@ -1,0 +1,59 @@
+"""Looking for a text in a page, an answer or a request."""
+
+import pytest
+
+from pytest_urlcontext.evidence.passages import holds, nearest_passage, spellings, texts_in
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted", "found"),
+    [
+        ("see note.1", "note", True),
+        ("11 1", "1", True),
+        ("ba a", "a a", False),
+        ("ba a a", "a a", True),
+        ("\uff21\uff22 STRASSE", "ab straße", True),
+        ("x1 y", "1 y", False),
+        ("(a)b", "(a)", True),
+        ("a(b c", "(b", True),
+    ],
+)
+def test_where_a_text_begins_and_ends(text, wanted, found):
+    assert holds(text, wanted) is found
+
+
+@pytest.mark.parametrize(
+    ("text", "undone"), [("a b", []), (r"a\nb", ["a\nb"]), ("a%20b", ["a b"]), ("a+b", ["a b"]), ("a&lt;b", ["a<b"])]
+)
+def test_escapes_are_undone(text, undone):
+    assert list(spellings(text)) == [text, *undone]
+
+
+@pytest.mark.parametrize(
+    ("sent", "texts"),
+    [
+        (b"caf\xc3\xa9", ["café"]),
+        ({"price": 41, "note": None}, ["price", "note", "41"]),
+        ([{"text": "a"}, {"text": 1}, {"text": "b"}], ["ab", "text", "a", "text", "1", "text", "b"]),
+        ("data:text/plain;base64,YnVpbGQgNw", ["data:text/plain;base64,YnVpbGQgNw", "build 7"]),
+    ],
+)
+def test_all_that_a_body_tells_the_model(sent, texts):
+    assert [text for text in texts_in(sent) if text] == texts
+
+
+@pytest.mark.parametrize(
+    ("text", "page", "shared", "passage"),
+    [
+        ("x", "?!", 0, "?!"),
+        ("x", "1 2 3 4 5 6 7 8 9", 0, "1 2 3 4 5 6"),
+        ("?", "1 2 3 4 5 6 7 8 9", 0, "1 2 3 4 5 6"),
+        ("X", "1 2 3 4 5 x 6 7 8 9 10 11", 1, "2 3 4 5 x 6 7 8 9 10"),
+        ("x", "x 1 2 3 4 5 6 7 x", 1, "x 1 2 3 4 5"),
+        ("x y", "x 1 y 2 3 4 5 6 7", 1, "x 1 y 2 3 4 5"),
+        ("x y", "x 1 2 3 4 5 6 Y X.", 2, "3 4 5 6 Y X"),
+        ("x y", "x x y", 2, "x x y"),
+    ],
+)
+def test_the_nearest_passage_is_the_first_with_the_most_words(text, page, shared, passage):
+    assert nearest_passage(text, page) == (shared, passage)

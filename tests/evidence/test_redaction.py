@@ -1,0 +1,39 @@
+"""Which parts of a URL are credentials, and which of them are handed on as secrets."""
+
+from urllib.parse import quote
+
+import pytest
+
+from pytest_urlcontext.evidence.redaction import redact_urls
+
+
+@pytest.mark.parametrize(
+    ("rest", "redacted", "secrets"),
+    [
+        ("me:pass:word@h.test", "REDACTED@h.test", ["pass:word"]),
+        ("abc@h.test", "REDACTED@h.test", ["abc"]),
+        ("h.test/?auth=12345678", "h.test/?auth=REDACTED", ["12345678"]),
+        ("h.test/?auth=1234567", None, []),
+        ("h.test/?key=123456789012345", None, []),
+        ("h.test/?q=a%2fb", None, []),
+        ("h.test/?sig=abc&se=2026", "h.test/?sig=REDACTED&se=REDACTED", ["abc"]),
+        ("h.test/?u=b%3Fsig%3Dx", "h.test/?u=b%3Fsig%3DREDACTED", ["x"]),
+        ("h.test/?key=%3Fsig%3Dx", "h.test/?key=REDACTED", ["x"]),
+        ("h.test;token=a/b@c", "h.test;token=REDACTED", ["a/b@c"]),
+        ("h.test;token=a/b;c@d", "REDACTED@d", ["a/b", "h.test;token=REDACTED;c"]),
+    ],
+)
+def test_each_secret_is_found_and_replaced(rest, redacted, secrets):
+    found = []
+    assert redact_urls(f"https://{rest}", found.append) == f"https://{redacted or rest}"
+    assert [each for each in found if each != "REDACTED"] == secrets
+
+
+@pytest.mark.parametrize(("depth", "value"), [(7, "red"), (8, "REDACTED")])
+def test_a_value_that_is_nested_too_deeply_goes_unread(depth, value):
+    def nested(url):
+        for _ in range(depth):
+            url = f"https://h.test/?u={quote(url, safe='')}"
+        return url
+
+    assert redact_urls(nested("https://h.test/?colour=red")) == nested(f"https://h.test/?colour={value}")
