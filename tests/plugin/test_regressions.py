@@ -169,13 +169,17 @@ def test_a_rerun_hides_no_regression(project, test, options):
     project.write(RERUN)
     project.record("-k", test)
     project.service.always(gemini((A, "ERROR")))
-    shows(project.live("-k", test, "-pno:flaky", "--reruns=2", options), f"  - {A}: SUCCESS -> ERROR", "1 regression")
+    shows(
+        project.live("-k", test, "-pno:flaky", "--reruns=2", options, process=True),
+        f"  - {A}: SUCCESS -> ERROR",
+        "1 regression",
+    )
 
 
 def test_a_regression_that_a_rerun_got_past_is_unstable(project):
     project.write(RERUN)
     project.record("-k", "own")
     project.service.queue = [gemini((A, "ERROR"))]
-    result = project.live("-k", "own", "-pno:flaky", "--reruns=1", "--urlcontext-verify")
+    result = project.live("-k", "own", "-pno:flaky", "--reruns=1", "--urlcontext-verify", process=True)
     assert result.ret == 0
     shows(result, f"  - {A}: on an earlier try, SUCCESS -> ERROR", "1 unstable")

@@ -94,7 +94,9 @@ def _one_run(dice, project, patch, tests):
         )
     if mode != "verify" and dice.chance(0.4):
         options.append("--urlcontext-prune")
-    options += ["-pno:flaky", *dice.some(["--reruns=1", "-x"], 0.15)]
+    options += dice.some(["--reruns=1", "-x"], 0.15)
+    if "--reruns=1" in options:
+        options.append("-pno:flaky")  # or that plugin takes the tests, and reruns none
     workers = dice.chance(0.2)
     killed = dice.pick(tests) if not workers and dice.chance(0.1) else ""
     renamed = dice.pick(tests) if mode == "none" and dice.chance(0.5) else None
@@ -105,7 +107,7 @@ def _one_run(dice, project, patch, tests):
         patch.setattr(project.service, "respond", _failing(outage, after=dice.pick([0, 1, 2])))
     if renamed:
         _write_tests(project, tests, renamed)
-    project.live(*options, *(["-n2"] if workers else []), process=bool(workers or killed))
+    project.live(*options, *(["-n2"] if workers else []), process=bool(workers or killed or "--reruns=1" in options))
     if renamed:
         _write_tests(project, tests)
 
