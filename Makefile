@@ -19,7 +19,7 @@ simulate: $(VENV)/.dev
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install $(ARGS)
 
-test-frameworks: $(VENV)/.dev .venv-agents/.ready .venv-proxy/.ready
+test-frameworks: $(VENV)/.dev .venv-agents/.ready .venv-plugins/.ready .venv-proxy/.ready
 	$(BIN)/pytest -n auto -m frameworks $(ARGS)
 
 lint: $(VENV)/.dev
@@ -43,7 +43,7 @@ $(VENV)/.dev: $(VENV)/.runtime
 	$(BIN)/python -m pip install --quiet --editable '.[test,test-apps,lint]'
 	touch $@
 
-.venv-agents/.ready: EXTRA = --editable .
+.venv-agents/.ready .venv-plugins/.ready: EXTRA = --editable .
 .venv-%/.ready: tests/frameworks/%.txt pyproject.toml | $(VENV)/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(@D) --requirement $< $(EXTRA)

@@ -41,6 +41,8 @@ class Label(BaseModel):
     model: str | None = None
     ignore: tuple[str, ...] | None = None
     """The test's patterns, for `urlcontext diff`, which sees no markers."""
+    variables: tuple[str, ...] | None = None
+    """The environment's variables whose secrets were scrubbed from the requests, and which a replay may lack."""
     broke_off: bool | None = None
     """Whether the test's body did not run to its end, so that the test may need more than the cassette holds."""
 
@@ -113,6 +115,10 @@ class Cassette:
             return self.label.date
         days = [each.response.received_at.date() for each in self.exchanges if each.response.received_at]
         return min(days, default=None)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (self.label.variables or ()) if self.label else ()
 
     def calls(self) -> list[Call]:
         return list(read_calls(self.hops()).values())

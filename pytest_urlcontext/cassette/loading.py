@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 from collections.abc import Iterator
@@ -23,11 +24,13 @@ MAX_BYTES = 256 * 2**20
 _CONFLICT = re.compile(r"^(<{7}|>{7})( |\r?$)", re.MULTILINE)
 _LFS_POINTER = "version https://git-lfs"
 _CASSETTE_KEY = re.compile(r"""^[{\s]{0,8}["']?(interactions|urlcontext)["']?\s*:|^\[\[interactions]]""", re.MULTILINE)
+_TWO_LISTS = re.compile(r"requests:\s*(-|\[])")
+_GZIP_START = b"\x1f\x8b"
 _TOML = re.compile(r"version = \d")
 
 
 def read_text(path: Path, name: str) -> str:
-    """Read a file's text, up to the limit on a cassette's size.
+    """Read a file's text, gzipped or not, up to the limit on a cassette's size.
 
     `name` is how to call the file in a message. Raises CassetteError, or FileNotFoundError.
     """
@@ -35,9 +38,23 @@ def read_text(path: Path, name: str) -> str:
         size = os.fstat(file.fileno()).st_size
         if size <= MAX_BYTES:
             data = file.read((size or MAX_BYTES) + 1)  # a pipe says that its size is 0
+            if data.startswith(_GZIP_START):
+                data = _gunzipped(data)
             if len(data) <= MAX_BYTES:
                 return safe_yaml.decode(data)
         raise BadYamlError(f"is over the limit of {MAX_BYTES >> 20} MiB")
+
+
+def _gunzipped(data: bytes) -> bytes:
+    """Give what a gzip file holds, up to one byte past the limit."""
+    import gzip
+    import zlib
+
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            return file.read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise BadYamlError(f"is cut off or is not valid gzip: {error}") from None
 
 
 def load_cassette(path: Path, name: str) -> Cassette | None:
@@ -50,7 +67,9 @@ def load_cassette(path: Path, name: str) -> Cassette | None:
 
 def may_be_cassette(text: str) -> bool:
     """Say whether `text` is a cassette or what is left of one, rather than some other file."""
-    return not text.strip() or text.startswith(_LFS_POINTER) or _CASSETTE_KEY.search(text) is not None
+    if not text.strip() or text.startswith(_LFS_POINTER):
+        return True
+    return bool(_TWO_LISTS.match(text) or _CASSETTE_KEY.search(text))
 
 
 def parse_cassette(text: str, name: str) -> Cassette:
@@ -95,7 +114,18 @@ def document_of(text: str) -> dict[str, Any]:
         document = parse_json(text)
         if document:
             return check_document(document)
-    return check_document(safe_yaml.load(text))
+    return check_document(_with_interactions(safe_yaml.load(text)))
+
+
+def _with_interactions(document: Any) -> Any:
+    """Put langchain's layout, which has the requests and the responses as two lists, into vcrpy's."""
+    if not isinstance(document, dict) or "interactions" in document or "requests" not in document:
+        return document
+    requests, responses = document["requests"], document.get("responses")
+    if not (isinstance(requests, list) and isinstance(responses, list) and len(requests) == len(responses)):
+        raise BadYamlError("is cut off: it has not as many `responses` as `requests`")
+    pairs = zip(requests, responses, strict=True)
+    return {"interactions": [{"request": request, "response": response} for request, response in pairs]}
 
 
 def check_text(text: str) -> None:

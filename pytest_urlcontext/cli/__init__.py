@@ -11,7 +11,6 @@ from collections.abc import Sequence
 
 from pytest_urlcontext.cli.arguments import build_parser
 from pytest_urlcontext.errors import InputError
-from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.report.text import visible
 
 
@@ -28,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _run(arguments)
     except InputError as error:
-        print(f"urlcontext: {visible(redact_urls(str(error)))}", file=sys.stderr)
+        print(f"urlcontext: {visible(_scrubbed(str(error)))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130
@@ -38,6 +37,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception:  # noqa: BLE001
         traceback.print_exc()
         return 2  # Python's own 1 would read as a regression
+
+
+def _scrubbed(message: str) -> str:
+    from pytest_urlcontext.scrubbing.secrets import Secrets
+
+    return Secrets().scrub(message)
 
 
 def _run(arguments: Namespace) -> int:

@@ -44,10 +44,16 @@ def show(paths: Sequence[Path], as_json: bool) -> int:
         print(json.dumps({"calls": calls}, indent=2))
     else:
         _print_in_colour(_call_lines(results))
+    _say_what_was_passed_over(sides)
     unreadable = [reason for side in sides for reason in side.unreadable]
     for reason in unreadable:
         print(f"urlcontext: {visible(reason)}", file=sys.stderr)
     return 2 if unreadable else 0
+
+
+def _say_what_was_passed_over(sides: Sequence[Side]) -> None:
+    for line in dict.fromkeys(line for side in sides for line in side.passed_over):
+        print(f"urlcontext: {visible(line)}", file=sys.stderr)
 
 
 def _call_lines(results: Sequence[Result]) -> list[str]:
@@ -67,6 +73,7 @@ def _call_lines(results: Sequence[Result]) -> list[str]:
 def diff(paths: Sequence[Path], revision: str | None, tolerance: float, as_json: bool) -> int:
     """Print the changes between two runs, and give the exit code. Raises InputError."""
     old, new = _read_sides(paths, revision)
+    _say_what_was_passed_over([old, new])
     results = [*old.results, *new.results]
     if all(result.scripted for result in results):
         raise InputError("every call is scripted, so there is nothing to compare")

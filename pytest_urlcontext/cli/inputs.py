@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -15,6 +16,7 @@ from pytest_urlcontext.cassette.names import without_model
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import RequestBodies
 from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.matching.masking import Ignored, calls_to_compare
 from pytest_urlcontext.report.document import is_report, read_report
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
@@ -22,8 +24,9 @@ from pytest_urlcontext.wire.calls.hop import read_saved_body
 from pytest_urlcontext.wire.http.json_values import parse_json
 from pytest_urlcontext.wire.http.messages import Response
 
-SUFFIXES = (".yaml", ".yml", ".json", ".toml")
-_SKIPPED_FOLDERS = ("node_modules", "site-packages")
+SUFFIXES = tuple(suffix + gzipped for suffix in (".yaml", ".yml", ".json", ".toml") for gzipped in ("", ".gz"))
+_SKIPPED_FOLDERS = ("node_modules", "site-packages", "__pycache__")
+_MOST_NAMES_SHOWN = 5
 _WITHOUT_BODIES = {"raw": None, "sent": RequestBodies()}
 
 
@@ -34,6 +37,8 @@ class Side(NamedTuple):
     results: list[Result]
     unreadable: tuple[str, ...] = ()
     """A message for each file of a folder that could not be read."""
+    passed_over: tuple[str, ...] = ()
+    """A line for each reason why files of a folder were left out, with the first few of their names."""
 
 
 def read_path(path: Path, to_compare: bool = False, name: str | None = None, only: str | None = None) -> Side:
@@ -52,7 +57,7 @@ def read_path(path: Path, to_compare: bool = False, name: str | None = None, onl
         raise InputError(str(error)) from None
     if not side.unreadable and not any(result.calls for result in side.results):
         where = f" in a folder named {only}" if only else ""
-        raise InputError(f"{name} holds no model call{where}")
+        raise InputError("; ".join([f"{name} holds no model call{where}", *side.passed_over]))
     return side
 
 
@@ -64,7 +69,7 @@ def _read_file(path: Path, name: str, to_compare: bool) -> Side:
             return Side("report", read_report(document).tests)
         except ValueError as error:
             raise InputError(f"{name} {error}") from None
-    if path.suffix in (".yaml", ".yml") or may_be_cassette(text):
+    if _without_gz(path).suffix in (".yaml", ".yml") or may_be_cassette(text):
         cassette = parse_cassette(text, name)
         return Side("cassette", [_result_of(cassette, Path(path.name), name, to_compare)])
     scrubbed = Scrubber().response(Response(200, "", {}, text.encode()))
@@ -77,26 +82,50 @@ def _read_file(path: Path, name: str, to_compare: bool) -> Side:
 def _read_folder(root: Path, name: str, to_compare: bool, only: str | None) -> Side:
     results = []
     unreadable = []
+    passed_over = defaultdict(list)
     wants_every_file = only is None or only in root.resolve().parts
-    paths = sorted(path for path in _possible_cassettes(root) if wants_every_file or only in path.parts)
-    for path in tqdm(paths, desc=name, unit=" cassettes", disable=None, delay=0.5, leave=False):
+    paths = sorted(path for path in _files_below(root) if wants_every_file or only in path.parts)
+    for path in tqdm(paths, desc=name, unit=" files", disable=None, delay=0.5, leave=False):
         shown = f"{name.rstrip('/')}/{path.as_posix()}".removeprefix("./")
-        is_named_like_ours = path.suffix == ".yaml" and "@" in path.stem
         try:
-            text = read_text(root / path, shown)
-            # A file that does not look like a cassette is someone else's, unless it is named like ours and so damaged.
-            if may_be_cassette(text) or is_named_like_ours:
-                cassette = parse_cassette(text, shown)
-                results.append(_result_of(cassette, path, shown, to_compare))
+            cassette = _cassette_in(root / path, shown)
         except FileNotFoundError:
             unreadable.append(f"{shown} is a link to nothing")
+            continue
         except CassetteError as error:
             unreadable.append(str(error))
-    return Side("folder", [result for result in results if result.calls], tuple(unreadable))
+            continue
+        result = _result_of(cassette, path, shown, to_compare) if cassette else None
+        if result is None:
+            passed_over["no cassette"].append(shown)
+        elif result.calls:
+            results.append(result)
+        else:
+            passed_over["no model call that we can read"].append(shown)
+    lines = tuple(_passed_over_line(lack, names) for lack, names in passed_over.items())
+    return Side("folder", results, tuple(unreadable), lines)
 
 
-def _possible_cassettes(root: Path) -> Iterable[Path]:
-    """Give the files below `root` that have a cassette's suffix, by their paths from `root`."""
+def _cassette_in(path: Path, name: str) -> Cassette | None:
+    """Read a folder's file as a cassette, or give None if it is something else."""
+    if not path.name.lower().endswith(SUFFIXES):
+        return None
+    text = read_text(path, name)
+    # A file that does not look like a cassette is someone else's, unless it is named like ours and so damaged.
+    is_named_like_ours = path.suffix == ".yaml" and "@" in path.stem
+    return parse_cassette(text, name) if may_be_cassette(text) or is_named_like_ours else None
+
+
+def _passed_over_line(lack: str, names: list[str]) -> str:
+    likeliest_first = sorted(names, key=lambda name: name.endswith((".py", ".pyc")))
+    listed = ", ".join(likeliest_first[:_MOST_NAMES_SHOWN])
+    if len(names) > _MOST_NAMES_SHOWN:
+        listed += f" and {len(names) - _MOST_NAMES_SHOWN:,} more"
+    return f"passed over {counted(len(names), 'file')} with {lack}: {listed}"
+
+
+def _files_below(root: Path) -> Iterable[Path]:
+    """Give the files below `root`, by their paths from it. Hidden folders and other people's code are left out."""
 
     def fail(error: OSError) -> None:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}")
@@ -104,7 +133,11 @@ def _possible_cassettes(root: Path) -> Iterable[Path]:
     for folder, subfolders, files in os.walk(root, onerror=fail):
         subfolders[:] = [name for name in subfolders if not name.startswith(".") and name not in _SKIPPED_FOLDERS]
         inside = Path(folder).relative_to(root)
-        yield from (inside / file for file in files if file.endswith(SUFFIXES))
+        yield from (inside / file for file in files)
+
+
+def _without_gz(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix == ".gz" else path
 
 
 def _result_of(cassette: Cassette, path: Path, name: str, to_compare: bool) -> Result:
@@ -117,5 +150,6 @@ def _result_of(cassette: Cassette, path: Path, name: str, to_compare: bool) -> R
     else:
         calls = tuple(cassette.calls())
     model = label.model if label else None
+    path = _without_gz(path)
     stem = without_model(path.stem, model) or path.stem
     return Result(test=path.with_name(stem).as_posix(), model=model, calls=calls, cassette=cassette.info(name))

@@ -16,6 +16,7 @@ from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.gaps import Gap
 from pytest_urlcontext.evidence.models import is_version_of
 from pytest_urlcontext.evidence.pairing import Pair, pair_up, select, successful_urls
+from pytest_urlcontext.evidence.redaction import fits_redacted
 from pytest_urlcontext.evidence.status import Status, status_named
 
 Api = Literal["generate_content", "interactions", "claude", "litellm"]
@@ -181,6 +182,8 @@ class Call(Frozen):
         Raises LookupError unless `url` names exactly one URL that the call requested or reported.
         """
         found = select(self.pairs, url)
+        if not found:  # it may hold a secret that only the environment shows to be one
+            found = [pair for pair in self.pairs if pair.requested and fits_redacted(url, pair.requested)]
         if len(found) != 1:
             known = ", ".join(pair.url for pair in self.pairs if pair.url) or "none"
             raise LookupError(f"{url!r} names {len(found)} of this call's URLs, which are: {known}")

@@ -9,6 +9,8 @@ import re
 from collections.abc import Callable
 from urllib.parse import quote, unquote
 
+from pytest_urlcontext.evidence.credential_names import is_a_signature, shortest_credential
+
 REDACTED = "REDACTED"
 
 # A URL, from the end of its scheme, or from its query where it has no scheme.
@@ -19,21 +21,12 @@ _PARAMETER = re.compile(
     r"([?&#;](?:amp;)?)([\w.-]+)="
     r"""((?:\([^()&#]*\)|[.,:!'*|]++(?=[\w%-])(?!https?:)|[^&#;?()\[\].,:!'*|\x80-\U0010ffff]++)+)"""
 )
-_SIGNATURE = re.compile(r"(.*[_-])?(signature|sig|hmac)", re.IGNORECASE)
-_CREDENTIAL = re.compile(
-    r"(?!.*(page|next|continuation)[_-]?token).*"
-    r"(token|secret|passw(or)?d|pwd|phpsessid|jsessionid|credential|jwt"
-    r"|(api|access|secret)[_-]?key(id)?|accessid|key-pair-id)_*",
-    re.IGNORECASE,
-)
+# These are in released cassettes as REDACTED, and must go on matching.
+_REDACTED_PAGING_TOKEN = re.compile(r".*(paging|pagination|sync|cursor)[_-]?token", re.IGNORECASE)
 _SIGNING_TIME = re.compile(r"x-\w+-date|expires|se|st|oauth_(nonce|timestamp)", re.IGNORECASE)
-# `?key=colour` selects a page, and must go on telling two requests apart.
-_KEY = re.compile(r"(.*[_-])?key", re.IGNORECASE)
-_SHORTEST_KEY = 16
-_AUTH = re.compile(r"auth(orization)?|pass", re.IGNORECASE)
-_SHORTEST_AUTH = 8
 # How far we follow URLs inside one another. Any deeper, every value is redacted unread, which keeps the time linear.
 _DEEPEST_NESTING = 8
+_MOST_SECRETS_IN_A_WORD = 4
 
 
 def redact_urls(text: str, found: Callable[[str], object] = lambda secret: None) -> str:
@@ -43,11 +36,18 @@ def redact_urls(text: str, found: Callable[[str], object] = lambda secret: None)
 
 def is_a_credential(name: str, value: str) -> bool:
     """Say whether a URL's parameter, with this name and value, is a credential."""
-    if len(value) >= _SHORTEST_KEY and _KEY.fullmatch(name):
-        return True
-    if len(value) >= _SHORTEST_AUTH and _AUTH.fullmatch(name):
-        return True
-    return bool(_SIGNATURE.fullmatch(name) or _CREDENTIAL.fullmatch(name))
+    shortest = shortest_credential(name)
+    if shortest is None:
+        return _REDACTED_PAGING_TOKEN.fullmatch(name) is not None
+    return len(value) >= shortest
+
+
+def fits_redacted(text: str, redacted: str) -> bool:
+    """Say whether `text` is `redacted` with a plain word, or nothing, in place of each of its secrets."""
+    pieces = redacted.split(REDACTED)
+    if len(pieces) > _MOST_SECRETS_IN_A_WORD + 1:
+        return text == redacted
+    return re.fullmatch("[^/?&#]*".join(map(re.escape, pieces)), text) is not None
 
 
 def _redact_text(text: str, found: Callable[[str], object], depth: int) -> str:
@@ -57,7 +57,7 @@ def _redact_text(text: str, found: Callable[[str], object], depth: int) -> str:
 
 
 def _redact_url(url: str, found: Callable[[str], object], depth: int) -> str:
-    is_signed = any(_SIGNATURE.fullmatch(match[2]) for match in _PARAMETER.finditer(url))
+    is_signed = any(is_a_signature(match[2]) for match in _PARAMETER.finditer(url))
 
     def redact_userinfo(match: re.Match[str]) -> str:
         found(match[0].split(":", 1)[-1])
@@ -76,14 +76,12 @@ def _redact_url(url: str, found: Callable[[str], object], depth: int) -> str:
         # A URL that is signed anew in each run has a new time too, and would never replay.
         if is_signed and _SIGNING_TIME.fullmatch(name):
             return REDACTED
-        # An encoded value may hold another URL, with credentials of its own.
+        # A value may hold another URL, encoded or in brackets, with credentials of its own.
         decoded = unquote(value)
-        if decoded == value:
-            return value
         redacted = _redact_text(decoded, found, depth + 1)
         if redacted == decoded:
             return value
-        encoded = quote(redacted, safe="")
+        encoded = redacted if decoded == value else quote(redacted, safe="")
         # Redaction may have made the value long enough to count as a credential.
         return REDACTED if is_a_credential(name, encoded) else encoded
 

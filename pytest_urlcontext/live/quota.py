@@ -9,6 +9,7 @@ from filelock import FileLock
 
 from pytest_urlcontext.evidence.call import UNKNOWN_MODEL, ApiError, Frozen
 from pytest_urlcontext.live import clock
+from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.wire.http.messages import Response
 
 # Requests do not arrive as evenly as they leave, and the service counts arrivals.
@@ -39,11 +40,13 @@ class Quota:
     The state is in files in `folder`, which xdist's workers have in common. `rpm` is --urlcontext-rpm.
     """
 
+    @real_disk()
     def __init__(self, folder: Path, rpm: float | None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
         self._interval = 60 * _HEADROOM / rpm if rpm else 0
 
+    @real_disk()
     def reserve(self, model: str) -> float:
         """Book the model's next turn, and give the seconds until it comes."""
         if not self._interval:
@@ -58,6 +61,7 @@ class Quota:
             path.write_text(repr(turn))
         return turn - now
 
+    @real_disk()
     def stop(self, model: str, key: str, stop: Stop) -> None:
         """Stop the later requests to the model with this key, or with any key if the model is unknown.
 
@@ -67,6 +71,7 @@ class Quota:
         with self._lock():
             self._path("stop", *subject).write_text(stop.model_dump_json(), encoding="utf-8")
 
+    @real_disk()
     def stopped(self, model: str, key: str) -> Stop | None:
         """Give what has stopped the requests to this model with this key, if anything has."""
         for path in (self._path("stop", model), self._path("stop", model, key)):

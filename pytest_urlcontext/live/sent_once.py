@@ -9,6 +9,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from pytest_urlcontext.live import clock
+from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.wire.http.messages import Response
 
 
@@ -19,6 +20,7 @@ class SentOnce:
     Hold `lock` while the fixture runs.
     """
 
+    @real_disk()
     def __init__(self, folder: Path) -> None:
         folder.parent.mkdir(parents=True, exist_ok=True)
         self._folder = folder
@@ -30,6 +32,7 @@ class SentOnce:
         """Whether this run has already sent a request of the fixture."""
         return self._folder.exists()
 
+    @real_disk()
     def find(self, request: str) -> Response | None:
         """Give the next response that has been kept for a request, if there is one."""
         path = self._next_path(request)
@@ -40,6 +43,7 @@ class SentOnce:
         code, reason, headers = json.loads(head)
         return Response(code, reason, headers, body, clock.now())
 
+    @real_disk()
     def keep(self, request: str, response: Response) -> None:
         """Keep a response, which has been scrubbed, for the other workers."""
         self._folder.mkdir(exist_ok=True)

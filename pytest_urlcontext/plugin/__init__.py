@@ -10,10 +10,16 @@ from pytest_urlcontext.plugin.hooks import Hooks
 from pytest_urlcontext.plugin.marker_names import MARKERS
 from pytest_urlcontext.plugin.options import SETTINGS, add_options, resolve
 from pytest_urlcontext.plugin.our_tests import COLLECTED
+from pytest_urlcontext.plugin.pytest_vcr import give_way_to_pytest_vcr
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     add_options(parser)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config: pytest.Config) -> None:
+    give_way_to_pytest_vcr(config)
 
 
 @pytest.hookimpl(tryfirst=True)

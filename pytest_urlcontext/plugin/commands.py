@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection.paths import shown
 from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.scrubbing.variables import without_secrets
 
 # The options that decide what is asked, and where it is kept.
 _CARRIED_OPTIONS = {
@@ -29,7 +29,7 @@ _CARRIED_OPTIONS = {
 def address(item: pytest.Item) -> str:
     """Give the argument that selects the test, from the folder that pytest was started in."""
     name = item.nodeid.partition("::")[2]
-    if redact_urls(name) != name:
+    if without_secrets(name) != name:
         # A parameter that holds a credential is not to be printed, so its whole function stands in.
         name = name.partition("[")[0]
     return f"{shown(item.config, item.path)}::{name}"
@@ -56,7 +56,7 @@ def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str, model: s
 def resume(config: pytest.Config, addresses: Iterable[str], mode: str) -> str:
     """Give the command that finishes a run which an outage stopped. It repeats no request that was answered."""
     if mode in ("once", "new_episodes"):
-        return redact_urls(_pytest_command(config.invocation_params.args))
+        return without_secrets(_pytest_command(config.invocation_params.args))
     swaps = config.stash[SETTINGS].swaps
     if mode == "verify" and swaps:
         flags = [f"--urlcontext-try={swap}" for swap in swaps]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from pytest_urlcontext.plugin.options import SETTINGS, Settings
+from pytest_urlcontext.real_disk import real_disk
 
 if TYPE_CHECKING:
     from pytest_urlcontext.client.pool import ClientPool
@@ -98,10 +99,12 @@ def _urlcontext_settings(pytestconfig: pytest.Config) -> Settings:
 @pytest.fixture
 def _urlcontext_watch(request: pytest.FixtureRequest) -> Iterator[WatchedTest]:
     """Record or replay the test's model calls, from before its other function-scoped fixtures until after them."""
-    from pytest_urlcontext.plugin.one_test.watched import WatchedTest
+    with real_disk():
+        from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 
-    test = WatchedTest(request.node)
-    test.open(request)
+        test = WatchedTest(request.node)
+        test.open(request)
     request.node.stash[WATCH] = test
     yield test
-    test.close()
+    with real_disk():
+        test.close()

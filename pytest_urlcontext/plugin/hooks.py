@@ -11,6 +11,7 @@ from pytest_urlcontext.plugin.collection.fixture_graph import first_of_function_
 from pytest_urlcontext.plugin.fixtures import ONE_MODEL_ONLY, WATCH
 from pytest_urlcontext.plugin.options import Settings
 from pytest_urlcontext.plugin.our_tests import COLLECTED, TAKING_OVER, WATCH_FIXTURE, is_marked, is_ours
+from pytest_urlcontext.real_disk import real_disk
 
 if TYPE_CHECKING:
     from pytest_urlcontext.plugin.collection.inventory import Inventory
@@ -61,7 +62,7 @@ class Hooks:
 
             check_items(report, ours)
             note_twins(ours)
-            self._note_shared_fixtures(ours if report.passed else [])
+            self._take_on(ours if report.passed else [])
         if report.passed:
             collector.config.stash[COLLECTED][collector] = list(report.result)
         return report
@@ -73,12 +74,14 @@ class Hooks:
         yield
         became_ours = [item for item in were_not_ours if is_ours(item)]
         if became_ours:
-            self._note_shared_fixtures(became_ours)
+            self._take_on(became_ours)
 
-    def _note_shared_fixtures(self, ours: list[pytest.Item]) -> None:
+    def _take_on(self, ours: list[pytest.Item]) -> None:
+        from pytest_urlcontext.plugin.collection.runners import take_from_cooperative_runner
         from pytest_urlcontext.plugin.one_test.sharing import Sharing
 
         if ours:
+            take_from_cooperative_runner(ours)
             self._sharing = Sharing.of(ours[0].config)
             self._sharing.note_users(ours)
 
@@ -106,6 +109,17 @@ class Hooks:
                 raise
         item.stash[WATCH] = test  # a shared fixture has no evidence, and so neither has this test
         raise test.failure(*lines)
+
+    @pytest.hookimpl(specname="pytest_runtest_setup")
+    def pytest_runtest_setup_before_any_fixture(self, item: pytest.Item) -> None:
+        """Refuse a test of ours that would overlap others, and ready the wide fixtures for any test."""
+        if self._sharing is None:
+            return
+        from pytest_urlcontext.plugin.collection.runners import refuse_if_overlapping
+
+        if is_ours(item):
+            refuse_if_overlapping(item)
+        self._sharing.keys.prepare_for(item)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_fixture_setup(self, fixturedef: Any, request: pytest.FixtureRequest) -> Generator[None, object, object]:
@@ -159,9 +173,10 @@ class Hooks:
         if ONE_MODEL_ONLY in item.stash:
             report.urlcontext_one_model_only = True  # type: ignore[attr-defined]
         if WATCH in item.stash:
-            from pytest_urlcontext.plugin.one_test.outcome import amend
+            with real_disk():
+                from pytest_urlcontext.plugin.one_test.outcome import amend
 
-            amend(item.stash[WATCH], report, call)
+                amend(item.stash[WATCH], report, call)
             if report.when == "teardown":
                 del item.stash[WATCH]
         elif report.failed and self._sharing:

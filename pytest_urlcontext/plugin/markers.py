@@ -55,18 +55,33 @@ class _Pin(NamedTuple):
     ignore: list[re.Pattern[str]]
 
 
-def expectations_of(item: pytest.Item) -> list[Marked]:
+def expectations_of(item: pytest.Item, as_judged: Callable[[str], str] | None = None) -> list[Marked]:
     """Give the expectations that the test's markers set. Raises MarkerError.
 
-    A closer marker replaces a farther one that sets the same thing. Two side by side both count.
+    A closer marker replaces a farther one that sets the same thing. Two side by side both count. `as_judged` gives
+    a URL among the arguments as the evidence has it, which is without its secrets.
     """
     found = []
     settled: set[tuple[str, Hashable]] = set()
     for marks in _closest_first(item):
-        level = [Marked(mark, _built(mark, _EXPECTATIONS[mark.name])) for mark in marks if mark.name in _EXPECTATIONS]
+        level = [Marked(mark, _expectation(mark, as_judged)) for mark in marks if mark.name in _EXPECTATIONS]
         found += [each for each in reversed(level) if (each.mark.name, each.expectation.subject) not in settled]
         settled.update((each.mark.name, each.expectation.subject) for each in level)
     return found
+
+
+def _expectation(mark: pytest.Mark, as_judged: Callable[[str], str] | None) -> Expectation:
+    def converted(value: object) -> object:
+        is_a_url = isinstance(value, str) and value.startswith(("http://", "https://"))
+        return as_judged(str(value)) if as_judged and is_a_url else value
+
+    kind = _EXPECTATIONS[mark.name]
+    arguments = tuple(map(converted, mark.args))
+    named = {name: converted(value) for name, value in mark.kwargs.items()}
+    if (arguments, named) != (mark.args, mark.kwargs):
+        return kind(*arguments, **named)
+    expectation: Expectation = _built(mark, kind)
+    return expectation
 
 
 def pinned_model(item: pytest.Item) -> str | None:

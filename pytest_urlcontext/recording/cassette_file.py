@@ -17,6 +17,8 @@ from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.matching.matcher import Matcher
 from pytest_urlcontext.recording import shared_file
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
+from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
+from pytest_urlcontext.scrubbing.variables import secret_variables
 from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.calls.hop import Hop
@@ -57,6 +59,8 @@ class CassetteFile:
     too_old: str | None = None
     """The words that say how the cassette is past --urlcontext-max-age, if it is and cannot be recorded again."""
     max_age: float | None = None
+    stand_ins: dict[str, str] = field(default_factory=dict)
+    """Each URL that a request had with a stand-in for a lacking secret, and that URL as it is stored."""
     provisional: bool = False
     """Whether what is stored comes from a try that went wrong, so that any later try may replace it."""
     _matcher: Matcher | None = None
@@ -156,6 +160,14 @@ class CassetteFile:
         """The versions that served the stored calls."""
         return {hop.answer.model_version for hop in self.stored_hops if hop.answer.model_version}
 
+    @cached_property
+    def lacking_variables(self) -> list[str]:
+        """The variables whose secrets the recording had, and this run has not."""
+        if self.stored is None or not self.stored.variables:
+            return []
+        secrets = secret_variables()
+        return [name for name in self.stored.variables if secrets.get(name, PLACEHOLDER) == PLACEHOLDER]
+
     @property
     def writes(self) -> bool:
         """Whether what comes from the service is to be stored."""
@@ -212,7 +224,9 @@ class CassetteFile:
             origin = before.label.origin if before.label else label.origin
             dates = [each.response.received_at.date() for each in kept if each.response.received_at]
             oldest = min(dates, default=before.date or label.date)
-            label = label.model_copy(update={"origin": origin, "date": oldest})
+            variables = {*(label.variables or ()), *(before.variables)}
+            update = {"origin": origin, "date": oldest, "variables": tuple(sorted(variables)) or None}
+            label = label.model_copy(update=update)
         # Scrub once more, for the secrets that showed only after they were first quoted.
         try:
             exchanges = [each.scrubbed(self.scrubber) for each in [*kept, *new]]

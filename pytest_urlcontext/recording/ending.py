@@ -51,6 +51,7 @@ def write_cassette(recorder: Recorder, test: str | None, model: str | None, endi
         test=test,
         model=model,
         ignore=tuple(each.pattern for each in file.ignored.patterns) or None,
+        variables=tuple(sorted(file.scrubber.secrets.variables_used)) or None,
         broke_off=ending.broke_off or None,
     )
     metadata = recorder.vcr.metadata if recorder.vcr else file.metadata

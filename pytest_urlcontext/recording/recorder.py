@@ -12,6 +12,7 @@ from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.models import Swap, is_claude
 from pytest_urlcontext.intercept.interception import Received
 from pytest_urlcontext.intercept.neighbours import SuiteRecorder
+from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.cassette import CassetteAnswerer
 from pytest_urlcontext.recording.answerers.ledger import Ledger
@@ -155,6 +156,7 @@ class Recorder:
         must_be_live = is_tried if self._trial else self.file.mode == "verify"
         return self.suite.observing(self._forms(outgoing), request, recorder, must_be_live)
 
+    @real_disk()
     def _answer(self, outgoing: _Outgoing) -> Response | LiveRequest:
         forms = self._forms(outgoing)
         if self.stub:
@@ -192,7 +194,7 @@ class Recorder:
 
     def _placeholder_token(self, request: Request) -> Response | None:
         """Answer an OAuth token exchange that an offline run does not need. Other requests get None."""
-        is_ours = (self.vcr is not None or oauth.is_googles(request)) and oauth.is_token_exchange(request)
+        is_ours = (self.vcr is not None or oauth.is_for_a_model(request)) and oauth.is_token_exchange(request)
         left_to_vcrpy = self.vcr is not None and self.vcr.plays_tokens
         if is_ours and self.offline and not left_to_vcrpy:
             return oauth.placeholder_token()

@@ -1,4 +1,4 @@
-"""Removing the credentials that a model request carries in its body, such as an MCP server's token."""
+"""Removing the credentials that a JSON body carries in its fields, such as an MCP server's token."""
 
 from __future__ import annotations
 
@@ -6,19 +6,20 @@ import re
 from functools import lru_cache
 from typing import Any, Literal
 
+from pytest_urlcontext.evidence.credential_names import (
+    SHORTEST_GUESS,
+    is_a_signature,
+    looks_like_a_path,
+    shortest_credential,
+)
 from pytest_urlcontext.evidence.redaction import REDACTED
-from pytest_urlcontext.scrubbing.secrets import SHORTEST_GUESS, Secrets
+from pytest_urlcontext.scrubbing.secrets import Secrets
 
-_FieldKind = Literal["credential", "reference", "map", "user_data", "other"]
-
-# Names are in lower case here, without underscores.
+_FieldKind = Literal["reference", "map", "user_data"]
+# The fields of a model request that have rules of their own. Names are in lower case here, without underscores.
 _NAMES_BY_KIND: dict[_FieldKind, re.Pattern[str]] = {
-    "credential": re.compile(
-        r".*(apikey(string)?|(access|id|refresh|auth(orization)?|bearer|credit|session)token|password|clientsecret)"
-        r"|token|authorization|.*credentials|.*secret(access)?key"
-    ),
     # These fields name a secret that the service keeps. They are redacted too, but an echo of such a name is harmless.
-    "reference": re.compile(r".*(secret(version)?|credential)"),
+    "reference": re.compile(r".*(secretversion|apikeysecret|credentialsecret)|credential"),
     # Any header or variable may be the credential, whatever its name.
     "map": re.compile(r"(extra)?headers|transform|env"),
     # What lies below these fields is the user's own, and is left alone.
@@ -29,19 +30,38 @@ _NAMES_BY_KIND: dict[_FieldKind, re.Pattern[str]] = {
 }
 # A media type, a URL or a path is a setting, and no secret to look for elsewhere.
 _A_SETTING = re.compile(r"(application|text)/|https?://|/")
+_COULD_BE_A_KEY = re.compile(r"(?=.*\d)[\w+/=.:~-]+")
+_FIELDS_OF_A_THOUGHT = frozenset({"type", "text", "thinking", "thought"})
 
 
 @lru_cache(maxsize=1024)
-def _kind_of_field(name: str) -> _FieldKind:
+def _kind_of_field(name: str) -> _FieldKind | None:
     plain_name = name.replace("_", "").lower()
     for kind, pattern in _NAMES_BY_KIND.items():
         if pattern.fullmatch(plain_name):
             return kind
-    return "other"
+    return None
+
+
+def _is_a_credential(holder: dict[str, Any], name: str) -> bool:
+    """Say whether an object's field is a credential, by its name, its value and the fields beside it."""
+    shortest = shortest_credential(name)
+    if shortest is None:
+        return False
+    value = holder[name]
+    is_a_thoughts_signature = is_a_signature(name) and not _FIELDS_OF_A_THOUGHT.isdisjoint(holder)
+    is_a_piece_of_text = "logprob" in holder or (isinstance(value, dict) and "logprob" in value)
+    if is_a_thoughts_signature or is_a_piece_of_text:
+        return False
+    if shortest < SHORTEST_GUESS:
+        return isinstance(value, dict | list | None) or (isinstance(value, str) and len(value) >= shortest)
+    # A field called `key` is far more often the name of an entry or a file.
+    is_long_enough = isinstance(value, str) and len(value) >= shortest
+    return is_long_enough and _COULD_BE_A_KEY.fullmatch(value) is not None and not looks_like_a_path(value)
 
 
 def without_credentials(value: Any, secrets: Secrets) -> Any:
-    """Give a JSON value with its credentials redacted, and have `secrets` learn each credential.
+    """Give a model request's JSON with its credentials redacted, and have `secrets` learn each credential.
 
     `value` is never edited. Where it holds no credential, the very same object is given back.
     """
@@ -54,11 +74,12 @@ def without_credentials(value: Any, secrets: Secrets) -> Any:
     changes = {}
     for name, item in value.items():
         kind = _kind_of_field(name)
-        if kind in ("credential", "reference") and isinstance(item, str | None):
-            if item == REDACTED:
-                continue
-            if kind == "credential" and item:
-                secrets.learn(item)
+        if item == REDACTED:
+            continue
+        if kind == "reference" and isinstance(item, str | None):
+            new = REDACTED
+        elif _is_a_credential(value, name):
+            _learn(item, name, secrets)
             new = REDACTED
         elif kind == "map":
             new = _with_every_value_redacted(item, name, secrets)
@@ -69,6 +90,32 @@ def without_credentials(value: Any, secrets: Secrets) -> Any:
         if new is not item:
             changes[name] = new
     return value | changes if changes else value
+
+
+def without_credential_fields(value: Any) -> Any:
+    """Give any other JSON with its credentials redacted. It keeps its shape, since an app may read it at replay."""
+    if isinstance(value, list):
+        return list(map(without_credential_fields, value))
+    if not isinstance(value, dict):
+        return value
+    return {
+        name: _with_every_text_redacted(item) if _is_a_credential(value, name) else without_credential_fields(item)
+        for name, item in value.items()
+    }
+
+
+def _with_every_text_redacted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_every_text_redacted(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_with_every_text_redacted, value))
+    return REDACTED if isinstance(value, str) else value
+
+
+def _learn(credential: Any, name: str, secrets: Secrets) -> None:
+    if isinstance(credential, str):
+        secrets.learn(credential)
+    _with_every_value_redacted(credential, name, secrets)
 
 
 def _is_a_functions_input(holder: dict[str, Any], name: str) -> bool:

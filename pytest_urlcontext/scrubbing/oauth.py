@@ -7,6 +7,7 @@ import re
 from urllib.parse import urlsplit
 
 from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
+from pytest_urlcontext.wire.apis.endpoint import CLAUDE_TOKEN_PATH
 from pytest_urlcontext.wire.http.messages import Request, Response, header
 
 _TOKEN_PATH = re.compile(r"token/?$", re.IGNORECASE)
@@ -26,9 +27,12 @@ def is_token_exchange(request: Request) -> bool:
     return may_be_token_exchange(path) and bool(_GRANT.search(request.body) or _GOOGLE_TOKEN_PATH.search(path))
 
 
-def is_googles(request: Request) -> bool:
-    """Say whether a request goes to one of Google's hosts, or comes from one of Google's clients."""
-    host = urlsplit(request.url).hostname or ""
+def is_for_a_model(request: Request) -> bool:
+    """Say whether a token exchange is Claude's or Google's, by its address or by the client that it comes from."""
+    parts = urlsplit(request.url)
+    host = parts.hostname or ""
+    if parts.path.endswith(CLAUDE_TOKEN_PATH):
+        return host == "api.anthropic.com" or bool(header(request.headers, "anthropic-beta"))
     return host.endswith((".googleapis.com", ".google.com")) or bool(header(request.headers, "x-goog-api-client"))
 
 

@@ -9,10 +9,11 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import urlsplit
 
-from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
-from pytest_urlcontext.scrubbing.fields import without_credentials
+from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, has_a_credentials_word
+from pytest_urlcontext.evidence.redaction import REDACTED, is_a_credential, redact_urls
+from pytest_urlcontext.scrubbing.fields import without_credential_fields, without_credentials
 from pytest_urlcontext.scrubbing.fragments import scrub_across_chunks, scrub_across_history
-from pytest_urlcontext.scrubbing.secrets import SHORTEST_GUESS, Secrets
+from pytest_urlcontext.scrubbing.secrets import Secrets
 from pytest_urlcontext.wire.apis.endpoint import SDK_HEADER, endpoint_of
 from pytest_urlcontext.wire.http.bodies import dumped, rewrite
 from pytest_urlcontext.wire.http.compression import CompressionError, decoded
@@ -26,12 +27,6 @@ _NEEDED_HEADER = re.compile(
 _VOLATILE_HEADER = re.compile(
     r"date|age|expires|alt-svc|server-timing|cf-ray|traceparent|(x-.*)?(request|trace)-?id|x-goog-user-project",
     re.IGNORECASE,
-)
-_CREDENTIAL_HEADER = re.compile(r"auth|key|token|secret|cookie|passw|credential|signature|appcheck", re.IGNORECASE)
-# Narrower than for requests: an app may need a response's `x-next-page-token` at replay.
-_GRANTING_HEADER = re.compile(r"cookie|authorization|api-?key|(auth|access|session)-?token|secret", re.IGNORECASE)
-_CREDENTIAL_FIELD = re.compile(
-    r"(access|refresh|id|authorization)_?token|api_?key|client_?secret|password", re.IGNORECASE
 )
 _KEY_PARAMETER = re.compile(r"(?<=[?&]key=)[^&#]+")
 _PROJECT_IN_PATH = re.compile(r"(?<=/projects/)[^/]+")
@@ -49,6 +44,7 @@ class Scrubber:
 
     def notice(self, request: Request) -> None:
         """Learn the secrets of a model request, before any filter takes them out of sight."""
+        self.secrets.note_variables_in(request)
         self.secrets.learn_headers(request.headers)
         parts = urlsplit(request.url)
         self.secrets.learn_projects(_PROJECT_IN_PATH.findall(parts.path))
@@ -110,7 +106,7 @@ class Scrubber:
                 scrub_across_chunks(chunks, self.secrets.scrub)
             return values
 
-        self._notice_grants(response)
+        self.secrets.learn_headers(response.headers)
         body = self._scrubbed_body(response.body, learn_errors_and_scrub_chunks)
         if not of_a_call and body == rewrite(response.body):
             body = response.body
@@ -122,6 +118,7 @@ class Scrubber:
 
         vcrpy records such traffic beside ours, and matches it after the same scrubbing.
         """
+        self.secrets.note_variables_in(request)
         self.secrets.learn_headers(request.headers)
         for key in _KEY_PARAMETER.findall(request.url):
             self.secrets.learn(key, SHORTEST_GUESS)
@@ -133,7 +130,7 @@ class Scrubber:
             as_a_query = "?" + body.decode("latin-1")
             body = redact_urls(as_a_query).removeprefix("?").encode("latin-1")
         url = self.secrets.scrub(_KEY_PARAMETER.sub(REDACTED, request.url))
-        headers = self._other_headers(request.headers, secret_names=_CREDENTIAL_HEADER)
+        headers = self._other_headers(request.headers, is_secret=has_a_credentials_word)
         return Request(request.method, url, headers, self._other_body(body))
 
     def other_response(self, response: Response) -> Response:
@@ -142,8 +139,10 @@ class Scrubber:
         Raises CompressionError: what cannot be read cannot be scrubbed.
         """
         response = decoded(response)
-        self._notice_grants(response)
-        headers = self._other_headers(response.headers, secret_names=_GRANTING_HEADER)
+        self.secrets.learn_headers(response.headers)
+        headers = self._other_headers(response.headers, is_secret=lambda name: "cookie" in name.lower())
+        # An app may look for any other header at replay, so only a credential's value goes.
+        headers |= {name: [REDACTED] for name in headers if is_a_credential(name, header(headers, name.lower()))}
         body = self._other_body(response.body)
         if body != response.body:
             headers = {name: values for name, values in headers.items() if name.lower() != "content-length"}
@@ -151,13 +150,8 @@ class Scrubber:
 
     def _other_body(self, body: bytes) -> bytes:
         """Scrub a body of other traffic. The body keeps its very bytes unless it holds a secret."""
-        scrubbed = self._scrubbed_body(body, lambda values: list(map(_without_credential_fields, values)))
+        scrubbed = self._scrubbed_body(body, lambda values: list(map(without_credential_fields, values)))
         return body if scrubbed == rewrite(body) else scrubbed
-
-    def _notice_grants(self, response: Response) -> None:
-        """Learn the credentials that a response grants in its headers, such as a cookie."""
-        granting = {name: values for name, values in response.headers.items() if _GRANTING_HEADER.search(name)}
-        self.secrets.learn_headers(granting)
 
     def _scrubbed_body(self, body: bytes, edit: Callable[[list[Any]], list[Any]] = list) -> bytes:
         """Scrub a body and give it the steady layout, after `edit` has had its values as in `rewrite`.
@@ -178,12 +172,12 @@ class Scrubber:
             if _NEEDED_HEADER.fullmatch(name)
         }
 
-    def _other_headers(self, headers: Headers, secret_names: re.Pattern[str]) -> Headers:
+    def _other_headers(self, headers: Headers, is_secret: Callable[[str], bool]) -> Headers:
         """Scrub the headers of other traffic, and drop any header that is secret or changes every time."""
         return {
             name: list(map(self.secrets.scrub, values))
             for name, values in headers.items()
-            if not secret_names.search(name) and not _VOLATILE_HEADER.fullmatch(name)
+            if not is_secret(name) and not _VOLATILE_HEADER.fullmatch(name)
         }
 
 
@@ -200,17 +194,3 @@ def _without_account(url: str) -> str:
     path = _PROJECT_IN_PATH.sub(REDACTED, parts.path)
     query = "&".join(parameter for parameter in parts.query.split("&") if not parameter.startswith("key="))
     return parts._replace(netloc=host, path=path, query=query).geturl()
-
-
-def _without_credential_fields(value: Any) -> Any:
-    if isinstance(value, dict):
-        redacted: dict[str, Any] = {}
-        for key, item in value.items():
-            if isinstance(item, str) and _CREDENTIAL_FIELD.fullmatch(key):
-                redacted[key] = REDACTED
-            else:
-                redacted[key] = _without_credential_fields(item)
-        return redacted
-    if isinstance(value, list):
-        return list(map(_without_credential_fields, value))
-    return value

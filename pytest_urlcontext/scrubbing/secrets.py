@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import copy
 import os
 import re
 import threading
@@ -11,8 +10,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from urllib.parse import quote, unquote
 
+from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, SHORTEST_SECRET, is_named_like_a_credential
 from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
-from pytest_urlcontext.wire.http.messages import Headers
+from pytest_urlcontext.scrubbing.variables import secret_variables
+from pytest_urlcontext.wire.http.messages import Headers, Request
 
 PLACEHOLDER = "urlcontext-placeholder"
 """Stands in for a key, a token and a project where none is needed."""
@@ -21,10 +22,6 @@ GEMINI_KEY_VARIABLES = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
 CLAUDE_KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
 _KEY_VARIABLES = (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES)
 
-# A name is judged by its last word, so that `x-portkey-provider: anthropic` makes no secret of "anthropic".
-_CREDENTIAL_NAME = re.compile(
-    r"(.*[_-])?((api)?key|token|secret|auth(orization)?|cookie|password|credentials?|signature|appcheck)", re.IGNORECASE
-)
 # The formats of keys and tokens, each as a sign and a pattern. A pattern is tried only on a text that holds its sign.
 # The patterns are bounded on both sides, or a large image's base64 would hold a Google key by chance. Each starts
 # with plain text, which lets a search skip ahead.
@@ -34,10 +31,6 @@ _KNOWN_FORMATS = (
     (".", re.compile(r"ya29\.(?<!\wya29\.)[\w-]{20,}")),
     ("-", re.compile(r"sk-ant-(?<!\wsk-ant-)[\w-]{20,}")),
 )
-# Anything shorter is a dummy or a setting, and replacing it everywhere would mangle ordinary words.
-_SHORTEST_SECRET = 8
-SHORTEST_GUESS = 16
-"""A value that may or may not be a secret is learnt only if it is at least this long."""
 _SHORTEST_PROJECT = 6
 _SHORTEST_KNOWN_FORMAT = 25
 # So many characters of a secret's start or end are enough to know it by, where pytest has cut out its middle.
@@ -61,8 +54,10 @@ class Secrets:
         self._projects: frozenset[str] = frozenset()
         self._echoed_projects: frozenset[str] = frozenset()
         self._request_bodies: list[bytes] = []
-        for name in _KEY_VARIABLES:
-            self.learn(os.environ.get(name, ""))
+        self._variables: dict[str, str] = {}
+        self.variables_used: frozenset[str] = frozenset()
+        """The variables whose secret a request has held, apart from those of the models' own keys."""
+        self.learn_environment()
         self.learn_projects([os.environ.get("GOOGLE_CLOUD_PROJECT", "")])
 
     @property
@@ -70,7 +65,7 @@ class Secrets:
         """A snapshot of what is known. Two snapshots are equal if nothing was learnt between them."""
         return self._values, self._projects
 
-    def learn(self, value: str, shortest: int = _SHORTEST_SECRET) -> None:
+    def learn(self, value: str, shortest: int = SHORTEST_SECRET) -> None:
         """Remember a secret, also in its URL-encoded and decoded spellings, unless it is shorter than `shortest`."""
         value = value.strip()
         if len(value) >= shortest and value not in self._values and value != REDACTED:
@@ -78,12 +73,34 @@ class Secrets:
                 spellings = dict.fromkeys([*self._values, value, unquote(value), quote(value, safe="")])
                 self._values = tuple(sorted(spellings, key=len, reverse=True))
 
+    def learn_environment(self) -> None:
+        """Learn the secrets that the environment holds now."""
+        for name in _KEY_VARIABLES:
+            self.learn(os.environ.get(name, ""))
+        self._variables = self._variables | secret_variables()
+        for secret in self._variables.values():
+            self.learn(secret)
+
+    def note_variables_in(self, request: Request) -> None:
+        """Learn the environment's secrets, and note those that the request holds."""
+        self.learn_environment()
+        for name, secret in self._variables.items():
+            if name in _KEY_VARIABLES or secret == PLACEHOLDER:
+                continue
+            if _holds(request.body, secret) or _holds(
+                f"{request.url} {request.headers}".encode(errors="replace"), secret
+            ):
+                self.variables_used |= {name}
+
+    def any_variable_is_in(self, body: bytes) -> bool:
+        return any(_holds(body, secret) for secret in self._variables.values())
+
     def learn_headers(self, headers: Headers) -> None:
         """Learn the credentials and the cloud project that `headers` carry."""
         for name, values in headers.items():
             if name.lower() == "x-goog-user-project":
                 self.learn_projects(values)
-            elif _CREDENTIAL_NAME.fullmatch(name):
+            elif is_named_like_a_credential(name):
                 for value in values:
                     self._learn_header(name.lower(), value)
 
@@ -144,17 +161,6 @@ class Secrets:
                     self._echoed_projects |= {name}
         return text
 
-    def for_output(self) -> Secrets:
-        """Give a copy that also knows whatever looks like a credential in the environment.
-
-        The copy is for output only, because a cassette could not depend on those variables.
-        """
-        wider = copy.copy(self)
-        for name, value in os.environ.items():
-            if _CREDENTIAL_NAME.fullmatch(name) and not os.path.isabs(value):
-                wider.learn(value, _SHORTEST_SECRET if name in _KEY_VARIABLES else SHORTEST_GUESS)
-        return wider
-
     def scrub_output(self, text: str) -> str:
         """Scrub `text`, and also redact the two ends of a secret whose middle pytest has cut out."""
         text = self.scrub(text)
@@ -164,6 +170,11 @@ class Secrets:
         for secret in self._values:
             pieces = [_without_cut_ends(piece, secret) for piece in pieces]
         return "...".join(pieces)
+
+
+def _holds(body: bytes, secret: str) -> bool:
+    spellings = {secret, quote(secret, safe="", errors="replace")}
+    return any(spelling.encode(errors="replace") in body for spelling in spellings)
 
 
 def _without_cut_ends(piece: str, secret: str) -> str:

@@ -1,3 +1,4 @@
+import gzip
 import json
 import os
 import pty
@@ -7,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.spec import reconstruct
 from tests.support import corpus, replies
@@ -214,3 +216,45 @@ def test_one_unreadable_file_does_not_stop_show_on_a_folder(cli, tmp_path):
     (tmp_path / "b.yaml").write_text(json.dumps(without_a_version))
     code, output = cli("show", tmp_path)
     assert (code, "SUCCESS" in output, "a.yaml is cut off" in output) == (2, True, True)
+
+
+def as_langchain_has_it(cassette):
+    interactions = yaml.safe_load(cassette.read_text())["interactions"]
+    requests = [each["request"] | {"uri": "**REDACTED**"} for each in interactions]
+    responses = [
+        each["response"] | {"body": {"string": each["response"]["body"]["string"].encode()}} for each in interactions
+    ]
+    return yaml.safe_dump({"requests": requests, "responses": responses}).encode()
+
+
+@pytest.mark.parametrize("layout", [Path.read_bytes, as_langchain_has_it])
+def test_show_and_diff_read_gzipped_cassettes(cli, project, layout):
+    project.write(FETCH)
+    for side, status in (("old", "SUCCESS"), ("new", "ERROR")):
+        project.service.queue = [gemini((A, status))]
+        project.record(mode="rewrite")
+        (project.path / side).mkdir()
+        (project.path / side / "test_it.yaml.gz").write_bytes(gzip.compress(layout(project.cassette())))
+    for path in ("old", "old/test_it.yaml.gz"):
+        code, output = cli("show", path)
+        assert (code, f"SUCCESS  {A}" in output) == (0, True)
+    code, output = cli("diff", "old", "new")
+    assert (code, output.splitlines()[1]) == (1, f"  - {A}: SUCCESS -> ERROR")
+    cut = project.path / "new/test_it.yaml.gz"
+    cut.write_bytes(cut.read_bytes()[:-20])
+    code, output = cli("diff", "old", "new")
+    assert (code, "new/test_it.yaml.gz is cut off or is not valid gzip" in output) == (2, True)
+
+
+@pytest.mark.parametrize("command", [["show", "cassettes"], ["diff", "cassettes", "cassettes"]])
+def test_no_file_of_a_folder_is_passed_over_in_silence(cli, project, command):
+    project.write(FETCH)
+    project.record()
+    for name, text in {"a.yaml.zst": "?", "settings.yaml": "a: 1", "other.yaml": "interactions: []"}.items():
+        (project.path / "cassettes" / name).write_text(text)
+    code, output = cli(*command)
+    assert code == 0
+    assert output.splitlines()[-2:] == [
+        "urlcontext: passed over 2 files with no cassette: cassettes/a.yaml.zst, cassettes/settings.yaml",
+        "urlcontext: passed over 1 file with no model call that we can read: cassettes/other.yaml",
+    ]

@@ -1,7 +1,11 @@
 """One call in a fixture of wider scope, and several tests about it."""
 
+import fnmatch
+import re
+
 import pytest
 
+from pytest_urlcontext.cassette.names import slug
 from tests.support.project import KEY, shows
 from tests.support.replies import OVERLOADED, A, gemini, like_the_service
 
@@ -253,3 +257,63 @@ def test_a_users_own_scrubbing_holds_whoever_sets_it_up(project):
     )
     project.both(passed=3)
     assert "About" not in (project.path / "cassettes/test_it/fixture.summary.yaml").read_text()
+
+
+WITH_A_PARAMETER = """
+import app, dataclasses, os
+KEY = os.environ.get("GEMINI_API_KEY", "unset")
+@dataclasses.dataclass
+class Account:
+    api_key: str
+@pytest.fixture(scope="module", {})
+def summary(request): return app.summarise(A)
+@expect_status("SUCCESS")
+def test_it(summary): pass
+"""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [
+        ("params=[{'api_key': KEY}], ids=['developer']", "developer"),
+        ("params=[pytest.param(KEY, id='mine')]", "mine"),
+        ("params=[KEY], ids=lambda key: 'named'", "named"),
+        ("params=[{'api_key': KEY}]", "summary0"),
+        ("params=[('region', KEY)]", "summary0"),
+        ("params=[Account(KEY)]", "summary0"),
+        ("params=[KEY]", "summary0"),
+        ("params=[('a', 'a-secret-that-nothing-shows')]", "summary-*"),
+        ("params=[7]", "7"),
+    ],
+)
+def test_a_parameter_shows_no_secret_and_its_cassette_replays_with_no_key(project, arguments, name):
+    project.write(WITH_A_PARAMETER.format(arguments))
+    project.both(passed=1)
+    assert fnmatch.fnmatch(project.cassette().stem, f"fixture.summary[[]{name}]")
+    assert not re.search(f"{KEY[:12]}|nothing-shows", project.cassette().read_text())
+
+
+def test_a_file_that_is_named_by_its_parameters_value_is_still_found(project):
+    project.write(WITH_A_PARAMETER.format("params=[{'api_key': 'dummy'}], ids=['developer']"))
+    project.record()
+    old = project.cassette().with_stem(slug('fixture.summary[{"api_key": "dummy"}]'))
+    project.cassette().rename(old)
+    project.replay("--urlcontext-prune").assert_outcomes(passed=1)
+    project.record(mode="rewrite")
+    assert project.cassettes() == [old]
+
+
+@pytest.mark.parametrize(
+    ("fixture", "mark"), [(", params=SITES", ""), ("", "@pytest.mark.parametrize('page', SITES, indirect=True)")]
+)
+def test_its_file_is_found_whichever_tests_are_selected(project, fixture, mark):
+    project.write("class Site: url = A\nSITES = [Site()]", "sites.py")
+    head = "import app\nfrom sites import SITES\n"
+    project.write(
+        f"{head}@pytest.fixture(scope='session'{fixture})\ndef page(request): app.summarise(request.param.url)",
+        "conftest.py",
+    )
+    for name in ("one", "two"):
+        project.write(f"{head}@expect_status('SUCCESS')\n{mark}\ndef test_{name}(page): pass", f"test_{name}.py")
+    project.both(passed=2)
+    project.replay("test_two.py").assert_outcomes(passed=1)

@@ -248,3 +248,78 @@ def test_the_ends_of_a_shortened_secret_are_scrubbed():
     secrets = Secrets()
     secrets.learn("0123456789abcdef")
     assert secrets.scrub_output("key='012345...bcdef' and so on...") == "key='REDACTED...REDACTED' and so on..."
+
+
+BYPASS = "Zk3madeUpBypassValue0123456789ab"
+USES_A_VARIABLE = """
+import app, os
+AT_IMPORT = os.environ.get("PREVIEW_SECRET"{default})
+def url(): return f"https://example.com/{where}"
+@expect_status("SUCCESS", url={marker})
+def test_it(url_context):
+    assert url_context.fetch(url()).status_of(url()) == "SUCCESS"
+    app.summarise(url())
+"""
+
+
+@pytest.mark.parametrize(
+    ("where", "default"),
+    [
+        ("a?x-vercel-protection-bypass={AT_IMPORT}", ""),
+        ("a?rlkey={AT_IMPORT}&page=2", ", ''"),
+        ("share/{AT_IMPORT}/a", ", 'unset'"),
+        ("a?code={os.environ['PREVIEW_SECRET']}", ""),
+    ],
+)
+def test_a_variables_secret_is_scrubbed_under_any_name_and_a_replay_needs_neither(project, monkeypatch, where, default):
+    project.write(USES_A_VARIABLE.format(where=where, default=default, marker="url()" if "AT_" in where else None))
+    monkeypatch.setenv("PREVIEW_SECRET", BYPASS)
+    project.both("--urlcontext-report=r.json", passed=1)
+    assert BYPASS.encode() in project.service.seen[0].body
+    assert BYPASS not in project.cassette().read_text() + (project.path / "r.json").read_text()
+    monkeypatch.setenv("PREVIEW_SECRET", "another-value-that-is-long")
+    project.replay().assert_outcomes(passed=1)
+    monkeypatch.delenv("PREVIEW_SECRET")
+    project.replay().assert_outcomes(passed=1)
+    project.write(USES_A_VARIABLE.format(where=f"moved/{where}", default=default, marker=None))
+    project.replay().stdout.fnmatch_lines(["This request is not in *"])
+
+
+def test_a_cassette_that_holds_a_variables_secret_still_replays(project, monkeypatch):
+    project.write(f"@expect_status('SUCCESS')\ndef test_it(url_context): url_context.fetch(A + '/{BYPASS}')")
+    project.record()
+    monkeypatch.setenv("PREVIEW_SECRET", BYPASS)
+    project.replay().assert_outcomes(passed=1)
+
+
+def test_a_variables_secret_in_a_tests_id_is_in_no_file_or_its_name(project, monkeypatch):
+    monkeypatch.setenv("PREVIEW_SECRET", BYPASS.lower())
+    project.write(
+        f"@pytest.mark.parametrize('url', [A + '/{BYPASS.lower()}'])\ndef test_it(url_context, url): url_context.fetch(url)"
+    )
+    project.both("--urlcontext-report=r.json", passed=1)
+    written = project.cassette().name + project.cassette().read_text() + (project.path / "r.json").read_text()
+    assert BYPASS.lower()[:12] not in written
+
+
+def test_claudes_token_exchange_is_not_recorded_and_a_replay_gets_a_placeholder(project):
+    pytest.importorskip("anthropic")
+    token = "a-made-up-access-token-0123456789"
+    project.service.queue = [{"access_token": token, "expires_in": 600, "token_type": "Bearer"}]
+    project.write("""
+        import anthropic
+        @expect_status("SUCCESS")
+        def test_it():
+            credentials = anthropic.WorkloadIdentityCredentials(
+                identity_token_provider=lambda: "the-made-up-assertion", federation_rule_id="rule", organization_id="org"
+            )
+            anthropic.Anthropic(credentials=credentials).messages.create(
+                model="claude-m", max_tokens=9, messages=[{"role": "user", "content": A}],
+                tools=[{"type": "web_fetch_20250910", "name": "web_fetch"}],
+            )
+    """)
+    project.run("--record-mode=once").assert_outcomes(passed=1)
+    assert project.service.seen[0].path == "/v1/oauth/token"
+    text = project.cassette().read_text()
+    assert (text.count("- request:"), token in text, "assertion" in text) == (1, False, False)
+    project.replay().assert_outcomes(passed=1)

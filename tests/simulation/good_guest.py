@@ -37,8 +37,12 @@ def {name}({arguments}):
 def check(dice, project, monkeypatch):
     start_afresh(project)
     project.write("GEMINI_API_KEY=the-key-from-a-file", "keys.env", prelude="")
-    options = f"scope={dice.pick(['session', 'module'])!r}, autouse={dice.chance(0.4)}"
-    fixtures = f"@pytest.fixture({options})\ndef found():\n    {dice.pick(FIXTURES)}\n"
+    body = dice.pick(FIXTURES)
+    # The manual's one exception: a key that is loaded only if none is read, for tests that do not use the fixture.
+    autouse = dice.chance(0.4) or "'loaded'" in body
+    fixtures = (
+        f"@pytest.fixture(scope={dice.pick(['session', 'module'])!r}, autouse={autouse})\ndef found():\n    {body}\n"
+    )
     fixtures += "@pytest.fixture(scope='module')\ndef built(found): return found\n"
     kinds = dice.shuffled([OURS, NEIGHBOUR, *(dice.pick([OURS, NEIGHBOUR]) for _ in range(dice.pick([0, 1, 2])))])
     uses = [dice.pick(["found", "built", ""]) for _ in kinds]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import threading
 from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pytest
 
 FixtureDef = Any
 
+_PARAMETER_SET: Any = type(pytest.param(None))
 _BASETEMP_LOCK = threading.Lock()
 # The session-scoped twin of each is registered first, and so lies beneath it.
 _HAVE_A_TWIN = ("url_context", "url_context_model")
@@ -41,7 +43,7 @@ def may_be_shared(fixture: FixtureDef) -> bool:
     if fixture.scope == "function":
         return False
     wraps_the_suites_code = name_of(fixture) != fixture.argname
-    return wraps_the_suites_code or not str(fixture.func.__module__).startswith(_NEVER_CALL_A_MODEL)
+    return wraps_the_suites_code or not _is_a_plugins(fixture)
 
 
 def name_of(fixture: FixtureDef) -> str:
@@ -59,6 +61,18 @@ def asked_for_so_far(item: pytest.Item) -> list[FixtureDef]:
     return list(getattr(request, "_fixture_defs", {}).values())
 
 
+def may_ask_at_run_time(item: pytest.Item) -> bool:
+    """Say whether the test, or a fixture that the suite wrote for it, takes pytest's `request`."""
+    if "request" in getattr(getattr(item, "_fixtureinfo", None), "argnames", ()):
+        return True
+    fixtures = definitions(item, getattr(item, "fixturenames", ()))
+    return any("request" in each.argnames and not _is_a_plugins(each) for each in fixtures)
+
+
+def _is_a_plugins(fixture: FixtureDef) -> bool:
+    return str(fixture.func.__module__).startswith(_NEVER_CALL_A_MODEL)
+
+
 def dependencies(item: pytest.Item, fixture: FixtureDef) -> list[str]:
     """Give the fixture's own name, and the name of every fixture that it needs, directly or through another."""
     names = [fixture.argname]
@@ -70,6 +84,22 @@ def dependencies(item: pytest.Item, fixture: FixtureDef) -> list[str]:
             for definition in definitions(item, [name]):
                 waiting += definition.argnames
     return names
+
+
+def ids_of_parameters(item: pytest.Item, name: str) -> list[str | None] | None:
+    """Give the id that a fixture gives each of its own `params`, if any. None if the test's parameter is not its own."""
+    callspec = item.callspec  # type: ignore[attr-defined]
+    for definition in definitions(item, [name]):
+        parameters = list(definition.params or ())
+        values = [each.values[0] if isinstance(each, _PARAMETER_SET) else each for each in parameters]
+        place = callspec.indices[name]
+        if place >= len(values) or values[place] is not callspec.params[name]:
+            continue
+        given = list(map(definition.ids, values)) if callable(definition.ids) else list(definition.ids or ())
+        ids = [getattr(each, "id", None) if isinstance(each, _PARAMETER_SET) else None for each in parameters]
+        ids = [own or fixtures for own, fixtures in zip_longest(ids, given)]
+        return [str(each) if isinstance(each, str | int) else None for each in ids]
+    return None
 
 
 def first_of_function_scope(item: pytest.Item, names: list[str]) -> int:

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-import json
+import re
 from collections.abc import Sequence
-from contextlib import suppress
-from pathlib import Path, PurePath
+from glob import escape
+from itertools import islice, product
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
-from pytest_urlcontext.cassette.names import slug
-from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.cassette.names import slug, with_model
 from pytest_urlcontext.plugin.collection import fixture_graph
 from pytest_urlcontext.plugin.collection.fixture_graph import FixtureDef
+from pytest_urlcontext.plugin.collection.parameters import spellings_of
+from pytest_urlcontext.scrubbing.variables import without_secrets
+
+_MOST_NAMES = 64
+_TESTS_NAME = re.compile(r"(?<=\[\[)\]test\w*-")  # at the start of a name's parameters, once that is escaped
 
 
 class Home(NamedTuple):
@@ -21,9 +26,25 @@ class Home(NamedTuple):
 
     module: Path
     """The test module or conftest.py in whose cassette folder the file is kept."""
-    stem: str
+    stems: tuple[str, ...]
+    """The name for a new file, and then the others under which one may exist."""
     label: str | None
     """None where a run cannot tell that no test uses the fixture, so that its cassette is never pruned."""
+
+    def path_in(self, folder: Path, model: str | None, only_to_read: bool) -> Path:
+        """Give the cassette's file in `folder`: the one that exists, or else the one to write.
+
+        A test's own list of objects has only that test to be named after. A run that is `only_to_read` may take the
+        file of a test that it has left out, since a request that is not in that file is a miss.
+        """
+        paths = [folder / f"{with_model(stem, model)}.yaml" for stem in self.stems]
+        if len(paths) == 1:
+            return paths[0]
+        existing = [path for path in paths if path.exists()]
+        if not existing and only_to_read:
+            patterns = {_TESTS_NAME.sub("]test*-", escape(path.name)) for path in paths}
+            existing = sorted(path for pattern in patterns for path in folder.glob(pattern))
+        return existing[0] if existing else paths[0]
 
 
 def home_of(definition: FixtureDef, scope_id: str, item: pytest.Item, users: Sequence[pytest.Item]) -> Home:
@@ -32,7 +53,7 @@ def home_of(definition: FixtureDef, scope_id: str, item: pytest.Item, users: Seq
     `scope_id` is the node id of the class, module, package or session that the fixture is set up for. `item` is the
     test that sets it up, and `users` are the tests of ours that use it with the same parameters.
     """
-    name = _name_with_parameters(definition, item, users[0] if users else item)
+    names = _names(definition, item, users[0] if users else item)
     defined_in, _, defining_class = str(definition.baseid).partition("::")
     class_name = scope_id.partition("::")[2] if definition.scope == "class" else defining_class
     parts = []
@@ -42,11 +63,11 @@ def home_of(definition: FixtureDef, scope_id: str, item: pytest.Item, users: Seq
     times_overridden = _times_overridden(definition, item)
     if times_overridden:
         parts.append(str(times_overridden))
-    stem = slug(".".join([*parts, name]))
+    stems = tuple(slug(".".join([*parts, name])) for name in names)
     if definition.scope in ("class", "module") or defined_in.endswith(".py"):
-        label = redact_urls(f"{item.path.name}::{name}") if users else None
-        return Home(item.path, stem, label)
-    return Home(item.config.rootpath / defined_in / "conftest.py", stem, None)
+        label = without_secrets(f"{item.path.name}::{names[0]}") if users else None
+        return Home(item.path, stems, label)
+    return Home(item.config.rootpath / defined_in / "conftest.py", stems, None)
 
 
 def parameters_of(item: pytest.Item, names: Sequence[str]) -> dict[str, object]:
@@ -55,35 +76,20 @@ def parameters_of(item: pytest.Item, names: Sequence[str]) -> dict[str, object]:
     return {name: given[name] for name in names if name in given}
 
 
-def _name_with_parameters(definition: FixtureDef, item: pytest.Item, first_user: pytest.Item) -> str:
-    """Give `fixture.<name>`, and in brackets any parameters that the fixture depends on, apart from the model."""
+def _names(definition: FixtureDef, item: pytest.Item, first_user: pytest.Item) -> list[str]:
+    """Give `fixture.<name>`, and in brackets any parameters that the fixture depends on, apart from the model.
+
+    The first is the name for a new cassette, and the rest are other names that an existing one may have.
+    """
     needs = [name for name in fixture_graph.dependencies(item, definition) if name != "url_context_model"]
-    parameters = "-".join(_spelt_parameter(name, first_user) for name in parameters_of(item, needs))
+    spellings = [spellings_of(name, first_user) for name in parameters_of(item, needs)]
     name = f"fixture.{fixture_graph.name_of(definition)}"
-    return f"{name}[{parameters}]" if parameters else name
+    as_in_0_2 = [each.by_value for each in spellings]
+    combinations = [[each.new for each in spellings], as_in_0_2, *islice(product(*spellings), _MOST_NAMES)]
+    parameters = dict.fromkeys("-".join(combination) for combination in combinations)
+    return [f"{name}[{each}]" if each else name for each in parameters]
 
 
 def _times_overridden(definition: FixtureDef, item: pytest.Item) -> int:
     closest_first = list(fixture_graph.definitions(item, [definition.argname]))[::-1]
     return closest_first.index(definition) if definition in closest_first else 0
-
-
-def _spelt_parameter(name: str, test: pytest.Item) -> str:
-    """Spell one of the test's parameters for a file name.
-
-    It goes by its value wherever that is the same in every run, since a place in a list changes when a value is added.
-    """
-    callspec = test.callspec  # type: ignore[attr-defined]
-    value = callspec.params[name]
-    if isinstance(value, str):
-        return value
-    if isinstance(value, PurePath):
-        return "/".join(value.parts[-2:])
-    with suppress(TypeError, ValueError):
-        return json.dumps(value, sort_keys=True)
-    text = getattr(value, "__qualname__", None) or repr(value)
-    may_vary = any(sign in text for sign in (" at 0x", "<lambda>", "{", "Path("))
-    if not may_vary:
-        return text
-    function = test.name.partition("[")[0]
-    return f"{function}-{name}{callspec.indices[name]}"

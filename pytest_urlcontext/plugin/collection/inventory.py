@@ -9,10 +9,10 @@ from typing import TypedDict
 import pytest
 from pytest_recording.plugin import get_default_cassette_name
 
-from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.matrix import without_matrix, without_repeat
 from pytest_urlcontext.plugin.our_tests import COLLECTED, is_ours
+from pytest_urlcontext.scrubbing.variables import without_secrets
 
 
 class KnownTest(TypedDict):
@@ -64,7 +64,7 @@ def known_test(item: pytest.Item) -> KnownTest:
         if mark.name in ("vcr", "default_cassette"):
             borrowed += [Path(arg).name.removesuffix(".yaml") for arg in mark.args]
     fixtures = [f"fixture.{fixture_graph.name_of(each)}" for each in fixture_graph.shared_fixtures(item)]
-    function = redact_urls(paths.name_in_module(item)).partition("[")[0]
+    function = without_secrets(paths.name_in_module(item)).partition("[")[0]
     return KnownTest(
         nodeid=item.nodeid,
         owners=[function, *fixtures],

@@ -6,11 +6,11 @@ from collections import Counter
 
 import pytest
 
-from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.report.text import visible
+from pytest_urlcontext.scrubbing.variables import without_secrets
 
 TWIN = pytest.StashKey[int]()
 """A test's place among those whose names differ only in a credential."""
@@ -21,7 +21,7 @@ def note_twins(ours: list[pytest.Item]) -> None:
     twins: Counter[tuple[str, str | None]] = Counter()
     for item in ours:
         name = without_matrix(item.name, item)
-        redacted = redact_urls(name)
+        redacted = without_secrets(name)
         if redacted != name:
             key = (redacted, matrix_model(item))
             item.stash[TWIN] = twins[key]
@@ -44,7 +44,7 @@ def check_items(report: pytest.CollectReport, ours: list[pytest.Item]) -> None:
     if errors:
         report.result.clear()
         report.outcome = "failed"
-        message = redact_urls("\n".join(errors.values()))
+        message = without_secrets("\n".join(errors.values()))
         report.longrepr = "\n".join(map(visible, message.split("\n")))
     else:
         report.result[:] = [each for each in report.result if each not in repeats]

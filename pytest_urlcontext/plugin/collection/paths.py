@@ -17,6 +17,7 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection.items import TWIN
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix, without_repeat
 from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.scrubbing.variables import without_secrets
 from pytest_urlcontext.wire.apis.endpoint import names_model
 
 
@@ -43,13 +44,24 @@ def _name_with_repeat(item: pytest.Item) -> str:
 
 def own_stem(item: pytest.Item, name: str | None = None) -> str:
     """Give the name of the test's cassette, short of its model and suffix. A `name` stands in for the test's."""
-    function, bracket, parameters = (name or name_in_module(item)).partition("[")
-    return slug(function.replace("::", ".") + bracket + parameters, item.stash.get(TWIN, 0))
+    name = name or name_in_module(item)
+    if _has_a_variables_secret(name):  # `slug` itself takes out only the credentials of URLs
+        name = without_secrets(name)
+    return _stem_for(name, item.stash.get(TWIN, 0))
+
+
+def _has_a_variables_secret(name: str) -> bool:
+    return without_secrets(name) != redact_urls(name)
+
+
+def _stem_for(name: str, twin: int = 0) -> str:
+    function, bracket, parameters = name.partition("[")
+    return slug(function.replace("::", ".") + bracket + parameters, twin)
 
 
 def label_of(item: pytest.Item) -> str:
     """Give the name by which the label inside a cassette knows the test."""
-    return redact_urls(f"{item.path.name}::{name_in_module(item)}")
+    return without_secrets(f"{item.path.name}::{name_in_module(item)}")
 
 
 def folder_of(item: pytest.Item, get_fixture: Callable[[str], Any]) -> Path:
@@ -71,9 +83,13 @@ def own_path(request: pytest.FixtureRequest, model: str | None) -> Path:
         return given_path(item, folder / f"{name}.yaml", model)
     for_all_repeats = f"{with_model(own_stem(item), model)}.yaml"
     for_this_repeat = f"{with_model(own_stem(item, _name_with_repeat(item)), model)}.yaml"
-    # A repeat that already has a file of its own keeps it.
+    # A repeat that already has a file of its own keeps it, and so does a test whose file 0.2 named after a secret.
     if for_this_repeat != for_all_repeats and (folder / for_this_repeat).exists():
         return folder / for_this_repeat
+    if TWIN in item.stash and _has_a_variables_secret(item.name):
+        named_after_it = folder / f"{with_model(_stem_for(name_in_module(item)), model)}.yaml"
+        if named_after_it.exists():
+            return named_after_it
     return folder / for_all_repeats
 
 
@@ -85,7 +101,7 @@ def given_path(item: pytest.Item, path: Path, model: str | None) -> Path:
     plain = path.with_stem(without_matrix(path.stem, item))
     if not (plain.exists() or _path_with_model(plain, model).exists()):
         plain = plain.with_stem(without_repeat(plain.stem, item))
-    if not plain.exists() and redact_urls(item.name) != item.name and "[" in plain.stem:
+    if not plain.exists() and without_secrets(item.name) != item.name and "[" in plain.stem:
         plain = plain.with_stem(own_stem(item))  # a new file must not have a credential in its name
     for_this_model = _path_with_model(plain, model)
     if model is None or for_this_model.exists():

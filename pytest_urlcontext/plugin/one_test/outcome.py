@@ -32,8 +32,7 @@ def scrub_report(report: pytest.TestReport, owners: Sequence[Owner]) -> None:
     if not (report.longrepr or report.sections):
         return
     files = [owner.file for owner in owners]
-    all_secrets = [file.scrubber.secrets for file in files] or [Secrets()]
-    known = [secrets.for_output() for secrets in all_secrets]
+    known = [*(file.scrubber.secrets for file in files), Secrets()]
 
     def scrub(text: str) -> str:
         for file in files:

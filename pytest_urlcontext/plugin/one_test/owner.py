@@ -13,7 +13,6 @@ from weakref import proxy
 import pytest
 
 from pytest_urlcontext.cassette.contents import CassetteError
-from pytest_urlcontext.client.credentials import placeholders
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.expectations.api_error import ExpectApiError
 from pytest_urlcontext.intercept.patching import intercepting
@@ -69,14 +68,9 @@ class Owner(ABC):
         """The owner's cassette."""
 
     @contextmanager
-    def answering(self, with_placeholders: bool) -> Iterator[None]:
-        """Hand model requests to the owner's recorder, for as long as the context lasts.
-
-        `with_placeholders` stands in for missing credentials, so that a client can be built with no key.
-        """
+    def answering(self) -> Iterator[None]:
+        """Hand model requests to the owner's recorder, for as long as the context lasts."""
         with ExitStack() as stack:
-            if with_placeholders:
-                stack.enter_context(placeholders())
             stack.enter_context(intercepting(self.recorder))
             recorders = self.config.stash.setdefault(_ANSWERING, [])
             recorders.append(self.recorder)
@@ -169,9 +163,14 @@ class Owner(ABC):
         ]
 
 
+def open_recorders(config: pytest.Config) -> list[Recorder]:
+    """Give the recorders that are taking requests, with the innermost last."""
+    return list(config.stash.get(_ANSWERING, ()))
+
+
 def current_recorder(config: pytest.Config) -> Recorder:
     """Give the recorder of the shared fixture or the test that is running."""
-    recorders = config.stash.get(_ANSWERING, None)
+    recorders = open_recorders(config)
     if not recorders:
         raise failure("url_context was used outside a test of ours, and outside a fixture that one uses.")
     return recorders[-1]

@@ -6,21 +6,22 @@ import hashlib
 import shutil
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from pytest_urlcontext.cassette.names import with_model
+from pytest_urlcontext.cassette.contents import CassetteError
+from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.cassette.siblings import own_or_latest
-from pytest_urlcontext.client.environment import has_any_credential
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.fixture_paths import Home
 from pytest_urlcontext.plugin.one_test import setup
 from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.trying import has_nothing_to_try, uploads_for_a_tried_test
+from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending
 from pytest_urlcontext.suite_vcr.filters import Filters, default_settings, merged_config
@@ -53,12 +54,13 @@ class SharedFixture(Owner):
         self._needs = needs
         self._home = home
         self._set_up_by = item
-        self.path = paths.module_folder(item.config, home.module) / f"{with_model(home.stem, model)}.yaml"
+        self._mode = setup.mode_of(item.config, {})
+        self.model = model
+        self.path = self._path_in(paths.module_folder(item.config, home.module))
         self.name = paths.shown(item.config, self.path)
         super().__init__(tests, self.name)
         self.model = model
         self._vcr_config: dict[str, Any] = {}
-        self._mode = setup.mode_of(self.config, {})
         self._file: CassetteFile | None = None
         self._opening_lock = threading.RLock()
         self._phase = ExitStack()
@@ -89,6 +91,15 @@ class SharedFixture(Owner):
                 self._file = self._open_file()
             return self._file
 
+    @property
+    def variables(self) -> frozenset[str]:
+        """The variables whose secrets the cassette was recorded with, which the set-up may read before any request."""
+        with suppress(CassetteError):  # the first request says what is wrong
+            cassette = load_cassette(self.path, self.name)
+            if cassette:
+                return frozenset(cassette.variables)
+        return frozenset()
+
     def take_settings(self, item: pytest.Item) -> None:
         """Take the suite's settings, the mode and the folder from a test that is being set up.
 
@@ -104,7 +115,12 @@ class SharedFixture(Owner):
         self._vcr_config = merged_config([setup.vcr_config_of(item, get_fixture), self._vcr_marker_options])
         self._mode = setup.mode_of(self.config, self._vcr_config, get_fixture)
         if self._home.module == item.path:
-            self.path = paths.folder_of(item, get_fixture) / self.path.name
+            self.path = self._path_in(paths.folder_of(item, get_fixture))
+        else:
+            self.path = self._path_in(self.path.parent)
+
+    def _path_in(self, folder: Path) -> Path:
+        return self._home.path_in(folder, self.model, only_to_read=self._mode in ("none", "verify"))
 
     @cached_property
     def _vcr_marker_options(self) -> dict[str, Any]:
@@ -124,24 +140,15 @@ class SharedFixture(Owner):
             with self._phase:
                 self._conclude(Ending(self._requests_in_set_up, self._broke_off, teardown_to_come=True))
 
+    @real_disk()
     def begin_phase(self) -> None:
         """Start to answer the fixture's calls, ahead of its set-up or its teardown."""
-        self._phase.enter_context(self.answering(with_placeholders=self._needs_no_key()))
+        self._phase.enter_context(self.answering())
         if self.recorder.service.sent_once:
             self._phase.enter_context(self.recorder.service.sent_once.lock)
         self._had_all_evidence = self._file is None or not self.recorder.missing_evidence()
 
-    def _needs_no_key(self) -> bool:
-        # The test's own fixtures do not exist yet, so the command line alone says whether a client needs a key.
-        if self.settings.swaps and self.path.exists():  # only the cassette tells whether it is tried
-            offline = not self.file.live
-        elif self._mode == "once":
-            offline = self.path.exists() or _has_cassette(self._set_up_by)
-        else:
-            offline = self._mode == "none"
-        scripted = "url_context_stub" in getattr(self._set_up_by, "fixturenames", ())
-        return offline or (scripted and not has_any_credential())
-
+    @real_disk()
     def end_teardown(self) -> None:
         """Stop answering, and store the teardown's calls. Fail the teardown if one of them lacks its evidence."""
         with self._phase:
@@ -165,6 +172,7 @@ class SharedFixture(Owner):
     def _name_in_comparisons(self) -> str:
         return self._home.label or self.path.name
 
+    @real_disk()
     def _conclude(self, ending: Ending) -> None:
         """End a phase: compare its calls with the cassette in a verify, and otherwise store them if they are sound."""
         if self._file is None:
@@ -175,6 +183,7 @@ class SharedFixture(Owner):
             self._keep(self._name_in_comparisons, self._home.label, ending)
             self.config.stash[_SET_UP_BEFORE][self.path] = bool(self._file.saved) and ending.broke_off
 
+    @real_disk()
     def _open_file(self) -> CassetteFile:
         vcr = None
         if setup.has_recording(self.config) and any(test.get_closest_marker("vcr") for test in self._tests):
@@ -219,10 +228,3 @@ def forget_what_workers_shared(config: pytest.Config) -> None:
     """
     if config.pluginmanager.hasplugin("dsession"):
         shutil.rmtree(fixture_graph.folder_of_the_run(config) / _SENT_FOLDER, ignore_errors=True)
-
-
-def _has_cassette(item: pytest.Item) -> bool:
-    """Say whether the test has a cassette of its own, for any model."""
-    stem = paths.own_stem(item)
-    folder = paths.module_folder(item.config, item.path)
-    return any(path.stem.partition("@")[0] == stem for path in folder.glob("*.yaml"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 import pytest
 
@@ -13,6 +13,8 @@ from pytest_urlcontext.plugin.collection.fixture_graph import FixtureDef
 from pytest_urlcontext.plugin.collection.fixture_paths import home_of, parameters_of
 from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.shared_fixture import SharedFixture
+from pytest_urlcontext.plugin.one_test.wide_keys import WideKeys
+from pytest_urlcontext.real_disk import real_disk
 
 __tracebackhide__ = True
 
@@ -25,6 +27,7 @@ class Sharing:
     def __init__(self) -> None:
         self._users: dict[FixtureDef, list[pytest.Item]] = defaultdict(list)
         self._active: dict[FixtureDef, SharedFixture] = {}
+        self.keys = WideKeys()
 
     @classmethod
     def of(cls, config: pytest.Config) -> Sharing:
@@ -56,18 +59,27 @@ class Sharing:
         that is running, and `test` is the owner of that test's calls, if it has one yet.
         """
         fixture = self._owner_for(definition, request, item, test)
-        if fixture is None:
-            yield None
-            return
+        with ExitStack() as stack:
+            if fixture or (test and fixture_graph.may_be_shared(definition)) or definition in self._users:
+                stack.enter_context(self.keys.setting_up(definition, request, item, fixture))
+            if fixture:
+                stack.enter_context(self._recording(definition, request, fixture))
+            yield fixture
+
+    @contextmanager
+    def _recording(
+        self, definition: FixtureDef, request: pytest.FixtureRequest, fixture: SharedFixture
+    ) -> Iterator[None]:
         self._active[definition] = fixture
         # Finalizers run backwards, so these two stand around the fixture's own.
         request.addfinalizer(lambda: self._active.pop(definition).end_teardown())
         try:
             with fixture.setting_up():
-                yield fixture
+                yield
         finally:
             request.addfinalizer(fixture.begin_phase)
 
+    @real_disk()
     def _owner_for(
         self, definition: FixtureDef, request: pytest.FixtureRequest, item: pytest.Item, test: Owner | None
     ) -> SharedFixture | None:

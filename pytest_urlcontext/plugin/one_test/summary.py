@@ -8,7 +8,6 @@ from typing import TypedDict
 
 from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL
 from pytest_urlcontext.evidence.models import same_model
-from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import BULKY_FIELDS, CassetteInfo, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.plugin import commands
@@ -18,6 +17,7 @@ from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 from pytest_urlcontext.report.figures import tally
 from pytest_urlcontext.report.text import number
 from pytest_urlcontext.report.wording import depth_lines, served_by_others, status_summary, tool_tokens
+from pytest_urlcontext.scrubbing.variables import without_secrets
 from pytest_urlcontext.wire.http.json_values import map_strings
 
 
@@ -129,7 +129,7 @@ def _name_of_cassette(owner: Owner) -> str:
     """Name the owner's cassette. One that the suite's own recorder keeps goes by that recorder and the test."""
     suite_recorder = owner.recorder.suite.name
     if suite_recorder:
-        return f"{suite_recorder} in {redact_urls(owner.item.nodeid)}"
+        return f"{suite_recorder} in {without_secrets(owner.item.nodeid)}"
     return owner.file.name
 
 
@@ -145,7 +145,7 @@ def _result_as_json(test: WatchedTest) -> str:
     changes = test.all_changes
     result = Result(
         test=test.name,
-        nodeid=redact_urls(test.item.nodeid),
+        nodeid=without_secrets(test.item.nodeid),
         model=test.shown_model,
         outcome=test.outcome,
         calls=tuple(call for call, _ in logged),

@@ -7,22 +7,25 @@ from contextlib import ExitStack
 
 import pytest
 
+from pytest_urlcontext.client.credentials import placeholders
 from pytest_urlcontext.client.environment import has_any_credential, has_gemini_key
 from pytest_urlcontext.evidence.call import UNKNOWN_MODEL, Call
-from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import Change, Outcome
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.matrix import without_matrix
+from pytest_urlcontext.plugin.collection.runners import overlap_failure
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of
 from pytest_urlcontext.plugin.one_test import verdict
-from pytest_urlcontext.plugin.one_test.owner import Owner
+from pytest_urlcontext.plugin.one_test.owner import Owner, open_recorders
 from pytest_urlcontext.plugin.one_test.setup import mode_of, set_up
 from pytest_urlcontext.plugin.one_test.shared_fixture import SharedFixture
 from pytest_urlcontext.plugin.one_test.sharing import Sharing
+from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending
 from pytest_urlcontext.report.text import visible
+from pytest_urlcontext.scrubbing.variables import without_secrets
 from pytest_urlcontext.stub.script import UrlContextStub
 from pytest_urlcontext.suite_vcr.filters import Filters
 
@@ -65,8 +68,8 @@ class WatchedTest(Owner):
     def name(self) -> str:
         """The test's name in comparisons and reports. It is the same for every model, except under --urlcontext-try."""
         if self.settings.swaps:
-            return redact_urls(self.item.nodeid)
-        return redact_urls(without_matrix(self.item.nodeid, self.item))
+            return without_secrets(self.item.nodeid)
+        return without_secrets(without_matrix(self.item.nodeid, self.item))
 
     @property
     def shown_model(self) -> str | None:
@@ -113,6 +116,8 @@ class WatchedTest(Owner):
 
     def open(self, request: pytest.FixtureRequest) -> None:
         """Settle the test's model and mode, load its cassette, and start to answer its calls."""
+        if any(isinstance(recorder.owner, WatchedTest) for recorder in open_recorders(self.config)):
+            raise overlap_failure("A plugin", "Run it with no such plugin, or under pytest-xdist.")
         scripted = "url_context_stub" in request.fixturenames
         if "url_context_model" in request.fixturenames:
             self.model = str(request.getfixturevalue("url_context_model"))
@@ -127,7 +132,9 @@ class WatchedTest(Owner):
             self.script()
         # A provisional cassette may replay all that the test needs, and then needs no key.
         may_replay_all = self._file.provisional and not has_any_credential()
-        self._stack.enter_context(self.answering(with_placeholders=self.recorder.offline or may_replay_all))
+        if self.recorder.offline or may_replay_all:
+            self._stack.enter_context(placeholders(self._file.lacking_variables))
+        self._stack.enter_context(self.answering())
 
     def script(self) -> UrlContextStub:
         """Have the stub answer the test's calls from here on, and give the stub."""
@@ -155,6 +162,7 @@ class WatchedTest(Owner):
             return []
         return verdict.failing_changes(self.all_changes or ())
 
+    @real_disk()
     def judge(self, raised: BaseException | None) -> BaseException | None:
         """Judge the test once its body has run. `raised` is the body's exception, if it had one.
 
@@ -168,7 +176,7 @@ class WatchedTest(Owner):
         if isinstance(raised, pytest.skip.Exception | pytest.xfail.Exception):
             return raised
         try:
-            marked = expectations_of(self.item)
+            marked = expectations_of(self.item, self._url_as_judged)
         except MarkerError as error:  # a marker that was added after collection
             return failure(*str(error).split("\n"))
         calls = self.recorder.log.calls()
@@ -196,6 +204,9 @@ class WatchedTest(Owner):
 
     def note_report(self, report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
         """Correct pytest's report of a phase where it would hide a failure of ours, and update `outcome` from it."""
+        is_a_subtest = report.when == "call" and self._requests_in_body is None
+        if is_a_subtest and not report.failed:
+            return
         raised = call.excinfo.value if call.excinfo else None
         if report.when == "call" and raised is not None and raised is not self._verdict:
             # unittest replaces our failure with "Unexpected success", as if the markers had held too.
@@ -240,6 +251,11 @@ class WatchedTest(Owner):
                 raise failure(*lacking)
             for doubt in verdict.doubts(self):
                 self.item.warn(pytest.PytestWarning(doubt))
+
+    def _url_as_judged(self, url: str) -> str:
+        for owner in self.owners:
+            url = owner.file.stand_ins.get(url, url)
+        return self.file.scrubber.secrets.scrub(url)
 
     def _has_expectations(self) -> bool:
         try:

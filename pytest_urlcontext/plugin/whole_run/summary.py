@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from pytest_urlcontext.compare.runs import compare_models, most_serious_first
-from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.plugin import commands
@@ -24,6 +23,7 @@ from pytest_urlcontext.report import terminal
 from pytest_urlcontext.report.document import NextStep, build_report
 from pytest_urlcontext.report.side_by_side import side_by_side
 from pytest_urlcontext.report.text import visible
+from pytest_urlcontext.scrubbing.variables import without_secrets
 
 
 class Summary:
@@ -111,7 +111,7 @@ class Summary:
         heading = (
             f"ran only with {first}, and not {', '.join(others)}, since url_context_model is not among their arguments:"
         )
-        return lines + terminal.listed(heading, list(map(redact_urls, self._one_model_only)))
+        return lines + terminal.listed(heading, list(map(without_secrets, self._one_model_only)))
 
     def _list_or_prune_unused(self, inventory: Inventory) -> list[str]:
         """Name the cassettes that no test uses. Under --urlcontext-prune, delete them if that is safe."""

@@ -10,11 +10,11 @@ import pytest
 
 from pytest_urlcontext.cassette.names import function_of
 from pytest_urlcontext.cassette.unused import ModuleFolder, unused_in_modules, unused_of_deleted_modules
-from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.inventory import Inventory, KnownTest
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.scrubbing.variables import without_secrets
 
 
 def find_unused(config: pytest.Config, inventory: Inventory, tests: Mapping[str, TestSummary]) -> list[Path]:
@@ -61,7 +61,7 @@ def first_without_a_cassette(
     """Name the first test that missed its cassette, or that has none and did not show that it needs none."""
     for nodeid, summary in tests.items():
         if summary["lacks_cassette"]:
-            return redact_urls(nodeid)
+            return without_secrets(nodeid)
     passed = _passed(tests)
     for module, known_tests in inventory.items():
         folder = paths.module_folder(config, Path(module))
@@ -70,7 +70,7 @@ def first_without_a_cassette(
             in_doubt = test["may_record"] and test["nodeid"] not in passed and not test["borrowed"]
             shared_fixtures = test["owners"][1:]
             if in_doubt and recorded.isdisjoint(map(function_of, [*test["stems"], *shared_fixtures])):
-                return redact_urls(test["nodeid"])
+                return without_secrets(test["nodeid"])
     return None
 
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
 
 from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.matching.matcher import Match
+from pytest_urlcontext.matching.stand_ins import redacted_like
 from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger, for_the_app
 from pytest_urlcontext.recording.own_call import OWN_CALL
@@ -34,6 +37,8 @@ class CassetteAnswerer:
         # A repeated sample would be no evidence.
         repeat = bool(file.filters.setting("allow_playback_repeats")) and OWN_CALL.get() is None
         match = file.matcher.take(forms.stored, forms.filtered, repeat, self._strict)
+        if match is None and file.lacking_variables:
+            forms, match = self._take_despite_stand_ins(forms, repeat)
         if match:
             if match.drifted:
                 problems.drifted = True
@@ -43,6 +48,23 @@ class CassetteAnswerer:
         problems.lacked_a_cassette = not file.exists
         raise self._ledger.refuse(*explanations.miss(file, forms, owner))
 
+    def _take_despite_stand_ins(self, forms: RequestForms, repeat: bool) -> tuple[RequestForms, Match | None]:
+        """Look for a stored request that differs only where a secret was scrubbed, and give the request in that form."""
+        file = self._ledger.owner.file
+        request = forms.stored.http
+        for stored in file.matcher.current.values():
+            urls: dict[str, str] = {}
+            body = redacted_like(stored.http.json, request.json, urls)
+            if body == request.json:
+                continue
+            http = replace(request, body=json.dumps(body).encode())
+            redacted = replace(forms.stored, http=http, given_urls=stored.given_urls)
+            match = file.matcher.take(redacted, http, repeat, strict=True)
+            if match:
+                file.stand_ins.update(urls)
+                return forms._replace(judged=redacted, stored=redacted), match
+        return forms, None
+
     def _replay(self, forms: RequestForms, exchange: Exchange) -> Response:
         """Enter a stored response in the log, and give it as the app is to get it."""
         file = self._ledger.owner.file
@@ -50,10 +72,12 @@ class CassetteAnswerer:
             response = decoded(exchange.response)
         except CompressionError as error:
             raise self._ledger.refuse(f"A response in {file.name} cannot be used: {error}.") from None
-        judged = file.scrubber.response(response, forms.judged.is_call) if exchange.foreign else response
+        judged = response
+        if exchange.foreign or file.scrubber.secrets.any_variable_is_in(response.body):
+            judged = file.scrubber.response(response, forms.judged.is_call)
         from_the_suite = exchange.foreign and file.matcher.suite is not None
         entry = self._ledger.open(forms, "replayed")
         self._ledger.settle(entry, judged, from_the_suite, recorded_for=(exchange.request,))
         if from_the_suite:  # the app gets it as it does without us
             return replace(response, headers=without_encoding_headers(response.headers))
-        return for_the_app(judged)
+        return for_the_app(judged if exchange.foreign else response)

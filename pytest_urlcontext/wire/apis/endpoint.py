@@ -14,6 +14,8 @@ from pytest_urlcontext.wire.http.json_values import string
 from pytest_urlcontext.wire.http.messages import Request, Response, header
 
 _SDK = "google-genai-sdk"
+CLAUDE_TOKEN_PATH = "/v1/oauth/token"
+"""Where Claude's clients get a token. It is on the API's own host, and is never recorded."""
 SDK_HEADER = {"x-goog-api-client": [_SDK]}
 
 _GEMINI_PATH = re.compile(
@@ -102,6 +104,8 @@ def endpoint_of(request: Request) -> Endpoint | None:
             return Endpoint("litellm", model, "chat/completions")
         if path.endswith("/v1/messages/count_tokens"):
             return Endpoint(None, model, "messages/count_tokens")
+    if path.endswith(CLAUDE_TOKEN_PATH):
+        return None
     if on_api_host or (_RESOURCE_PATH.fullmatch(path) and _is_from_a_model_client(request)):
         resource = _UP_TO_RESOURCE.sub("", path)
         parameters = sorted((name, value) for name, value in parse_qsl(query) if name != "key")

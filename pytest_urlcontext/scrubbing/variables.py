@@ -1,0 +1,31 @@
+"""The secrets that the environment holds."""
+
+from __future__ import annotations
+
+import os
+from urllib.parse import quote
+
+from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, is_named_like_a_credential, looks_like_a_path
+from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
+
+
+def secret_variables() -> dict[str, str]:
+    """Give the secret of each variable that is named like a credential, is long enough, and is no path."""
+    secrets = {}
+    for name in filter(is_named_like_a_credential, os.environ):
+        value = os.environ.get(name, "").strip()
+        if value.startswith(("http://", "https://")):  # the host stays, or nobody could tell which page it is
+            value = value.partition("://")[2].partition("/")[2]
+        if len(value) >= SHORTEST_GUESS and not looks_like_a_path(value) and not os.path.exists(value):
+            secrets[name] = value
+    return secrets
+
+
+def without_secrets(name: str) -> str:
+    """Take the credentials of URLs, and the environment's secrets, out of a test's name or a command line."""
+    name = redact_urls(name)
+    if "[" not in name:  # only a parameter can hold one
+        return name
+    for secret in secret_variables().values():
+        name = name.replace(secret, REDACTED).replace(quote(secret, safe=""), REDACTED)
+    return name
