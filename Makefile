@@ -19,7 +19,7 @@ simulate: $(VENV)/.dev
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install $(ARGS)
 
-test-frameworks: $(VENV)/.dev .venv-agents/.ready .venv-plugins/.ready .venv-proxy/.ready
+test-frameworks: $(VENV)/.dev .venv-agents/.ready .venv-node/node_modules .venv-plugins/.ready .venv-proxy/.ready
 	$(BIN)/pytest -n auto -m frameworks $(ARGS)
 
 lint: $(VENV)/.dev
@@ -47,4 +47,8 @@ $(VENV)/.dev: $(VENV)/.runtime
 .venv-%/.ready: tests/frameworks/%.txt pyproject.toml | $(VENV)/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(@D)
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(@D) --requirement $< $(EXTRA)
+	touch $@
+
+.venv-node/node_modules: .venv-node/.ready
+	$(@D)/bin/npm install --silent --ignore-scripts --prefix $(@D) @google/genai
 	touch $@

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from pytest_urlcontext.evidence.call import Retrieval as Retrieval
     from pytest_urlcontext.evidence.call import Usage as Usage
     from pytest_urlcontext.evidence.status import Status as Status
+    from pytest_urlcontext.intercept.gateway import UrlContextGateway as UrlContextGateway
     from pytest_urlcontext.plugin.decorators import expect_api_error as expect_api_error
     from pytest_urlcontext.plugin.decorators import expect_cited as expect_cited
     from pytest_urlcontext.plugin.decorators import expect_content as expect_content
@@ -33,6 +34,7 @@ else:
         "client.url_context": ["UrlContext"],
         "evidence.call": ["ApiError", "Call", "Claim", "Retrieval", "Usage"],
         "evidence.status": ["Status"],
+        "intercept.gateway": ["UrlContextGateway"],
         "plugin.decorators": [
             "expect_api_error",
             "expect_cited",

@@ -16,6 +16,7 @@ from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 from pytest_urlcontext.intercept.neighbours import SuiteRecorder, mock_in_place, suite_recorder
+from pytest_urlcontext.intercept.routes import past_the_gateway
 from pytest_urlcontext.wire.http.bodies import without_encoding_headers
 from pytest_urlcontext.wire.http.compression import decoded
 from pytest_urlcontext.wire.http.messages import Headers, Request, Response, headers_of
@@ -127,7 +128,7 @@ class Interception:
                 return self._unless_mocked(send(changed))
 
         _note_arrival()
-        return self.handler.respond(request, send_for_real)
+        return self.handler.respond(past_the_gateway(request), send_for_real)
 
     async def answer_async(
         self, request: Request, send: Callable[[Request | None], Awaitable[Received]]
@@ -140,7 +141,7 @@ class Interception:
                 return self._unless_mocked(await send(changed))
 
         _note_arrival()
-        return await self.handler.respond_async(request, send_for_real)
+        return await self.handler.respond_async(past_the_gateway(request), send_for_real)
 
     @contextmanager
     def observing(self, request: Request, recorder: SuiteRecorder) -> Iterator[Callable[[Received], None]]:

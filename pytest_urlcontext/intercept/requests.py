@@ -21,6 +21,8 @@ from pytest_urlcontext.wire.http.messages import Request, Response, headers_of
 
 __tracebackhide__ = True
 
+_LONGEST_SILENCE = 900
+
 
 def patches(requests: ModuleType, interception: Interception) -> list[Patch]:
     """Give the patches for the transport, which is `HTTPAdapter.send`, and for the client, which is `Session.send`."""
@@ -63,6 +65,17 @@ def patches(requests: ModuleType, interception: Interception) -> list[Patch]:
         Patch(standard_adapter, "send", adapter_send),
         above_other_patches(requests.Session, "send", wrap_session_send),
     ]
+
+
+def send_once(request: Request) -> Received:
+    """Make a request just as it is: with no redirect, and no credential but its own."""
+    import requests
+
+    prepared = requests.Request(request.method, request.url, dict(headers_for(request)), data=request.body).prepare()
+    with requests.Session() as session:
+        settings = session.merge_environment_settings(request.url, {}, stream=True, verify=None, cert=None)
+        with session.send(prepared, allow_redirects=False, timeout=_LONGEST_SILENCE, **settings) as live:
+            return _received(live)
 
 
 def _our_request(request: Any) -> Request:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pytest_urlcontext.client.pool import ClientPool
     from pytest_urlcontext.client.url_context import UrlContext
     from pytest_urlcontext.evidence.call import Call
+    from pytest_urlcontext.intercept.gateway import UrlContextGateway
     from pytest_urlcontext.plugin.one_test.watched import WatchedTest
     from pytest_urlcontext.recording.recorder import Recorder
     from pytest_urlcontext.stub.script import UrlContextStub
@@ -85,6 +86,20 @@ def url_context_client_options() -> dict[str, Any]:
 def url_context_stub(_urlcontext_watch: WatchedTest) -> UrlContextStub:
     """Answer the test's Gemini calls from a script, which you write with page(), answer() and error()."""
     return _urlcontext_watch.script()
+
+
+@pytest.fixture(scope="session")
+def url_context_gateway(pytestconfig: pytest.Config) -> Iterator[UrlContextGateway]:
+    """Record, replay and judge the model calls of another process, which you start with this fixture's `env`."""
+    from pytest_urlcontext.intercept.gateway import serving
+    from pytest_urlcontext.plugin.one_test.owner import open_recorders
+
+    def innermost_recorder() -> Recorder | None:
+        recorders = open_recorders(pytestconfig)
+        return recorders[-1] if recorders else None
+
+    with serving(innermost_recorder) as gateway:
+        yield gateway
 
 
 @pytest.fixture(scope="session")

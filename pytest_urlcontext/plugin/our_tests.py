@@ -9,7 +9,7 @@ import pytest
 from pytest_urlcontext.plugin.marker_names import MARKERS
 
 WATCH_FIXTURE = "_urlcontext_watch"
-_OUR_FIXTURES = frozenset({WATCH_FIXTURE, "url_context_model"})
+_OUR_FIXTURES = frozenset({WATCH_FIXTURE, "url_context_model", "url_context_gateway"})
 
 COLLECTED = pytest.StashKey[dict[pytest.Collector, Sequence[object]]]()
 """What each collector found, before any of it was deselected."""

@@ -20,7 +20,7 @@ async def ask(url):
 @pytest.fixture
 def suite(project):
     project.use(ROOT / ".venv-plugins/bin/pytest")
-    project.pytester.makeini("[pytest]")
+    project.pytester.makeini("[pytest]\naddopts = -p no:asyncio-cooperative")  # it takes over every run
     return project
 
 
@@ -62,6 +62,8 @@ async def test_ours(url): await ask(url)
 @pytest.mark.{mark}
 async def test_unmarked(): await ask(C)
 """)
+    if "cooperative" in mark:
+        suite.pytester.makeini("[pytest]")
     result = suite.record()
     result.assert_outcomes(passed=1, errors=2)
     result.stdout.fnmatch_lines([f"{runner} runs this test at the same time as others, *"])
