@@ -65,6 +65,12 @@ def check(dice, project, monkeypatch):
         recording = project.record("-v", *REPORTS)
         written = _everything_written(project)
         replay = project.replay("-v", *REPORTS)
+        if plants is IN_THE_ENVIRONMENT and project.cassettes() and "PASSED" in outcomes(recording).values():
+            patch.delenv(f"MY_{name.upper()}")
+            write(
+                project, head.replace(repr(secret[::-1]), "'tesnu'") + place.format(statement=statement, ending=ending)
+            )
+            assert outcomes(project.replay("-v")) == outcomes(recording), "the replay needs the variable"
     assert outcomes(recording)
     for where, text in [
         *written,

@@ -26,6 +26,8 @@ def pytest_runtest_call(item):
 FIXTURES = """
 @pytest.fixture(scope="module", params=["one", "two"])
 def shared(request): return gemini(f"https://example.com/shared/{request.param}")
+@pytest.fixture(scope="module", params=[object()])
+def shared_object(request): return gemini("https://example.com/shared/object")
 @pytest.fixture(scope="module")
 def shared_by_model(url_context): return url_context.fetch("https://example.com/shared")
 """
@@ -39,7 +41,13 @@ KINDS = [
     SHARES_A_FILE + "def {name}(): gemini('https://example.com/common'), gemini({url!r})",
     SHARES_A_FILE + "def {name}(): gemini('https://example.com/common'), gemini('https://example.com/common')",
     SHARES_A_FILE + "@pytest.mark.vcr\ndef {name}(): gemini({url!r})",
+    SHARES_A_FILE + "def {name}(): gemini('https://example.com/common on 2025-01-0' + str(ord({name!r}[5]) % 9 + 1))",
+    SHARES_A_FILE
+    + "def {name}(): gemini({url!r} + ' after ' + gemini('https://example.com/common').json()['responseId'])",
     "def {name}(shared): pass",
+    "def {name}(shared_object): pass",
+    "@urlcontext(model=os.environ.get('APP_MODEL', 'a'))\ndef {name}(url_context): url_context.fetch({url!r})",
+    "def {name}(): claude({url!r}), claude({url!r} + '/more')",
     "def {name}(shared_by_model): pass",
     "@urlcontext(model='pinned')\ndef {name}(url_context): url_context.fetch({url!r})",
     "@pytest.mark.parametrize('url_context_model', ['a', 'c'])\ndef {name}(url_context): url_context.fetch({url!r})",
@@ -51,13 +59,15 @@ OUTAGES = [
     Reply(code=None),
     Reply("<html>", 403),
     "the tool",
+    "the tool",
 ]
 
 
 def check(dice, project, monkeypatch):
     start_afresh(project)
+    project.service.respond = _never_the_same()
     # Tests that share a file matter most when there are several of them.
-    kinds = KINDS[4:8] if dice.chance(0.3) else KINDS
+    kinds = KINDS[4:10] if dice.chance(0.3) else KINDS
     tests = {f"test_{name}": dice.pick(kinds) for name in "wxyz"[: dice.pick([2, 3, 4])]}
     write(project, CONFTEST, "conftest.py")
     _write_tests(project, tests)
@@ -97,14 +107,15 @@ def _one_run(dice, project, patch, tests):
     options += dice.some(["--reruns=1", "-x"], 0.15)
     if "--reruns=1" in options:
         options.append("-pno:flaky")  # or that plugin takes the tests, and reruns none
-    workers = dice.chance(0.2)
+    workers = dice.chance(0.25)
     killed = dice.pick(tests) if not workers and dice.chance(0.1) else ""
     renamed = dice.pick(tests) if mode == "none" and dice.chance(0.5) else None
     outage = dice.pick(OUTAGES) if dice.chance(0.4) else None
     note(f"pytest {options}, workers={workers}, killed={killed}, renamed={renamed}, outage={outage}")
     patch.setenv("KILL", killed)
+    patch.setenv("APP_MODEL", dice.pick("aac"))
     if outage:
-        patch.setattr(project.service, "respond", _failing(outage, after=dice.pick([0, 1, 2])))
+        patch.setattr(project.service, "respond", _failing(project.service.respond, outage, after=dice.pick([0, 1, 2])))
     if renamed:
         _write_tests(project, tests, renamed)
     project.live(*options, *(["-n2"] if workers else []), process=bool(workers or killed or "--reruns=1" in options))
@@ -112,11 +123,16 @@ def _one_run(dice, project, patch, tests):
         _write_tests(project, tests)
 
 
-def _failing(outage, after):
+def _never_the_same():
+    served = itertools.count()
+    return lambda seen: replies.like_the_service(seen) | {"responseId": f"response {next(served)}"}
+
+
+def _failing(working, outage, after):
     served = itertools.count()
 
     def respond(seen):
-        reply = replies.like_the_service(seen)
+        reply = working(seen)
         if next(served) < after:
             return reply
         if outage != "the tool":
