@@ -8,13 +8,14 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from benchmarks import large, stacks
+from benchmarks import instructions, large, site, stacks
 from benchmarks.runner import Cost, Suite, program, set_up_environments, timed
 from tests.support.replies import like_the_service
 from tests.support.service import Service
 
 MakeSuite = Callable[..., Suite]
 _FEW = 10
+_BY_DEFAULT = ["replay", "instructions", "large", "check"]
 
 
 def interleaved(rounds: int, jobs: list[Callable[[], Cost]]) -> list[Cost]:
@@ -70,9 +71,15 @@ def idle(make: MakeSuite, rounds: int) -> None:
 def main() -> None:
     parts = {part.__name__: part for part in (replay, growth, idle)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
-    parser.add_argument("part", nargs="?", choices=[*parts, "large", "all"], help="default: replay and large")
+    parser.add_argument(
+        "part",
+        nargs="?",
+        choices=[*dict.fromkeys([*parts, *_BY_DEFAULT]), "all"],
+        help=f"default: {', '.join(_BY_DEFAULT)}",
+    )
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
+    wanted = {None: _BY_DEFAULT, "all": [*parts, *_BY_DEFAULT]}.get(arguments.part, [arguments.part])
     print(set_up_environments())
     with TemporaryDirectory() as scratch, Service(like_the_service) as service:
 
@@ -82,13 +89,18 @@ def main() -> None:
             return suite
 
         for name, part in parts.items():
-            if (arguments.part or "replay") in (name, "all"):
+            if name in wanted:
                 part(make, arguments.rounds)
         if service.seen:
             raise SystemExit("a timed run went to the server instead of replaying")
-        if arguments.part in (None, "large", "all"):
-            service.respond, service.seen = large.respond, deque(maxlen=1)
+        service.seen = deque(maxlen=1)
+        if "instructions" in wanted:
+            instructions.compare(make, service)
+        if "large" in wanted:
+            service.respond = large.respond
             large.compare(make, arguments.rounds)
+        if "check" in wanted:
+            site.measure(Path(scratch, "check"))
 
 
 if __name__ == "__main__":

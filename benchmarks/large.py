@@ -57,10 +57,11 @@ class Work(NamedTuple):
     bytes: int = 0
 
 
+LONG_CHAT = Work("a chat of 40 turns, each 4 kB longer", _CHAT.format(turns=40), 8)
 WORKS = [
     Work("one call with a 10 MB inline PDF", _PDF, 8, 10_000_000),
     Work("one call with a 1 MB inline PDF", _PDF, 60, 1_000_000),
-    Work("a chat of 40 turns, each 4 kB longer", _CHAT.format(turns=40), 8),
+    LONG_CHAT,
     Work("a chat of 4 turns, each 4 kB longer", _CHAT.format(turns=4), 200),
     Work("an agent's turn of ten function steps", _AGENT, 50),
 ]
@@ -73,15 +74,18 @@ def respond(seen: Seen) -> object:
     return gemini(A)
 
 
+def stacks_for(work: Work) -> list[Stack]:
+    """Give our suite for a kind of work, and cassetter's."""
+    marks = {"ours": '@pytest.mark.expect_status("SUCCESS")', "cassetter": "@pytest.mark.vcr"}
+    sources = {name: _SUITE.format(url=A, bytes=work.bytes, mark=mark, body=work.body) for name, mark in marks.items()}
+    return [Stack(name, source, environment=name, tests=1) for name, source in sources.items()]
+
+
 def compare(make: Callable[..., Suite], rounds: int) -> None:
     print(f"{'ms for one more test':40}{'recording':>28}{'replay':>28}{'peak MB at replay':>20}")
     print(f"{'':40}" + f"{'ours':>9}{'cassetter':>11}{'share':>8}" * 2 + f"{'ours':>9}{'cassetter':>11}")
     for work in WORKS:
-        marks = {"ours": '@pytest.mark.expect_status("SUCCESS")', "cassetter": "@pytest.mark.vcr"}
-        sources = {
-            name: _SUITE.format(url=A, bytes=work.bytes, mark=mark, body=work.body) for name, mark in marks.items()
-        }
-        suites = [make(Stack(name, source, environment=name, tests=1)) for name, source in sources.items()]
+        suites = list(map(make, stacks_for(work)))
         runs = [[_once(suite, tests) for suite in suites for tests in (1, 1 + work.tests)] for _ in range(rounds)]
         line = f"{work.name:40}"
         for phase in (0, 1):

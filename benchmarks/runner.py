@@ -53,6 +53,15 @@ class Suite:
         command = [program(self.stack.environment, "pytest"), "-q", *self.stack.options, *options]
         return timed(command, self.folder, self._variables | {"TESTS": str(tests)})
 
+    def instructions(self, tests: int) -> int:
+        """Count the instructions of one replay, after another that leaves nothing to compile."""
+        self.run(tests)
+        counts = self.folder / "cachegrind.out"
+        valgrind = ["valgrind", "--tool=cachegrind", "--cache-sim=no", f"--cachegrind-out-file={counts}"]
+        command = [*valgrind, program(self.stack.environment, "python"), "-m", "pytest", "-q", *self.stack.options]
+        timed(command, self.folder, self._variables | {"TESTS": str(tests), "PYTHONHASHSEED": "0"})
+        return int(counts.read_text().rpartition("summary:")[2])
+
 
 def timed(command: list[str | Path], folder: Path, variables: dict[str, str] | None = None) -> Cost:
     log = folder / "output.txt"

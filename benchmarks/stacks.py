@@ -78,6 +78,10 @@ FLOOR = Stack(
 )
 OURS = Stack("pytest-urlcontext", _URLS + _OURS)
 
+OWN_CLIENT = Stack(
+    "pytest-urlcontext, with the app's own client",
+    _URLS + _sdk("session", '@pytest.mark.expect_status("SUCCESS")\n@pytest.mark.max_tool_tokens(30_000)'),
+)
 EMPTY = Stack("pytest alone", _URLS + "@each_test\ndef test_it(n): pass\n", options=WITHOUT_US, records=False)
 MANY_CALLS = Stack(
     "one test, many calls",

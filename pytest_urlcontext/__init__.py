@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pytest_urlcontext.plugin.decorators import max_total_tokens as max_total_tokens
     from pytest_urlcontext.plugin.decorators import min_read_depth as min_read_depth
     from pytest_urlcontext.plugin.decorators import min_tool_tokens as min_tool_tokens
+    from pytest_urlcontext.plugin.decorators import saved_pages as saved_pages
     from pytest_urlcontext.plugin.decorators import urlcontext as urlcontext
     from pytest_urlcontext.stub.script import UrlContextStub as UrlContextStub
 else:
@@ -50,6 +51,7 @@ else:
             "max_total_tokens",
             "min_read_depth",
             "min_tool_tokens",
+            "saved_pages",
             "urlcontext",
         ],
         "stub.script": ["UrlContextStub"],

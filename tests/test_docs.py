@@ -12,6 +12,8 @@ from tests.spec.reconstruct import reconstruct
 from tests.support import study
 from tests.support.project import APP, KEY, shows
 from tests.support.replies import gemini, like_the_service, urls_in
+from tests.support.service import Reply
+from tests.support.site import PROSE, Site, sitemap
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -126,6 +128,41 @@ def test_the_workflows_pytest_commands(project):
     commands = [step["run"] for job in jobs for step in job["steps"] if step.get("run", "").startswith("pytest")]
     assert [project.live(*shlex.split(command)[1:]).ret for command in commands] == [0, 0]
     assert (project.path / "report.md").exists()
+
+
+def test_the_guide_to_checking_a_site(project, cli, monkeypatch):
+    page = ROOT / "docs/check.md"
+    monkeypatch.setenv("GEMINI_API_KEY", KEY)
+    tokens = {"old": 0, "keys": 0}
+
+    def respond(seen):
+        (url,) = urls_in(seen)
+        count = tokens.get(url.rpartition("/")[2], 2000)
+        return gemini((url, "SUCCESS" if count else "ERROR"), tokens=count or 150)
+
+    project.service.respond = respond
+    with Site() as site:
+        paths = ["api/old", "internal/keys", *(f"guide/{n}" for n in range(28))]
+        site.pages = {
+            "/sitemap.xml": sitemap(*(f"{site.url}/docs/{path}" for path in paths)),
+            "/robots.txt": "User-agent: Google-Extended\nDisallow: /docs/internal/",
+            "/docs/api/old": Reply("", 410),
+            "/docs/internal/keys": PROSE,
+        }
+        # Here the site is on loopback, which the tool's docs rule out.
+        monkeypatch.setattr("pytest_urlcontext.expectations.pages.ruled_out", lambda url: None)
+        *checks, verify = [each.replace("https://example.com", site.url) for each in blocks(page, "console")]
+        for block in checks:
+            command, _, expected = block.partition("\n")
+            assert expected.removeprefix("...\n") in cli(*shlex.split(command)[2:])[1]
+    saved = (project.path / "tests/pages/pages.txt").read_text()
+    assert blocks(page, "text")[0].replace("https://example.com", site.url) in saved
+    tokens |= {"old": 2000, "7": 300}
+    command, _, expected = verify.partition("\n...\n")
+    shows(project.live(*shlex.split(command)[2:]), expected)
+    (job,) = yaml.safe_load(blocks(page, "yaml")[0])["jobs"].values()
+    assert project.live(*shlex.split(job["steps"][3]["run"])[1:]).ret == 1
+    assert "regression" in (project.path / "pages.md").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

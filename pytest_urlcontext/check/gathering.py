@@ -1,48 +1,119 @@
-"""Gathering the URLs to check from the command line and from files."""
+"""Gathering the URLs to check from the command line, from files, and from the web."""
 
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import sys
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
-from pytest_urlcontext.check.lists import Found, read_list
-from pytest_urlcontext.check.pages import with_credentials_escaped
+from pytest_urlcontext.check.lists.links import MAX_BYTES, TOO_LARGE, Found
+from pytest_urlcontext.check.lists.reading import read_all, read_list
+from pytest_urlcontext.check.site.downloads import Downloader, Named
+from pytest_urlcontext.check.site.visitor import Visitor
+from pytest_urlcontext.check.targets import Target, distinct_targets
 from pytest_urlcontext.client.prompts import for_fetch
 from pytest_urlcontext.errors import InputError
-from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
+_A_LISTS_ADDRESS = re.compile(r"/([^/?]*sitemap[^/?]*\.xml(\.gz)?|llms\.txt|(feed|rss|atom)\.xml)$", re.IGNORECASE)
 
-def gather(given: Sequence[str], sources: Sequence[str], encoding: str | None) -> Found:
-    """Gather the URLs `given` and the URLs in the files `sources`, without duplicates. Raises InputError."""
-    urls = [_checked_url(url) for url in given]
-    skipped = []
-    for source in sources:
+
+@dataclass(frozen=True)
+class Inputs:
+    """Where the command line says that the URLs are."""
+
+    urls: Sequence[str] = ()
+    sources: Sequence[str] = ()
+    sites: Sequence[str] = ()
+    encoding: str | None = None
+    base_url: str | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.urls or self.sources or self.sites)
+
+
+@dataclass
+class Gathered:
+    """The distinct pages of all the inputs. None of the other fields holds a secret."""
+
+    targets: list[Target] = field(default_factory=list)
+    duplicates: int = 0
+    skipped: list[str] = field(default_factory=list)
+    gaps: list[str] = field(default_factory=list)
+    """Why the input was not read whole."""
+    hints: list[str] = field(default_factory=list)
+
+
+def gather(inputs: Inputs, visitor: Visitor) -> Gathered:
+    """Read all the inputs, and allow `visitor` the hosts that the user has named or listed. Raises InputError."""
+    urls = [_checked_url(url) for url in inputs.urls]
+    hints = [
+        f"{url} is checked as one page. To check the pages that it lists: --from {url}" for url in _lists_among(urls)
+    ]
+    sites = [_checked_site(site) for site in inputs.sites]
+    visitor.allow([*urls, *sites, *filter(_is_an_address, inputs.sources), inputs.base_url or ""])
+    downloader = Downloader(visitor, inputs.encoding, inputs.base_url)
+    lists: list[Named] = []
+    for source in inputs.sources:
         name = "the standard input" if source == "-" else source
-        found = read_list(_read_bytes(source, name), name, encoding)
-        urls += found.urls
-        skipped += [f"{name}, {entry}" for entry in found.skipped]
-    distinct: dict[str, str] = {}
-    for url in map(with_credentials_escaped, urls):
-        distinct.setdefault(normalise(url), url)
-    secrets = Secrets()
-    return Found(
-        urls=list(distinct.values()),
-        skipped=[secrets.scrub(entry) for entry in skipped],
-        duplicates=len(urls) - len(distinct),
+        if _is_an_address(source):
+            found = downloader.download(source)
+        else:
+            found = read_list(_read_file(source, name), name, inputs.encoding, inputs.base_url)
+            visitor.allow([*found.urls, *found.sitemaps])
+        lists += [(name, found), *downloader.sitemaps(found.sitemaps)]
+    for site in sites:
+        lists += downloader.site(site)
+    urls += [url for _, found in lists for url in found.urls]
+    targets = distinct_targets(urls)
+    scrub = Secrets().scrub
+    return Gathered(
+        targets,
+        duplicates=len(urls) - len(targets),
+        skipped=[scrub(f"{name}, {entry}") for name, found in lists for entry in found.skipped],
+        gaps=[scrub(gap) for gap in [*downloader.gaps, *(_unresolved(*each) for each in lists if each[1].unresolved)]],
+        hints=list(map(scrub, hints)),
     )
 
 
-def _read_bytes(source: str, name: str) -> bytes:
+def _unresolved(name: str, found: Found) -> str:
+    return f"{name} has {counted(found.unresolved, 'relative link')}: give its address with --base-url"
+
+
+def _lists_among(urls: Iterable[str]) -> list[str]:
+    return [url for url in urls if _A_LISTS_ADDRESS.search(url.partition("?")[0])]
+
+
+def _is_an_address(source: str) -> bool:
+    return source.lower().startswith(("http://", "https://"))
+
+
+def _read_file(source: str, name: str) -> bytes:
+    if source == "-":
+        return read_all(sys.stdin.buffer, name)
     try:
-        return sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
+        with open(source, "rb") as file:
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                raise InputError(f"{name} {TOO_LARGE}")
+            return read_all(file, name)
     except OSError as error:
-        advice = ". We fetch nothing ourselves: download it first" if "://" in source else ""
-        raise InputError(f"{name} cannot be read: {error.strerror}{advice}") from None
+        raise InputError(f"{name} cannot be read: {error.strerror}") from None
+
+
+def _checked_site(address: str) -> str:
+    address = _checked_url(address)
+    if "://" not in address:
+        address = f"https://{address}"
+    if not _is_an_address(address):
+        raise InputError(f"--site takes an address that starts with https://, not {address!r}")
+    if _lists_among([address]):
+        raise InputError(f"{address} is a list, and no site: write --from {address}")
+    return address
 
 
 def _checked_url(url: str) -> str:

@@ -2,143 +2,138 @@
 
 from __future__ import annotations
 
-import hashlib
-import re
-from collections import Counter
-from collections.abc import Iterable, Sequence
+import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
-from urllib.parse import quote, unquote
+from pathlib import Path
+from typing import Literal
 
-from pytest_urlcontext.cassette.names import slug, with_model
-from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.evidence.redaction import is_a_credential
-from pytest_urlcontext.evidence.result import CassetteInfo, Outcome, Source
-from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import sum_if_known, turns_of
-from pytest_urlcontext.evidence.urls import loosen
-from pytest_urlcontext.expectations.causes import causes_of
-from pytest_urlcontext.scrubbing.secrets import Secrets
+from pytest_urlcontext.check.saved.folder import Folder, stored_calls
+from pytest_urlcontext.check.targets import Target
+from pytest_urlcontext.compare.pages import Reading, compare_page
+from pytest_urlcontext.evidence.call import Call, RequestBodies
+from pytest_urlcontext.evidence.page import PageResult
+from pytest_urlcontext.evidence.result import CassetteInfo, Result, Source
+from pytest_urlcontext.expectations.pages import page_result
+from pytest_urlcontext.recording.explanations import NO_CREDENTIAL
 
-_LONGEST_NAME = 52
-_NEEDS_NO_ESCAPING = re.compile(r"[\w:/.-]*(\?[\w=&%-]*)?", re.ASCII)
-_USERINFO = re.compile(r"(?<=://)[^/:@]+:(?!\d+(?:[/?#]|$))[^@]*(?=@)")
-_PARAMETER = re.compile(r"(?<=[?&#])([\w.-]+)=([^&#]*)")
+Refresh = Literal["all", "failed"] | None
 
 
 @dataclass
 class Page:
-    """One URL to ask one model about, and the samples that have come back: a call for each time that it was asked.
+    """One URL to ask one model about, and its samples so far: a call for each time that it was asked."""
 
-    `url` may hold a credential, so only its scrubbed form, `shown`, is ever printed or saved.
-    """
-
-    url: str = field(repr=False)
-    shown: str
+    target: Target
     model: str
-    function: str
-    """The name of the URL's test function in the spec."""
-    test: str
-    """The name of the page's test: `function`, with the model as a parameter where there are several models."""
+    times: int
+    read_as: Sequence[str]
+    path: Path | None = None
+    """Where its cassette is to be written, if it is to be."""
+    label: str = ""
+    stored: list[Call] = field(default_factory=list)
+    """The samples that the saved folder had."""
+    starts_afresh: bool = False
+    """Whether today's samples replace the stored ones, and do not add to them."""
     calls: list[Call] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     cassette: CassetteInfo | None = None
-    outage: str | None = "not asked"
-    """Why the page lacks some of its samples. None once it has them all."""
+    outage: str | None = None
+    """Why the page lacks some of its samples."""
+    seen: Sequence[str] = ()
+    """What fetching it ourselves has shown, today or when it was saved."""
+    known: bool = False
 
     @property
-    def cassette_name(self) -> str:
-        return f"{with_model(slug(self.test), self.model)}.yaml"
+    def requests_needed(self) -> int:
+        """How many more samples it needs. A rejection ends them."""
+        if self.outage == NO_CREDENTIAL or any(call.error for call in self.calls):
+            return 0
+        return max(self.times - len(self.calls), 0)
 
     @property
-    def statuses(self) -> list[str]:
-        """The status of each sample, from the call's first pair, which is the URL that was asked for."""
-        return [f"rejected {call.error.code}" if call.error else str(call.pairs[0].status) for call in self.calls]
+    def result(self) -> PageResult:
+        outage = self.outage or ("not asked" if self.requests_needed else None)
+        page = page_result(self.target.shown, self.model, self.calls, self.read_as, outage, self.seen)
+        return page.model_copy(update={"known": self.known and page.is_unread})
 
     @property
-    def times_read(self) -> int:
-        return self.statuses.count(Status.SUCCESS)
+    def stored_result(self) -> PageResult | None:
+        return page_result(self.target.shown, self.model, self.stored, self.read_as) if self.stored else None
 
-    @property
-    def outcome(self) -> Outcome:
-        if self.times_read < len(self.calls):
-            return "failed"
-        if self.outage:
-            return "inconclusive"
-        return "passed"
+    def take(self, calls: Sequence[Call], sources: Sequence[Source]) -> None:
+        self.calls = list(map(without_bulk, calls))
+        self.sources = list(sources)
 
-    @property
-    def tool_tokens(self) -> int | None:
-        """The mean tool tokens of the samples that read the page, or of all the samples if none read it."""
-        successes = [call for call in self.calls if call.read_urls]
-        calls = successes or self.calls
-        total = sum_if_known(call.billed_tool_tokens for call in calls)
-        if not calls or total is None:
-            return None
-        return round(total / len(calls))
-
-    @property
-    def causes(self) -> list[str]:
-        """The distinct reasons why the page may not have been read: an outage, then errors, then likely causes."""
-        errors = [str(call.error) for call in self.calls if call.error]
-        retrievals = [retrieval for call in self.calls for retrieval in call.retrievals]
-        tool_errors = [f"Claude's tool answered {each.error_code}" for each in retrievals if each.error_code]
-        hints = [cause for turn in turns_of(self.calls) for cause in causes_of(turn)]
-        causes = [cause for cause in (self.outage, *errors, *tool_errors, *hints) if cause]
-        return list(dict.fromkeys(causes))
+    def as_result(self) -> Result:
+        """Give the page as the result of a test that is named after its URL, with any changes since it was saved."""
+        page = self.result
+        before = self.stored_result if self.starts_afresh and page.statuses else None
+        changes = None
+        if before:
+            today = Reading(page.model_copy(update={"known": False}), self.calls)
+            found = compare_page(Reading(before, self.stored), today)
+            changes = tuple(change.model_copy(update={"test": page.url, "model": self.model}) for change in found)
+        return Result(
+            test=page.url,
+            model=self.model,
+            outcome=page.outcome,
+            calls=tuple(self.calls),
+            sources=tuple(self.sources),
+            cassette=self.cassette,
+            changes=changes,
+            page=page,
+        )
 
 
-def with_credentials_escaped(url: str) -> str:
-    """Give the same address, with any credential in it percent-encoded.
-
-    Redaction is made for prose, and would stop at a bracket or an accent in a password.
-    """
-
-    def escape_if_credential(parameter: re.Match[str]) -> str:
-        name, value = parameter.groups()
-        return f"{name}={quote(value, safe='%+/=')}" if is_a_credential(name, value) else parameter[0]
-
-    if _NEEDS_NO_ESCAPING.fullmatch(url):
-        return url
-    url = _USERINFO.sub(lambda userinfo: quote(userinfo[0], safe="%:"), url)
-    return _PARAMETER.sub(escape_if_credential, url)
+def without_bulk(call: Call) -> Call:
+    """Drop a call's bodies and its pages' text, of which a long list has too much to hold."""
+    retrievals = tuple(each.model_copy(update={"text": None}) if each.text else each for each in call.retrievals)
+    return call.model_copy(update={"raw": None, "sent": RequestBodies(), "retrievals": retrievals})
 
 
-def pages_of(urls: Sequence[str], models: Sequence[str]) -> list[Page]:
-    """Give a page for each URL on each model. URLs whose tests would have the same name are told apart by a digest."""
-    secrets = Secrets()
-    shown_urls = [secrets.scrub(url) for url in urls]
-    functions = [_function_name(shown) for shown in shown_urls]
-    uses = Counter(functions)
-    pages = []
-    for url, shown, function in zip(urls, shown_urls, functions, strict=True):
-        if uses[function] > 1:
-            digest = hashlib.sha256(shown.encode()).hexdigest()[:6]
-            function = f"{function}_{digest}"
-        for model in models:
-            test = f"{function}[{model}]" if len(models) > 1 else function
-            pages.append(Page(url, shown, model, function, test))
+def plan(
+    targets: Sequence[Target],
+    models: Sequence[str],
+    times: int | None,
+    read_as: Sequence[str],
+    folder: Folder | None,
+    refresh: Refresh,
+) -> list[Page]:
+    """Give a page for each URL on each model, with what the folder has of it. Raises InputError."""
+    pages = [Page(target, model, times or 1, read_as) for target in targets for model in models]
+    for page in pages:
+        if folder:
+            _fill_in(page, folder, times, refresh)
+        if page.requests_needed and page.target.lacks_its_credential:
+            page.outage = NO_CREDENTIAL
     return pages
 
 
-def grouped_by_url(pages: Iterable[Page]) -> list[list[Page]]:
-    """Group each URL's pages. They must be next to each other, as `pages_of` gives them."""
-    return [list(group) for _, group in groupby(pages, key=lambda page: page.function)]
+def _fill_in(page: Page, folder: Folder, times: int | None, refresh: Refresh) -> None:
+    target = page.target
+    path = folder.cassette_of(target, page.model)
+    if folder.had_cassettes:
+        stored, page.cassette = stored_calls(path, target)
+        page.stored = list(map(without_bulk, stored))
+    page.times = times or len(page.stored) or 1
+    before = page.stored_result
+    page.starts_afresh = before is not None and (refresh == "all" or (refresh == "failed" and before.is_unread))
+    if not page.starts_afresh:
+        page.calls = page.stored[: page.times]
+        page.sources = ["replayed"] * len(page.calls)
+        page.seen = folder.pages.findings_on(target)
+    if folder.may_write(target):
+        page.path = path
+        page.label = folder.label_of(target)
 
 
-def _function_name(url: str) -> str:
-    """Name the test function for a URL. The name is short and in lower case, so that its cassette has the same name."""
-    host, _, path = loosen(url).lower().partition("/")
-    host_words = _words_in(host)
-    path_words = _words_in(path)
-    start = "_".join(["test", *host_words])[: _LONGEST_NAME // 2].rstrip("_")
-    # A path says most at its end.
-    while len(path_words) > 1 and len("_".join([start, *path_words])) > _LONGEST_NAME:
-        del path_words[0]
-    if not host_words:
-        start = "test_page"
-    return "_".join([start, *path_words])[:_LONGEST_NAME].rstrip("_")
+def oldest_first(pages: Sequence[Page]) -> list[Page]:
+    """Put first the pages whose results are oldest, so that a refresh which a quota cuts short goes on the next day."""
 
+    def age(page: Page) -> tuple[datetime.date, float]:
+        if not (page.starts_afresh and page.path and page.cassette):
+            return datetime.date.min, 0
+        return page.cassette.date or datetime.date.min, page.path.stat().st_mtime
 
-def _words_in(url_part: str) -> list[str]:
-    return re.findall("[a-z0-9]+", unquote(url_part))
+    return sorted(pages, key=age)

@@ -1,70 +1,140 @@
-"""Going through all the pages: what that will cost, and when to give up on a model."""
+"""Going through the pages: in what requests, how many at once, and when to give up on a model."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import closing
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
-from pytest_urlcontext.cassette.contents import CassetteError
-from pytest_urlcontext.cassette.loading import load_cassette
-from pytest_urlcontext.check.pages import Page
+from pytest_urlcontext.check.jobs import at_once
+from pytest_urlcontext.check.pages import Page, oldest_first
+from pytest_urlcontext.check.site.visitor import Visitor
 from pytest_urlcontext.errors import InputError
+from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.report.text import excerpt
+from pytest_urlcontext.scrubbing.secrets import Secrets
 
+MOST_EXPLAINED = 500
 _MOST_OUTAGES_IN_A_ROW = 3
-_WHY_STOPPED = {"daily_quota": "the daily quota is spent", "credential": "the key or the account was refused"}
+
+Request = Sequence[Page]
+"""The pages that are asked for together: one, or a batch."""
 
 
-def requests_needed(page: Page, folder: Path | None, times: int) -> int:
-    """Count the page's samples that are not among the cassettes in `folder`. A rejection ends the samples."""
-    if folder is None:
-        return times
-    path = folder / page.cassette_name
-    try:
-        cassette = load_cassette(path, str(path))
-    except CassetteError as error:
-        raise InputError(f"{error}. Restore it, or delete it") from None
-    if cassette is None:
-        return times
-    calls = [call for call in cassette.calls() if call.requested_urls == (page.shown,)]
-    if any(call.error for call in calls):
-        return 0
-    return max(times - len(calls), 0)
+@dataclass(frozen=True)
+class Pace:
+    """How a run spends its requests."""
+
+    jobs: int
+    batch: int
+    rpm: float | None
+    timeout: float
 
 
-def ask_about(
-    pages: Sequence[Page], folder: Path | None, times: int, rpm: float | None, say: Callable[[str], None]
-) -> None:
-    """Fill in each page's samples, and `say` how each page went. `folder` holds the cassettes, if any are saved.
+def requests_for(pages: Sequence[Page], batch: int) -> list[Request]:
+    """Give the first requests for the pages that lack samples."""
+    lacking = oldest_first([page for page in pages if page.requests_needed])
+    if batch == 1:
+        return [[page] for page in lacking]
+    by_model = defaultdict(list)
+    for page in lacking:
+        by_model[page.model].append(page)
+    return [own[start : start + batch] for own in by_model.values() for start in range(0, len(own), batch)]
 
-    A spent daily quota, a refused key or several outages in a row stop the requests to that model. Raises InputError.
+
+def ask_about(pages: Sequence[Page], pace: Pace, say: Callable[[str], None]) -> Iterator[Page]:
+    """Get the samples that the pages lack, and give each page when it is done. Raises InputError.
+
+    A spent quota, a refused key or several outages in a row stop the requests to that model.
     """
-    from pytest_urlcontext.check.asking import Asker
-    from pytest_urlcontext.live.quota import Quota
+    waiting = deque(requests_for(pages, pace.batch))
+    if not waiting:
+        return
+    from pytest_urlcontext.check.asking import asking
 
-    stopped_models: dict[str, str] = {}  # each with the reason
-    outages_in_a_row: Counter[str] = Counter()
-    with TemporaryDirectory() as scratch, closing(Asker(folder, Quota(Path(scratch), rpm), say)) as asker:
-        for place, page in enumerate(pages, start=1):
-            if page.model in stopped_models and requests_needed(page, folder, times):
-                page.outage = stopped_models[page.model]
+    stops = _Stops()
+    bad_input = None
+
+    def next_request() -> Request | None:
+        while waiting and bad_input is None:
+            request = waiting.popleft()
+            reason = stops.reasons.get(request[0].model)
+            if reason is None:
+                return request
+            for page in request:
+                page.outage = reason
+        return None
+
+    def ask(request: Request) -> ApiError | InputError | None:
+        try:
+            return asker.ask(request[0]) if len(request) == 1 else asker.ask_batch(request)
+        except InputError as error:  # the requests under way are paid for, so they are let end
+            return error
+
+    with asking(pace.rpm, pace.timeout, say) as asker:
+        for request, outcome in at_once(pace.jobs, next_request, ask):
+            if isinstance(outcome, InputError):
+                bad_input = bad_input or outcome
                 continue
-            outage = asker.ask(page, times)
-            say(f"[{place}/{len(pages)}] {_progress(page)}")
-            if outage is None:
-                outages_in_a_row[page.model] = 0
-                continue
-            outages_in_a_row[page.model] += 1
-            if outage.kind in _WHY_STOPPED or outages_in_a_row[page.model] >= _MOST_OUTAGES_IN_A_ROW:
-                reason = _WHY_STOPPED.get(outage.kind, "the service keeps failing")
-                page.outage = f"{reason} ({outage})"
-                stopped_models[page.model] = page.outage
+            reason = stops.note(request[0].model, outcome)
+            for page in request:
+                page.outage = reason
+                if page.requests_needed and not reason:  # a batch did not read it
+                    waiting.append([page])
+                else:
+                    yield page
+    if bad_input:
+        raise bad_input
 
 
-def _progress(page: Page) -> str:
-    seen = "inconclusive" if page.outage else ", ".join(page.statuses)
-    if set(page.sources) == {"replayed"}:
-        seen += " (saved)"
-    return f"{page.model}: {seen}  {page.shown}"
+class _Stops:
+    """The models that are asked no more, each with the reason."""
+
+    def __init__(self) -> None:
+        self.reasons: dict[str, str] = {}
+        self._outages_in_a_row: Counter[str] = Counter()
+
+    def note(self, model: str, outage: ApiError | None) -> str | None:
+        """Note how a request ended, and give the reason why its pages are inconclusive, if they are."""
+        if outage is None:
+            self._outages_in_a_row[model] = 0
+            return None
+        self._outages_in_a_row[model] += 1
+        if outage.kind == "daily_quota":
+            reason = "the daily quota is spent"
+        elif outage.kind == "credential":
+            reason = "the key or the account was refused, and waiting will not help"
+        elif outage.kind == "rate_limit":
+            reason = "the rate limit was hit, and --rpm keeps a run below it"
+        else:
+            reason = "the service failed"
+        reason = f"{reason}: {outage}"
+        if outage.kind in ("daily_quota", "credential") or self._outages_in_a_row[model] >= _MOST_OUTAGES_IN_A_ROW:
+            self.reasons.setdefault(model, reason)
+        return reason
+
+
+def unread_by_url(pages: Sequence[Page]) -> list[list[Page]]:
+    """Give the unread pages of each URL, with those that have no explanation yet first."""
+    by_url = defaultdict(list)
+    for page in pages:
+        if page.result.is_unread and not page.target.lacks_its_credential:
+            by_url[page.target].append(page)
+    return sorted(by_url.values(), key=lambda own: any(page.seen for page in own))
+
+
+def explain(unread: Sequence[list[Page]], visitor: Visitor, jobs: int) -> Iterator[list[Page]]:
+    """Fetch each URL ourselves, and give its pages once they have the findings."""
+    from pytest_urlcontext.check.site.explaining import Explainer
+
+    explainer = Explainer(visitor)
+    waiting = iter(unread)
+
+    def look(pages: list[Page]) -> dict[str, list[str]]:
+        return explainer.explain(pages[0].target.url, [page.model for page in pages])
+
+    scrub = Secrets().scrub
+    for pages, findings in at_once(jobs, lambda: next(waiting, None), look):
+        for page in pages:
+            page.seen = [excerpt(scrub(finding), 400) for finding in findings[page.model]]
+        yield pages

@@ -48,7 +48,7 @@ def _scrubbed(message: str) -> str:
 def _run(arguments: Namespace) -> int:
     """Hand the arguments to their command. Each command is imported late, so that --help is quick."""
     if arguments.command == "check":
-        from pytest_urlcontext.cli.check import check
+        from pytest_urlcontext.cli.check.command import check
 
         return check(arguments)
     from pytest_urlcontext.cli import canary, commands, scaffold

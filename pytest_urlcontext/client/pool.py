@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections import deque
 from collections.abc import Mapping
 from importlib import import_module
@@ -42,18 +43,20 @@ class ClientPool:
 
     def __init__(self) -> None:
         self._recent: deque[tuple[object, Any]] = deque(maxlen=8)
+        self._lock = threading.Lock()
 
     def get(self, options: Mapping[str, Any], offline: bool, claude: bool) -> Any:
         """Give a `genai.Client`, or for `claude` an `anthropic.Anthropic`, which takes only the options' time-out."""
         # A live client is shared only with live tests: proxies and certificates do not matter offline.
         environment = list(map(os.environ.get, _SDK_VARIABLES)) if offline else _live_environment()
         key = (claude, _snapshot(options), environment)
-        for known_key, client in self._recent:
-            if known_key == key and not _is_closed(client):
-                return client
-        client = build_claude_client(_http_options(options).timeout) if claude else _build_gemini_client(options)
-        self._recent.append((key, client))
-        return client
+        with self._lock:
+            for known_key, client in self._recent:
+                if known_key == key and not _is_closed(client):
+                    return client
+            client = build_claude_client(_http_options(options).timeout) if claude else _build_gemini_client(options)
+            self._recent.append((key, client))
+            return client
 
     def close(self) -> None:
         for _, client in self._recent:

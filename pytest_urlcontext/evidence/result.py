@@ -6,6 +6,7 @@ import datetime
 from typing import Any, Literal
 
 from pytest_urlcontext.evidence.call import Call, Frozen
+from pytest_urlcontext.evidence.page import PageResult
 
 Source = Literal["replayed", "recorded", "live", "scripted"]
 Outcome = Literal["passed", "failed", "inconclusive", "skipped", "xfailed"]
@@ -51,6 +52,8 @@ class Result(Frozen):
     cassette: CassetteInfo | None = None
     changes: tuple[Change, ...] | None = None
     """The differences from the cassette, where the run verified or replaced it."""
+    page: PageResult | None = None
+    """Set where the test is one page of `urlcontext check`, or of a folder that it saved."""
     stored_calls: tuple[Call, ...] = ()
     """The cassettes' calls that `changes` are against. They are not in the JSON report."""
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from urllib.parse import urlsplit
 
 from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.page import NO_REASON
 from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, turns_of
@@ -78,7 +79,7 @@ def causes_of(turn: Turn) -> Iterator[str]:
             if kind:
                 yield f"the tool's docs rule out {kind}: {pair.url}"
             elif pair.status == Status.ERROR:
-                yield "the service gives no reason. One that users report is a robots.txt that bars Google-Extended"
+                yield NO_REASON
     if _is_undercounted(turn):
         yield (
             f"{turn.tool_tokens} tool tokens are fewer than a failed fetch costs, "

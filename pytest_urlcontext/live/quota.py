@@ -34,6 +34,10 @@ def stops_requests(outage: ApiError) -> bool:
     return outage.kind in ("credential", "daily_quota") or outage.status == UNKNOWN_MODEL
 
 
+def seconds_between_requests(rpm: float | None) -> float:
+    return 60 * _HEADROOM / rpm if rpm else 0
+
+
 class Quota:
     """Paces a run's live requests, and remembers the errors after which no more are to be sent.
 
@@ -44,7 +48,9 @@ class Quota:
     def __init__(self, folder: Path, rpm: float | None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
-        self._interval = 60 * _HEADROOM / rpm if rpm else 0
+        self._lock = FileLock(folder / "lock")
+        self._interval = seconds_between_requests(rpm)
+        self._is_closed = False
 
     @real_disk()
     def reserve(self, model: str) -> float:
@@ -52,7 +58,7 @@ class Quota:
         if not self._interval:
             return 0
         path = self._path("turn", model)
-        with self._lock():
+        with self._lock:
             now = clock.seconds()
             turn = now
             if path.exists():
@@ -62,26 +68,46 @@ class Quota:
         return turn - now
 
     @real_disk()
+    def hold(self, model: str, seconds: float) -> float:
+        """Have the model's requests wait, as the service has told one of them to. Give the time when that ends."""
+        with self._lock:
+            until = max(clock.seconds() + seconds, self.held_until(model))
+            self._path("hold", model).write_text(repr(until))
+        return until
+
+    @real_disk()
+    def held_until(self, model: str) -> float:
+        """Give the time when the model's latest hold ends, or 0 if it has had none."""
+        path = self._path("hold", model)
+        if not path.exists():
+            return 0
+        with self._lock:
+            return float(path.read_text())
+
+    def close(self) -> None:
+        """Stop every request of this process that has not been sent yet."""
+        self._is_closed = True
+
+    @real_disk()
     def stop(self, model: str, key: str, stop: Stop) -> None:
         """Stop the later requests to the model with this key, or with any key if the model is unknown.
 
         A quota belongs to a key's project, and a test may try a bad key on purpose.
         """
         subject = (model,) if stop.error.status == UNKNOWN_MODEL else (model, key)
-        with self._lock():
+        with self._lock:
             self._path("stop", *subject).write_text(stop.model_dump_json(), encoding="utf-8")
 
     @real_disk()
     def stopped(self, model: str, key: str) -> Stop | None:
         """Give what has stopped the requests to this model with this key, if anything has."""
+        if self._is_closed:
+            return Stop(error=ApiError(kind="unavailable", message="interrupted"), code=503, content_type="", body="")
         for path in (self._path("stop", model), self._path("stop", model, key)):
             if path.exists():
-                with self._lock():
+                with self._lock:
                     return Stop.model_validate_json(path.read_bytes())
         return None
 
     def _path(self, *subject: str) -> Path:
         return self._folder / hashlib.sha256(repr(subject).encode()).hexdigest()[:16]
-
-    def _lock(self) -> FileLock:
-        return FileLock(self._folder / "lock")

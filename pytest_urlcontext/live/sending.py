@@ -53,13 +53,14 @@ class LiveRequest:
     may_hand_over: Callable[[], bool]
     """Counts a refusal of the key, and says whether the app is to get it, or to be cut short."""
     _outage: ApiError | None = None
+    _held_until: float = 0
+    """The end of the latest hold that this request has sat through."""
 
     def send(self, send: Callable[[], Response]) -> Response:
         """Make the request with `send` when its turn comes, and again after an outage if it is `patient`."""
 
         def attempt() -> Response:
-            wait = self._book_turn()
-            if wait:
+            for wait in self._waits():
                 time.sleep(wait)
             refusal = self._refusal()
             if refusal:
@@ -74,7 +75,8 @@ class LiveRequest:
         """Do as `LiveRequest.send` does, without blocking the event loop."""
 
         async def attempt() -> Response:
-            await clock.sleep(self._book_turn())
+            for wait in self._waits():
+                await clock.sleep(wait)
             refusal = self._refusal()
             if refusal:
                 return refusal
@@ -83,6 +85,19 @@ class LiveRequest:
             return self._settled(response)
 
         return await AsyncRetrying(sleep=clock.sleep, **self._retry_policy())(attempt)
+
+    def _waits(self) -> Iterator[float]:
+        """Give each wait before a try: for its turn, and for any that the service has stated to another request."""
+        while True:
+            turn = self._book_turn()
+            if turn:
+                yield turn
+            until = self.quota.held_until(self.model) if self.patient else 0
+            left = until - clock.seconds()
+            if until <= self._held_until or left <= 0:
+                return
+            self._held_until = until
+            yield left
 
     def _book_turn(self) -> float:
         """Book the request's turn, and give the seconds to wait for it."""
@@ -127,12 +142,21 @@ class LiveRequest:
     def _retry_policy(self) -> dict[str, Any]:
         """Give tenacity's arguments: whether to try again, how long to wait, and what to say meanwhile."""
 
-        def announce(state: RetryCallState) -> None:
+        def before_waiting(state: RetryCallState) -> None:
             assert self._outage is not None
             cause = " ".join(str(part) for part in (self._outage.code, self._outage.status) if part)
-            self.announce(f"{cause} from {self.model}; waiting {self._delay(state):.0f} s to try again")
+            delay = self._delay(state) or 0
+            if self._outage.retry_after is not None:
+                until = self.quota.hold(self.model, delay)
+                if until <= clock.seconds() + delay:
+                    self._held_until = until
+            self.announce(f"{cause} from {self.model}; waiting {delay:.0f} s to try again")
 
-        return {"retry": lambda state: self._delay(state) is not None, "wait": self._delay, "before_sleep": announce}
+        return {
+            "retry": lambda state: self._delay(state) is not None,
+            "wait": self._delay,
+            "before_sleep": before_waiting,
+        }
 
     def _delay(self, state: RetryCallState) -> float | None:
         """Give the seconds to wait before the next try, or None if there is to be none."""

@@ -72,6 +72,11 @@ def resume(config: pytest.Config, addresses: Iterable[str], mode: str) -> str:
     return rerun(config, addresses, *flags)
 
 
+def check(config: pytest.Config, folder: Path, *options: str) -> str:
+    """Give the command that asks for the pages of a saved folder."""
+    return _quoted(["urlcontext", "check", "--save", shown(config, folder), *options])
+
+
 def move(config: pytest.Config, old: Path, new: Path) -> str:
     """Give the shell command that moves a cassette, after making its new folder if there is none."""
     on_windows = os.name == "nt"

@@ -61,6 +61,9 @@ if TYPE_CHECKING:
     def min_read_depth(chars: int) -> Mark:
         """Expect the model to read at least `chars` characters into a page of canaries."""
 
+    def saved_pages(name: str) -> Mark:
+        """Run the test for each page of the list of that name, which lies beside it, and expect the page to be read."""
+
     def urlcontext(model: str | None = None, ignore: Sequence[str | re.Pattern[str]] = ()) -> Mark:
         """Turn recording on, with no check. It can pin the model, and name text that does not count in matching."""
 

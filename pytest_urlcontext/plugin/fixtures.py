@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pytest_urlcontext.client.url_context import UrlContext
     from pytest_urlcontext.evidence.call import Call
     from pytest_urlcontext.intercept.gateway import UrlContextGateway
+    from pytest_urlcontext.plugin.one_test.saved_page import SavedPage
     from pytest_urlcontext.plugin.one_test.watched import WatchedTest
     from pytest_urlcontext.recording.recorder import Recorder
     from pytest_urlcontext.stub.script import UrlContextStub
@@ -38,11 +39,17 @@ def url_context(
     """
     recorder = _urlcontext_watch.recorder
     recorder.file.scrubber.secrets.learn(str(url_context_client_options.get("api_key") or ""))
-    return build_url_context(_urlcontext_watch.config, url_context_model, url_context_client_options, lambda: recorder)
+    config = _urlcontext_watch.config
+    is_a_saved_page = _urlcontext_watch.page is not None
+    return build_url_context(config, url_context_model, url_context_client_options, lambda: recorder, is_a_saved_page)
 
 
 def build_url_context(
-    config: pytest.Config, model: str, options: dict[str, Any], get_recorder: Callable[[], Recorder]
+    config: pytest.Config,
+    model: str,
+    options: dict[str, Any],
+    get_recorder: Callable[[], Recorder],
+    is_a_saved_page: bool = False,
 ) -> UrlContext:
     """Build a `url_context` for `model`. Its SDK client comes from a pool that the whole run shares."""
     from pytest_urlcontext.client.pool import ClientPool
@@ -52,7 +59,8 @@ def build_url_context(
         config.stash[_POOL] = ClientPool()
         config.add_cleanup(config.stash[_POOL].close)
     get_client = partial(config.stash[_POOL].get, options)
-    return UrlContext(get_client, model, get_recorder, config.stash[SETTINGS].tool_parts)
+    tool_parts = config.stash[SETTINGS].tool_parts and not is_a_saved_page  # `urlcontext check` asks without them
+    return UrlContext(get_client, model, get_recorder, tool_parts)
 
 
 @pytest.fixture
@@ -86,6 +94,17 @@ def url_context_client_options() -> dict[str, Any]:
 def url_context_stub(_urlcontext_watch: WatchedTest) -> UrlContextStub:
     """Answer the test's Gemini calls from a script, which you write with page(), answer() and error()."""
     return _urlcontext_watch.script()
+
+
+@pytest.fixture
+def url_context_page(_urlcontext_watch: WatchedTest) -> SavedPage:
+    """Give a test that is marked `saved_pages` its page: the `url`, and how many `times` to ask for it."""
+    page = _urlcontext_watch.page
+    if page is None:
+        pytest.fail("url_context_page needs the marker saved_pages.", pytrace=False)
+    if page.why_skipped:
+        pytest.skip(page.why_skipped)
+    return page.value
 
 
 @pytest.fixture(scope="session")

@@ -39,13 +39,19 @@ class Hooks:
 
     @pytest.hookimpl(wrapper=True)
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> Generator[None, None, None]:
-        """Run a test that takes `url_context_model` once for each model."""
+        """Run a test that takes `url_context_model` once for each model, and a saved folder's for each page too."""
         widened = False
         if "url_context_model" in metafunc.fixturenames:
             widened = widen_ours(metafunc)
         yield  # our parameter comes last, where it can be taken off the name again
         has_several_models = len(self._settings.models) > 1
-        if (widened or has_several_models) and "_urlcontext_settings" in metafunc.fixturenames:
+        saved_pages = metafunc.definition.get_closest_marker("saved_pages")
+        if saved_pages:
+            from pytest_urlcontext.plugin.collection.matrix import run_with
+            from pytest_urlcontext.plugin.collection.saved_pages import parametrize_pages
+
+            run_with(metafunc, parametrize_pages(metafunc, saved_pages))
+        elif (widened or has_several_models) and "_urlcontext_settings" in metafunc.fixturenames:
             from pytest_urlcontext.plugin.collection.matrix import parametrize_models
 
             parametrize_models(metafunc, widened)

@@ -15,6 +15,7 @@ MARKERS = {
     "expect_content": "(text, url=None): a page that was read holds the text",
     "max_page_age": "(days, url=None): each copy of a page was at most that old when the response came",
     "min_read_depth": "(chars): the model read a page of canaries at least that far",
+    "saved_pages": "(name): run the test for each page of a list that `urlcontext check --save` wrote, and expect it read",
     "urlcontext": (
         "(model=None, ignore=()): record and replay the test's model calls; pin its model; ignore patterns in matching"
     ),

@@ -23,7 +23,7 @@ _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {
     "rpm": ("N", _NUMBER_TYPE, "at most N live requests a minute for each model, over all xdist workers"),
     "token-tolerance": ("X", _NUMBER_TYPE, "the share by which tool tokens may move in a comparison (default: 0.10)"),
     "max-age": ("DAYS", _NUMBER_TYPE, "a cassette that is older fails, or is recorded again if the mode records"),
-    "report": ("PATH", "args", "write a .json, .md or .html report; repeatable"),
+    "report": ("PATH", "args", "write a .json, .md, .html or .csv report; repeatable"),
 }
 _TOOL_PARTS_HELP = "have the url_context fixture ask for server-side tool parts (Gemini 3 and later)"
 _STRICT_HELP = "a request that has drifted from a cassette of the suite's own is a miss"
@@ -47,6 +47,7 @@ class Settings(NamedTuple):
     cassette_dir: Path | None
     rpm: float | None
     token_tolerance: float
+    tolerance_was_given: bool
     reports: tuple[Path, ...]
     verify: bool
     prune: bool
@@ -93,6 +94,7 @@ def resolve(config: pytest.Config) -> Settings:
         cassette_dir=cassette_dir.locate(cassette_dir.value).resolve() if cassette_dir.value else None,
         rpm=_number("rpm", _given(config, "rpm").value, "a number above 0", 1e-3, 1e9),
         token_tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
+        tolerance_was_given=tolerance is not None,
         reports=tuple(reports.locate(path) for path in reports.value or ()),
         verify=config.getoption("urlcontext_verify") or bool(swaps),
         prune=config.getoption("urlcontext_prune"),
@@ -153,7 +155,7 @@ def _check(settings: Settings, config: pytest.Config) -> None:
         raise pytest.UsageError("--urlcontext-model needs a model's name, and was given an empty one")
     for path in settings.reports:
         if path.suffix.lower() not in REPORT_SUFFIXES:
-            raise pytest.UsageError(f"--urlcontext-report must end in .json, .md or .html, unlike {path.name!r}")
+            raise pytest.UsageError(f"--urlcontext-report must end in .json, .md, .html or .csv, unlike {path.name!r}")
     mode = config.getoption("record_mode", None)
     if settings.verify and mode in ("rewrite", "all"):
         raise pytest.UsageError(f"--urlcontext-verify writes nothing, so it cannot go with --record-mode={mode}")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +15,9 @@ from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.matching.masking import calls_to_compare
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.recorder import Recorder
+
+Rule = Callable[[Sequence[Call], Sequence[Call]], list[Change]]
+"""Gives the changes from the stored calls to today's."""
 
 
 class Comparison(NamedTuple):
@@ -29,12 +32,17 @@ class Comparison(NamedTuple):
 
 
 def compare_with_stored(
-    recorder: Recorder, test: str, in_body: int, tolerance: float, earlier: Comparison | None = None
+    recorder: Recorder,
+    test: str,
+    in_body: int,
+    tolerance: float,
+    earlier: Comparison | None = None,
+    rule: Rule | None = None,
 ) -> Comparison:
     """Compare the recorder's first `in_body` requests, which are those before any teardown, with its cassette.
 
     `earlier` is the comparison of an earlier try in this run, which found a regression. That try may have replaced
-    the cassette, so its stored calls count in the cassette's place.
+    the cassette, so its stored calls count in the cassette's place. A `rule` replaces the usual one.
     """
     file = recorder.file
     in_body_ids = set(map(id, recorder.log.entries()[:in_body]))
@@ -43,7 +51,8 @@ def compare_with_stored(
         return Comparison([], [])
     stored = earlier.stored_calls if earlier else _stored_calls(file, calls)
     old = Result(test=test, calls=tuple(stored)) if file.stored or stored else None
-    changes = compare_test(old, Result(test=test, calls=tuple(calls)), tolerance, side_by_side=True)
+    new = Result(test=test, calls=tuple(calls))
+    changes = rule(stored, calls) if rule else compare_test(old, new, tolerance, side_by_side=True)
     for change in earlier.regressions if earlier else ():
         if not any(each.kind == "regression" and each.url == change.url for each in changes):
             as_unstable = {"kind": "unstable", "detail": f"on an earlier try, {change.detail}"}

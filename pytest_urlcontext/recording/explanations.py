@@ -13,6 +13,7 @@ from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY
 from pytest_urlcontext.wire.http.messages import Request, header
 
 _LONGEST_ERROR = 400
+NO_CREDENTIAL = "its URL's credential was not saved, so it is not asked for until that is given again"
 
 
 def unusable(file: CassetteFile, owner: RecorderOwner) -> list[str]:

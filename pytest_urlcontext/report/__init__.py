@@ -1,3 +1,3 @@
 """Showing calls, results and changes: as text on a terminal, and as JSON, Markdown and HTML reports."""
 
-REPORT_SUFFIXES = (".json", ".md", ".html")
+REPORT_SUFFIXES = (".json", ".md", ".html", ".csv")

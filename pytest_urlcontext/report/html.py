@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report import figures, text, turns, wording
 from pytest_urlcontext.report.document import Report
+from pytest_urlcontext.report.pages import summary
 from pytest_urlcontext.report.side_by_side import HEADING
 
 
@@ -28,15 +28,7 @@ class _Chart:
 
 def to_html(report: Report) -> str:
     """Give the report as a page of HTML, made from the template `report.html.jinja`."""
-    environment = Environment(
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: text.visible(value) if type(value) is str else value,
-    )
-    source = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    return environment.from_string(source).render(
+    return _template("report.html.jinja").render(
         report=report,
         grid=_grid_with_passes_last(report),
         columns=_model_columns(report),
@@ -50,6 +42,30 @@ def to_html(report: Report) -> str:
         wording=wording,
         text=text,
     )
+
+
+def to_html_of_pages(report: Report) -> str:
+    """Give the report of a run in which every test is a page, made from the template `pages.html.jinja`."""
+    return _template("pages.html.jinja").render(
+        report=report,
+        summary=summary.PagesSummary(report.tests),
+        words=summary,
+        side_by_side_heading=HEADING,
+        wording=wording,
+        text=text,
+    )
+
+
+def _template(name: str) -> Template:
+    environment = Environment(
+        loader=PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: text.visible(value) if type(value) is str else value,
+    )
+    return environment.get_template(name)
 
 
 def _grid_with_passes_last(report: Report) -> dict[str, dict[str | None, Result]]:

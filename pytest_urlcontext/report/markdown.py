@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, Result
@@ -11,11 +10,10 @@ from pytest_urlcontext.evidence.turn import Turn, turns_of, untried_mentions
 from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.document import NextStep, Report
 from pytest_urlcontext.report.figures import FIGURES_HEADING, figures_row
+from pytest_urlcontext.report.markdown_text import code, table
 from pytest_urlcontext.report.side_by_side import HEADING, SideBySide
-from pytest_urlcontext.report.text import excerpt, number, visible
+from pytest_urlcontext.report.text import number, visible
 
-# GitHub refuses a comment of more than 65,536 characters, and there are up to ten tables.
-_ROOM_FOR_A_TABLE = 5_500
 _ROOM_FOR_A_COMMAND = 1_200
 _MOST_NOTES = 5
 _MOST_STEPS = 5
@@ -28,52 +26,52 @@ def to_markdown(report: Report) -> str:
     tests = sorted(report.tests, key=lambda result: result.outcome == "passed")
     model_rows = [_with_models_as_code(figures_row(figures)) for figures in report.by_model]
     test_rows = [_test_row(result, report) for result in tests]
-    mention_rows = [[_code(result.test), _code(url)] for result in tests for url in untried_mentions(result.calls)]
+    mention_rows = [[code(result.test), code(url)] for result in tests for url in untried_mentions(result.calls)]
     lines = [
         "## URL context",
         "",
         wording.headline(report.outcomes, report.changes + report.model_changes),
-        *_notes(report.notes),
-        *_side_by_side(report.side_by_side),
+        *note_lines(report.notes),
+        *side_by_side_lines(report.side_by_side),
         *_changes("Changes against the cassettes", report.changes),
-        *_changes(f"Changes against {_code(report.models[0])}", report.model_changes),
-        *_table("Models", FIGURES_HEADING, model_rows),
-        *_table("Tests", _TESTS_HEADING, test_rows),
-        *_table("Self-reports", ("test", "status", "claim", "URL", "claimed size"), _claim_rows(tests)),
-        *_table("Perhaps read under another URL", ("test", "requested", "its status", "read"), _substitute_rows(tests)),
-        *_table("What reached the model", ("test", "model", "evidence"), _content_rows(tests)),
-        *_table("Mentioned, and never tried", ("test", "URL"), mention_rows),
-        *_next_steps(report.next_steps),
+        *_changes(f"Changes against {code(report.models[0])}", report.model_changes),
+        *table("Models", FIGURES_HEADING, model_rows),
+        *table("Tests", _TESTS_HEADING, test_rows),
+        *table("Self-reports", ("test", "status", "claim", "URL", "claimed size"), _claim_rows(tests)),
+        *table("Perhaps read under another URL", ("test", "requested", "its status", "read"), _substitute_rows(tests)),
+        *table("What reached the model", ("test", "model", "evidence"), _content_rows(tests)),
+        *table("Mentioned, and never tried", ("test", "URL"), mention_rows),
+        *next_step_lines(report.next_steps),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _notes(notes: Sequence[str]) -> list[str]:
+def note_lines(notes: Sequence[str]) -> list[str]:
     lines = []
     for note in notes[:_MOST_NOTES]:
-        lines += ["", f"> {_code(note, in_a_table=False)}"]
+        lines += ["", f"> {code(note, in_a_table=False)}"]
     return lines
 
 
-def _side_by_side(comparisons: Sequence[SideBySide]) -> list[str]:
+def side_by_side_lines(comparisons: Sequence[SideBySide]) -> list[str]:
     model_rows = []
     page_rows = []
     for comparison in comparisons:
         model_rows += [_with_models_as_code(row) for row in comparison.rows]
-        page_rows += [["**lost**", _code(comparison.title), _code(url)] for url in comparison.lost]
-        page_rows += [["gained", _code(comparison.title), _code(url)] for url in comparison.gained]
+        page_rows += [["**lost**", code(comparison.title), code(url)] for url in comparison.lost]
+        page_rows += [["gained", code(comparison.title), code(url)] for url in comparison.gained]
     return [
-        *_table("Side by side, over the calls that both answered", HEADING, model_rows),
-        *_table("Pages lost and gained", ("page", "with", "URL"), page_rows),
+        *table("Side by side, over the calls that both answered", HEADING, model_rows),
+        *table("Pages lost and gained", ("page", "with", "URL"), page_rows),
     ]
 
 
 def _with_models_as_code(row: Sequence[str]) -> list[str]:
     model, served_by, *figures = row
-    return [_code(model), _code(served_by), *figures]
+    return [code(model), code(served_by), *figures]
 
 
-def _next_steps(steps: Sequence[NextStep]) -> list[str]:
+def next_step_lines(steps: Sequence[NextStep]) -> list[str]:
     if not steps:
         return []
     lines = ["", "### Next"]
@@ -81,16 +79,16 @@ def _next_steps(steps: Sequence[NextStep]) -> list[str]:
         command = visible(step.command)
         if len(command) > _ROOM_FOR_A_COMMAND:
             command = "The command is too long to show here; the JSON and HTML reports have it."
-        lines += ["", _code(step.advice, in_a_table=False), "", f"    {command}"]
+        lines += ["", code(step.advice, in_a_table=False), "", f"    {command}"]
     return lines
 
 
 def _test_row(result: Result, report: Report) -> list[str]:
     return [
-        _code(result.test),
-        _code(result.model or ""),
+        code(result.test),
+        code(result.model or ""),
         str(result.outcome),
-        _code(wording.status_summary(result.calls)),
+        code(wording.status_summary(result.calls)),
         number(wording.tool_tokens(result.calls)),
         wording.provenance(result, report.date),
     ]
@@ -109,57 +107,26 @@ def _claim_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
         _heading, *rows = turns.url_rows(turn)
         size = turns.claimed_size(turn) or ""
         for status, claim, requested, _reported in rows:
-            yield [_code(cell) for cell in (result.test, status, claim, requested, size)]
+            yield [code(cell) for cell in (result.test, status, claim, requested, size)]
 
 
 def _substitute_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
     for result, turn in _each_turn(tests):
         for requested, substitute in pages_read_instead(turn).items():
-            yield [_code(str(cell)) for cell in (result.test, requested.url, requested.status, substitute.url)]
+            yield [code(str(cell)) for cell in (result.test, requested.url, requested.status, substitute.url)]
 
 
 def _content_rows(tests: Sequence[Result]) -> Iterator[list[str]]:
     for result, turn in _each_turn(tests):
         for name, fact in turns.facts(turn, answer_length=0).items():
             if name in ("partial", "pages", "read depth"):
-                yield [_code(result.test), _code(result.model or ""), _code(f"{name}: {fact}")]
+                yield [code(result.test), code(result.model or ""), code(f"{name}: {fact}")]
 
 
 def _changes(title: str, changes: Sequence[Change]) -> list[str]:
-    return _table(title, ("class", "test", "model", "what changed"), map(_change_row, changes))
+    return table(title, ("class", "test", "model", "what changed"), map(_change_row, changes))
 
 
 def _change_row(change: Change) -> list[str]:
     kind = f"**{change.kind}**" if change.kind == "regression" else change.kind
-    return [kind, _code(change.test), _code(change.model or ""), _code(wording.change_line(change))]
-
-
-def _table(title: str, heading: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
-    """Give a titled table of as many rows as there is room for. With no rows, give nothing."""
-    lines = [f"| {' | '.join(row)} |" for row in rows]
-    if not lines:
-        return []
-    shown: list[str] = []
-    room = _ROOM_FOR_A_TABLE
-    for line in lines:
-        room -= len(line) + 1
-        if room < 0:
-            shown += ["", f"... and {len(lines) - len(shown):,} more; the JSON and HTML reports have them all."]
-            break
-        shown.append(line)
-    return ["", f"### {title}", "", f"| {' | '.join(heading)} |", "|" + "---|" * len(heading), *shown]
-
-
-def _code(text: str, in_a_table: bool = True) -> str:
-    """Put text in a code span, where nothing is markup, a link or a mention. Only a table's `|` needs escaping."""
-    text = visible(excerpt(text, 300))
-    if not text:
-        return ""
-    if in_a_table:
-        # Renderers disagree on whether a backslash can itself be escaped before a pipe.
-        text = text.replace("\\|", "\\x5c|").replace("|", "\\|")
-    backtick_runs = re.findall("`+", text)
-    if not backtick_runs:
-        return f"`{text}`"
-    fence = max(backtick_runs, key=len) + "`"
-    return f"{fence} {text} {fence}"
+    return [kind, code(change.test), code(change.model or ""), code(wording.change_line(change))]

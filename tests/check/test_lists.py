@@ -1,9 +1,12 @@
 import gzip
+import io
 
+import openpyxl
 import pytest
 
-from pytest_urlcontext.check.lists import read_list
+from pytest_urlcontext.check.lists.reading import read_list
 from pytest_urlcontext.errors import InputError
+from tests.support.site import asked
 
 URLS = ["https://example.com/a?x=1&y=2", "https://example.com/map/@1,2;3z", "https://example.com/wiki/B_(c)"]
 A, B, C = URLS
@@ -23,6 +26,18 @@ FILES = {
     "llms.txt": f"# Site\n> About, and more.\n\n- [Caf\u00e9]({A}): one, two\n- <{B}>\n- See [it]({C.replace('_', chr(92) + '_')}).\n",
     "table.md": f"| page | n |\n|---|---|\n| {A} | 1 |\n| {B} | 2 |\n| {C} | 3 |\n",
     "sitemap.xml": SITEMAP,
+    "references.md": f"[One][1], [{C}]({B}) and <a href='{C}'>three</a>.\n\n[1]: {A}\n",
+    "rss.xml": f"<rss><channel><link>https://example.com</link><item><link><![CDATA[{A}]]></link><guid>{C}/1</guid></item>"
+    f"<item><guid>{B}</guid></item><item><guid isPermaLink='false'>{B}/2</guid><link>{C}</link></item></channel></rss>",
+    "atom.xml": "<feed xml:base='https://example.com/'><link href='/'/>"
+    + "".join(
+        f"<entry><link rel='edit' href='x'/><link href='{url[19:].replace('&', '&amp;')}'/></entry>" for url in URLS
+    )
+    + "</feed>",
+    "bookmarks.html": "<!DOCTYPE NETSCAPE-Bookmark-file-1>\n<DL><p>"
+    + "".join(f'<DT><A HREF="{url}" ICON_URI="{url}.ico">Caf\u00e9</A>\n' for url in URLS),
+    "page": f"<html><base href='https://example.com/map/'><a href='{A.replace('&', '&amp;')}'><a href='#top'>"
+    f"<a href='@1,2;3z'><a href='mailto:a@example.com'><img src='{A}.png'><a href='../wiki/B_(c)'>",
 }
 
 
@@ -69,10 +84,10 @@ LAUGHS = (
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (f"<sitemapindex><sitemap><loc>{C}</loc></sitemap></sitemapindex>".encode(), "is a sitemap index"),
+        (b"<?xml version='1.0'?><svg/>", "no sitemap or feed"),
+        (gzip.compress(b"https://example.com/a" * 9)[:-9], "is cut off"),
         (LAUGHS.encode(), "none is expanded"),
         (SITEMAP[:-9].encode(), "is not well-formed XML"),
-        (b"<!DOCTYPE html><p>Not found", "is a web page"),
         (b"PK\x03\x04...", "save the sheet as CSV"),
         (
             "x\nhttps://example.com/caf\u00e9".encode("cp1252"),
@@ -100,7 +115,7 @@ def test_a_named_encoding():
         ("x.csv", "URL|Score|Note\n@/a|1,5|a b\n@/b|2,5|c d", ["@/a", "@/b"]),
         ("x.csv", "My pages\n@/a,Home\n@/b,About", ["@/a", "@/b"]),
         ("x.csv", "URL,Title,Note\n@/a,Home\n@/b,About", ["@/a", "@/b"]),
-        ("x.md", "See\n@/a.\n[E](@/Inc.) and [@/b](@/b)", ["@/a", "@/Inc.", "@/b", "@/b"]),
+        ("x.md", "See\n@/a.\n[E](@/Inc.) and [@/b](@/b)", ["@/a", "@/Inc.", "@/b"]),
         ("x.json", '["@/a","@/b"]', ["@/a", "@/b"]),
         ("x.xml", "<urlset><url><loc>@/a b</loc></url><url><loc>@/c.</loc></url></urlset>", ["@/c."]),
     ],
@@ -108,3 +123,46 @@ def test_a_named_encoding():
 def test_where_a_url_ends(name, text, urls):
     found = read_list(text.replace("@", "https://example.com").encode(), name)
     assert [url.replace("https://example.com", "@") for url in found.urls] == urls
+
+
+def test_a_workbooks_cells_links_and_formulas():
+    book = openpyxl.Workbook()
+    book.active.append(["Address", "Status"])
+    book.active.append([A, 200])
+    book.active["A3"], book.active["A3"].hyperlink = "The map", B
+    book.create_sheet("More")["XFD1048576"] = f'=HYPERLINK("{C}", "The wiki")'
+    book.save(file := io.BytesIO())
+    assert read_list(file.getvalue(), "crawl.xlsx").urls == URLS
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "code"),
+    [
+        ("llms.txt", "- [A](@)\n- [B](/b)", 3),
+        ("docs.txt", "# Docs\n\n- [A](@)\n- [B](/b)", 3),
+        ("map.xml", "<urlset><url><loc>@</loc></url><url><loc>/b</loc></url></urlset>", 3),
+        ("feed.xml", "<feed><entry><link href='@'/></entry><entry><link href='b'/></entry></feed>", 3),
+        ("page.html", "<a href='@'></a><a href='b'></a>", 3),
+        ("README.md", "See [A](@) and [B](b).", 0),
+        ("list.txt", "@\n/b", 0),
+    ],
+)
+def test_relative_links_need_a_base_and_a_list_of_pages_is_not_whole_without(project, check, name, text, code):
+    project.write(text.replace("@", "https://example.com/a"), name, prelude="")
+    without_a_base = check("--from", name)
+    assert (without_a_base[0], "--base-url" in without_a_base[1], asked(project)) == (
+        code,
+        True,
+        ["https://example.com/a"],
+    )
+    assert check("--from", name, "--base-url=https://example.org/")[0] == 0
+    assert asked(project) == ["https://example.com/a", "https://example.org/b"]
+
+
+def test_a_list_past_the_limit_is_refused_at_once(project, check, monkeypatch):
+    with open("huge.txt", "wb") as file:
+        file.truncate(3 * 2**30)
+    assert check("--from=huge.txt") == (2, "urlcontext: huge.txt is over the limit of 256 MiB for a list\n")
+    monkeypatch.setattr("pytest_urlcontext.check.lists.decoding.MAX_BYTES", 1000)
+    with pytest.raises(InputError, match="is over the limit"):
+        read_list(gzip.compress(b"\n" * 1001), "bomb.gz")

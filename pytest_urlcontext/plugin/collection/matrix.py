@@ -6,6 +6,7 @@ Neither the model's parameter nor pytest-repeat's counts as part of a test's nam
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import pytest
 
@@ -36,9 +37,14 @@ def parametrize_models(metafunc: pytest.Metafunc, for_a_shared_fixture: bool) ->
     except MarkerError:
         return  # `check_items` reports it
     names = [pin] if pin else metafunc.config.stash[SETTINGS].models
+    if len(names) > 1 or (pin and for_a_shared_fixture):
+        run_with(metafunc, names)
+
+
+def run_with(metafunc: pytest.Metafunc, names: Sequence[str]) -> None:
+    """Give a test a parameter for each of the named models."""
     models = [MatrixModel(name) for name in names]
-    if len(models) > 1 or (pin and for_a_shared_fixture):
-        metafunc.parametrize("url_context_model", models, indirect=True, ids=[model.id for model in models])
+    metafunc.parametrize("url_context_model", models, indirect=True, ids=[model.id for model in models])
 
 
 def _has_its_own_models(metafunc: pytest.Metafunc) -> bool:

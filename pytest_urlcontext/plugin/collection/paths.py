@@ -16,6 +16,7 @@ from pytest_urlcontext.cassette.names import slug, with_model
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection.items import TWIN
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix, without_repeat
+from pytest_urlcontext.plugin.collection.saved_pages import listed_page
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.scrubbing.variables import without_secrets
 from pytest_urlcontext.wire.apis.endpoint import names_model
@@ -44,6 +45,9 @@ def _name_with_repeat(item: pytest.Item) -> str:
 
 def own_stem(item: pytest.Item, name: str | None = None) -> str:
     """Give the name of the test's cassette, short of its model and suffix. A `name` stands in for the test's."""
+    page = listed_page(item)
+    if page:
+        return page.stem
     name = name or name_in_module(item)
     if _has_a_variables_secret(name):  # `slug` itself takes out only the credentials of URLs
         name = without_secrets(name)
@@ -69,6 +73,8 @@ def folder_of(item: pytest.Item, get_fixture: Callable[[str], Any]) -> Path:
 
     `get_fixture` gives the value of one of the test's fixtures.
     """
+    if listed_page(item):  # `urlcontext check` knows none of the project's settings
+        return item.path.parent / "cassettes" / item.path.stem
     if item.config.stash[SETTINGS].cassette_dir or not item.config.pluginmanager.hasplugin("recording"):
         return module_folder(item.config, item.path)
     return Path(get_fixture("vcr_cassette_dir")).absolute()

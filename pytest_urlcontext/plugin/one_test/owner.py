@@ -24,7 +24,7 @@ from pytest_urlcontext.plugin.markers import expectations_of
 from pytest_urlcontext.plugin.one_test.trying import trial_of
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.recording.cassette_file import CassetteFile
-from pytest_urlcontext.recording.comparison import Comparison, compare_with_stored
+from pytest_urlcontext.recording.comparison import Comparison, Rule, compare_with_stored
 from pytest_urlcontext.recording.ending import Ending, write_cassette
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.report.text import visible
@@ -61,6 +61,7 @@ class Owner(ABC):
         """How the calls differ from the cassette's, where the run verified or replaced the cassette."""
         self.not_replaced: str | None = None
         """Why the old cassette stays."""
+        self._rule_of_comparison: Rule | None = None
 
     @property
     @abstractmethod
@@ -83,7 +84,10 @@ class Owner(ABC):
             return  # the suite's own recorder replayed it, since it had nothing to try
         regressed = self.config.stash.setdefault(_REGRESSED, {})
         earlier = regressed.get(self._identity)
-        self.comparison = compare_with_stored(self.recorder, name, in_body, self.settings.token_tolerance, earlier)
+        tolerance = self.settings.token_tolerance
+        self.comparison = compare_with_stored(
+            self.recorder, name, in_body, tolerance, earlier, self._rule_of_comparison
+        )
         if self.comparison.regressions:
             regressed[self._identity] = self.comparison
 

@@ -15,6 +15,7 @@ from pytest_urlcontext.live import clock
 from pytest_urlcontext.matching.masking import Ignored
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.named_cassettes import shares_cassette
+from pytest_urlcontext.plugin.collection.saved_pages import listed_page
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import ignore_patterns
 from pytest_urlcontext.plugin.one_test.trying import has_nothing_to_try
@@ -130,7 +131,8 @@ def set_up(
         extra_paths = []
     mode = "live" if scripted and not marks else mode_of(item.config, vcr_config, get_fixture)
     if mode == "verify":
-        path = own_or_latest(path, model)
+        page = listed_page(item)
+        path = own_or_latest(path, model, page.page_list.models if page else ())
     name = paths.shown(item.config, path)
     ignored = ignored_by([item])
     named_by = paths.label_of(item) if _has_chosen_its_name(item, path) else None

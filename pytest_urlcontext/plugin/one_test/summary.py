@@ -8,6 +8,7 @@ from typing import TypedDict
 
 from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL
 from pytest_urlcontext.evidence.models import same_model
+from pytest_urlcontext.evidence.page import PageResult
 from pytest_urlcontext.evidence.result import BULKY_FIELDS, CassetteInfo, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.plugin import commands
@@ -37,6 +38,8 @@ class TestSummary(TypedDict):
     """The test's `url_context_model`, if it takes one."""
     own_model: str | None
     """The model that --urlcontext-model decides for the test. None if the test takes no model, or is pinned."""
+    saved_in: str | None
+    """The folder, if the test is one of its saved pages."""
     stored_model: str | None
     """The model whose cassette the test was compared with, if it has no cassette for its own model."""
     models_asked: list[str]
@@ -64,7 +67,9 @@ def summary_of(test: WatchedTest) -> TestSummary:
     calls = [call for call, _ in logged]
     owners = test.owners
     settings = test.settings
-    needs_a_result = settings.reports or len(settings.models) > 1 or settings.swaps or test.all_changes is not None
+    needs_a_result = (
+        test.page or settings.reports or len(settings.models) > 1 or settings.swaps or test.all_changes is not None
+    )
     infos = [owner.file.info for owner in owners]
     reconstructed = [info.path for info in infos if info and info.origin == "reconstructed"]
     # A reconstructed response names the model whose figures it has, which no service put in another's place.
@@ -79,6 +84,7 @@ def summary_of(test: WatchedTest) -> TestSummary:
         can_resume=_can_resume(test),
         model=test.model,
         own_model=test.model if test.model in settings.models and not _is_pinned(test) else None,
+        saved_in=str(test.item.path.parent) if test.page else None,
         stored_model=_stored_model(test),
         models_asked=sorted({call.model for call in calls if call.model and not call.scripted}),
         served_by_others=[_hide_sensitive(test, line) for line in served_by_others(served)],
@@ -152,10 +158,21 @@ def _result_as_json(test: WatchedTest) -> str:
         sources=tuple(entry.source for _, entry in logged),
         cassette=_closest_cassette(test),
         changes=None if changes is None else tuple(changes),
+        page=_page_of(test),
         stored_calls=tuple(test.stored_calls),
     )
     data = result.model_dump(mode="json", exclude=BULKY_FIELDS, exclude_defaults=True)
     return json.dumps(map_strings(data, partial(_hide_sensitive, test)))
+
+
+def _page_of(test: WatchedTest) -> PageResult | None:
+    if test.page is None:
+        return None
+    lacking = test.missing_evidence()
+    why_not = "not asked yet" if test.page.why_skipped else None
+    return test.page.result(
+        test.recorder.log.calls(), lacking[0].removeprefix("Inconclusive: ") if lacking else why_not
+    )
 
 
 def _closest_cassette(test: WatchedTest) -> CassetteInfo | None:

@@ -12,6 +12,7 @@ from pytest_urlcontext.plugin.collection.matrix import matrix_model
 from pytest_urlcontext.plugin.markers import Marked, pinned_model, spelt
 from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.report.terminal import evidence_lines
+from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.report.wording import change_line, origin
 from pytest_urlcontext.wire.apis.endpoint import names_model
 
@@ -62,6 +63,14 @@ def evidence(owners: Sequence[Owner], calls: Sequence[Call], unseen: Sequence[st
             if info:
                 cassettes.append(f"{info.path} ({origin(info)})")
     return evidence_lines(calls, cassettes, unseen)
+
+
+def beneath_an_exception(test: Owner, calls: Sequence[Call], broken: list[str], evidence: list[str]) -> str:
+    """Give the broken markers and the evidence, to show beneath the exception that the test's body raised."""
+    lines = [*map(visible, broken), *evidence]
+    if not test.file.live and any(call.error and not call.scripted for call in calls):
+        lines += ["The error is replayed. If it has passed, record again with:", f"  {test.record_command()}"]
+    return "\n".join(lines)
 
 
 def doubts(test: Owner) -> Iterator[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from weakref import proxy
 
 import pytest
 
@@ -14,10 +15,12 @@ from pytest_urlcontext.evidence.result import Change, Outcome
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.matrix import without_matrix
 from pytest_urlcontext.plugin.collection.runners import overlap_failure
+from pytest_urlcontext.plugin.collection.saved_pages import listed_page
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of
 from pytest_urlcontext.plugin.one_test import verdict
 from pytest_urlcontext.plugin.one_test.owner import Owner, open_recorders
+from pytest_urlcontext.plugin.one_test.saved_page import PageTest
 from pytest_urlcontext.plugin.one_test.setup import mode_of, set_up
 from pytest_urlcontext.plugin.one_test.shared_fixture import SharedFixture
 from pytest_urlcontext.plugin.one_test.sharing import Sharing
@@ -46,6 +49,8 @@ class WatchedTest(Owner):
         self.outcome: Outcome | None = None
         self.shared: list[SharedFixture] = []
         """The shared fixtures that the test uses."""
+        self.page: PageTest | None = None
+        """Set if the test is one page of a saved folder."""
         self._file: CassetteFile | None = None
         self._requests_in_body: int | None = None
         """None until the test's body has ended."""
@@ -126,6 +131,10 @@ class WatchedTest(Owner):
         setup = set_up(request, self.model, scripted, after_a_failed_try, after_a_live_fixture)
         self._file = setup.file
         self.recorder.vcr = setup.vcr
+        listed = listed_page(self.item)
+        if listed:
+            self.page = PageTest(listed, proxy(self))
+            self._rule_of_comparison = self.page.compare
         for fixture in self.shared:
             fixture.take_settings(self.item)  # for a teardown that calls the model
         if scripted:
@@ -184,20 +193,27 @@ class WatchedTest(Owner):
         file = self.file
         if raised is not None and verdict.is_the_expected_error(raised, marked, calls):
             raised = None
+        if self.page and isinstance(raised, Exception) and calls and calls[-1].rejected:
+            raised = None  # a rejection is the page's result
         if raised is not None:
             self._broke_off = True
         if file.mode == "verify" and not self.recorder.stub:
             self._compare(self.name, self._requests_in_body)
         broken = verdict.broken_markers(marked, calls, unseen) + self.regressions()
+        if self.page and raised is None:
+            broken = self.page.problems(calls) + broken
         if not broken and raised is None:
-            return None
+            self._verdict = self.page.known_failure(calls) if self.page else None
+            return self._verdict
         old_cassette_stays = self._broke_off and file.stored and not file.provisional
         evidence = verdict.evidence(self.owners, calls, unseen, will_write=file.writes and not old_cassette_stays)
         if raised is None:
             self._verdict = failure(*broken, "", *evidence)
             return self._verdict
         if calls:
-            self._add_evidence_to_the_report(calls, broken, evidence)
+            self.item.add_report_section(
+                "call", "urlcontext", verdict.beneath_an_exception(self, calls, broken, evidence)
+            )
         elif not self.recorder.offline and not has_gemini_key() and "API key" in str(raised):
             raised.add_note("A live call needs a key: set GEMINI_API_KEY.")
         return raised
@@ -262,13 +278,6 @@ class WatchedTest(Owner):
             return bool(expectations_of(self.item))
         except MarkerError:  # a bad marker has a failure of its own
             return False
-
-    def _add_evidence_to_the_report(self, calls: Sequence[Call], broken: list[str], evidence: list[str]) -> None:
-        """Show the broken markers and the evidence beneath the exception that the test's body raised."""
-        lines = [*map(visible, broken), *evidence]
-        if not self.file.live and any(call.error and not call.scripted for call in calls):
-            lines += ["The error is replayed. If it has passed, record again with:", f"  {self.record_command()}"]
-        self.item.add_report_section("call", "urlcontext", "\n".join(lines))
 
     def _stop_the_run_on_an_unknown_model(self) -> None:
         for owner in self.owners:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 import pytest
 
@@ -49,7 +50,7 @@ def _verify_the_old_model(config: pytest.Config, regressed: Sequence[TestSummary
     by_model = defaultdict(list)
     for test in regressed:
         # --urlcontext-model can ask for the old model only where it decides the test's model.
-        old_model = test["stored_model"] if test["own_model"] else None
+        old_model = test["stored_model"] if test["own_model"] or test["saved_in"] else None
         by_model[old_model].append(test["address"])
     advice = "To tell a worse model from a broken page, ask the old model again:"
     return [
@@ -62,15 +63,23 @@ def _record_on_the_new_model(config: pytest.Config, moved: Sequence[_TestAndResu
     """Give the commands that record on the new model. Some tests move by an option, and others need an edit first."""
     by_option = defaultdict(list)
     by_an_edit = defaultdict(list)
+    saved_folders = set()
     for test, result in moved:
         for old, new in sorted(_moves(test, result)):
-            if test["own_model"] in (old, new):
+            if test["saved_in"]:
+                saved_folders.add((test["saved_in"], new))
+            elif test["own_model"] in (old, new):
                 by_option[new].append(test["address"])
             elif test["stored_model"]:  # the pin is changed already
                 by_option[""].append(test["address"])
             else:
                 by_an_edit[old, new].append(test["address"])
-    steps = []
+    steps = [
+        NextStep(
+            advice=f"To save the pages on {new} too:", command=commands.check(config, Path(folder), f"--model={new}")
+        )
+        for folder, new in sorted(saved_folders)
+    ]
     for new, addresses in by_option.items():
         command = commands.rerun(config, _selection(addresses), "--record-mode=once", model=new)
         advice = f"To record {counted(len(addresses), 'test')} on {new or 'the new model'}:"

@@ -21,6 +21,8 @@ from pytest_urlcontext.plugin.whole_run.reach import notes_on_reach
 from pytest_urlcontext.plugin.whole_run.unused import find_unused, first_without_a_cassette
 from pytest_urlcontext.report import terminal
 from pytest_urlcontext.report.document import NextStep, build_report
+from pytest_urlcontext.report.pages import terminal as pages_terminal
+from pytest_urlcontext.report.pages.summary import PagesSummary
 from pytest_urlcontext.report.side_by_side import side_by_side
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.variables import without_secrets
@@ -52,7 +54,11 @@ class Summary:
         notes_on_models = sorted({line for test in tests for line in test["served_by_others"]})
         notes_on_models += [note.text for note in reach]
         steps = next_steps(self._config, tests_and_results)
-        lines = [*self._total_lines(), *self._comparison_lines(results), *notes_on_models, *self._caveat_lines()]
+        pages = PagesSummary([result for result in results if result.page])
+        lines = [*self._total_lines(), *self._comparison_lines(results), *_page_lines(pages)]
+        lines += [*notes_on_models, *self._caveat_lines()]
+        if len(pages.results) < len(results):  # the report is then about tests
+            notes_on_models += pages.count_lines()
         lines += self._list_or_prune_unused(inventory)
         lines += self._write_reports(results, notes_on_models, steps)
         lines += self._resume_lines()
@@ -76,14 +82,15 @@ class Summary:
 
     def _comparison_lines(self, results: list[Result]) -> list[str]:
         lines = []
-        if any(result.changes is not None for result in results):
-            changes = most_serious_first(change for result in results for change in result.changes or ())
+        others = [result for result in results if result.page is None]
+        if any(result.changes is not None for result in others):
+            changes = most_serious_first(change for result in others for change in result.changes or ())
             lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
         models = self._settings.models
         further_models = models[1:]
-        if not self._settings.swaps and any(result.model in further_models for result in results):
-            changes = compare_models(results, models, self._settings.token_tolerance)
-            lines += ["", *terminal.matrix_lines(results, models)]
+        if not self._settings.swaps and any(result.model in further_models for result in others):
+            changes = compare_models(others, models, self._settings.token_tolerance)
+            lines += ["", *terminal.matrix_lines(others, models)]
             lines += ["", f"against {models[0]}:", *terminal.change_lines(changes)]
         for comparison in side_by_side(results, models):
             lines += ["", *terminal.side_by_side_lines(comparison)]
@@ -173,3 +180,9 @@ class Summary:
             if self._stopped_early and mode not in ("once", "new_episodes"):
                 lines.append("The run stopped early, and that command leaves out the tests that it never reached.")
         return lines
+
+
+def _page_lines(pages: PagesSummary) -> list[str]:
+    """Say what changed for the pages of saved folders, and how many were read."""
+    lines = [] if pages.changes is None else ["", "since the pages were saved:", *pages_terminal.change_lines(pages)]
+    return [*lines, *pages.count_lines(), *pages.caveats()]

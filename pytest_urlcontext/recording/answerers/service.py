@@ -10,6 +10,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.evidence.redaction import REDACTED
 from pytest_urlcontext.live import clock
 from pytest_urlcontext.live.refusals import Refusals
 from pytest_urlcontext.matching.masking import MaskedRequest
@@ -59,6 +60,11 @@ class ServiceAnswerer:
             self.sdk = _sdk_of(request)
         quota = ledger.owner.quota()
         entry = ledger.open(forms, "live")
+        own_call = OWN_CALL.get()
+        if own_call and any(REDACTED in url for url in own_call.urls or ()):
+            error = ApiError(kind="unavailable", message=explanations.NO_CREDENTIAL)
+            ledger.fail(entry, error)
+            raise ledger.halt(error)
         response = self.sent_once.find(self._sent_once_key(forms)) if self.sent_once else None
         if response:
             self._keep(entry, forms, vcr, response, storable=True)
@@ -68,7 +74,7 @@ class ServiceAnswerer:
             model=model_of(forms.judged) or "",
             api_key=api_key,
             paced=forms.judged.is_call,
-            patient=OWN_CALL.get() is not None,
+            patient=own_call is not None,
             quota=quota,
             settle=partial(self._receive, entry, forms, vcr),
             halt=ledger.halt,

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import gzip
+import io
 import json
 import re
+import zlib
 
+from pytest_urlcontext.check.lists.links import MAX_BYTES, TOO_LARGE
 from pytest_urlcontext.errors import InputError
-from pytest_urlcontext.wire.http.compression import CompressionError, decoded
-from pytest_urlcontext.wire.http.messages import Response
 
 UNDECODED = re.compile("[\udc80-\udcff]")
 """A byte that is not UTF-8. It matters only inside a URL."""
 
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or another zip file: save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel or Word file: save it as CSV or text",
+    b"\xd0\xcf\x11\xe0": "an old Excel file or a Word file: save it as .xlsx, CSV or text",
     b"%PDF": "a PDF: save its links as text",
     b"{\\rtf": "rich text: save it as plain text",
 }
@@ -23,12 +24,10 @@ _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)""")
 
 
 def decode(data: bytes, name: str, encoding: str | None) -> str:
-    """Give the text of a file, which may be gzipped, with Unix line ends.
+    """Give the text of a file, with Unix line ends.
 
     `name` is what messages call the file, and `encoding` is the user's --encoding. Raises InputError.
     """
-    if data.startswith(_GZIP_START):
-        data = _gunzipped(data, name)
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{name} is {kind}")
@@ -46,12 +45,18 @@ def decode(data: bytes, name: str, encoding: str | None) -> str:
     return re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.lstrip("\ufeff"))
 
 
-def _gunzipped(data: bytes, name: str) -> bytes:
-    as_response = Response(200, "", {"content-encoding": ["gzip"]}, data)
+def unpacked(data: bytes, name: str) -> bytes:
+    """Give what a gzipped file holds, and any other file as it is. Raises InputError."""
+    if not data.startswith(_GZIP_START):
+        return data
     try:
-        return decoded(as_response).body
-    except CompressionError as error:
-        raise InputError(f"{name} cannot be read: {error}") from None
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{name} is cut off or is not valid gzip: {error}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{name} {TOO_LARGE}")
+    return data
 
 
 def _encoding_of(data: bytes, given: str | None) -> str:

@@ -1,0 +1,142 @@
+"""Fetching a page or a list ourselves: only from the hosts that the user gave, and within limits."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from typing import Any
+from urllib.parse import urljoin, urlsplit
+
+_MOST_REDIRECTS = 10
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+
+@dataclass(frozen=True)
+class Visit:
+    """What came of fetching a URL. `url` is where that ended, and `problem` says why there is no response."""
+
+    url: str
+    code: int = 0
+    reason: str = ""
+    headers: dict[str, str] = field(default_factory=dict)
+    body: bytes = b""
+    is_cut: bool = False
+    """Whether the body goes on past the limit."""
+    redirect: int | None = None
+    """The code of the first redirect, if there was one."""
+    problem: str | None = None
+
+    @property
+    def failure(self) -> str | None:
+        """Why the visit did not bring what was asked for, if it did not."""
+        if self.problem or 200 <= self.code < 300:
+            return self.problem
+        return f"the site answers {self.code} {self.reason}".strip()
+
+
+class Visitor:
+    """Makes our own requests. Each may take `timeout` seconds in all, and carries no credential but its URL's own."""
+
+    def __init__(self, timeout: float) -> None:
+        self._timeout = timeout
+        self._allowed: set[tuple[str, int]] = set()
+
+    def allow(self, urls: Iterable[str]) -> None:
+        """Allow the hosts and ports of URLs that the user has named or listed, and their `www.` and https twins."""
+        for address in filter(None, map(_address, {url[: _end_of_host(url)] for url in urls})):
+            host, port = address
+            self._allowed.add(address)
+            if port == _DEFAULT_PORTS["http"]:
+                self._allowed.add((host, _DEFAULT_PORTS["https"]))
+
+    def may_visit(self, url: str) -> bool:
+        return _address(url) in self._allowed
+
+    def visit(self, url: str, most_bytes: int) -> Visit:
+        """Fetch a URL, and follow its redirects as far as they stay on the allowed hosts."""
+        redirect = None
+        for _ in range(_MOST_REDIRECTS + 1):
+            if not self.may_visit(url):
+                how = f"it redirects to a host that you did not name: {redirect} to {url}"
+                return Visit(
+                    url, redirect=redirect, problem=how if redirect else "it is on a host that you did not name"
+                )
+            visit = self._in_time(url, most_bytes)
+            if not (300 <= visit.code < 400 and "location" in visit.headers):
+                return replace(visit, redirect=redirect)
+            redirect = redirect or visit.code
+            try:
+                url = urljoin(url, visit.headers["location"])
+            except ValueError:
+                return Visit(url, redirect=redirect, problem="it redirects to a malformed URL")
+        return Visit(url, redirect=redirect, problem=f"it redirects in a circle, or more than {_MOST_REDIRECTS} times")
+
+    def _in_time(self, url: str, most_bytes: int) -> Visit:
+        """Make one request in a thread, since a socket's time-out would let a server go on a byte at a time."""
+        outcome: Future[Visit] = Future()
+
+        def request() -> None:
+            try:
+                outcome.set_result(_get(url, most_bytes, self._timeout))
+            except BaseException as error:  # noqa: BLE001 (it is raised again in the caller)
+                outcome.set_exception(error)
+
+        threading.Thread(target=request, daemon=True).start()
+        try:
+            return outcome.result(self._timeout)
+        except TimeoutError:
+            return Visit(url, problem=f"the site does not answer in time: {self._timeout:g} s")
+        except Exception as error:  # noqa: BLE001 (requests lets several libraries' errors through)
+            return Visit(url, problem=f"the site cannot be reached: {_root_cause(error)}")
+
+
+def _get(url: str, most_bytes: int, timeout: float) -> Visit:
+    import requests
+
+    agent = f"pytest-urlcontext/{version('pytest-urlcontext')} (urlcontext check)"
+    # A bare adapter adds nothing from .netrc, keeps no cookie, and follows no redirect.
+    request = requests.Request(
+        "GET", url, {"User-Agent": agent, "Accept": "*/*", "Accept-Encoding": "identity"}
+    ).prepare()
+    if _address(str(request.url)) != _address(url):
+        return Visit(url, problem="its host is malformed")
+    with requests.Session() as session:
+        settings: Any = session.merge_environment_settings(url, {}, stream=True, verify=None, cert=None)
+        with session.get_adapter(url).send(request, timeout=timeout * 2, **settings) as response:
+            body = bytearray()
+            for piece in response.iter_content(2**16):
+                body += piece
+                if len(body) > most_bytes:
+                    break
+            headers = {name.lower(): value for name, value in response.headers.items()}
+            is_cut = len(body) > most_bytes
+            return Visit(url, response.status_code, response.reason or "", headers, bytes(body[:most_bytes]), is_cut)
+
+
+def _end_of_host(url: str) -> int:
+    end = url.find("/", len("https://"))
+    return len(url) if end < 0 else end
+
+
+def _address(url: str) -> tuple[str, int] | None:
+    """Give a URL's host, without any `www.`, and its port. None unless it is a well-formed URL of the web."""
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.scheme in _DEFAULT_PORTS and parts.hostname:
+            host = parts.hostname if parts.hostname.isascii() else parts.hostname.encode("idna").decode()
+            return host.removeprefix("www."), parts.port or _DEFAULT_PORTS[parts.scheme]
+    return None
+
+
+def _root_cause(error: BaseException) -> str:
+    """Give the words of the error that lies beneath the libraries' wrappers, such as "Connection refused"."""
+    for _ in range(10):
+        beneath = error.__cause__ or error.__context__
+        if beneath is None:
+            break
+        error = beneath
+    return getattr(error, "strerror", None) or str(error) or type(error).__name__

@@ -1,0 +1,1 @@
+"""`urlcontext check`: its arguments, what it asks the user, and what it prints."""

@@ -1,0 +1,211 @@
+"""The steps of `urlcontext check`, from its input to its exit code."""
+
+from __future__ import annotations
+
+import json
+import shlex
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+
+from pytest_urlcontext.check import run
+from pytest_urlcontext.check.gathering import Gathered, Inputs, gather
+from pytest_urlcontext.check.pages import Page, plan
+from pytest_urlcontext.check.saved.folder import Folder
+from pytest_urlcontext.check.site.visitor import Visitor
+from pytest_urlcontext.check.targets import Target, filtered, sampled
+from pytest_urlcontext.cli.check import output
+from pytest_urlcontext.cli.check.arguments import check_combination
+from pytest_urlcontext.cli.check.consent import Cost
+from pytest_urlcontext.cli.check.progress import Progress
+from pytest_urlcontext.client import DEFAULT_MODEL
+from pytest_urlcontext.errors import InputError
+from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.report import terminal
+from pytest_urlcontext.report.pages.summary import PagesSummary, status_of
+from pytest_urlcontext.report.text import excerpt, visible
+
+# Reading a page can take the model a minute, and its SDK would wait for ever.
+_MODEL_TIMEOUT = 180
+_SITE_TIMEOUT = 30
+_MOST_SKIPPED_SHOWN = 20
+
+
+def check(options: Namespace) -> int:
+    """Ask the models to read each page, show and save what came of it, and give the exit code. Raises InputError."""
+    check_combination(options)
+    return _Check(options).run()
+
+
+class _Check:
+    """One run of the command."""
+
+    def __init__(self, options: Namespace) -> None:
+        self._options = options
+        self._progress = Progress()
+        self._say = self._progress.say
+        self._visitor = Visitor(options.timeout or _SITE_TIMEOUT)
+        self._pace = run.Pace(options.jobs, options.batch, options.rpm, options.timeout or _MODEL_TIMEOUT)
+        self._folder = Folder(options.save) if options.save else None
+        saved_models = self._folder.models if self._folder else []
+        self._models: list[str] = list(dict.fromkeys(options.model or saved_models or [DEFAULT_MODEL]))
+
+    def run(self) -> int:
+        options, folder = self._options, self._folder
+        gathered = self._gather()
+        targets = self._select(gathered.targets)
+        read_as = [*(folder.pages.read_as if folder else ()), *options.read_as]
+        pages = plan(targets, self._models, options.times, read_as, folder, options.refresh)
+        cost = Cost(pages, self._pace)
+        if options.dry_run:
+            self._show_plan(targets, cost, gathered)
+            return 3 if gathered.gaps else 0
+        can_ask = sys.stdin is not None and sys.stdin.isatty() and "-" not in options.sources
+        cost.get_consent(options.yes, can_ask)
+        if folder:
+            folder.begin(targets, self._models, options.read_as, options.prune)
+        bad_input = None
+        try:
+            self._ask(pages)
+            if options.explain or options.sites:
+                self._explain(pages)
+        except KeyboardInterrupt:
+            self._say("interrupted")
+        except InputError as error:
+            if not any(page.calls for page in pages):
+                raise
+            bad_input = error  # what was paid for is shown first
+        summary = self._finish(pages, gathered)
+        if bad_input:
+            raise bad_input
+        if any(page.is_unread for page in summary.pages):
+            return 1
+        return 3 if gathered.gaps or any(page.state == "inconclusive" for page in summary.pages) else 0
+
+    def _gather(self) -> Gathered:
+        options = self._options
+        inputs = Inputs(options.urls, options.sources, options.sites, options.encoding, options.base_url)
+        if inputs or self._folder is None:
+            gathered = gather(inputs, self._visitor)
+        else:
+            gathered = Gathered(self._folder.targets)
+            self._visitor.allow(target.url for target in gathered.targets)
+        dropped = f", and dropped {counted(gathered.duplicates, 'duplicate')}" if gathered.duplicates else ""
+        self._say(f"found {counted(len(gathered.targets), 'URL')}{dropped}")
+        for skipped in gathered.skipped[:_MOST_SKIPPED_SHOWN]:
+            self._say(f"  skipped {excerpt(skipped, 300)}")
+        if len(gathered.skipped) > _MOST_SKIPPED_SHOWN:
+            self._say(f"  and {len(gathered.skipped) - _MOST_SKIPPED_SHOWN:,} more were skipped; --json lists them all")
+        for line in [*terminal.listed("the input was not read whole:", gathered.gaps), *gathered.hints]:
+            self._say(line)
+        if not gathered.targets:
+            raise InputError("there is no URL to check. Give some, a site with --site, or a list with --from")
+        if options.prune and gathered.gaps:
+            raise InputError("--prune is refused, since the input was not read whole")
+        return gathered
+
+    def _select(self, targets: list[Target]) -> list[Target]:
+        options = self._options
+        selected = filtered(targets, options.include, options.exclude)
+        if not selected:
+            raise InputError(
+                f"--include and --exclude leave no URL. A pattern must fit a whole one, such as {targets[0].shown}"
+            )
+        for pattern in [*options.include, *options.exclude]:
+            if not filtered(targets, [pattern], ()):
+                self._say(f"the pattern {pattern} fits no URL")
+        if options.sample:
+            selected = sampled(selected, options.sample)
+        if len(selected) < len(targets):
+            self._say(f"selected {len(selected):,} of them")
+        return selected
+
+    def _show_plan(self, targets: Sequence[Target], cost: Cost, gathered: Gathered) -> None:
+        urls = [target.shown for target in targets]
+        if self._options.json:
+            document = {
+                "urls": urls,
+                "requests": cost.total,
+                "skipped": gathered.skipped,
+                "not_read_whole": gathered.gaps,
+            }
+            print(json.dumps(document, indent=2))
+        else:
+            print(*map(visible, urls), sep="\n", flush=True)
+        if self._folder and self._options.prune:
+            keys = {target.key for target in targets}
+            lacking = [target.shown for target in self._folder.targets if target.key not in keys]
+            for line in terminal.listed(f"--prune would drop {counted(len(lacking), 'page')}:", lacking):
+                self._say(line)
+        time = f". {cost.time_in_words}" if cost.total else ""
+        self._say(f"{counted(len(urls), 'page')}, {cost.requests_in_words}{time}. Nothing was asked or written.")
+
+    def _ask(self, pages: Sequence[Page]) -> None:
+        for page in pages:
+            if not page.requests_needed:
+                self._note(page)
+        with self._progress.counting("asking", sum(bool(page.requests_needed) for page in pages)) as count:
+            for page in run.ask_about(pages, self._pace, self._say):
+                result = page.result
+                status = "inconclusive" if page.outage else status_of(result)
+                count(f"{page.model}: {status}  {result.url}", result.is_unread)
+                if self._folder and page.calls:
+                    self._note(page)
+                    self._folder.write_now_and_then()
+
+    def _explain(self, pages: Sequence[Page]) -> None:
+        unread = run.unread_by_url(pages)
+        if len(unread) > run.MOST_EXPLAINED:
+            self._say(f"--explain fetches only the first {run.MOST_EXPLAINED} of {len(unread):,} unread pages")
+        unread = unread[: run.MOST_EXPLAINED]
+        with self._progress.counting("explaining", len(unread)) as count:
+            for own in run.explain(unread, self._visitor, self._pace.jobs):
+                count(f"{own[0].target.shown}: {own[0].seen[0]}", False)
+
+    def _note(self, page: Page) -> None:
+        """Have the saved list mark a page as its result says, if that result is in its cassette."""
+        if self._folder is None or (page.starts_afresh and "recorded" not in page.sources):
+            return
+        before = page.stored_result
+        self._folder.note(page.target, page.result, before.is_unread if before else None, page.seen)
+
+    def _finish(self, pages: Sequence[Page], gathered: Gathered) -> PagesSummary:
+        """Save the list, show the results, and write the reports."""
+        folder = self._folder
+        if folder:
+            for page in pages:
+                self._note(page)
+                page.known = folder.is_known(page.target, page.model)
+            folder.write()
+        summary = PagesSummary([page.as_result() for page in pages])
+        notes = output.notes_on(summary.results, gathered)
+        if self._options.json:
+            output.print_json(summary, gathered)
+        else:
+            output.print_table(summary, notes)
+        for line in [*output.hints(summary), *self._lines_on_saving(pages)]:
+            self._say(line)
+        for path in self._options.report:
+            output.write_report(path, summary, notes)
+            self._say(f"report: {path}")
+        return summary
+
+    def _lines_on_saving(self, pages: Sequence[Page]) -> list[str]:
+        folder = self._folder
+        is_cut_short = any(page.requests_needed for page in pages)
+        if folder is None:
+            can_resume = is_cut_short and self._pace.batch == 1
+            return ["With --save DIR, a run that is cut short can be resumed."] if can_resume else []
+        place = shlex.quote(str(folder.path))
+        lines = terminal.listed(f"dropped {counted(len(folder.dropped), 'page')}:", folder.dropped)
+        if folder.has_an_edited_module:
+            lines.append(f"{folder.old_module} has been edited, so it is left alone, and keeps its own pages.")
+        if folder.pages.entries:
+            count = counted(len(folder.pages.entries), "page")
+            lines.append(f"{folder.list_path} lists {count}. Replay them with: pytest {place}")
+        from_cassettes = sum("replayed" in page.sources for page in pages)
+        if from_cassettes and not self._options.refresh:
+            lines.append(f"{counted(from_cassettes, 'result')} came from the folder. To ask again, add --refresh")
+        if is_cut_short:
+            lines.append("Run the same command again to resume.")
+        return lines

@@ -1,0 +1,89 @@
+"""What a run will cost, and asking the user before spending much."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+
+from pytest_urlcontext.check.pages import Page
+from pytest_urlcontext.check.run import Pace, requests_for
+from pytest_urlcontext.cli.check.arguments import LARGEST_BATCH
+from pytest_urlcontext.client.claude import NO_PACKAGE
+from pytest_urlcontext.client.environment import has_claude_key, has_gemini_key, uses_vertex
+from pytest_urlcontext.errors import InputError
+from pytest_urlcontext.evidence.models import is_claude
+from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.live.quota import seconds_between_requests
+
+_A_FREE_DAY = 20
+"""The requests that the free tier allows in a day, and the most that are made without a yes from the user."""
+_QUICKEST_CALL = 1
+
+
+class Cost:
+    """The requests that some pages need, and the least time that those take."""
+
+    def __init__(self, pages: Sequence[Page], pace: Pace) -> None:
+        self._pace = pace
+        self.by_model: Counter[str] = Counter()
+        for request in requests_for(pages, pace.batch):
+            self.by_model[request[0].model] += request[0].requests_needed
+        self.total = self.by_model.total()
+
+    @property
+    def requests_in_words(self) -> str:
+        more = ", and one more for each page that a batch does not read" if self._pace.batch > 1 else ""
+        return counted(self.total, "request") + more
+
+    @property
+    def time_in_words(self) -> str:
+        """The least time, and for more than the free tier's day what it takes there."""
+        most = max(self.by_model.values(), default=0)
+        by_jobs = math.ceil(self.total / self._pace.jobs) * _QUICKEST_CALL
+        by_rpm = (most - 1) * seconds_between_requests(self._pace.rpm) + _QUICKEST_CALL
+        words = f"That takes at least {_duration(max(by_jobs, by_rpm))}"
+        on_gemini = max((count for model, count in self.by_model.items() if not is_claude(model)), default=0)
+        if on_gemini > _A_FREE_DAY:
+            fewer = "--sample N" if self._pace.batch == LARGEST_BATCH else f"--sample N or --batch {LARGEST_BATCH}"
+            days = math.ceil(on_gemini / _A_FREE_DAY)
+            words += f", or {days:,} days at a free tier's {_A_FREE_DAY} a day ({fewer} makes fewer)"
+        return words
+
+    def get_consent(self, has_said_yes: bool, can_ask: bool) -> None:
+        """Make sure that the requests can be made, and ask first if they are many.
+
+        Raises InputError, which names all that is lacking.
+        """
+        cost = f"this makes {self.requests_in_words}, charged to your quota"
+        lacking = [each for model in self.by_model for each in _lacking_for(model)]
+        needs_a_yes = self.total > _A_FREE_DAY and not has_said_yes
+        if needs_a_yes and not can_ask:
+            lacking.append(f"add --yes to go ahead. {self.time_in_words}")
+        if lacking:
+            raise InputError(f"{cost}; {'; '.join(dict.fromkeys(lacking))}")
+        if needs_a_yes:
+            print(f"{cost.capitalize()}. {self.time_in_words}.\nGo ahead? [y/N] ", end="", file=sys.stderr, flush=True)
+            if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+                raise InputError("no request was made")
+
+
+def _lacking_for(model: str) -> Iterator[str]:
+    """Say what must be installed or set before `model` can be asked."""
+    if is_claude(model):
+        if find_spec("anthropic") is None:
+            yield NO_PACKAGE
+        if not has_claude_key():
+            yield "it needs a key: set ANTHROPIC_API_KEY"
+    elif not (has_gemini_key() or uses_vertex()):
+        yield "it needs a key: set GEMINI_API_KEY"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return counted(int(seconds), "second")
+    if seconds < 2 * 3600:
+        return counted(int(seconds / 60), "minute")
+    return counted(int(seconds / 3600), "hour")

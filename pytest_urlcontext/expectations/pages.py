@@ -1,0 +1,136 @@
+"""Whether one page was read, and if not, why that may be. `urlcontext check` and its saved folder judge alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.page import LOOKS_FINE, NO_REASON, PageResult, PageState
+from pytest_urlcontext.evidence.pairing import Pair
+from pytest_urlcontext.evidence.read_as import pages_read_instead, substitutes
+from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.turn import Turn, sum_if_known
+from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.expectations.causes import ruled_out
+
+_CAUSES_BY_STATUS = {
+    "PAYWALL": "the service says that it is behind a paywall",
+    "UNSAFE": "the service says that it failed moderation",
+    "NOT_REPORTED": "the response says nothing of it, so the model may have skipped it",
+}
+_A_ROUTE = "a fetcher never sends what follows #, so it gets only the site's empty shell"
+
+
+class _Sample(NamedTuple):
+    """What one call shows of the page. `other` is a URL that was read in its place."""
+
+    call: Call
+    status: str
+    other: str | None = None
+
+
+def calls_about(url: str, calls: Sequence[Call]) -> list[Call]:
+    """Give the calls that asked for the page and have a result."""
+    page = normalise(url)
+    return [call for call in calls if not call.inconclusive and page in map(normalise, call.requested_urls)]
+
+
+def page_result(
+    url: str,
+    model: str,
+    calls: Sequence[Call],
+    read_as: Sequence[str] = (),
+    outage: str | None = None,
+    seen: Sequence[str] = (),
+) -> PageResult:
+    """Judge a page by the calls that asked for it.
+
+    It also counts as read under a URL that fits a pattern of `read_as`. `outage` is why samples are lacking, and `seen`
+    is what fetching the page ourselves has shown.
+    """
+    samples = [_sample(url, call, read_as) for call in calls_about(url, calls)]
+    read = [each for each in samples if each.status == Status.SUCCESS]
+    unread = [each for each in samples if each.status != Status.SUCCESS]
+    state: PageState = "inconclusive" if outage or not samples else "read"
+    if unread:
+        state = "read elsewhere" if all(each.other for each in unread) and not has_a_route(url) else "not read"
+    causes = [*_causes(url, unread, seen), *([outage] if outage else ())]
+    alone = [each.call for each in read or samples if len(each.call.requested_urls) == 1]
+    return PageResult(
+        url=url,
+        model=model,
+        state=state,
+        statuses=tuple(each.status for each in samples),
+        is_whole=outage is None,
+        read_as=next((each.other for each in samples if each.other), None),
+        tool_tokens=_mean([call.billed_tool_tokens for call in alone]),
+        chars=_mean([sum_if_known(each.chars for each in call.retrievals) for call in alone]) or None,
+        causes=tuple(dict.fromkeys(causes)),
+    )
+
+
+def has_a_route(url: str) -> bool:
+    return "#" in normalise(url)
+
+
+def _sample(url: str, call: Call, read_as: Sequence[str]) -> _Sample:
+    if call.error:
+        return _Sample(call, f"rejected {call.error.code}")
+    pair = _row_of(url, call)
+    if len(call.requested_urls) > 1:  # in a batch, a retrieval with no URL may be any page's
+        return _Sample(call, pair.status if pair.reported else Status.NOT_REPORTED)
+    if pair.status == Status.SUCCESS:
+        return _Sample(call, pair.status)
+    turn = Turn([call])
+    for pattern in read_as:
+        accepted = substitutes(turn, pattern).get(pair)
+        if accepted and accepted.status == Status.SUCCESS:
+            return _Sample(call, Status.SUCCESS, accepted.url)
+    other = pages_read_instead(turn).get(pair)
+    return _Sample(call, pair.status, other.url if other else None)
+
+
+def _row_of(url: str, call: Call) -> Pair:
+    page = normalise(url)
+    return next(pair for pair in call.pairs if pair.requested and normalise(pair.requested) == page)
+
+
+def _causes(url: str, unread: Sequence[_Sample], seen: Sequence[str]) -> list[str]:
+    """Give the causes of the samples that did not read the page. Each says something only of the service or the site."""
+    if not unread:
+        return []
+    from_the_service = [cause for sample in unread for cause in _said_by_the_service(url, sample)]
+    findings = [each for each in seen if not each.startswith(LOOKS_FINE)]
+    causes = [*findings, *from_the_service]
+    if unread[0].other:
+        causes = [*from_the_service, *findings]
+    if not causes and not seen:
+        return [NO_REASON]
+    return [*causes, *seen]
+
+
+def _said_by_the_service(url: str, sample: _Sample) -> Iterator[str]:
+    call = sample.call
+    if call.error:
+        yield f"the request was rejected: {call.error}"
+        return
+    if has_a_route(url):
+        yield _A_ROUTE
+    elif sample.other:
+        yield f"another URL was read in its place: {sample.other}"
+    kind = ruled_out(url) if call.api != "claude" else None
+    if kind:
+        yield f"the tool's docs rule out {kind}"
+    for retrieval in call.retrievals:
+        if retrieval.error_code:
+            yield f"Claude's tool answered {retrieval.error_code}"
+    if sample.status in _CAUSES_BY_STATUS and not sample.other:
+        yield _CAUSES_BY_STATUS[sample.status]
+    elif not Status(sample.status).known:
+        yield f"{sample.status} is a status that this version does not know"
+
+
+def _mean(amounts: Sequence[int | None]) -> int | None:
+    total = sum_if_known(amounts)
+    return round(total / len(amounts)) if amounts and total is not None else None

@@ -1,0 +1,109 @@
+"""Requests at once, batches, and runs that are cut short."""
+
+import os
+import pty
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+
+from tests.support.project import KEY
+from tests.support.replies import A, gemini, like_the_service, quota, urls_in
+from tests.support.service import Reply
+from tests.support.site import asked
+
+PAGES = [f"{A}/{n}" for n in range(12)]
+COMMAND = [sys.executable, "-c", "import sys, pytest_urlcontext.cli as cli; sys.exit(cli.main())", "check"]
+
+
+@pytest.mark.parametrize(("options", "jobs"), [([], 4), (["--jobs=6"], 6), (["--jobs=1"], 1)])
+def test_so_many_requests_are_under_way_at_once_and_each_page_gets_its_own_result(project, check, options, jobs):
+    together, under_way, most = threading.Barrier(jobs, timeout=20), [], []
+
+    def respond(seen):
+        under_way.append(seen)
+        together.wait()
+        most.append(len(under_way))
+        together.wait()
+        under_way.remove(seen)
+        return gemini(*urls_in(seen), tokens=1000 + PAGES.index(urls_in(seen)[0]))
+
+    project.service.respond = respond
+    code, output = check(*PAGES, *options)
+    assert (code, max(most)) == (0, jobs)
+    assert all(f"{1000 + place:,}        {url}\n" in output for place, url in enumerate(PAGES))
+
+
+def test_a_stated_wait_holds_for_every_job(project, check):
+    project.service.queue = [quota("Minute", delay="0s")]
+    project.service.respond = lambda seen: Reply(like_the_service(seen), delay=0.3)
+    assert check(*PAGES[:6], "--jobs=2")[0] == 0
+    first, _, *later = project.service.seen
+    assert min(seen.at for seen in later) - first.at >= 1
+
+
+def test_rpm_holds_for_every_job(project, check):
+    check(*PAGES[:5], "--rpm=600")
+    assert project.service.seen[-1].at - project.service.seen[0].at >= 0.3
+
+
+def test_a_stop_holds_for_every_job(project, check):
+    project.service.always(quota("Day"))
+    code, output = check(*PAGES)
+    assert (code, len(project.service.seen) <= 4, "12 inconclusive" in output) == (3, True, True)
+
+
+def test_a_time_out_is_an_outage(project, check, waits):
+    project.service.always(Reply(gemini(A), delay=1))
+    assert (check(A, "--timeout=0.05")[0], project.service.seen[0].headers["X-Server-Timeout"]) == (3, "10")
+
+
+def test_a_batch_counts_only_what_it_shows_to_be_read_and_the_rest_is_asked_alone(project, check):
+    def respond(seen):
+        urls = urls_in(seen)
+        if len(urls) == 1:
+            return gemini((urls[0], "ERROR" if urls[0] == PAGES[1] else "SUCCESS"))
+        return gemini((urls[0], "ERROR"), (urls[1], "ERROR"), (None, "SUCCESS"), *urls[3:], tokens=9000)
+
+    project.service.respond = respond
+    code, output = check(*PAGES, "--batch=12", "--report=r.json")
+    assert (code, "11 of 12 URLs read" in output, asked(project)) == (1, True, sorted(PAGES + PAGES[:3]))
+    assert project.json("r.json")["by_model"][0]["tool_tokens"] == 12_000
+
+
+@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 1), (signal.SIGKILL, -9)])
+def test_being_stopped_with_requests_under_way_loses_no_saved_page(project, check, stop, code):
+    check(A, "--save=pages")
+    stuck, released = threading.Semaphore(0), threading.Event()
+
+    def respond(seen):
+        if PAGES.index(urls_in(seen)[0]) >= 5:
+            stuck.release()
+            released.wait(60)
+        return gemini((urls_in(seen)[0], "ERROR" if urls_in(seen) == [PAGES[4]] else "SUCCESS"))
+
+    project.service.respond = respond
+    with subprocess.Popen([*COMMAND, *PAGES, "--save=pages"], env=os.environ | {"GEMINI_API_KEY": KEY}) as process:
+        assert all(stuck.acquire(timeout=60) for _ in range(4))
+        time.sleep(0.2)
+        process.send_signal(stop)
+        assert process.wait(20) == code
+    released.set()
+    project.replay("pages").assert_outcomes(passed=5, xfailed=1, skipped=7)
+    asked(project)
+    assert (check("--save=pages")[0], asked(project)) == (1, sorted(PAGES[5:]))
+    project.replay("pages").assert_outcomes(passed=12, xfailed=1)
+
+
+def test_a_terminal_gets_a_bar_with_the_time_left(project, check, monkeypatch):
+    project.service.respond = lambda seen: Reply(like_the_service(seen), delay=0.15)
+    reading, writing = pty.openpty()
+    with open(writing, "w") as terminal, monkeypatch.context() as patch:
+        patch.setattr("pytest_urlcontext.cli.check.progress.sys", type("System", (), {"stderr": terminal}))
+        check(*PAGES[:3], "--jobs=1")
+        shown = os.read(reading, 10_000).decode()
+    os.close(reading)
+    assert ("asking 2/3 |" in shown, "00:00 left" in shown, "[2/3]" in shown) == (True, True, False)

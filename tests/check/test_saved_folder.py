@@ -1,0 +1,185 @@
+"""Living with the folder that `--save` leaves."""
+
+import pytest
+
+from tests.support.project import shows
+from tests.support.replies import TOO_MANY, A, B, C, error, gemini, model_in, quota, urls_in
+from tests.support.site import asked
+
+BROKEN = "https://example.com/broken"
+VERIFY = ("pages", "--urlcontext-verify")
+
+
+def serving(version=None, **tokens):
+    """Reads each page for the tokens that are given under its last word, or 4,000. With 0 it fails."""
+
+    def respond(seen):
+        (url,) = urls_in(seen)
+        count = tokens.get(url.rpartition("/")[2], 0 if url == BROKEN else 4000)
+        return gemini((url, "SUCCESS" if count else "ERROR"), tokens=count or 150, version=version or model_in(seen))
+
+    return respond
+
+
+@pytest.fixture
+def pages(project, check):
+    project.service.respond = serving(b=900)
+    assert check(A, B, BROKEN, "--save=pages")[0] == 1
+    asked(project)
+    return project.path / "pages/pages.txt"
+
+
+def entries(path):
+    return [line for line in path.read_text().splitlines() if line.startswith("http")]
+
+
+def test_it_holds_a_plain_list_and_replays_whatever_the_projects_settings(project, pages):
+    assert entries(pages) == [A, B, f"{BROKEN}  # known"]
+    project.ini("urlcontext_model = other", "urlcontext_cassette_dir = elsewhere", "urlcontext_tool_parts = true")
+    result = project.replay("pages", "--urlcontext-prune")
+    result.assert_outcomes(passed=2, xfailed=1)
+    shows(result, "gemini-3.8-flash: 2 of 3 URLs read, 1 not read (1 known)")
+    assert len(project.cassettes()) == 3
+
+
+def test_saving_adds_and_only_prune_drops(project, check, pages):
+    assert (check(C, "--save=pages")[0], asked(project), len(entries(pages))) == (0, [C], 4)
+    assert "--prune would drop 2 pages" in check(A, C, "--save=pages", "--prune", "--dry-run")[1]
+    assert len(entries(pages)) == 4
+    assert (check(A, C, "--save=pages", "--prune", key="")[0], entries(pages), len(project.cassettes())) == (
+        0,
+        [A, C],
+        2,
+    )
+
+
+def test_the_users_edits_to_the_list_and_the_module_are_kept(project, check, pages):
+    module = project.path / "pages/test_pages_urls.py"
+    module.write_text(edited := module.read_text() + "# Ours.\n")
+    text = pages.read_text().replace("  # known", "").replace(f"{B}\n", f"# A remark.\n{C}  # for the launch\n")
+    pages.write_text(text.replace("\n", "\r\n"), encoding="utf-16")
+    project.replay("pages").assert_outcomes(passed=1, failed=2)
+    assert (check("--save=pages", "--refresh=failed")[0], asked(project)) == (1, [BROKEN, C])
+    assert (pages.read_text(), module.read_text()) == (text, edited)
+    result = project.replay("pages")
+    result.assert_outcomes(passed=2, failed=1)
+    shows(result, f"{BROKEN} was not read: ERROR", 'To let that pass, put "# known" after it in pages/pages.txt')
+
+
+def test_the_cassette_of_a_page_that_the_user_took_out_can_be_pruned(project, check):
+    check(A, B, "--save=pages")
+    pages = project.path / "pages/pages.txt"
+    pages.write_text(pages.read_text().replace(f"{B}\n", ""))
+    project.replay("pages", "--urlcontext-prune").assert_outcomes(passed=1)
+    assert project.cassette().name.startswith("example_com_a-")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [("", "lists no page"), (f"{A}\nsee the docs", "line 2: 'see the docs' is not one URL")]
+)
+def test_a_list_that_cannot_be_used_is_an_error(project, check, pages, text, words):
+    pages.write_text(text)
+    result = project.replay("pages")
+    assert (result.ret, words in result.stdout.str(), check("--save=pages")[0]) == (2, True, 2)
+
+
+@pytest.mark.parametrize(
+    ("today", "options", "line"),
+    [
+        ({"a": 0}, [], f"regression: {A}: SUCCESS -> ERROR"),
+        ({"a": 1999}, [], f"regression: {A}: tool tokens 4,000 -> 1,999 (-50%)"),
+        ({"a": 2000}, [], f"change: {A}: tool tokens 4,000 -> 2,000 (-50%)"),
+        ({"a": 9000}, [], f"change: {A}: tool tokens 4,000 -> 9,000 (+125%)"),
+        ({"b": 200}, [], f"change: {B}: tool tokens 900 -> 200 (-78%)"),
+        ({"a": 300, "version": "gemini-3.8-flash-002"}, [], f"change: {A}: tool tokens 4,000 -> 300 (-92%)"),
+        ({"broken": 4000}, [], f"change: {BROKEN}: ERROR -> SUCCESS"),
+        ({"a": 3000}, ["--urlcontext-token-tolerance=0.2"], f"regression: {A}: tool tokens 4,000 -> 3,000 (-25%)"),
+        ({"a": 9000}, ["--urlcontext-token-tolerance=0.2"], f"change: {A}: tool tokens 4,000 -> 9,000 (+125%)"),
+        ({"a": 0}, ["--urlcontext-model=new"], f"regression: {A}: SUCCESS -> ERROR"),
+        ({"a": 300}, ["--urlcontext-model=new"], "  urlcontext check --save pages --model=new"),
+        ({"a": 0}, ["--urlcontext-try=new"], "new: 1 of 3 URLs read, 2 not read (1 known)"),
+    ],
+)
+def test_the_nightly_run_fails_only_on_a_page_that_is_lost(project, pages, today, options, line):
+    before = project.snapshot(), pages.read_text()
+    project.service.respond = serving(**{"b": 900} | today)
+    result = project.live(*VERIFY, *options)
+    assert line in result.outlines
+    assert (result.ret, project.snapshot(), pages.read_text()) == (
+        int(today.get("a") == 0 or "regression" in line),
+        *before,
+    )
+
+
+@pytest.mark.parametrize("reply", [quota("Day"), error(404, "NOT_FOUND")])
+def test_an_outage_or_a_retired_model_passes_no_page_not_even_a_known_one(project, pages, reply):
+    project.service.always(reply)
+    project.live(*VERIFY).assert_outcomes(failed=3)
+
+
+def test_a_rejected_page_is_known_too(project, check):
+    project.service.always(TOO_MANY)
+    check(A, "--save=pages")
+    project.replay("pages").assert_outcomes(xfailed=1)
+
+
+def test_a_refresh_says_what_changed_and_moves_the_marks(project, check, pages):
+    project.service.respond = serving(a=0, b=900, broken=2000)
+    code, output = check("--save=pages", "--refresh")
+    assert f"change: {BROKEN}: ERROR -> SUCCESS\nregression: {A}: SUCCESS -> ERROR\n1 regression, 1 change" in output
+    assert (code, entries(pages)) == (1, [f"{A}  # known", B, BROKEN])
+    project.replay("pages").assert_outcomes(passed=2, xfailed=1)
+
+
+def test_a_refresh_that_a_quota_cuts_short_loses_nothing_and_goes_on_with_the_oldest(project, check, pages):
+    working = project.service.respond
+    project.service.respond = lambda seen: working(seen) if len(project.service.seen) % 2 else quota("Day")
+    for _ in range(3):
+        check("--save=pages", "--refresh", "--jobs=1")
+        project.replay("pages").assert_outcomes(passed=2, xfailed=1)
+    assert sorted(urls_in(seen)[0] for seen in project.service.seen[::2]) == [A, B, BROKEN]
+
+
+def test_a_second_model_repeats_no_request_and_has_marks_of_its_own(project, check, pages):
+    project.service.respond = serving(a=0)
+    check("--save=pages", "--model=gemini-3.8-flash", "--model=new")
+    assert [model_in(seen) for seen in project.service.seen] == ["new"] * 3
+    assert entries(pages) == [f"{A}  # known on new", B, f"{BROKEN}  # known"]
+    project.replay("pages").assert_outcomes(passed=3, xfailed=3)
+    project.live(*VERIFY).assert_outcomes(passed=2, xfailed=3, failed=1)
+
+
+def test_read_as_and_an_explanation_are_saved(project, check, site):
+    gone = f"{site.url}/gone"
+    project.service.respond = lambda seen: gemini((A, "ERROR"), B) if A in urls_in(seen) else gemini((gone, "ERROR"))
+    check(A, gone, "--save=pages", f"--read-as={B}", "--explain")
+    project.replay("pages", "--urlcontext-report=r.md").assert_outcomes(passed=1, xfailed=1)
+    assert "| `the site answers 404 Not Found` | 1 |" in (project.path / "r.md").read_text()
+
+
+@pytest.mark.parametrize("variable", [None, "PREVIEW_SECRET"])
+def test_a_url_whose_credential_was_scrubbed_is_never_sent_so(project, check, monkeypatch, variable):
+    secret = "made-up-0123456789-secret"
+    url = f"{A}?{'bypass' if variable else 'token'}={secret}"
+    with monkeypatch.context() as patch:
+        patch.setenv(variable or "UNRELATED", secret)
+        check(url, "--save=pages")
+        project.live(*VERIFY).assert_outcomes(**{"passed" if variable else "failed": 1})
+    assert asked(project) == [url] * (2 if variable else 1)
+    assert not any(secret in path.read_text() for path in (project.path / "pages").rglob("*.*"))
+    project.replay("pages").assert_outcomes(passed=1)
+    project.live(*VERIFY).stdout.fnmatch_lines(["Inconclusive: its URL's credential was not saved*"])
+    assert (check("--save=pages", "--refresh")[0], asked(project)) == (3, [])
+
+
+def test_a_listed_url_cannot_name_a_variable(project, check, monkeypatch):
+    monkeypatch.setenv("DEPLOY_TOKEN", "made-up-0123456789-secret")
+    check(A + "/${DEPLOY_TOKEN}", "--save=pages")
+    project.live(*VERIFY).assert_outcomes(passed=1)
+    assert "made-up" not in str(asked(project))
+
+
+def test_a_renamed_folder_goes_on(project, check, pages):
+    pages.parent.rename(project.path / "site")
+    assert (check(C, "--save=site")[0], asked(project), len(list(project.path.glob("site/*.py")))) == (0, [C], 1)
+    project.replay("site").assert_outcomes(passed=3, xfailed=1)
