@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import get_args
 
@@ -10,7 +10,7 @@ from pytest_urlcontext.compare.runs import CLASSES
 from pytest_urlcontext.evidence.page import PageResult, PageState
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report import wording
-from pytest_urlcontext.report.pages.summary import PagesSummary, status_of
+from pytest_urlcontext.report.pages.summary import PagesSummary, cause_of, status_of
 from pytest_urlcontext.report.text import excerpt, number, table, visible
 
 _SHORT_LIST = 20
@@ -61,12 +61,15 @@ def _cells(page: PageResult) -> list[str]:
 
 
 def _left_out_lines(pages: Sequence[PageResult]) -> list[str]:
-    kinds = Counter(
-        f"{page.state} ({excerpt(page.causes[0], 300)})" if page.state == "inconclusive" else page.state
-        for page in pages
-    )
-    lines = [f"not shown: {counted(count, 'URL')} {kind}" for kind, count in kinds.most_common(_SHORT_LIST)]
-    return list(map(visible, lines))
+    """Count the pages in each state, and the inconclusive ones by their cause."""
+    groups = defaultdict(list)
+    for page in pages:
+        groups[page.state, cause_of(page) if page.state == "inconclusive" else ""].append(page)
+    lines = []
+    for (state, cause), group in groups.items():
+        why = f" ({excerpt(group[0].causes[0], 300)})" if cause else ""
+        lines.append(visible(f"not shown: {counted(len(group), 'URL')} {state}{why}"))
+    return lines
 
 
 def change_lines(summary: PagesSummary) -> list[str]:
