@@ -11,7 +11,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
-from execnet import gateway_io
 
 _ROOT = Path(__file__).parents[2]
 
@@ -62,6 +61,8 @@ def _main(args, environment, scratch):
 
 def _fork_workers(count):
     """Have xdist take its first workers from forks of this process. Any further ones are new Pythons."""
+    from execnet import gateway_io  # here, because `make spec` loads this module and has no xdist
+
     waiting = [_Worker() for _ in range(count)]
     create_io = gateway_io.create_io
 
@@ -75,6 +76,8 @@ class _Worker:
     """A fork that waits for execnet's first line, as `python -c` would."""
 
     def __init__(self):
+        from execnet import gateway_io
+
         from_parent, self._to_worker = os.pipe()
         self._from_worker, to_parent = os.pipe()
         self._pid = os.fork()
@@ -92,6 +95,8 @@ class _Worker:
             os._exit(0)
 
     def io(self, execmodel):
+        from execnet import gateway_io
+
         io = gateway_io.Popen2IO(os.fdopen(self._to_worker, "wb"), os.fdopen(self._from_worker, "rb"), execmodel)
         io.wait = lambda: os.waitpid(self._pid, 0)
         io.kill = lambda: os.kill(self._pid, signal.SIGKILL)
