@@ -1,27 +1,24 @@
-"""The manual's examples run, and its output is real."""
+"""The manual's examples run, and its output is real. test_guides.py follows the guides step by step."""
 
 import json
 import re
 import shlex
-from pathlib import Path
+import shutil
 
 import pytest
 import yaml
 
+from pytest_urlcontext.cassette.loading import MAX_BYTES
+from pytest_urlcontext.client import DEFAULT_MODEL
 from tests.spec.reconstruct import reconstruct
 from tests.support import study
+from tests.support.manual import README, ROOT, blocks, fits
 from tests.support.project import APP, KEY, shows
 from tests.support.replies import gemini, like_the_service, urls_in
 from tests.support.service import Reply
 from tests.support.site import PROSE, Site, sitemap
 
-ROOT = Path(__file__).parents[1]
-README = ROOT / "README.md"
 PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```$", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
 
 
 def honest(seen):
@@ -47,11 +44,11 @@ def test_an_example_records_and_replays(project, cli, source):
     project.service.respond = honest
     project.write(APP, "my_app.py", prelude="")
     project.write(source, prelude="")
-    project.both(passed=1)
+    project.both(passed=source.count("def test_"))
 
 
 def test_the_line_for_a_client_built_at_import(project):
-    (line,) = (source for source in blocks(ROOT / "docs/your-own-app.md", "python") if "def test_" not in source)
+    (line,) = (source for source in blocks(ROOT / "docs/your-own-app.md", "python") if "setdefault" in source)
     project.write(line, "conftest.py", prelude="")
     project.write("""
         import app
@@ -64,15 +61,22 @@ def test_the_line_for_a_client_built_at_import(project):
     project.replay(process=True).assert_outcomes(passed=1)
 
 
-def test_the_readmes_first_run(project, cli, monkeypatch):
-    _, init, run, *expected = blocks(README, "console")[0].splitlines()
-    monkeypatch.setenv("COLUMNS", "80")
-    assert cli(*shlex.split(init)[2:])[0] == 0
-    shows(project.replay(*shlex.split(run)[2:]), *expected)
+def test_the_readmes_first_run_from_the_root_of_a_clone(project, cli, monkeypatch):
+    _, init, run, *make = (shlex.split(line, comments=True) for line in blocks(README, "sh")[0].splitlines())
+    (project.path / "tox.ini").unlink()
+    clone = project.path / "clone"
+    clone.mkdir()
+    shutil.copy(ROOT / "pyproject.toml", clone)
+    monkeypatch.chdir(clone)
+    assert cli(*init[1:])[0] == 0
+    project.replay(*run[1:], process=True).assert_outcomes(passed=2)
+    # The clone's own settings name the study's model, on which nobody can record any more.
+    assert [path.stem.partition("@")[2] for path in project.cassettes()] == [DEFAULT_MODEL] * 2
+    assert make == [["make", "spec"], ["make", "test"]]
 
 
 def test_the_readmes_check(project, cli, monkeypatch):
-    command, _, expected = blocks(README, "console")[1].partition("\n")
+    command, _, expected = blocks(README, "console")[0].partition("\n")
     project.service.respond = study.serving("r5")
     monkeypatch.setenv("GEMINI_API_KEY", KEY)
     code, output = cli(*shlex.split(command)[2:])
@@ -95,36 +99,34 @@ def test_the_readmes_failure(project):
 
 def test_the_readmes_diff(cli, monkeypatch):
     monkeypatch.chdir(ROOT)
-    command, _, expected = blocks(README, "console")[2].partition("\n")
-    start, end = expected.split("...\n")
+    command, _, expected = blocks(README, "console")[1].partition("\n")
     code, output = cli(*shlex.split(command)[2:])
-    assert (code, output[: len(start)], output[-len(end) :]) == (1, start, end)
+    assert (code, fits(expected, output)) == (1, True)
 
 
-def test_the_output_of_trying_a_model(project):
-    command, *pieces = re.split(r"^\.\.\.\n", blocks(ROOT / "docs/regressions.md", "console")[0], flags=re.MULTILINE)
-    tests = [
-        f"def test_the_{name}(url_context): url_context.fetch('https://example.com/{name}')"
-        for name in ("guide", "prices")
-    ]
-    project.write("\n".join(tests), "test_pages.py")
-    project.service.respond = lambda seen: gemini(*urls_in(seen), version="gemini-3.8-flash")
-    project.record()
-    project.service.queue = [
-        gemini((f"https://example.com/{name}", status), tokens=3000, version="gemini-4-neon")
-        for name, status in (("guide", "SUCCESS"), ("prices", "ERROR"))
-    ]
-    result = project.live(*shlex.split(command)[2:])
-    for piece in pieces:
-        shows(result, piece)
+def test_a_recording_that_is_too_large(project, monkeypatch):
+    (message,) = blocks(ROOT / "docs/cassette-file.md", "text")
+    source = """
+        import app
+        @expect_status("SUCCESS")
+        def test_it(): app.summarise(A + " and so on" * {})
+    """
+    project.write(source.format(1))
+    project.record().assert_outcomes(passed=1)
+    recorded = project.snapshot()
+    monkeypatch.setattr("pytest_urlcontext.cassette.saving.MAX_BYTES", 2**20)
+    project.write(source.format(110_000))
+    result = project.record(mode="rewrite")
+    result.assert_outcomes(passed=1, errors=1)
+    shows(result, message.replace(f" {MAX_BYTES >> 20} MiB", " 1 MiB"))
+    assert project.snapshot() == recorded
+    project.live("--disable-recording").assert_outcomes(passed=1)
 
 
 def test_the_workflows_pytest_commands(project):
     project.write("def test_it(url_context): url_context.fetch(A)")
     project.record()
-    jobs = [
-        job for text in blocks(ROOT / "docs/regressions.md", "yaml") for job in yaml.safe_load(text)["jobs"].values()
-    ]
+    jobs = [job for text in blocks(ROOT / "docs/workflows.md", "yaml") for job in yaml.safe_load(text)["jobs"].values()]
     commands = [step["run"] for job in jobs for step in job["steps"] if step.get("run", "").startswith("pytest")]
     assert [project.live(*shlex.split(command)[1:]).ret for command in commands] == [0, 0]
     assert (project.path / "report.md").exists()
@@ -173,3 +175,8 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+
+
+def test_the_readme_links_to_every_page():
+    readme = README.read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in readme] == []

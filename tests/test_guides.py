@@ -1,0 +1,111 @@
+"""Each guide can be followed from start to end, and prints what it shows. test_docs.py has the guide to a site."""
+
+import pytest
+
+from tests.support.manual import ROOT, Guide, fits
+from tests.support.project import APP
+from tests.support.replies import gemini, like_the_service, model_in, urls_in
+
+
+@pytest.fixture
+def guide(request, project, cli, monkeypatch):
+    """The page that the test's parameter names. Each of its commands must be run."""
+    monkeypatch.setenv("COLUMNS", "80")
+    guide = Guide(ROOT / "docs" / request.param, project, cli)
+    yield guide
+    assert guide.steps_left == []
+
+
+def follows(page):
+    return pytest.mark.parametrize("guide", [page], indirect=True)
+
+
+def failing(status, text="An answer."):
+    return lambda seen: gemini((urls_in(seen)[0], status), tokens=150, text=text)
+
+
+@follows("first-test.md")
+def test_the_first_test(guide, project):
+    (source,) = guide.sources
+    project.write(source, "test_pages.py", prelude="")
+    guide.step(exit_code=1)
+    guide.step(exit_code=0)
+    guide.step(exit_code=0)
+
+    source = source.replace("/recipe", "/members")
+    project.write(source, "test_pages.py", prelude="")
+    project.service.respond = failing("PAYWALL")
+    guide.step(exit_code=1)
+    guide.step(exit_code=1)
+    project.replay().assert_outcomes(failed=1)
+    project.write(source.replace("SUCCESS", "PAYWALL"), "test_pages.py", prelude="")
+    project.replay().assert_outcomes(passed=1)
+
+
+@follows("your-own-app.md")
+def test_your_own_app(guide, project):
+    app, test, *_ = guide.sources
+    project.write(app, "my_app.py", prelude="")
+    project.write(test, "test_app.py", prelude="")
+    project.service.respond = failing("ERROR", "A classic tomato soup.")
+    guide.step(exit_code=1)
+    project.service.respond = like_the_service
+    guide.step(exit_code=0)
+    project.replay().assert_outcomes(passed=1)
+
+
+@follows("existing-suite.md")
+def test_an_existing_suite(guide, project):
+    (marked,) = guide.sources
+    unmarked = "".join(line for line in marked.splitlines(keepends=True) if "# the new line" not in line)
+    app = APP.replace("app-model", "gemini-3.8-flash")
+    project.write(app, "my_app.py", prelude="")
+    project.write(unmarked, "test_app.py", prelude="")
+    project.service.respond = failing("ERROR")
+    project.record().assert_outcomes(passed=1)
+    guide.step(exit_code=0)
+
+    project.write(marked, "test_app.py", prelude="")
+    guide.step(exit_code=1)
+
+    project.write(app.replace("Summarise", "Sum up"), "my_app.py", prelude="")
+    guide.step(exit_code=1)
+
+    project.service.respond = like_the_service
+    project.record(mode="rewrite").assert_outcomes(passed=1)
+
+
+@follows("regressions.md")
+def test_a_new_model(guide, project):
+    unread = {("gemini-4-neon", "https://example.com/prices")}
+
+    def respond(seen):
+        model, (url,) = model_in(seen), urls_in(seen)
+        if (model, url) in unread:
+            return gemini((url, "ERROR"), tokens=150, version=model)
+        return gemini(url, tokens=3000 if model == "gemini-4-neon" else 1000, version=model)
+
+    (source,) = guide.sources
+    project.write(source, "test_pages.py", prelude="")
+    project.service.respond = respond
+    project.record().assert_outcomes(passed=2)
+    recorded = project.snapshot()
+    guide.step(exit_code=1)
+    guide.step(exit_code=0)
+    unread.clear()
+    command_to_record = guide.steps_left[0].splitlines()[-2]
+    guide.step(exit_code=0)
+    assert project.snapshot() == recorded
+
+    project.live(*command_to_record.split()[1:]).assert_outcomes(passed=2)
+    assert len(project.cassettes()) == 4
+    project.ini("urlcontext_model = gemini-4-neon")
+    project.replay().stdout.fnmatch_lines(["calls: 2 replayed*tool tokens: 6,000"])
+
+
+@pytest.mark.parametrize(
+    ("shown", "expected"),
+    [("a\n...\nd 1", True), ("...\nd ...", True), ("a\nd 1", False), ("a\n...\nc", False), ("...\nc\nb\n...", False)],
+)
+def test_only_dots_leave_output_out(shown, expected):
+    assert fits(shown, "a\nb\nc\nd 1") is expected
