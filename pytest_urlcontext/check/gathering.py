@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
@@ -20,6 +20,7 @@ from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
+_MOST_HINTS = 3
 _A_LISTS_ADDRESS = re.compile(r"/([^/?]*sitemap[^/?]*\.xml(\.gz)?|llms\.txt|(feed|rss|atom)\.xml)$", re.IGNORECASE)
 
 
@@ -52,13 +53,11 @@ class Gathered:
 def gather(inputs: Inputs, visitor: Visitor) -> Gathered:
     """Read all the inputs, and allow `visitor` the hosts that the user has named or listed. Raises InputError."""
     urls = [_checked_url(url) for url in inputs.urls]
-    hints = [
-        f"{url} is checked as one page. To check the pages that it lists: --from {url}" for url in _lists_among(urls)
-    ]
     sites = [_checked_site(site) for site in inputs.sites]
     visitor.allow([*urls, *sites, *filter(_is_an_address, inputs.sources), inputs.base_url or ""])
     downloader = Downloader(visitor, inputs.encoding, inputs.base_url)
     lists: list[Named] = []
+    gaps: list[str] = []
     for source in inputs.sources:
         name = "the standard input" if source == "-" else source
         if _is_an_address(source):
@@ -68,21 +67,38 @@ def gather(inputs: Inputs, visitor: Visitor) -> Gathered:
             visitor.allow([*found.urls, *found.sitemaps])
         lists += [(name, found), *downloader.sitemaps(found.sitemaps)]
     for site in sites:
-        lists += downloader.site(site)
+        # A downloader fetches no list twice, and one list may have the pages of two of the addresses.
+        own_downloader = Downloader(visitor, inputs.encoding, inputs.base_url)
+        lists += own_downloader.site(site)
+        gaps += own_downloader.gaps
+    gaps += downloader.gaps
+    gaps += [gap for name, found in lists for gap in _gaps_in(name, found)]
     urls += [url for _, found in lists for url in found.urls]
     targets = distinct_targets(urls)
+    hints = [
+        f"{url} is checked as one page. To check the pages that it lists: --from {url}"
+        for url in _lists_among(target.shown for target in targets)[:_MOST_HINTS]
+    ]
+    hints += [f"{name} has no URL" for name, found in lists if name in inputs.sources and _is_empty(found)]
     scrub = Secrets().scrub
     return Gathered(
         targets,
         duplicates=len(urls) - len(targets),
         skipped=[scrub(f"{name}, {entry}") for name, found in lists for entry in found.skipped],
-        gaps=[scrub(gap) for gap in [*downloader.gaps, *(_unresolved(*each) for each in lists if each[1].unresolved)]],
+        gaps=[scrub(gap) for gap in dict.fromkeys(gaps)],
         hints=list(map(scrub, hints)),
     )
 
 
-def _unresolved(name: str, found: Found) -> str:
-    return f"{name} has {counted(found.unresolved, 'relative link')}: give its address with --base-url"
+def _gaps_in(name: str, found: Found) -> Iterator[str]:
+    if found.unresolved:
+        yield f"{name} has {counted(found.unresolved, 'relative link')}: give its address with --base-url"
+    if found.unusable:
+        yield f"{name} has {counted(found.unusable, 'link')} that had to be skipped"
+
+
+def _is_empty(found: Found) -> bool:
+    return not (found.urls or found.sitemaps or found.skipped)
 
 
 def _lists_among(urls: Iterable[str]) -> list[str]:

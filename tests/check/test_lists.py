@@ -159,6 +159,19 @@ def test_relative_links_need_a_base_and_a_list_of_pages_is_not_whole_without(pro
     assert asked(project) == ["https://example.com/a", "https://example.org/b"]
 
 
+@pytest.mark.parametrize(
+    ("name", "text", "code"),
+    [
+        ("llms.txt", "- [A](@)\n- [B](www.example.com/b)", 3),
+        ("llms.txt", "- [A](@): as on example.com/b, and ![a logo](@.png)", 0),
+        ("marks.html", "<a href='@'></a><a href='chrome-extension://x/'></a><a href='place:sort=8'></a>", 0),
+    ],
+)
+def test_only_a_skipped_link_to_a_page_leaves_a_list_not_whole(project, check, name, text, code):
+    (project.path / name).write_text(text.replace("@", "https://example.com/a"))
+    assert check("--from", name, "--dry-run")[0] == code
+
+
 def test_a_list_past_the_limit_is_refused_at_once(project, check, monkeypatch):
     with open("huge.txt", "wb") as file:
         file.truncate(3 * 2**30)

@@ -169,3 +169,74 @@ def test_a_sample_is_spread_over_the_sections_and_is_the_same_each_time(check):
 def test_a_section_is_the_first_folder_below_what_the_pages_share():
     urls = [f"https://a.test/docs/{path}" for path in ("", "about", "api", "api/x", "api/y/z")] + ["https://b.test/c"]
     assert list(sections_of(urls).values()) == ["a.test/docs/"] * 2 + ["a.test/docs/api/"] * 3 + ["b.test/c/"]
+
+
+@pytest.mark.parametrize(
+    "second",
+    [
+        "",
+        "Service unavailable",
+        '{"error": "See https://status.example.com/"}',
+        sitemap("@/my page"),
+        sitemap("www.example.com/b"),
+        "<urlset><sitemap><loc>@/3.xml</loc></sitemap></urlset>",
+        "<urlset><loc>@/b</loc></urlset>",
+        sitemap("@/my map.xml", index=True),
+    ],
+)
+def test_a_sitemap_whose_pages_are_lost_despite_a_200_is_not_whole_and_prunes_nothing(project, site, check, second):
+    site.pages = {
+        "/sitemap.xml": sitemap(f"{site.url}/1.xml", f"{site.url}/2.xml", index=True),
+        "/1.xml": sitemap(f"{site.url}/a"),
+        "/2.xml": sitemap(f"{site.url}/b"),
+    }
+    assert check("--site", site.url, "--save=pages")[0] == 0
+    site.pages["/2.xml"] = second.replace("@", site.url)
+    assert check("--site", site.url, "--save=pages")[0] == 3
+    assert (check("--site", site.url, "--save=pages", "--prune")[0], len(project.cassettes())) == (2, 2)
+
+
+@pytest.mark.parametrize(("second", "paths"), [(sitemap(), ["/a"]), ("@/b\n", ["/a", "/b"])])
+def test_a_sitemap_may_be_empty_or_plain_text(site, check, second, paths):
+    site.pages = {
+        "/robots.txt": "Sitemap: /1.xml\nSitemap: /2",
+        "/1.xml": sitemap(f"{site.url}/a"),
+        "/2": second.replace("@", site.url),
+    }
+    assert listed(check, "--site", site.url) == (0, [site.url + path for path in paths])
+
+
+def test_a_robots_txt_that_is_cut_off_may_name_more_sitemaps(site, check):
+    site.pages = {"/robots.txt": "#\n" * 300_000 + "Sitemap: /2.xml", "/sitemap.xml": sitemap(f"{site.url}/a")}
+    assert listed(check, "--site", site.url) == (3, [f"{site.url}/a"])
+
+
+def test_a_folders_own_sitemap_adds_to_the_sites(site, check):
+    front, page = f"{site.url}/docs/", f"{site.url}/docs/a"
+    site.pages = {"/sitemap.xml": sitemap(front), "/docs/sitemap.xml": sitemap(front, page)}
+    assert listed(check, "--site", front) == (0, [front, page])
+
+
+def test_two_addresses_may_share_a_sitemap(site, check):
+    pages = [f"{site.url}/docs/a", f"{site.url}/blog/b"]
+    site.pages["/sitemap.xml"] = sitemap(*pages, f"{site.url}/shop/c")
+    assert listed(check, "--site", f"{site.url}/docs", "--site", f"{site.url}/blog") == (0, pages)
+
+
+def test_a_site_that_keeps_us_out_is_not_said_to_lack_a_sitemap(site, check):
+    site.always(Reply("", 403))
+    code, output = check("--site", site.url)
+    assert (code, "sitemap.xml cannot be read: the site answers 403 Forbidden" in output) == (2, True)
+
+
+def test_a_lists_password_is_not_passed_on_to_the_model(project, site, check):
+    site.pages["/llms.txt"] = "- [A](a)"
+    check("--from", site.url.replace("://", "://me:made-up-password@") + "/llms.txt")
+    assert (asked(project), site.seen[0].headers["Authorization"][:6]) == ([f"{site.url}/a"], "Basic ")
+
+
+def test_a_list_that_names_further_lists_or_nothing_gets_a_hint(project, check):
+    (project.path / "llms.txt").write_text("- [API](https://example.com/api/llms.txt)")
+    (project.path / "empty.txt").touch()
+    output = check("--from=llms.txt", "--from=empty.txt", "--dry-run")[1]
+    assert ("--from https://example.com/api/llms.txt" in output, "empty.txt has no URL" in output) == (True, True)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import BinaryIO
 from urllib.parse import urljoin, urlsplit
 
 from pytest_urlcontext.check.lists import decoding, text, xml
-from pytest_urlcontext.check.lists.links import MAX_BYTES, NO_SCHEME, RELATIVE, TOO_LARGE, Found, Link
+from pytest_urlcontext.check.lists.links import MALFORMED, MAX_BYTES, NO_SCHEME, RELATIVE, TOO_LARGE, Found, Link
 from pytest_urlcontext.errors import InputError
 
 _ZIP_START = b"PK\x03\x04"
@@ -48,8 +49,10 @@ def read_list(data: bytes, name: str, encoding: str | None = None, base: str | N
     if xml.is_xml(content):
         links, is_an_index = xml.links_in_xml(content, name)
         found = _collect(links, name, base, is_all_pages=True)
-        return Found([], found.skipped, found.urls, found.unresolved) if is_an_index else found
-    is_llms_txt = bool(_LLMS_NAME.search(file_name) or (not is_markdown and _LLMS_TEXT.match(content[:5000])))
+        found.is_xml = True
+        return replace(found, urls=[], sitemaps=found.urls) if is_an_index else found
+    looks_like_llms_txt = not is_markdown and _LLMS_TEXT.match(content[:5000]) is not None
+    is_llms_txt = looks_like_llms_txt or _LLMS_NAME.search(file_name) is not None
     if is_markdown or is_llms_txt:
         return _collect(text.links_in_markdown(content), name, base, is_all_pages=is_llms_txt)
     return _collect(text.links_in_text(content, name), name, base)
@@ -61,7 +64,7 @@ def is_a_web_page(content: str) -> bool:
 
 def _collect(links: Iterable[Link], name: str, base: str | None, is_all_pages: bool = False) -> Found:
     found = Found()
-    for place, url, why_skipped in links:
+    for place, url, why_skipped, is_a_page in links:
         if decoding.UNDECODED.search(url):
             raise InputError(
                 f"{name} is not UTF-8, and the URL on {place} has a letter that depends on its encoding. "
@@ -73,8 +76,12 @@ def _collect(links: Iterable[Link], name: str, base: str | None, is_all_pages: b
             found.urls.append(url)
             continue
         found.skipped.append(f"{place}: {url} ({why_skipped})")
-        if why_skipped == RELATIVE and is_all_pages:
+        if not (is_all_pages and is_a_page):
+            continue
+        if why_skipped == RELATIVE:
             found.unresolved += 1
+        else:
+            found.unusable += 1
     return found
 
 
@@ -84,4 +91,4 @@ def _resolved(link: str, base: str) -> tuple[str, str | None]:
         url = urljoin(base, "%20".join(link.split()))
         return url, None if urlsplit(url).hostname else NO_SCHEME
     except ValueError:
-        return link, "malformed"
+        return link, MALFORMED

@@ -7,7 +7,7 @@ from contextlib import suppress
 from urllib.parse import urljoin
 from xml.parsers import expat
 
-from pytest_urlcontext.check.lists.links import Link, link_to
+from pytest_urlcontext.check.lists.links import MISPLACED, Link, link_to
 from pytest_urlcontext.errors import InputError
 
 _XML = re.compile(
@@ -24,6 +24,7 @@ _HOLDERS = {
 _PERMALINK = ("rss", "channel", "item", "guid")
 _ROOTS = {holder[0] for holder in _HOLDERS}
 _DEEPEST = max(map(len, _HOLDERS))
+_DEPTH_OF_A_LOC = 3
 
 
 def is_xml(text: str) -> bool:
@@ -66,6 +67,12 @@ class _Reader:
     def _path(self) -> tuple[str, ...]:
         return tuple(self._tags[: _DEEPEST + 1])
 
+    @property
+    def _is_in_a_misplaced_loc(self) -> bool:
+        """Whether this is a sitemap's `loc` under the wrong element, as a `sitemap` in a `urlset` has."""
+        path = self._path
+        return path not in _HOLDERS and 1 < len(path) <= _DEPTH_OF_A_LOC and path[-1].lower() == "loc"
+
     def _open(self, tag: str, attributes: dict[str, str]) -> None:
         self._tags.append(tag.rpartition(":")[2])
         self._bases.append(_joined(self._bases[-1], attributes.get("xml:base", "")))
@@ -73,7 +80,8 @@ class _Reader:
         if self.root not in _ROOTS:
             raise InputError(f"{self._name} is XML, but no sitemap or feed: it starts with <{self.root}>")
         is_a_permalink = self._path == _PERMALINK and attributes.get("isPermaLink", "true") == "true"
-        if is_a_permalink or (self._path in _HOLDERS and attributes.get("rel", "alternate") == "alternate"):
+        holds_a_page = self._path in _HOLDERS and attributes.get("rel", "alternate") == "alternate"
+        if is_a_permalink or holds_a_page or self._is_in_a_misplaced_loc:
             self._text = [attributes.get("href", "")]
             self._line = self.parser.CurrentLineNumber
 
@@ -87,6 +95,8 @@ class _Reader:
             self._text = None
             if self._path == _PERMALINK:
                 self._permalink = [link for link in links if link.why_skipped is None]
+            elif self._is_in_a_misplaced_loc:
+                self.links += [link._replace(why_skipped=MISPLACED) for link in links]
             else:
                 self.links += links
         elif self._path == _PERMALINK[:-1]:  # an item's permalink counts only if the item has no link

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from urllib.parse import urljoin, urlsplit
 
 from pytest_urlcontext.check.lists.links import MAX_BYTES, TOO_LARGE, Found
@@ -16,6 +17,7 @@ from pytest_urlcontext.expectations.expectation import counted
 
 _MOST_SITEMAPS = 1000
 _MOST_URLS = 2_000_000
+_KEPT_OUT = (401, 403)
 
 Named = tuple[str, Found]
 """A list's address, and what it holds."""
@@ -30,6 +32,7 @@ class Downloader:
         self._base = base
         self._seen: set[str] = set()
         self._url_count = 0
+        self._refusals: list[str] = []
         self.gaps: list[str] = []
 
     def download(self, url: str) -> Found:
@@ -48,7 +51,7 @@ class Downloader:
                 self.gaps.append(f"{counted(len(waiting) + 1, 'sitemap')} lay past the limit of {limits}")
                 return
             try:
-                found = self._read(url, self._visit(url), may_be_a_page=False)
+                found = self._read_sitemap(url)
             except InputError as error:
                 self.gaps.append(str(error))
                 continue
@@ -56,18 +59,28 @@ class Downloader:
             yield url, found
 
     def site(self, address: str) -> list[Named]:
-        """Give the first of a site's lists to have pages under `address`, with those pages. Raises InputError."""
-        others: list[str] = []
+        """Give the first of a site's lists to have pages under `address`, and any sitemap in that folder.
+
+        Each is left with only those pages. Raises InputError.
+        """
+        another_page = None
         for lists in self._lists_of(address):
-            for _, found in lists:
-                others += found.urls[:1]
-                found.urls = [url for url in found.urls if _is_under(address, url)]
-            if any(found.urls for _, found in lists):
-                return lists
-        why = f"its lists have only others, such as {others[0]}" if others else "it has no sitemap and no llms.txt"
-        raise InputError(
-            f"no page was found under {address}: {'; '.join(self.gaps[:3] or [why])}. --from takes any list"
-        )
+            urls = [url for _, found in lists for url in found.urls]
+            if any(_is_under(address, url) for url in urls):
+                # Docs under a folder are often built apart, and the site's sitemap then has only their front page.
+                lists += self._if_it_exists(f"{_folder_of(address)}/sitemap.xml")
+                return [(name, _only_under(address, found)) for name, found in lists]
+            if urls and another_page is None:
+                another_page = urls[0]
+        if self.gaps:
+            why = "; ".join(self.gaps[:3])
+        elif another_page:
+            why = f"its lists have only others, such as {another_page}"
+        elif self._refusals:
+            why = self._refusals[0]
+        else:
+            why = "it has no sitemap and no llms.txt"
+        raise InputError(f"no page was found under {address}: {why}. --from takes any list")
 
     def _lists_of(self, address: str) -> Iterator[list[Named]]:
         """Give the sitemaps of robots.txt, and then each list that a site may have by custom."""
@@ -83,14 +96,18 @@ class Downloader:
             named.append(url)
         yield list(self.sitemaps(named))
         for name in ("sitemap.xml", "llms.txt"):
-            for url in dict.fromkeys([urljoin(address, f"/{name}"), f"{_folder_of(address)}/{name}"]):
-                if url not in self._seen:
-                    yield self._if_it_exists(url)
+            yield self._if_it_exists(urljoin(address, f"/{name}"))
+            yield self._if_it_exists(f"{_folder_of(address)}/{name}")
 
     def _if_it_exists(self, url: str) -> list[Named]:
+        """Download a list that a site may have by custom, with the sitemaps that it names, unless that was done."""
+        if url in self._seen:
+            return []
         visit = self._visit(url)
-        is_missing = 400 <= visit.code < 500 and visit.code != 429
-        if is_missing or (not visit.failure and _is_a_page(visit)):  # many a site answers any path with its front page
+        if visit.code in _KEPT_OUT:
+            self._refusals.append(f"{url} cannot be read: {visit.failure}")
+        is_the_front_page = not visit.failure and _is_a_page(visit)  # with which many a site answers any path
+        if visit.finds_nothing or is_the_front_page:
             return []
         try:
             found = self._read(url, visit)
@@ -103,21 +120,40 @@ class Downloader:
         self._seen.add(url)
         return self._visitor.visit(url, MAX_BYTES)
 
-    def _read(self, url: str, visit: Visit, may_be_a_page: bool = True) -> Found:
+    def _read_sitemap(self, url: str) -> Found:
+        """Download a sitemap that another file names. An empty body or an error's text is none, even with a 200."""
+        visit = self._visit(url)
+        if not visit.failure and _is_a_page(visit):
+            raise InputError(f"{url} is a web page, and no sitemap")
+        found = self._read(url, visit)
+        if not found.is_xml and not any(map(self._visitor.may_visit, found.urls)):
+            raise InputError(f"{url} is no sitemap: it is not XML, and lists no page of the site")
+        return found
+
+    def _read(self, url: str, visit: Visit) -> Found:
         if visit.failure:
             raise InputError(f"{url} cannot be read: {visit.failure}")
         if visit.is_cut:
             raise InputError(f"{url} {TOO_LARGE}")
-        if not may_be_a_page and _is_a_page(visit):
-            raise InputError(f"{url} is a web page, and no sitemap")
         charset = visit.headers.get("content-type", "").partition("charset=")[2].strip("\"' ;")
-        found = read_list(visit.body, url, self._encoding or charset or None, self._base or visit.url)
+        base = self._base or _without_a_password(visit.url)
+        found = read_list(visit.body, url, self._encoding or charset or None, base)
         self._url_count += len(found.urls)
         return found
 
 
 def _is_a_page(visit: Visit) -> bool:
     return is_a_web_page(visit.body[:2000].decode("utf-8-sig", "replace"))
+
+
+def _without_a_password(url: str) -> str:
+    """Drop a URL's user and password. They are for the list, and its pages' URLs are sent to the model."""
+    parts = urlsplit(url)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+
+
+def _only_under(address: str, found: Found) -> Found:
+    return replace(found, urls=[url for url in found.urls if _is_under(address, url)])
 
 
 def _folder_of(address: str) -> str:

@@ -18,9 +18,10 @@ class Robots:
 
     def __init__(self, url: str, visitor: Visitor) -> None:
         visit = visitor.visit(urljoin(url, "/robots.txt"), _MOST_BYTES)
-        is_missing = 400 <= visit.code < 500 and visit.code != 429
         self.url = visit.url
-        self.problem = None if is_missing else visit.failure
+        self.problem = None if visit.finds_nothing else visit.failure
+        if visit.is_cut and not visit.failure:
+            self.problem = f"it goes on past {_MOST_BYTES // 1024} KiB"
         text = "" if visit.failure else visit.body.decode("utf-8-sig", "replace")
         self._lines = text.splitlines()
         self._rules = Protego.parse(text)

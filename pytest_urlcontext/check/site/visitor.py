@@ -12,6 +12,7 @@ from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 _MOST_REDIRECTS = 10
+_COME_BACK_LATER = (408, 429)
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
@@ -37,6 +38,11 @@ class Visit:
             return self.problem
         return f"the site answers {self.code} {self.reason}".strip()
 
+    @property
+    def finds_nothing(self) -> bool:
+        """Whether the site has no such file for us. Some hosts say that with a 403, and not with a 404."""
+        return 400 <= self.code < 500 and self.code not in _COME_BACK_LATER
+
 
 class Visitor:
     """Makes our own requests. Each may take `timeout` seconds in all, and carries no credential but its URL's own."""
@@ -47,7 +53,10 @@ class Visitor:
 
     def allow(self, urls: Iterable[str]) -> None:
         """Allow the hosts and ports of URLs that the user has named or listed, and their `www.` and https twins."""
-        for address in filter(None, map(_address, {url[: _end_of_host(url)] for url in urls})):
+        for origin in {url[: _end_of_host(url)] for url in urls}:
+            address = _address(origin)
+            if address is None:
+                continue
             host, port = address
             self._allowed.add(address)
             if port == _DEFAULT_PORTS["http"]:
