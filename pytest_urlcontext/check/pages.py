@@ -33,6 +33,8 @@ class Page:
     label: str = ""
     stored: list[Call] = field(default_factory=list)
     """The samples that the saved folder had."""
+    stored_at: float = 0
+    """When their file was last written."""
     starts_afresh: bool = False
     """Whether today's samples replace the stored ones, and do not add to them."""
     calls: list[Call] = field(default_factory=list)
@@ -112,10 +114,11 @@ def plan(
 
 def _fill_in(page: Page, folder: Folder, times: int | None, refresh: Refresh) -> None:
     target = page.target
-    path = folder.cassette_of(target, page.model)
     if folder.had_cassettes:
+        path = folder.stored_cassette_of(target, page.model)
         stored, page.cassette = stored_calls(path, target)
         page.stored = list(map(without_bulk, stored))
+        page.stored_at = path.stat().st_mtime if stored else 0
     page.times = times or len(page.stored) or 1
     before = page.stored_result
     page.starts_afresh = before is not None and (refresh == "all" or (refresh == "failed" and before.is_unread))
@@ -124,7 +127,7 @@ def _fill_in(page: Page, folder: Folder, times: int | None, refresh: Refresh) ->
         page.sources = ["replayed"] * len(page.calls)
         page.seen = folder.pages.findings_on(target)
     if folder.may_write(target):
-        page.path = path
+        page.path = folder.cassette_of(target, page.model)
         page.label = folder.label_of(target)
 
 
@@ -134,6 +137,6 @@ def oldest_first(pages: Sequence[Page]) -> list[Page]:
     def age(page: Page) -> tuple[datetime.date, float]:
         if not (page.starts_afresh and page.path and page.cassette):
             return datetime.date.min, 0
-        return page.cassette.date or datetime.date.min, page.path.stat().st_mtime
+        return page.cassette.date or datetime.date.min, page.stored_at
 
     return sorted(pages, key=age)

@@ -102,9 +102,16 @@ class Folder:
         return entry is not None and entry.is_known_on(model)
 
     def cassette_of(self, target: Target, model: str) -> Path:
-        path = self._cassettes / f"{with_model(stem_of(target), model)}.yaml"
+        """Give where a page's cassette is written, and where it is found once `begin` has been called."""
+        return self._cassettes / f"{with_model(stem_of(target), model)}.yaml"
+
+    def stored_cassette_of(self, target: Target, model: str) -> Path:
+        """Give where a page's cassette is now, which may be under the name that 0.2 gave it."""
+        path = self.cassette_of(target, model)
         old = self._old.cassettes.get((target.key, model))
-        return old if old and not path.exists() else path
+        # An edited module's cassettes are not moved, so the list's own pages cannot use them.
+        is_out_of_reach = self._old.is_edited and self.may_write(target)
+        return path if old is None or is_out_of_reach or path.exists() else old
 
     def label_of(self, target: Target) -> str:
         return f"{self.module.name}::test_page[{target.shown}]"
@@ -190,7 +197,7 @@ class Folder:
             self._lacking[target.key] = {each for each in old.models if (target.key, each) not in old.cassettes}
             self.pages.add(target).is_new = True
             for model in old.models:
-                calls, _ = stored_calls(self.cassette_of(target, model), target)
+                calls, _ = stored_calls(self.stored_cassette_of(target, model), target)
                 self.note(target, page_result(target.shown, model, calls), was_unread=None)
         self._old = FirstForm()
         try:
