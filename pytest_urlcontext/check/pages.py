@@ -121,7 +121,10 @@ def _fill_in(page: Page, folder: Folder, times: int | None, refresh: Refresh) ->
         page.stored_at = path.stat().st_mtime if stored else 0
     page.times = times or len(page.stored) or 1
     before = page.stored_result
-    page.starts_afresh = before is not None and (refresh == "all" or (refresh == "failed" and before.is_unread))
+    if before and refresh:
+        # The user marks a page that a verify has found broken, and its cassette still has it as read.
+        has_failed = before.is_unread or folder.is_known(target, page.model)
+        page.starts_afresh = refresh == "all" or has_failed
     if not page.starts_afresh:
         page.calls = page.stored[: page.times]
         page.sources = ["replayed"] * len(page.calls)

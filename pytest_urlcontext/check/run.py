@@ -133,8 +133,10 @@ def explain(unread: Sequence[list[Page]], visitor: Visitor, jobs: int) -> Iterat
     def look(pages: list[Page]) -> dict[str, list[str]]:
         return explainer.explain(pages[0].target.url, [page.model for page in pages])
 
-    scrub = Secrets().scrub
+    secrets = Secrets()
     for pages, findings in at_once(jobs, lambda: next(waiting, None), look):
+        for credential in pages[0].target.credentials:
+            secrets.learn(credential)
         for page in pages:
-            page.seen = [excerpt(scrub(finding), 400) for finding in findings[page.model]]
+            page.seen = [excerpt(secrets.scrub(finding), 400) for finding in findings[page.model]]
         yield pages

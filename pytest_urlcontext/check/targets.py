@@ -39,6 +39,12 @@ class Target:
     def lacks_its_credential(self) -> bool:
         return REDACTED in self.url
 
+    @property
+    def credentials(self) -> list[str]:
+        """The URL's password and secret parameters, which a site may echo where nothing marks them as secret."""
+        passwords = [userinfo.partition(":")[2] for userinfo in _USERINFO.findall(self.url)]
+        return passwords + [value for name, value in _PARAMETER.findall(self.url) if is_a_credential(name, value)]
+
 
 def distinct_targets(urls: Iterable[str]) -> list[Target]:
     """Give a target for each page, in the first spelling that has the page's credential."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -17,6 +18,7 @@ LARGEST_FALL = 0.5
 _SMALLEST_PAGE = 1000
 _NOISE = 100
 _CHARACTERS_IN_A_TOKEN = 4
+_GROWTH = re.compile(r" \(([+-]\d+)%\)$")
 
 
 class Reading(NamedTuple):
@@ -44,7 +46,7 @@ def _changes(old: Reading | None, new: Reading, largest_fall: float) -> Iterator
     elif old.page.is_unread or new.page.is_unread:
         before, after = _in_words(old.page), _in_words(new.page)
         if before != after:
-            is_lost = not (old.page.is_unread or new.page.known)
+            is_lost = not old.page.is_unread and not new.page.known
             yield "regression" if is_lost else "change", f"{before} -> {after}"
     else:
         yield from _changes_in_size(old, new, largest_fall)
@@ -60,15 +62,22 @@ def _changes_in_size(old: Reading, new: Reading, largest_fall: float) -> Iterato
         return
     moved = after / before - 1
     detail = f"{unit} {before:,} -> {after:,} ({moved:+.0%})"
-    is_comparable = _versions(old) == _versions(new) and before >= _SMALLEST_PAGE * scale
+    is_comparable = versions_in(old.calls) == versions_in(new.calls) and before >= _SMALLEST_PAGE * scale
     if is_comparable and before - after > before * largest_fall and not new.page.known:
         yield "regression", detail
     elif abs(moved) > DEFAULT_TOLERANCE and abs(after - before) > _NOISE * scale:
         yield "change", detail
 
 
-def _versions(reading: Reading) -> set[str | None]:
-    return {call.model_version or call.model for call in reading.calls}
+def growth_in(change: Change) -> int | None:
+    """Give the percentage by which a page has grown, or None if the change is not one of size."""
+    found = _GROWTH.search(change.detail)
+    return int(found[1]) if found else None
+
+
+def versions_in(calls: Sequence[Call]) -> set[str | None]:
+    """Give the model versions that served some calls. Sizes from different versions cannot fail a page."""
+    return {call.model_version or call.model for call in calls}
 
 
 def _in_words(page: PageResult) -> str:

@@ -10,6 +10,20 @@ PageState = Literal["not read", "read elsewhere", "inconclusive", "read"]
 """The most in need of attention first. A page is `read elsewhere` if the model read another URL in its place."""
 
 LOOKS_FINE = "the site serves it to us"
+FINDINGS = (
+    LOOKS_FINE,
+    "the site answers ",
+    "the site cannot be reached: ",
+    "the site does not answer in time: ",
+    "robots.txt bars ",
+    "it redirects",
+    "it is over the ",
+    "it has next to no text",
+    "its type is none that the tool reads: ",
+    "its host is malformed",
+    "we did not look, ",
+)
+"""How each finding of --explain starts, which tells it from a reason that a user wrote."""
 NO_REASON = "the service gives no reason. One that users report is a robots.txt that bars Google-Extended"
 
 
@@ -32,6 +46,10 @@ class PageResult(Frozen):
     """Why it may not have been read, the most telling first. What follows a colon is particular to this page."""
     known: bool = False
     """Whether a saved list says that it is not read."""
+    has_a_stale_mark: bool = False
+    """Whether a verify read it, though a saved list says that it is not read."""
+    is_on_a_new_version: bool = False
+    """Whether a verify read it with another version of the model than its saved result had."""
 
     @property
     def is_unread(self) -> bool:

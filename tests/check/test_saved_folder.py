@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.project import shows
 from tests.support.replies import TOO_MANY, A, B, C, error, gemini, model_in, quota, urls_in
+from tests.support.service import Reply
 from tests.support.site import asked
 
 BROKEN = "https://example.com/broken"
@@ -183,3 +184,118 @@ def test_a_renamed_folder_goes_on(project, check, pages):
     pages.parent.rename(project.path / "site")
     assert (check(C, "--save=site")[0], asked(project), len(list(project.path.glob("site/*.py")))) == (0, [C], 1)
     project.replay("site").assert_outcomes(passed=3, xfailed=1)
+
+
+def edit(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_a_page_that_the_user_marked_after_a_bad_night_fails_again_once_it_is_mended(project, check, pages):
+    edit(pages, f"{A}\n", f"{A}  # known\n")
+    assert (check("--save=pages")[0], entries(pages)[0]) == (1, f"{A}  # known")
+    assert "marked known" not in project.replay("pages").stdout.str()
+    assert "1 read URL still marked known" in project.live(*VERIFY).stdout.str()
+    asked(project)
+    check("--save=pages", "--refresh=failed")
+    assert (asked(project), entries(pages)[0]) == ([A, BROKEN], A)
+    project.service.respond = serving(a=0, b=900)
+    project.live(*VERIFY).assert_outcomes(passed=1, xfailed=1, failed=1)
+
+
+def test_a_page_that_read_as_settles_loses_its_mark_and_the_pattern_its_credential(project, check):
+    other = f"{B}?token=made-up-0123456789-secret"
+    project.service.always(gemini((A, "ERROR"), other))
+    check(A, "--save=pages")
+    assert check("--save=pages", f"--read-as={other}")[0] == 0
+    pages = project.path / "pages/pages.txt"
+    assert (entries(pages), "made-up" in pages.read_text()) == ([A], False)
+    project.replay("pages").assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize("options", [["--times=1"], ["--refresh"]])
+def test_a_mark_goes_by_the_whole_cassette_and_not_by_a_part_of_the_samples(project, check, options):
+    project.service.queue = [gemini(A), gemini((A, "ERROR")), gemini(A), quota("Day")]
+    check(A, "--times=2", "--save=pages")
+    check("--save=pages", *options)
+    project.replay("pages").assert_outcomes(xfailed=1)
+
+
+def test_a_new_model_does_not_put_back_a_mark_that_the_user_took_away(project, check, pages):
+    edit(pages, "  # known", "")
+    output = check("--save=pages", "--model=gemini-3.8-flash", "--model=new")[1]
+    assert (entries(pages)[2], 'delete its "# model:" line' in output) == (f"{BROKEN}  # known on new", True)
+    edit(pages, "# model: gemini-3.8-flash\n", "")
+    project.replay("pages").assert_outcomes(passed=2, xfailed=1)
+
+
+def test_a_verify_asks_for_the_pages_that_check_never_got_to(project, check):
+    project.service.queue = [gemini(A), quota("Day")]
+    check(A, B, BROKEN, "--save=pages", "--jobs=1")
+    project.replay("pages").assert_outcomes(passed=1, skipped=2)
+    project.live(*VERIFY).assert_outcomes(passed=2, failed=1)
+
+
+def test_a_verify_says_when_a_new_version_keeps_sizes_from_failing_and_shows_the_largest_fall(project, check):
+    urls = [f"{A}/{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]
+    check(*urls, "--save=pages", "--yes")
+    project.service.respond = serving(version="gemini-3.8-flash-002", z=100)
+    result = project.live(*VERIFY)
+    shows(result, "since the pages were saved:", f"change: {A}/z: tool tokens 1,000 -> 100 (-90%)")
+    assert "26 read URLs on a new version of the model, so no fall in size can fail" in result.stdout.str()
+
+
+def test_what_the_user_edits_during_a_run_is_kept(project, check, pages):
+    def respond(seen):
+        if urls_in(seen) == [f"{C}/broken"]:
+            edit(pages, f"{A}\n", f"# Ours.\n{A}/added\n")
+            edit(pages, f"{BROKEN}  # known", f"{BROKEN}  # mend this")
+        return gemini((urls_in(seen)[0], "ERROR" if b"broken" in seen.body else "SUCCESS"))
+
+    project.service.respond = respond
+    check(A, BROKEN, C, f"{C}/broken", "--save=pages", "--jobs=1")
+    assert entries(pages) == [f"{A}/added", B, f"{BROKEN}  # mend this", C, f"{C}/broken  # known"]
+    assert "# Ours." in pages.read_text()
+
+
+def test_a_list_that_is_spoilt_during_a_run_is_not_overwritten(project, check, pages):
+    def respond(seen):
+        pages.write_text("half a line")
+        return gemini(C)
+
+    project.service.respond = respond
+    code, output = check(C, "--save=pages")
+    assert (code, "line 1" in output, pages.read_text(), len(project.cassettes())) == (2, True, "half a line", 4)
+
+
+def test_explain_brings_its_own_finding_up_to_date_and_keeps_the_users_reason(project, check, site):
+    ours, theirs = f"{site.url}/broken/1", f"{site.url}/broken/2"
+    check(ours, theirs, "--save=pages", "--explain")
+    pages = project.path / "pages/pages.txt"
+    edit(pages, f"{theirs}  # known: the site answers 404 Not Found", f"{theirs}  # known: see ticket #12")
+    site.always(Reply("", 410))
+    check("--save=pages", "--explain")
+    assert entries(pages) == [f"{ours}  # known: the site answers 410 Gone", f"{theirs}  # known: see ticket #12"]
+
+
+def test_a_page_with_two_lines_is_pruned_and_a_remark_needs_no_space(project, check, pages):
+    edit(pages, f"{A}\n", f"{A} #ours\n{B}/\n")
+    assert (check(A, "--save=pages", "--prune")[0], entries(pages)) == (0, [f"{A}  # ours"])
+
+
+@pytest.mark.parametrize("back", ["/login?next=%2Fbroken%3Ftoken%3D@", "/login/@"])
+def test_a_credential_that_the_site_echoes_in_a_redirect_is_not_shown_or_saved(project, check, site, back):
+    secret = "made-up-0123456789-secret"
+    site.pages[f"/broken?token={secret}"] = Reply("", 302, headers={"Location": back.replace("@", secret)})
+    output = check(f"{site.url}/broken?token={secret}", "--explain", "--save=pages", "--report=r.csv")[1]
+    written = output + (project.path / "r.csv").read_text() + (project.path / "pages/pages.txt").read_text()
+    assert ("it redirects: 302" in written, secret in written) == (True, False)
+
+
+def test_a_page_that_has_moved_fails_until_the_list_has_its_new_url(project, check):
+    check(A, "--save=pages")
+    project.service.always(gemini(B))
+    result = project.live(*VERIFY)
+    result.assert_outcomes(failed=1)
+    shows(result, f"The model read {B} in its place. If the page has moved, list that URL instead")
+    edit(project.path / "pages/pages.txt", A, B)
+    project.live(*VERIFY).assert_outcomes(passed=1)

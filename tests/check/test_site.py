@@ -6,6 +6,7 @@ import json
 import pytest
 
 from pytest_urlcontext.check.site.visitor import Visitor
+from pytest_urlcontext.evidence.page import FINDINGS
 from pytest_urlcontext.evidence.sections import sections_of
 from tests.support.project import KEY
 from tests.support.replies import gemini, urls_in
@@ -146,6 +147,7 @@ def test_an_unread_page_is_explained_and_a_read_one_is_not_fetched(project, site
     unread, read = json.JSONDecoder().raw_decode(output)[0]["results"]
     assert (code, read["outcome"], "/read" in site.visited) == (1, "passed", False)
     assert cause.replace("@", site.url) in unread["likely_causes"]
+    assert cause.startswith(FINDINGS)
 
 
 def test_a_sitemaps_address_given_as_a_page_gets_a_hint(check):

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from pytest_urlcontext.cassette.contents import CassetteError
@@ -58,6 +59,8 @@ class Folder:
         self._in_edited_module = {target.key for target in self._old_targets if self._old.is_edited}
         self._lacking: dict[str, set[str]] = {}
         """For each page that is not asked yet, the models that have yet to be."""
+        self._never_marked: set[str] = set()
+        """The pages that had no result in the list, so that a lack of a mark is not the user's choice."""
         self._dropped: list[Entry] = []
         self._written_at: float | None = None
 
@@ -78,7 +81,14 @@ class Folder:
         if current or self._old.is_edited:
             self.module = current[0] if current else self.path / f"{start}_list.py"
         self._cassettes = self.path / "cassettes" / self.module.stem
-        self.pages = PageList.read(self.list_path, str(self.list_path)) if self.list_path.exists() else PageList()
+        self._list_on_disk = self._read_list()
+        self.pages = self._parsed(self._list_on_disk)
+
+    def _read_list(self) -> bytes | None:
+        return self.list_path.read_bytes() if self.list_path.exists() else None
+
+    def _parsed(self, data: bytes | None) -> PageList:
+        return PageList() if data is None else PageList.parse(data, str(self.list_path))
 
     @property
     def targets(self) -> list[Target]:
@@ -128,31 +138,35 @@ class Folder:
         for target in filter(self.may_write, targets):
             self.pages.add(target)
         for key, entry in self.pages.entries.items():
-            if entry.is_new or has_a_new_model or key not in listed_before:
+            if entry.is_new or key not in listed_before:
+                self._never_marked.add(key)
+            if has_a_new_model or key in self._never_marked:
                 self._lacking[key] = {
                     each for each in self.pages.models if not self.cassette_of(entry.target, each).exists()
                 }
-                entry.is_new = True
+                entry.is_new = bool(self._lacking[key]) or key in self._never_marked
 
-    def note(self, target: Target, page: PageResult, was_unread: bool | None, seen: Sequence[str] = ()) -> None:
-        """Mark a page as its result says. `was_unread` is None if it had no result before this run.
+    def note(self, target: Target, page: PageResult, is_news: bool) -> None:
+        """Take note of the result that a page's cassette now has, and mark the page as that says if it `is_news`.
 
-        A page that stays unread keeps its mark or its lack of one, since that may be the user's choice. The mark
-        gives the first of the findings that are `seen`.
+        Otherwise a page that the list has had a result for keeps its mark or its lack of one, as the user's choice.
         """
         entry = self.pages.entries.get(target.key)
         if entry is None or not page.statuses:
             return
-        is_unmarked_for_now = entry.is_new and not entry.is_known_on(page.model)
-        if page.is_unread and (not was_unread or is_unmarked_for_now):
+        if page.is_unread and (is_news or target.key in self._never_marked):
             self._mark(entry, page.model, is_known=True)
-        elif not page.is_unread and was_unread is not False:
+        elif page.state == "read" and is_news:
             self._mark(entry, page.model, is_known=False)
-        if page.is_unread and seen:
-            entry.cause = seen[0]
         lacking = self._lacking.get(target.key, set())
         lacking.discard(page.model)
         entry.is_new = bool(lacking)
+
+    def note_finding(self, target: Target, finding: str) -> None:
+        """Have a page's mark say what --explain has found."""
+        entry = self.pages.entries.get(target.key)
+        if entry is not None:
+            entry.explain(finding)
 
     def _mark(self, entry: Entry, model: str, is_known: bool) -> None:
         models = {each for each in self.pages.models if entry.is_known_on(each)} - {model}
@@ -164,15 +178,21 @@ class Folder:
 
     def write_now_and_then(self) -> None:
         """Write the list, unless that was done a moment ago. A page that it does not mark yet goes by its cassette."""
-        if self._written_at is None or clock.seconds() - self._written_at > _SECONDS_BETWEEN_WRITES:
+        if self._written_at is None:
             self.write()
+        elif clock.seconds() - self._written_at > _SECONDS_BETWEEN_WRITES:
+            with suppress(InputError):  # the user may be halfway through an edit, and the last write will tell
+                self.write()
 
     def write(self) -> None:
         """Write the list, and the module if it is lacking. Then delete the cassettes of the pages that were pruned."""
         if not (self.pages.entries or self.list_path.exists()):
             return
         try:
-            write_whole(self.list_path, str(self.pages).encode())
+            self._take_in_edits()
+            data = str(self.pages).encode()
+            write_whole(self.list_path, data)
+            self._list_on_disk = data
             if not self._has_its_module:
                 write_whole(self.module, _MODULE.encode())
                 self._has_its_module = True
@@ -184,6 +204,16 @@ class Folder:
         except OSError as error:
             raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
         self._written_at = clock.seconds()
+
+    def _take_in_edits(self) -> None:
+        """Keep what the user, or another run, has changed in the list since this run last read or wrote it."""
+        data = self._read_list()
+        if data is None or data == self._list_on_disk:
+            return
+        edited = self._parsed(data)
+        edited.take_changes(self._parsed(self._list_on_disk), self.pages)
+        self.pages = edited
+        self._list_on_disk = data
 
     @property
     def dropped(self) -> list[str]:
@@ -198,7 +228,7 @@ class Folder:
             self.pages.add(target).is_new = True
             for model in old.models:
                 calls, _ = stored_calls(self.stored_cassette_of(target, model), target)
-                self.note(target, page_result(target.shown, model, calls), was_unread=None)
+                self.note(target, page_result(target.shown, model, calls), is_news=True)
         self._old = FirstForm()
         try:
             moves = {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 from urllib.parse import quote, unquote
 
@@ -12,6 +13,7 @@ from pytest_urlcontext.check.lists.decoding import UNDECODED, decode
 from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.models import MODEL_NAME
+from pytest_urlcontext.evidence.page import FINDINGS
 from pytest_urlcontext.evidence.redaction import REDACTED
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, Secrets
 from pytest_urlcontext.scrubbing.variables import secret_variables
@@ -21,6 +23,7 @@ _HEAD = (
     '# A page with "# known" after it is not read at present, and does not fail the run.',
 )
 _SETTING = re.compile(r"#\s*(model|read as):\s*(\S+)\s*", re.IGNORECASE)
+_AFTER_THE_URL = re.compile(r"\s+#\s*")
 _BEFORE_A_REMARK = re.compile(r"\s+#(?:\s+|(?=known))")
 _KNOWN = re.compile(r"known(?: on (?P<models>\S+?(?:, \S+?)*))?(?::\s+(?P<cause>.*)|:)?", re.IGNORECASE)
 _NOT_ASKED = "not asked yet"
@@ -45,12 +48,16 @@ class Entry:
     def is_known_on(self, model: str) -> bool:
         return self.known_on is None or model in self.known_on
 
+    def explain(self, finding: str) -> None:
+        """Have the mark state a finding of --explain, unless it states a reason of the user's."""
+        if not self.cause or self.cause.startswith(FINDINGS):
+            self.cause = " ".join(finding.replace(" #", " ").split())
+
     def __str__(self) -> str:
         marks = []
         if self.known_on is None or self.known_on:
             models = f" on {', '.join(sorted(self.known_on))}" if self.known_on else ""
-            cause = " ".join(self.cause.replace(" #", " ").split())
-            marks.append(f"known{models}: {cause}" if cause else f"known{models}")
+            marks.append(f"known{models}: {self.cause}" if self.cause else f"known{models}")
         if self.is_new:
             marks.append(_NOT_ASKED)
         return "  # ".join([self.written, *marks, *self.remarks])
@@ -70,9 +77,14 @@ class PageList:
     def read(cls, path: Path, name: str) -> PageList:
         """Read a list. `name` is what messages call it. Raises InputError."""
         try:
-            text = decode(path.read_bytes(), name, None)
+            return cls.parse(path.read_bytes(), name)
         except OSError as error:
             raise InputError(f"{name} cannot be read: {error.strerror}") from None
+
+    @classmethod
+    def parse(cls, data: bytes, name: str) -> PageList:
+        """Make a list of a file's bytes. Raises InputError."""
+        text = decode(data, name, None)
         page_list = cls()
         page_list._lines = []
         secrets, variables = Secrets(), _variables()
@@ -98,8 +110,8 @@ class PageList:
             self._lines.append(line)
             return
         entry = _entry_of(stripped, secrets, variables)
-        is_a_repeat = self.entries.setdefault(entry.target.key, entry) is not entry
-        self._lines.append(line if is_a_repeat else entry)
+        self.entries.setdefault(entry.target.key, entry)  # of a page with several lines, the first counts
+        self._lines.append(entry)
 
     def add(self, target: Target) -> Entry:
         """Give a page's entry, which is added if the list lacks it."""
@@ -122,14 +134,32 @@ class PageList:
 
     def add_settings(self, models: list[str], read_as: list[str]) -> None:
         """Add the models and patterns that the list lacks, at the end of the comments that open it."""
-        lines = [f"# model: {model}" for model in models if model not in self.models]
-        lines += [f"# read as: {pattern}" for pattern in read_as if pattern not in self.read_as]
-        self.models = list(dict.fromkeys([*self.models, *models]))
-        self.read_as = list(dict.fromkeys([*self.read_as, *read_as]))
-        place = next(
-            (place for place, line in enumerate(self._lines) if not str(line).startswith("#")), len(self._lines)
+        new_models = [model for model in dict.fromkeys(models) if model not in self.models]
+        scrubbed = [Target.of(pattern, Secrets()).shown for pattern in read_as]
+        new_patterns = [pattern for pattern in dict.fromkeys(scrubbed) if pattern not in self.read_as]
+        self.models += new_models
+        self.read_as += new_patterns
+        lines = [f"# model: {model}" for model in new_models] + [f"# read as: {each}" for each in new_patterns]
+        end = len(list(takewhile(lambda line: str(line).startswith("#"), self._lines)))
+        self._lines[end:end] = lines
+
+    def take_changes(self, before: PageList, after: PageList) -> None:
+        """Make the changes that turned one list into another. A line that this list has changed too stays as it is."""
+        self.add_settings(
+            [model for model in after.models if model not in before.models],
+            [pattern for pattern in after.read_as if pattern not in before.read_as],
         )
-        self._lines[place:place] = lines
+        dropped = before.entries.keys() - after.entries.keys()
+        self.keep_only(self.entries.keys() - dropped)
+        for key, changed in after.entries.items():
+            own, original = self.entries.get(key), before.entries.get(key)
+            if own is None and original is None:
+                self.entries[key] = changed
+                self._lines.append(changed)
+            elif own is not None and str(own) == str(original):
+                own.known_on = changed.known_on
+                own.cause = changed.cause
+                own.is_new = changed.is_new
 
     def __str__(self) -> str:
         return "".join(f"{line}\n" for line in self._lines)
@@ -143,8 +173,10 @@ def stem_of(target: Target) -> str:
 
 
 def _entry_of(line: str, secrets: Secrets, variables: dict[str, str]) -> Entry:
-    written, *remarks = _BEFORE_A_REMARK.split(line)
-    if len(written.split()) > 1 or not ("://" in written or "." in written) or written.startswith("/"):
+    written, *rest = _AFTER_THE_URL.split(line, maxsplit=1)
+    remarks = _BEFORE_A_REMARK.split(rest[0]) if rest else []
+    has_a_host = ("://" in written or "." in written) and not written.startswith("/")
+    if len(written.split()) > 1 or not has_a_host:
         raise ValueError(f"{written!r} is not one URL. A remark starts with #")
     url = _VARIABLE.sub(lambda variable: variables.get(variable[1], REDACTED), written)
     entry = Entry(written, Target.of(url, secrets))

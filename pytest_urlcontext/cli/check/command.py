@@ -12,6 +12,7 @@ from pytest_urlcontext.check import run
 from pytest_urlcontext.check.gathering import Gathered, Inputs, gather
 from pytest_urlcontext.check.pages import Page, plan
 from pytest_urlcontext.check.saved.folder import Folder
+from pytest_urlcontext.check.saved.marking import Marker
 from pytest_urlcontext.check.site.visitor import Visitor
 from pytest_urlcontext.check.targets import Target, filtered, sampled
 from pytest_urlcontext.cli.check import output
@@ -47,6 +48,7 @@ class _Check:
         self._visitor = Visitor(options.timeout or _SITE_TIMEOUT)
         self._pace = run.Pace(options.jobs, options.batch, options.rpm, options.timeout or _MODEL_TIMEOUT)
         self._folder = Folder(options.save) if options.save else None
+        self._marker = Marker(self._folder) if self._folder else None
         saved_models = self._folder.models if self._folder else []
         self._models: list[str] = list(dict.fromkeys(options.model or saved_models or [DEFAULT_MODEL]))
 
@@ -160,14 +162,14 @@ class _Check:
         unread = unread[: run.MOST_EXPLAINED]
         with self._progress.counting("explaining", len(unread)) as count:
             for own in run.explain(unread, self._visitor, self._pace.jobs):
-                count(f"{own[0].target.shown}: {own[0].seen[0]}", False)
+                target, finding = own[0].target, own[0].seen[0]
+                count(f"{target.shown}: {finding}", False)
+                if self._folder:
+                    self._folder.note_finding(target, finding)
 
     def _note(self, page: Page) -> None:
-        """Have the saved list mark a page as its result says, if that result is in its cassette."""
-        if self._folder is None or (page.starts_afresh and "recorded" not in page.sources):
-            return
-        before = page.stored_result
-        self._folder.note(page.target, page.result, before.is_unread if before else None, page.seen)
+        if self._marker:
+            self._marker.note(page)
 
     def _finish(self, pages: Sequence[Page], gathered: Gathered) -> PagesSummary:
         """Save the list, show the results, and write the reports."""
@@ -203,6 +205,9 @@ class _Check:
         if folder.pages.entries:
             count = counted(len(folder.pages.entries), "page")
             lines.append(f"{folder.list_path} lists {count}. Replay them with: pytest {place}")
+        if len(folder.pages.models) > 1:
+            models = " and ".join(folder.pages.models)
+            lines.append(f'pytest runs them on {models}. To drop a model, delete its "# model:" line there.')
         from_cassettes = sum("replayed" in page.sources for page in pages)
         if from_cassettes and not self._options.refresh:
             lines.append(f"{counted(from_cassettes, 'result')} came from the folder. To ask again, add --refresh")

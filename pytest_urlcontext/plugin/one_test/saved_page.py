@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from pytest_urlcontext.compare.pages import LARGEST_FALL, Reading, compare_page
+from pytest_urlcontext.compare.pages import LARGEST_FALL, Reading, compare_page, versions_in
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.page import PageResult
 from pytest_urlcontext.evidence.result import Change
@@ -48,31 +48,43 @@ class PageTest:
     def why_skipped(self) -> str | None:
         """Why there is nothing to judge yet, if `check` has listed the page and was stopped before it got there."""
         file = self._test.file
-        if not self._entry.is_new or file.exists or file.writes:
+        if not self._entry.is_new or file.exists or file.live:
             return None
         return f"not asked yet: {commands.check(self._test.config, self._listed.list_path.parent)}"
 
     def result(self, calls: Sequence[Call], outage: str | None = None) -> PageResult:
         page = self._judged(calls, outage)
-        return page.model_copy(update={"known": page.is_unread and self._is_known})
+        if page.state != "read":
+            return page.model_copy(update={"known": page.is_unread and self._is_known})
+        is_a_verify = self._test.file.mode == "verify" and page.model == self._stored_model
+        if not is_a_verify:
+            return page
+        is_on_a_new_version = bool(self._stored_calls) and versions_in(calls) != versions_in(self._stored_calls)
+        return page.model_copy(update={"has_a_stale_mark": self._is_known, "is_on_a_new_version": is_on_a_new_version})
 
     def problems(self, calls: Sequence[Call]) -> list[str]:
         """Give the lines that say why the page fails, if it does."""
         page = self.result(calls)
         rejection = calls[-1].error if calls else None
+        list_name = shown(self._test.config, self._listed.list_path)
         if rejection and rejection.is_an_unknown_model:
-            return [f"The model {page.model} is unknown or retired: {rejection}"]
+            lines = [f"The model {page.model} is unknown or retired: {rejection}"]
+            if page.model in self._listed.page_list.models:
+                lines.append(f'Change or delete the line "# model: {page.model}" in {list_name}')
+            return lines
         if page.state == "read" or page.known:
             return []
         if page.state == "inconclusive":
             return [f"The test never asked for {self._url}."]
-        list_name = shown(self._test.config, self._listed.list_path)
         lines = [
             f"{self._url} was not read: {status_of(page)}",
             f'To let that pass, put "# known" after it in {list_name}',
         ]
         if page.state == "read elsewhere":
-            lines.append(f'If the other URL is the same page, add this line there: "# read as: {page.read_as}"')
+            lines += [
+                f"The model read {page.read_as} in its place. If the page has moved, list that URL instead",
+                f'If both URLs are to stay, add this line to the list: "# read as: {page.read_as}"',
+            ]
         return lines
 
     def known_failure(self, calls: Sequence[Call]) -> BaseException | None:
@@ -99,4 +111,8 @@ class PageTest:
         """Whether the list says that the page is not read. Until the list has a page's result, its cassette says so."""
         if self._entry.is_known_on(self._stored_model):
             return True
-        return self._entry.is_new and self._judged(self._stored_calls).state != "read"
+        if not self._entry.is_new:
+            return False
+        if self._stored_calls:
+            return self._judged(self._stored_calls).is_unread
+        return self._test.file.writes  # its cassette is about to say so

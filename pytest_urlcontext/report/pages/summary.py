@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from pytest_urlcontext.compare.pages import growth_in
 from pytest_urlcontext.compare.runs import CLASSES, most_serious_first
 from pytest_urlcontext.evidence.page import PageResult
 from pytest_urlcontext.evidence.result import Change, Result
@@ -17,6 +18,14 @@ from pytest_urlcontext.expectations.pages import has_a_route
 from pytest_urlcontext.report.wording import success_first
 
 _SIZES_SHOWN = 5
+_A_ROUTE = "with a route after #: a fetcher never sends that, so may have had only a shell"
+_A_STALE_MARK = (
+    "still marked known, which would let a break pass. To unmark: urlcontext check --save DIR --refresh failed"
+)
+_A_NEW_VERSION = (
+    "on a new version of the model, so no fall in size can fail. "
+    "To save today's sizes: urlcontext check --save DIR --refresh"
+)
 
 
 class Share(NamedTuple):
@@ -50,8 +59,7 @@ class PagesSummary:
         if not compared:
             return None
         changes = most_serious_first(change for result in compared for change in result.changes or ())
-        # A page that is mended says more than one that has grown.
-        return sorted(changes, key=lambda change: (CLASSES.index(change.kind), change.detail.endswith("%)")))
+        return sorted(changes, key=_most_telling_first)
 
     @cached_property
     def section_of(self) -> dict[str, str]:
@@ -77,12 +85,14 @@ class PagesSummary:
         return lines
 
     def caveats(self) -> list[str]:
-        routes = sum(page.state == "read" and has_a_route(page.url) for page in self.pages)
-        if not routes:
-            return []
-        return [
-            f"{counted(routes, 'read URL')} with a route after #: a fetcher never sends that, so may have had only a shell"
-        ]
+        """Say in which ways some read pages are less well checked than the count suggests."""
+        read = [page for page in self.pages if page.state == "read"]
+        counts = {
+            _A_ROUTE: sum(has_a_route(page.url) for page in read),
+            _A_STALE_MARK: sum(page.has_a_stale_mark for page in read),
+            _A_NEW_VERSION: sum(page.is_on_a_new_version for page in read),
+        }
+        return [f"{counted(count, 'read URL')} {words}" for words, count in counts.items() if count]
 
     def by_cause(self, unread: bool) -> list[tuple[str, list[PageResult]]]:
         """Group the unread pages, or the inconclusive ones, by their first cause. The largest group comes first."""
@@ -117,6 +127,12 @@ class PagesSummary:
             elif ordered:
                 lists.append(("From the largest page to the smallest", ordered))
         return lists
+
+
+def _most_telling_first(change: Change) -> tuple[int, bool, int]:
+    """Order the changes of a class: those of status, and then those of size, from the largest fall."""
+    growth = growth_in(change)
+    return CLASSES.index(change.kind), growth is not None, growth or 0
 
 
 def _size(page: PageResult) -> int:
