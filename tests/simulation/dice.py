@@ -9,10 +9,15 @@ class Dice:
     """A zero byte is always the plainest choice, so a world shrinks toward one with no quirks."""
 
     def __init__(self, rolls):
+        self._all_rolls = rolls
         self._rolls = iter(rolls)
 
     def __repr__(self):
         return "Dice(...)"
+
+    def again(self):
+        """Give dice that make the same world once more."""
+        return Dice(self._all_rolls)
 
     def chance(self, share):
         return next(self._rolls, 0) >= 256 * (1 - share)

@@ -3,7 +3,7 @@
 import json
 
 from tests.simulation.model import sent_text
-from tests.simulation.pages import sentence
+from tests.simulation.pages import NEVER_TRIED, sentence
 
 _BY_THE_MODEL = ("model", "assistant", "model_output")
 
@@ -23,6 +23,10 @@ def with_another_page(story, exchanges, dice):
     # Where the address ends in an id, only that changes.
     other = url[:-4] + "2222" if url.endswith("1111") else "https://example.com/unreadable"
     return _replaced(exchanges, url, other, spared=())
+
+
+def with_another_untried_url(exchanges):
+    return _replaced(exchanges, NEVER_TRIED, f"{NEVER_TRIED}-two")
 
 
 def without_the_tool(story, exchanges):

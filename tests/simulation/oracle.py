@@ -35,6 +35,7 @@ def rulings(story, dice):
         _status(story, ["SUCCESS"], None, min_rate=0.5),
         *(_status(story, ["SUCCESS"], None, read_as=each.twin) for each in story.pages if each.twin),
         *_retrieved(story, dice.pick([0, 0, -1, 1])),
+        _nothing_retrieved(story),
         _only_urls(story, dice.some(story.pages, 0.7) or [page]),
         _cited(story, page),
         *_tokens(story, dice.pick([0, -1])),
@@ -124,6 +125,14 @@ def _retrieved(story, off_by):
     yield _ruling(story, "expect_retrieved", (), None, len(read) >= count, at_least=count)
 
 
+def _nothing_retrieved(story):
+    """Claude and Interactions list each use of the tool, so a whole answer that lists none shows that there was none."""
+    ruling = _ruling(story, "expect_retrieved", (0,), None, not any(turn.read for turn in story.turns))
+    lists_each_use = all(agent.api not in ("gemini", "litellm") and agent.tool == "given" for agent in story.agents)
+    is_whole = not any(step.outage == "broke off" for step in story.steps)
+    return ruling._replace(shown=ruling.true and lists_each_use and is_whole and not story.fetches)
+
+
 def _only_urls(story, allowed):
     tried = {each.page for each in story.fetches}
     true = bool(tried) and tried <= set(allowed)
@@ -195,7 +204,7 @@ def _depth(story, chars):
     asked = [(turn, page) for turn, page in reads if page in turn.requested] or reads
     short = [(turn, page) for turn, page in asked if not set(needed) <= set(page.delivered)]
     true = bool(reads) and not short and _selected_are_read(story, None)
-    shown = all(set(needed) <= set(page.delivered) and _lists_all(story, turn, page) for turn, page in reads)
+    shown = all(set(needed) <= set(page.delivered) and _lists_enough(story, turn, page) for turn, page in reads)
     # A turn with no canary may have asked for a page of canaries, if one of its pages was in a turn that had some.
     beside = {page for turn, _ in reads for page in turn.requested}
     shown &= all(beside.isdisjoint(turn.requested) or any(turn is each for each, _ in reads) for turn in story.turns)
@@ -210,11 +219,16 @@ def _depth(story, chars):
     return _ruling(story, "min_read_depth", (chars,), None, true, shown, tuple(excuses))
 
 
-def _lists_all(story, turn, page):
+def _lists_enough(story, turn, page):
+    """An answer may leave one canary out of the middle of a whole page."""
+    return _lists_all(story, turn, page, but_for=1 if len(page.delivered) == CANARIES else 0)
+
+
+def _lists_all(story, turn, page, but_for=0):
     codes = list(map(page.canary, page.delivered))
     if any(_was_sent(story, code, turn.steps[-1]) for code in codes):
         return False
-    return turn.steps[0].agent.api == "claude" or all(code in turn.steps[-1].text for code in codes)
+    return turn.steps[0].agent.api == "claude" or sum(code not in turn.steps[-1].text for code in codes) <= but_for
 
 
 def _stable(story):

@@ -14,6 +14,8 @@ FAMILIES = [
     ["https://example.com/by/O'Neil", "https://example.com/by/O", "https://example.com/by"],
     [f"https://example.com/doc/{digit * 8}-1111-4111-8111-111111111111" for digit in "abc"],
 ]
+# A system prompt may name this address, and no model tries it.
+NEVER_TRIED = "https://style.example.net/sample"
 # A page that holds one fact of a group does not hold the others.
 FACT_GROUPS = [
     ["version 3.2", "version 3.2rc1", "version 3.21", "version 3.2.1"],

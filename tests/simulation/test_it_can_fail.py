@@ -1,6 +1,8 @@
 """With any rule of evidence taken out, the simulation finds a false verdict."""
 
 import re
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from tests.simulation import verdicts
 from tests.simulation.conftest import check_worlds
 from tests.simulation.oracle import EXCUSES
 
+ROOT = Path(__file__).parents[2]
 WITHOUT = {
     "1: a requested page must be read": ("expectations.content.first_unread", lambda *_: None),
     "1: only its own turn": (
@@ -24,28 +27,51 @@ WITHOUT = {
         "wire.calls.turns._begins_a_new_turn",
         lambda step, earlier: step.latest_urls and _begins_a_new_turn(step, earlier),
     ),
+    "2: unless a URL is unreported": ("wire.calls.turns._begins_a_new_turn", lambda step, _: step.has_new_words),
     "3: a changed page": ("matching.matcher.dropped_url", lambda *_: None),
     "3: a stored request's text": ("wire.calls.hop.Hop.bodies", property(lambda hop: (hop.request.body,))),
     "3: the order of dates": ("matching.matcher.Matcher._earlier_by_the_clock", lambda *_: ()),
     "4: whole words": ("evidence.passages._goes_on", lambda *_: False),
     "5: holes": ("wire.calls.depth.unbroken_run", lambda canaries, hole: sorted(canaries)),
+    "5: an answer may leave one out": ("wire.calls.depth._HOLE_IN_AN_ANSWER", 1),
     "6: a doubtful end": ("wire.calls.turns.settled", lambda urls, reported: urls),
     "6: a route": ("evidence.urls._route", lambda fragment: ""),
 }
 
 
 @pytest.mark.parametrize("rule", WITHOUT)
-def test_without_a_rule_it_finds_a_false_verdict(monkeypatch, request, tmp_path, rule):
+def test_without_a_rule_it_finds_a_false_verdict(request, tmp_path, rule):
     name, replacement = WITHOUT[rule]
-    monkeypatch.setattr(f"pytest_urlcontext.{name}", replacement)
+    patch = pytest.MonkeyPatch()
+    request.addfinalizer(patch.undo)
+    patch.setattr(f"pytest_urlcontext.{name}", replacement)
     normalise.cache_clear()
     request.addfinalizer(normalise.cache_clear)
     of_one_run = partial(verdicts.check_sound_and_complete, folder=tmp_path)
+    check = verdicts.check_faithful if rule.startswith("3") else of_one_run
+    worlds = []
+
+    def note_and_check(dice):
+        worlds.append(dice)
+        check(dice)
+
     with pytest.raises(AssertionError, match=r"not (sound|complete|faithful)"):
-        check_worlds(verdicts.check_faithful if rule.startswith("3") else of_one_run, 3000, 1, shrink=False)
+        check_worlds(note_and_check, 3000, 1, shrink=False)
+
+    # With the rule back, the same world has no false verdict. So it was the rule's absence that was found.
+    patch.undo()
+    normalise.cache_clear()
+    check(worlds[-1].again())
+
+
+def test_the_oracle_imports_nothing_of_the_product():
+    code = "import sys, tests.simulation.oracle; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert "tests.simulation.oracle" in modules
+    assert [name for name in modules if name.startswith("pytest_urlcontext")] == []
 
 
 def test_its_exceptions_are_the_limits_that_the_manual_lists():
-    manual = (Path(__file__).parents[2] / "docs/limits.md").read_text("utf-8")
+    manual = (ROOT / "docs/limits.md").read_text("utf-8")
     section = manual.partition("## How a test can still pass wrongly")[2].partition("\n## ")[0]
     assert sorted(re.findall(r"^\| \*\*(.*?)\*\*", section, re.MULTILINE)) == sorted(EXCUSES)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from tests.simulation import model
-from tests.simulation.pages import make_pages, sentence
+from tests.simulation.pages import NEVER_TRIED, make_pages, sentence
 from tests.simulation.story import Agent, FunctionResult, Step, Story, Turn, Words
 
 APIS = ["gemini", "claude", "interactions", "stored interactions", "litellm"]
@@ -45,6 +45,8 @@ def _agent(dice, api, pages, facts):
         agent.system = f"Answer from {agent.mentioned[0].url} only. "
     if dice.chance(0.05):
         agent.system += sentence(dice.pick(facts))
+    if dice.chance(0.2):
+        agent.system += f" Write links like {NEVER_TRIED} does."
     if dice.chance(0.4):
         agent.day = dice.pick([-1, -1, 0])
     return agent
@@ -54,7 +56,7 @@ def _converse(agent, dice, pages, facts, name):
     history = []
     is_one_call = dice.chance(0.3)
     for place in range(1 if is_one_call else dice.pick([1, 2, 2, 3])):
-        asked = dice.shuffled(pages)[: dice.pick([1, 1, 0, 2] if place == 0 and not agent.system else [1, 0])]
+        asked = dice.shuffled(pages)[: dice.pick([1, 1, 0, 2] if place == 0 and not agent.mentioned else [1, 0])]
         if not (agent.turns and _awaits_a_page(agent.turns[-1])):
             agent.turns.append(Turn())
         turn = agent.turns[-1]

@@ -8,6 +8,7 @@ from hypothesis import note
 from tests.simulation import edits
 from tests.simulation.apis import as_bytes, exchanges_of
 from tests.simulation.oracle import rulings
+from tests.simulation.pages import NEVER_TRIED
 from tests.simulation.product import Run, write_as_vcrpy_would
 from tests.simulation.user import make_story
 
@@ -51,6 +52,12 @@ def check_faithful(dice):
             _require(len(set(map(bool, problems))) == 1, "not faithful", (suite, ruling, problems), story, today)
         answers = [[call.text for call in run.calls] for run in (recording, next_day)]
         _require(answers[0] == answers[1], "not faithful", (suite, "other answers", answers), story, today)
+
+        # A suite's own cassette plays for a request that has changed, and is evidence while its pages are the same.
+        if suite and any(NEVER_TRIED in agent.system for agent in story.agents):
+            reworded = edits.with_another_untried_url(today)
+            problems = [run.problem("expect_status", ["SUCCESS"]) for run in (recording, replay(reworded))]
+            _require(problems[0] or not problems[1], "not faithful", (suite, "untried URL", problems), story, reworded)
 
         edit = dice.pick(["page", "giveaway", "page", "giveaway", "tool"])
         if edit == "giveaway":
