@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 from pytest_urlcontext.check import run
 from pytest_urlcontext.check.gathering import Gathered, Inputs, gather
+from pytest_urlcontext.check.marking import Marker
 from pytest_urlcontext.check.pages import Page, plan
 from pytest_urlcontext.check.saved.folder import Folder
-from pytest_urlcontext.check.saved.marking import Marker
 from pytest_urlcontext.check.site.visitor import Visitor
 from pytest_urlcontext.check.targets import Target, filtered, sampled
 from pytest_urlcontext.cli.check import output
