@@ -104,16 +104,18 @@ class Hooks:
         item.fixturenames = names
         try:
             return (yield)
-        except (Exception, pytest.fail.Exception):
+        except (Exception, pytest.fail.Exception, pytest.skip.Exception):
             if WATCH in item.stash:
                 raise
             from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 
+            # The test never began, but the calls of its shared fixtures are still its calls.
             test = WatchedTest(item)
+            if any(fixture.is_used for fixture in test.shared):
+                item.stash[WATCH] = test
             lines = test.missing_evidence()
             if not lines:
                 raise
-        item.stash[WATCH] = test  # a shared fixture has no evidence, and so neither has this test
         raise test.failure(*lines)
 
     @pytest.hookimpl(specname="pytest_runtest_setup")

@@ -183,7 +183,7 @@ class WatchedTest(Owner):
         if lacking:
             return failure(*lacking)
         if isinstance(raised, pytest.skip.Exception | pytest.xfail.Exception):
-            return raised
+            return raised  # `note_report` sees to any regression
         try:
             marked = expectations_of(self.item, self._url_as_judged)
         except MarkerError as error:  # a marker that was added after collection
@@ -232,13 +232,10 @@ class WatchedTest(Owner):
                 )
             else:  # unittest and subtests keep a body's exception from the call phase, and show it only here
                 self._broke_off = True
-        if hasattr(report, "wasxfail"):
-            # xfail expects a wrong result. It covers neither the lack of one, nor a regression since it was recorded.
-            lines = self.missing_evidence() or self.regressions()
-            if lines:
-                del report.wasxfail
-                report.outcome = "failed"
-                report.longrepr = report.longrepr or "\n".join(map(visible, lines))
+        if report.when != "teardown" and not report.passed:
+            self._compare_the_calls_so_far()
+        if report.skipped or hasattr(report, "wasxfail"):
+            self._fail_if_it_hides_anything(report)
         if self.settings.swaps:
             self._stop_the_run_on_an_unknown_model()
         if report.failed:
@@ -267,6 +264,28 @@ class WatchedTest(Owner):
                 raise failure(*lacking)
             for doubt in verdict.doubts(self):
                 self.item.warn(pytest.PytestWarning(doubt))
+
+    def _compare_the_calls_so_far(self) -> None:
+        """In a verify, compare the calls of a test that has ended before it could be judged."""
+        requests = len(self.recorder.log.entries())
+        is_a_verify = self.file.mode == "verify" and not self.recorder.stub
+        if is_a_verify and requests and self.comparison is None and not self.missing_evidence():
+            self._compare(self.name, requests)
+
+    def _fail_if_it_hides_anything(self, report: pytest.TestReport) -> None:
+        """Make a failure of a skip or an xfail that would hide a lack of evidence, or a regression."""
+        has_asked = bool(self.recorder.log.calls() or self.recorder.problems.refusals)
+        is_an_xfail = hasattr(report, "wasxfail")
+        lines = (self.missing_evidence() or self.regressions()) if has_asked or is_an_xfail else []
+        if not lines:
+            return
+        message = "\n".join(map(visible, lines))
+        vars(report).pop("wasxfail", None)
+        report.outcome = "failed"
+        if is_an_xfail and report.longrepr:
+            report.sections.append(("urlcontext", message))
+        else:
+            report.longrepr = message
 
     def _url_as_judged(self, url: str) -> str:
         for owner in self.owners:
