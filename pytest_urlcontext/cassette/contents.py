@@ -126,7 +126,7 @@ class Cassette:
     def hops(self, scrubber: Scrubber | None = None, teardown: bool = True) -> list[Hop]:
         """Read the model traffic, scrubbed. `teardown` is whether to include what came after the test's body."""
         exchanges = [each for each in self.exchanges if each.endpoint and (teardown or not each.teardown)]
-        if self.label is None:  # our own cassettes were scrubbed when they were written
+        if any(each.foreign for each in exchanges):  # our own were scrubbed when they were written
             scrubber = scrubber or Scrubber()
-            exchanges = [each.scrubbed(scrubber) for each in exchanges]
+            exchanges = [each.scrubbed(scrubber) if each.foreign else each for each in exchanges]
         return [each.hop() for each in exchanges]

@@ -227,9 +227,12 @@ class CassetteFile:
             variables = {*(label.variables or ()), *(before.variables)}
             update = {"origin": origin, "date": oldest, "variables": tuple(sorted(variables)) or None}
             label = label.model_copy(update=update)
-        # Scrub once more, for the secrets that showed only after they were first quoted.
+        # Scrub once more, for the secrets that showed only after they were first quoted. What a shared file
+        # keeps may be an unmarked test's, which replays only as it was stored.
         try:
-            exchanges = [each.scrubbed(self.scrubber) for each in [*kept, *new]]
+            if not self.shared:
+                kept = [each.scrubbed(self.scrubber) for each in kept]
+            exchanges = [*kept, *(each.scrubbed(self.scrubber) for each in new)]
         except CompressionError as error:
             raise CassetteError(f"{self.name} was not written: a response cannot be scrubbed, since {error}") from None
         for as_sent, as_stored in zip(new, exchanges[len(kept) :], strict=True):

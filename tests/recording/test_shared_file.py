@@ -105,3 +105,53 @@ def test_a_verify_compares_each_test_with_its_own_exchanges(project):
     result = project.live("--urlcontext-verify")
     result.assert_outcomes(passed=1, failed=1)
     assert "regression: test_it.py::test_two" in result.outlines
+
+
+@pytest.mark.parametrize("name", ["'together'", "request.node.originalname"])
+def test_a_file_that_the_suites_fixture_names_may_be_shared(project, name):
+    project.write(f"""
+        import app
+        @pytest.fixture
+        def default_cassette_name(request): return {name}
+        @pytest.mark.vcr
+        @expect_status("SUCCESS")
+        @pytest.mark.parametrize("url", [A, B], ids=["one", "two"])
+        def test_it(url): app.summarise(url)
+    """)
+    project.record(mode="new_episodes").assert_outcomes(passed=2)
+    project.record("-k", "one", mode="rewrite").assert_outcomes(passed=1)
+    project.replay().assert_outcomes(passed=2)
+
+
+def test_a_rewrite_keeps_another_modules_exchanges_in_a_file_that_the_suite_had(project):
+    project.write("@pytest.fixture\ndef vcr_cassette_dir(): return 'all'", "conftest.py")
+    source = "import app\n@pytest.mark.vcr(match_on=['body'])\n@pytest.mark.default_cassette('together')\n{}\ndef test_it(): app.summarise({})"
+    for name in "AB":
+        project.write(source.format("", name), f"test_{name.lower()}.py")
+    project.record(mode="new_episodes").assert_outcomes(passed=2)
+    project.write(source.format("@urlcontext", "A"), "test_a.py")
+    project.record("test_a.py", mode="rewrite").assert_outcomes(passed=1)
+    project.live("--block-network").assert_outcomes(passed=2)
+
+
+def test_a_file_that_one_test_names_is_rewritten_whole(project):
+    for url in "AB":
+        project.write(f"{ASK}def test_it(): app.summarise({url})")
+        project.record(mode="rewrite")
+    assert len(exchanges(project)) == 1
+
+
+def test_an_unmarked_tests_exchanges_still_replay_after_a_marked_one_has_written(project):
+    source = f"""
+        import app, httpx
+        pytestmark = [pytest.mark.vcr, pytest.mark.default_cassette("together")]
+        def test_unmarked():
+            response = httpx.get("{project.service.url}/other?token=made-up-token")
+            assert response.json()["secret"] == "a-setting"
+        @urlcontext
+        def test_marked(): app.summarise(A)
+    """
+    project.write(source)
+    project.service.queue = [{"secret": "a-setting"}]
+    project.record(mode="new_episodes").assert_outcomes(passed=2)
+    project.replay().assert_outcomes(passed=2)

@@ -14,7 +14,7 @@ from pytest_urlcontext.cassette.siblings import own_or_latest
 from pytest_urlcontext.live import clock
 from pytest_urlcontext.matching.masking import Ignored
 from pytest_urlcontext.plugin.collection import paths
-from pytest_urlcontext.plugin.collection.named_cassettes import shares_cassette
+from pytest_urlcontext.plugin.collection.named_cassettes import has_chosen_its_name, shares_cassette
 from pytest_urlcontext.plugin.collection.saved_pages import listed_page
 from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import ignore_patterns
@@ -135,8 +135,9 @@ def set_up(
         path = own_or_latest(path, model, page.page_list.models if page else ())
     name = paths.shown(item.config, path)
     ignored = ignored_by([item])
-    named_by = paths.label_of(item) if _has_chosen_its_name(item, path) else None
-    file = CassetteFile(path, name, mode, Filters(vcr_config, vcr), ignored, named_by, shares_cassette(item))
+    named_by = paths.label_of(item) if has_chosen_its_name(item, path) else None
+    shared = named_by is not None and shares_cassette(item, path)
+    file = CassetteFile(path, name, mode, Filters(vcr_config, vcr), ignored, named_by, shared)
     load(file, item.config, extra_paths)
     own_model = model if "url_context" in request.fixturenames else None
     if not after_a_live_fixture and has_nothing_to_try(file, item.config, own_model):
@@ -148,13 +149,6 @@ def set_up(
     if not vcr:
         return Setup(file)
     return Setup(file, VcrCassette(cassette, file.matcher, file.scrubber, file.metadata, file.live))
-
-
-def _has_chosen_its_name(item: pytest.Item, path: Path) -> bool:
-    """Say whether a test's cassette is named by a `default_cassette` marker, or by the suite's fixture for that."""
-    if item.get_closest_marker("default_cassette"):
-        return True
-    return bool(item.get_closest_marker("vcr")) and item.name.partition("[")[0][:40] not in path.stem
 
 
 def _take_over_vcr(request: pytest.FixtureRequest) -> tuple[Any, Any]:
