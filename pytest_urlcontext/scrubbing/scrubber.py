@@ -13,6 +13,7 @@ from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, has_a_cr
 from pytest_urlcontext.evidence.redaction import REDACTED, is_a_credential, redact_urls
 from pytest_urlcontext.scrubbing.fields import without_credential_fields, without_credentials
 from pytest_urlcontext.scrubbing.fragments import scrub_across_chunks, scrub_across_history
+from pytest_urlcontext.scrubbing.other_bodies import without_credentials_in
 from pytest_urlcontext.scrubbing.secrets import Secrets
 from pytest_urlcontext.wire.apis.endpoint import SDK_HEADER, endpoint_of
 from pytest_urlcontext.wire.http.bodies import dumped, rewrite
@@ -125,13 +126,9 @@ class Scrubber:
         with suppress(CompressionError):  # a request that cannot be decoded must still be sent
             plain = decoded(Response(0, "", request.headers, request.body))
             request = Request(request.method, request.url, plain.headers, plain.body)
-        body = request.body
-        if "x-www-form-urlencoded" in header(request.headers, "content-type"):
-            as_a_query = "?" + body.decode("latin-1")
-            body = redact_urls(as_a_query).removeprefix("?").encode("latin-1")
         url = self.secrets.scrub(_KEY_PARAMETER.sub(REDACTED, request.url))
         headers = self._other_headers(request.headers, is_secret=has_a_credentials_word)
-        return Request(request.method, url, headers, self._other_body(body))
+        return Request(request.method, url, headers, self._other_body(request.body, request.headers))
 
     def other_response(self, response: Response) -> Response:
         """Give a response that is no model traffic as it may be stored.
@@ -143,13 +140,14 @@ class Scrubber:
         headers = self._other_headers(response.headers, is_secret=lambda name: "cookie" in name.lower())
         # An app may look for any other header at replay, so only a credential's value goes.
         headers |= {name: [REDACTED] for name in headers if is_a_credential(name, header(headers, name.lower()))}
-        body = self._other_body(response.body)
+        body = self._other_body(response.body, response.headers)
         if body != response.body:
             headers = {name: values for name, values in headers.items() if name.lower() != "content-length"}
         return replace(response, headers=headers, body=body)
 
-    def _other_body(self, body: bytes) -> bytes:
+    def _other_body(self, body: bytes, headers: Headers) -> bytes:
         """Scrub a body of other traffic. The body keeps its very bytes unless it holds a secret."""
+        body = without_credentials_in(body, header(headers, "content-type"))
         scrubbed = self._scrubbed_body(body, lambda values: list(map(without_credential_fields, values)))
         return body if scrubbed == rewrite(body) else scrubbed
 

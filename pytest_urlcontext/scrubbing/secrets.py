@@ -8,10 +8,10 @@ import re
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
-from urllib.parse import quote, unquote
 
 from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, SHORTEST_SECRET, is_named_like_a_credential
 from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
+from pytest_urlcontext.scrubbing.forms import spellings_of, without_keys
 from pytest_urlcontext.scrubbing.variables import secret_variables
 from pytest_urlcontext.wire.http.messages import Headers, Request
 
@@ -22,17 +22,7 @@ GEMINI_KEY_VARIABLES = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
 CLAUDE_KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
 _KEY_VARIABLES = (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES)
 
-# The formats of keys and tokens, each as a sign and a pattern. A pattern is tried only on a text that holds its sign.
-# The patterns are bounded on both sides, or a large image's base64 would hold a Google key by chance. Each starts
-# with plain text, which lets a search skip ahead.
-_KNOWN_FORMATS = (
-    ("AIza", re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])")),
-    (".", re.compile(r"AQ\.(?<![\w.+-]AQ\.)[\w-]{30,}")),
-    (".", re.compile(r"ya29\.(?<!\wya29\.)[\w-]{20,}")),
-    ("-", re.compile(r"sk-ant-(?<!\wsk-ant-)[\w-]{20,}")),
-)
 _SHORTEST_PROJECT = 6
-_SHORTEST_KNOWN_FORMAT = 25
 # So many characters of a secret's start or end are enough to know it by, where pytest has cut out its middle.
 _SHORTEST_END = 5
 _RESOURCE_NAME = re.compile(r"(?<![/\w])projects/(?:[\w.:-]+(?=/locations/)|\d{6,})")
@@ -66,11 +56,11 @@ class Secrets:
         return self._values, self._projects
 
     def learn(self, value: str, shortest: int = SHORTEST_SECRET) -> None:
-        """Remember a secret, also in its URL-encoded and decoded spellings, unless it is shorter than `shortest`."""
+        """Remember a secret, also in its escaped spellings, unless it is shorter than `shortest`."""
         value = value.strip()
         if len(value) >= shortest and value not in self._values and value != REDACTED:
             with _LEARNING:
-                spellings = dict.fromkeys([*self._values, value, unquote(value), quote(value, safe="")])
+                spellings = dict.fromkeys([*self._values, *spellings_of(value)])
                 self._values = tuple(sorted(spellings, key=len, reverse=True))
 
     def learn_environment(self) -> None:
@@ -147,11 +137,7 @@ class Secrets:
             return text
         if "projects/" in text:
             text = _RESOURCE_NAME.sub(f"projects/{REDACTED}", text)
-        text = redact_urls(text)
-        if len(text) >= _SHORTEST_KNOWN_FORMAT:
-            for sign, pattern in _KNOWN_FORMATS:
-                if sign in text:
-                    text = pattern.sub(REDACTED, text)
+        text = without_keys(redact_urls(text))
         for value in self._values:
             text = text.replace(value, REDACTED)
         for name in self._projects:
@@ -173,8 +159,7 @@ class Secrets:
 
 
 def _holds(body: bytes, secret: str) -> bool:
-    spellings = {secret, quote(secret, safe="", errors="replace")}
-    return any(spelling.encode(errors="replace") in body for spelling in spellings)
+    return any(spelling.encode(errors="replace") in body for spelling in spellings_of(secret))
 
 
 def _without_cut_ends(piece: str, secret: str) -> str:

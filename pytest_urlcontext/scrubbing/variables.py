@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from urllib.parse import quote
 
 from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, is_named_like_a_credential, looks_like_a_path
 from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
+from pytest_urlcontext.scrubbing.forms import id_without_keys, spellings_of
 
 
 def secret_variables() -> dict[str, str]:
@@ -22,10 +22,12 @@ def secret_variables() -> dict[str, str]:
 
 
 def without_secrets(name: str) -> str:
-    """Take the credentials of URLs, and the environment's secrets, out of a test's name or a command line."""
+    """Take keys, the credentials of URLs and the environment's secrets out of a test's name or a command line."""
     name = redact_urls(name)
     if "[" not in name:  # only a parameter can hold one
         return name
+    name = id_without_keys(name)
     for secret in secret_variables().values():
-        name = name.replace(secret, REDACTED).replace(quote(secret, safe=""), REDACTED)
+        for spelling in spellings_of(secret):
+            name = name.replace(spelling, REDACTED)
     return name

@@ -1,6 +1,8 @@
 """One notion of a credential's name, in every place where a name can stand."""
 
+import html
 import json
+from urllib.parse import quote, quote_plus
 
 import pytest
 
@@ -105,3 +107,30 @@ def test_a_url_in_brackets_inside_another_is_redacted():
 
 def test_claudes_token_exchange_is_no_model_traffic():
     assert endpoint_of(Request("POST", "https://api.anthropic.com/v1/oauth/token", {}, b"{}")) is None
+
+
+OTHER_BODIES = [
+    ("application/x-www-form-urlencoded", "kind=plain&{name}={value}"),
+    ("text/plain", "{name}={value}&kind=plain"),
+    ("multipart/form-data; boundary=b", '--b\r\nContent-Disposition: form-data; name="{name}"\r\n\r\n{value}\r\n--b--\r\n'),
+    ("application/x-ndjson", '{{"kind":"café"}}\n{{"{name}": "{value}"}}\n'),
+    ("text/xml", '<r><empty/><s:{name} type="text">{value}</s:{name}><kind>café</kind></r>'),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize(("content_type", "form"), OTHER_BODIES)
+@pytest.mark.parametrize(("name", "stored"), [("SessionToken", "REDACTED"), ("NextToken", VALUE), ("colour", VALUE)])
+def test_a_field_of_any_kind_of_body_goes_by_its_name(content_type, form, name, stored):
+    headers, body = {"Content-Type": [content_type]}, form.format(name=name, value=VALUE).encode()
+    request = Scrubber().other_request(Request("POST", "https://a.test", headers, body))
+    response = Scrubber().other_response(Response(200, "", headers, body))
+    assert request.body == response.body == form.format(name=name, value=stored).encode()
+
+
+@pytest.mark.parametrize("respell", [quote, quote_plus, json.dumps, html.escape, repr])
+def test_a_variables_secret_is_found_however_it_is_escaped(monkeypatch, respell):
+    secret = 'first/part of+the"é&second-part'
+    monkeypatch.setenv("SITE_TOKEN", secret)
+    scrubber, request = Scrubber(), Request("POST", MODEL, {}, as_json([f"Log in with {respell(secret)}"]))
+    scrubber.notice(request)
+    assert (b"part" in scrubber.request(request).body, scrubber.secrets.variables_used) == (False, {"SITE_TOKEN"})

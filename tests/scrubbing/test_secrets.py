@@ -323,3 +323,20 @@ def test_claudes_token_exchange_is_not_recorded_and_a_replay_gets_a_placeholder(
     text = project.cassette().read_text()
     assert (text.count("- request:"), token in text, "assertion" in text) == (1, False, False)
     project.replay().assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize("marks", ["", "@pytest.mark.vcr"])
+@pytest.mark.parametrize("start", ["AIza", "sk-ant-"])
+def test_a_key_that_is_a_tests_parameter_and_in_no_variable_is_in_no_file(project, marks, start):
+    project.write(f"""
+        import app
+        {marks}
+        @expect_status("SUCCESS")
+        @pytest.mark.parametrize("after", ["x"])
+        @pytest.mark.parametrize("key", [{start!r} + letter * 35 for letter in "QZ"])
+        @pytest.mark.parametrize("before", ["x"])
+        def test_it(before, key, after): app.summarise(A + str(ord(key[-1])))
+    """)
+    project.both(*REPORTS, passed=2)
+    files = [*project.cassettes(), *project.path.glob("out/*")]
+    assert [path for path in files if start in f"{path.name} {path.read_text()}"] == []

@@ -49,12 +49,12 @@ def own_stem(item: pytest.Item, name: str | None = None) -> str:
     if page:
         return page.stem
     name = name or name_in_module(item)
-    if _has_a_variables_secret(name):  # `slug` itself takes out only the credentials of URLs
+    if _has_a_secret_outside_urls(name):  # `slug` itself takes out only the credentials of URLs
         name = without_secrets(name)
     return _stem_for(name, item.stash.get(TWIN, 0))
 
 
-def _has_a_variables_secret(name: str) -> bool:
+def _has_a_secret_outside_urls(name: str) -> bool:
     return without_secrets(name) != redact_urls(name)
 
 
@@ -92,7 +92,7 @@ def own_path(request: pytest.FixtureRequest, model: str | None) -> Path:
     # A repeat that already has a file of its own keeps it, and so does a test whose file 0.2 named after a secret.
     if for_this_repeat != for_all_repeats and (folder / for_this_repeat).exists():
         return folder / for_this_repeat
-    if TWIN in item.stash and _has_a_variables_secret(item.name):
+    if TWIN in item.stash and _has_a_secret_outside_urls(item.name):
         named_after_it = folder / f"{with_model(_stem_for(name_in_module(item)), model)}.yaml"
         if named_after_it.exists():
             return named_after_it
