@@ -20,7 +20,10 @@ _BASE64 = re.compile(r"(?:data:[^,]{0,200},)?([\w+/-]{8,}+={0,2})", re.ASCII)
 _JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
-_LOOK_AROUND = 8
+_LOOK_AROUND = 12
+_MINUS = re.compile(r"(?<![^\W_])(?<![%)-])[-\u2212][*_`]*$")
+_PRE_RELEASE = re.compile(r"[*_`]*[-.](rc|alpha|beta|dev|pre|preview|snapshot)(?![a-z])")
+_NOT = re.compile(r"['\u2019]t\b")
 
 
 def fold(text: str) -> str:
@@ -39,7 +42,8 @@ def holds(text: str, wanted: str) -> bool:
     while found := pattern.search(text, position):
         before = text[max(found.start() - _LOOK_AROUND, 0) : found.start()]
         after = text[found.end() : found.end() + _LOOK_AROUND]
-        if not (_goes_on(letters[0], before[::-1]) or _goes_on(letters[-1], after)):
+        is_a_part = _goes_on(letters[0], before[::-1]) or _goes_on(letters[-1], after)
+        if not is_a_part and not _is_turned_into_another(letters, before, after):
             return True
         position = found.start() + 1
     return False
@@ -51,6 +55,15 @@ def _goes_on(edge: str, beyond: str) -> bool:
     if edge.isdigit() and re.match(r"[.,]\d", beyond):
         return True
     return bool(beyond) and all(is_in_a_word(each) and not is_unspaced(each) for each in (edge, beyond[0]))
+
+
+def _is_turned_into_another(letters: str, before: str, after: str) -> bool:
+    """Say whether punctuation joins something to a text that changes its sense: a minus, a pre-release or a "not"."""
+    if letters[0].isdigit() and _MINUS.search(before):
+        return True
+    if letters[-1].isdigit() and _PRE_RELEASE.match(after):
+        return True
+    return letters[-1] == "n" and _NOT.match(after) is not None
 
 
 def spellings(text: str) -> Iterator[str]:

@@ -18,8 +18,9 @@ FAMILIES = [
 NEVER_TRIED = "https://style.example.net/sample"
 # A page that holds one fact of a group does not hold the others.
 FACT_GROUPS = [
-    ["version 3.2", "version 3.2rc1", "version 3.21", "version 3.2.1"],
-    ["42 units", "142 units", "0.42 units", "1,042 units"],
+    ["version 3.2", "version 3.2rc1", "version 3.21", "version 3.2.1", "version 3.2-beta"],
+    ["42 units", "142 units", "0.42 units", "1,042 units", "-42 units"],
+    ["guests can", "guests can't"],
     ["code cat", "code catalog", "barcode cat", "code cats"],
     ["версия пять", "версия пятьдесят"],
     ["発売日は三月", "発売日は四月"],

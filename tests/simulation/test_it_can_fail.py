@@ -32,6 +32,7 @@ WITHOUT = {
     "3: a stored request's text": ("wire.calls.hop.Hop.bodies", property(lambda hop: (hop.request.body,))),
     "3: the order of dates": ("matching.matcher.Matcher._earlier_by_the_clock", lambda *_: ()),
     "4: whole words": ("evidence.passages._goes_on", lambda *_: False),
+    "4: a sign or a suffix": ("evidence.passages._is_turned_into_another", lambda *_: False),
     "5: holes": ("wire.calls.depth.unbroken_run", lambda canaries, hole: sorted(canaries)),
     "5: an answer may leave one out": ("wire.calls.depth._HOLE_IN_AN_ANSWER", 1),
     "6: a doubtful end": ("wire.calls.turns.settled", lambda urls, reported: urls),
