@@ -52,12 +52,14 @@ class CassetteFile:
     """The cassette as the test found it."""
     saved: Cassette | None = None
     """The cassette as the test has written it."""
-    borrowed: list[Exchange] = field(default_factory=list)
-    """The exchanges from the extra files of a `vcr` marker."""
+    extras: dict[Path, Cassette] = field(default_factory=dict)
+    """The extra files of a `vcr` marker, which are only ever read."""
     damage: CassetteError | None = None
     """Why a file could not be read."""
     too_old: str | None = None
     """The words that say how the cassette is past --urlcontext-max-age, if it is and cannot be recorded again."""
+    too_old_extra: str | None = None
+    """The same for an extra file."""
     max_age: float | None = None
     stand_ins: dict[str, str] = field(default_factory=dict)
     """Each URL that a request had with a stand-in for a lacking secret, and that URL as it is stored."""
@@ -74,8 +76,8 @@ class CassetteFile:
             return
         try:
             self.stored = self._read(self.path, self.name)
-            extras = [self._read(path, str(path)) for path in dict.fromkeys(extra_paths) if path != self.path]
-            self.borrowed = [each for extra in extras if extra for each in extra.exchanges]
+            extras = {path: self._read(path, str(path)) for path in extra_paths if path != self.path}
+            self.extras = {path: extra for path, extra in extras.items() if extra}
         except CassetteError as error:
             self.damage = error
             self.mode = "none"
@@ -88,15 +90,18 @@ class CassetteFile:
     def expire(self, max_age: float, today: datetime.date) -> None:
         """Have a cassette of over `max_age` days recorded again, or mark it `too_old` if the mode does not record."""
         self.max_age = max_age
-        if self.stored is None or self.mode not in ("none", "once", "new_episodes"):
+        if self.mode not in ("none", "once", "new_episodes"):
             return
-        how_old = how_too_old(self.stored.date, today, max_age)
-        if how_old is None:
-            return
-        if self.mode == "none":
-            self.too_old = f"{self.name} {how_old}"
-        else:
+        how_old = how_too_old(self.stored.date, today, max_age) if self.stored else None
+        if how_old and self.mode != "none":
             self.mode = "rewrite"
+            return
+        if how_old:
+            self.too_old = f"{self.name} {how_old}"
+        for path, extra in self.extras.items():
+            how_old = how_too_old(extra.date, today, max_age)
+            if how_old:
+                self.too_old_extra = f"{path.name} {how_old}"
 
     def record_again(self) -> None:
         """Let a file that this very run has written be replaced, which the mode `once` would not otherwise allow."""
@@ -117,6 +122,11 @@ class CassetteFile:
     @property
     def _stored_exchanges(self) -> list[Exchange]:
         return self.stored.exchanges if self.stored else []
+
+    @property
+    def borrowed(self) -> list[Exchange]:
+        """The exchanges of the extra files."""
+        return [each for extra in self.extras.values() for each in extra.exchanges]
 
     @property
     def matcher(self) -> Matcher:

@@ -22,6 +22,11 @@ def unusable(file: CassetteFile, owner: RecorderOwner) -> list[str]:
         is_whole = isinstance(file.damage.__cause__, NewerFormatError)
         advice = "" if is_whole else ": restore it, or delete it and record again"
         return [f"The cassette {file.damage}.", f"It was left as it is{advice}."]
+    if file.too_old_extra:
+        return [
+            f"The cassette {file.too_old_extra}.",
+            "It is an extra file of the vcr marker, which this test never writes: record its own test again.",
+        ]
     if file.too_old:
         return [f"The cassette {file.too_old}. Record it again with:", f"  {owner.record_command()}"]
     return []

@@ -1,6 +1,7 @@
 """Several tests that name one `default_cassette`."""
 
 import itertools
+import re
 
 import pytest
 import yaml
@@ -155,3 +156,15 @@ def test_an_unmarked_tests_exchanges_still_replay_after_a_marked_one_has_written
     project.service.queue = [{"secret": "a-setting"}]
     project.record(mode="new_episodes").assert_outcomes(passed=2)
     project.replay().assert_outcomes(passed=2)
+
+
+@pytest.mark.parametrize("mode", ["none", "once"])
+def test_the_extra_file_of_a_vcr_marker_is_held_to_the_greatest_age(project, mode):
+    project.write("import app\n@urlcontext\ndef test_old(): app.summarise(A)")
+    project.record()
+    project.write("import app\n@pytest.mark.vcr('test_old.yaml')\n@urlcontext\ndef test_it(): app.summarise(A)")
+    project.replay("--urlcontext-max-age=30").assert_outcomes(passed=1)
+    project.cassette().write_text(re.sub(r"date: '\d+", "date: '2020", project.cassette().read_text()))
+    result = project.replay("--urlcontext-max-age=30", f"--record-mode={mode}")
+    result.stdout.fnmatch_lines(["The cassette test_old.yaml is * days old, and --urlcontext-max-age is 30."])
+    assert result.ret == 1
