@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -25,7 +24,7 @@ from pytest_urlcontext.wire.http.json_values import parse_json
 from pytest_urlcontext.wire.http.messages import Response
 
 SUFFIXES = tuple(suffix + gzipped for suffix in (".yaml", ".yml", ".json", ".toml") for gzipped in ("", ".gz"))
-_SKIPPED_FOLDERS = ("node_modules", "site-packages", "__pycache__")
+_SKIPPED_FOLDERS = ("node_modules", "site-packages")
 _MOST_NAMES_SHOWN = 5
 _WITHOUT_BODIES = {"raw": None, "sent": RequestBodies()}
 
@@ -84,9 +83,10 @@ def _read_folder(root: Path, name: str, to_compare: bool, only: str | None) -> S
     unreadable = []
     passed_over = defaultdict(list)
     wants_every_file = only is None or only in root.resolve().parts
-    paths = sorted(path for path in _files_below(root) if wants_every_file or only in path.parts)
+    files, folders_left_out = _walk(root)
+    paths = sorted(path for path in files if wants_every_file or only in path.parts)
     for path in tqdm(paths, desc=name, unit=" files", disable=None, delay=0.5, leave=False):
-        shown = f"{name.rstrip('/')}/{path.as_posix()}".removeprefix("./")
+        shown = _shown(name, path)
         try:
             cassette = _cassette_in(root / path, shown)
         except FileNotFoundError:
@@ -102,8 +102,15 @@ def _read_folder(root: Path, name: str, to_compare: bool, only: str | None) -> S
             results.append(result)
         else:
             passed_over["no model call that we can read"].append(shown)
-    lines = tuple(_passed_over_line(lack, names) for lack, names in passed_over.items())
-    return Side("folder", results, tuple(unreadable), lines)
+    lines = [_passed_over_line("file", f"with {lack}", names) for lack, names in passed_over.items()]
+    folders = [_shown(name, path) for path in folders_left_out if wants_every_file or only in path.parts]
+    if folders:
+        lines.append(_passed_over_line("folder", "with hidden or installed files", folders))
+    return Side("folder", results, tuple(unreadable), tuple(lines))
+
+
+def _shown(root_name: str, path: Path) -> str:
+    return f"{root_name.rstrip('/')}/{path.as_posix()}".removeprefix("./")
 
 
 def _cassette_in(path: Path, name: str) -> Cassette | None:
@@ -116,24 +123,42 @@ def _cassette_in(path: Path, name: str) -> Cassette | None:
     return parse_cassette(text, name) if may_be_cassette(text) or is_named_like_ours else None
 
 
-def _passed_over_line(lack: str, names: list[str]) -> str:
+def _passed_over_line(noun: str, why: str, names: list[str]) -> str:
     likeliest_first = sorted(names, key=lambda name: name.endswith((".py", ".pyc")))
     listed = ", ".join(likeliest_first[:_MOST_NAMES_SHOWN])
     if len(names) > _MOST_NAMES_SHOWN:
         listed += f" and {len(names) - _MOST_NAMES_SHOWN:,} more"
-    return f"passed over {counted(len(names), 'file')} with {lack}: {listed}"
+    return f"passed over {counted(len(names), noun)} {why}: {listed}"
 
 
-def _files_below(root: Path) -> Iterable[Path]:
-    """Give the files below `root`, by their paths from it. Hidden folders and other people's code are left out."""
+def _walk(root: Path) -> tuple[list[Path], list[Path]]:
+    """Give the files below `root`, and the hidden or installed folders that are left out, by their paths from it.
+
+    A link to a folder is followed, unless it leads back to one that it is in.
+    """
 
     def fail(error: OSError) -> None:
         raise InputError(f"{error.filename} cannot be read: {error.strerror}")
 
-    for folder, subfolders, files in os.walk(root, onerror=fail):
-        subfolders[:] = [name for name in subfolders if not name.startswith(".") and name not in _SKIPPED_FOLDERS]
+    files = []
+    left_out = []
+    for folder, subfolders, names in os.walk(root, onerror=fail, followlinks=True):
         inside = Path(folder).relative_to(root)
-        yield from (inside / file for file in files)
+        files += [inside / name for name in names]
+        for name in sorted(subfolders):
+            is_left_out = name.startswith(".") or name in _SKIPPED_FOLDERS
+            if is_left_out:
+                left_out.append(inside / name)
+            if is_left_out or name == "__pycache__" or _leads_back(root, inside / name):
+                subfolders.remove(name)
+    return files, left_out
+
+
+def _leads_back(root: Path, subfolder: Path) -> bool:
+    if not (root / subfolder).is_symlink():
+        return False
+    target = (root / subfolder).resolve()
+    return any((root / parent).resolve().is_relative_to(target) for parent in subfolder.parents)
 
 
 def _without_gz(path: Path) -> Path:

@@ -258,3 +258,14 @@ def test_no_file_of_a_folder_is_passed_over_in_silence(cli, project, command):
         "urlcontext: passed over 2 files with no cassette: cassettes/a.yaml.zst, cassettes/settings.yaml",
         "urlcontext: passed over 1 file with no model call that we can read: cassettes/other.yaml",
     ]
+
+
+def test_a_linked_folder_is_read_and_a_hidden_one_is_named(cli, project):
+    project.write(FETCH)
+    project.record()
+    (project.path / "top/.old").mkdir(parents=True)
+    (project.path / "top/linked").symlink_to(project.path / "cassettes")
+    (project.path / "cassettes/loop").symlink_to(project.path / "top")
+    code, output = cli("show", "top")
+    assert (code, output.count("top/linked/test_it/")) == (0, 1)
+    assert output.splitlines()[-1] == "urlcontext: passed over 1 folder with hidden or installed files: top/.old"
