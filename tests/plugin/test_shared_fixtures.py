@@ -317,3 +317,20 @@ def test_its_file_is_found_whichever_tests_are_selected(project, fixture, mark):
         project.write(f"{head}@expect_status('SUCCESS')\n{mark}\ndef test_{name}(page): pass", f"test_{name}.py")
     project.both(passed=2)
     project.replay("test_two.py").assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize("scope", ["module", "session"])
+def test_tests_of_one_name_do_not_share_the_file_of_their_own_parameters(project, scope):
+    in_a_class = """
+class Test{0}:
+    @expect_status("SUCCESS")
+    @pytest.mark.parametrize("summary", [lambda: {0}], indirect=True)
+    def test_it(self, summary): assert {0} in summary
+"""
+    fixture = (
+        f"import app\n@pytest.fixture(scope='{scope}')\ndef summary(request): return app.summarise(request.param())"
+    )
+    project.write(fixture + in_a_class.format("A") + in_a_class.format("B"))
+    project.record(mode="rewrite").assert_outcomes(passed=2)
+    project.replay().assert_outcomes(passed=2)
+    project.replay("-k", "TestB").assert_outcomes(passed=1)

@@ -53,7 +53,7 @@ def home_of(definition: FixtureDef, scope_id: str, item: pytest.Item, users: Seq
     `scope_id` is the node id of the class, module, package or session that the fixture is set up for. `item` is the
     test that sets it up, and `users` are the tests of ours that use it with the same parameters.
     """
-    names = _names(definition, item, users[0] if users else item)
+    names = _names(definition, item, users[0] if users else item, scope_id)
     defined_in, _, defining_class = str(definition.baseid).partition("::")
     class_name = scope_id.partition("::")[2] if definition.scope == "class" else defining_class
     parts = []
@@ -76,13 +76,13 @@ def parameters_of(item: pytest.Item, names: Sequence[str]) -> dict[str, object]:
     return {name: given[name] for name in names if name in given}
 
 
-def _names(definition: FixtureDef, item: pytest.Item, first_user: pytest.Item) -> list[str]:
+def _names(definition: FixtureDef, item: pytest.Item, first_user: pytest.Item, scope_id: str) -> list[str]:
     """Give `fixture.<name>`, and in brackets any parameters that the fixture depends on, apart from the model.
 
     The first is the name for a new cassette, and the rest are other names that an existing one may have.
     """
     needs = [name for name in fixture_graph.dependencies(item, definition) if name != "url_context_model"]
-    spellings = [spellings_of(name, first_user) for name in parameters_of(item, needs)]
+    spellings = [spellings_of(name, first_user, scope_id) for name in parameters_of(item, needs)]
     name = f"fixture.{fixture_graph.name_of(definition)}"
     as_in_0_2 = [each.by_value for each in spellings]
     combinations = [[each.new for each in spellings], as_in_0_2, *islice(product(*spellings), _MOST_NAMES)]

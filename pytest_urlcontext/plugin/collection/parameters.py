@@ -27,8 +27,8 @@ class Spellings(NamedTuple):
     by_place: str
 
 
-def spellings_of(name: str, test: pytest.Item) -> Spellings:
-    """Spell the test's parameter for the fixture `name`.
+def spellings_of(name: str, test: pytest.Item, scope_id: str) -> Spellings:
+    """Spell the test's parameter for the fixture `name`, which is set up for the node with the id `scope_id`.
 
     It goes by its id or its value where it can, since a place in a list changes when a value is added.
     """
@@ -37,10 +37,9 @@ def spellings_of(name: str, test: pytest.Item) -> Spellings:
     place = callspec.indices[name]
     own_ids = fixture_graph.ids_of_parameters(test, name)
     text = _steady_text(value)
-    in_the_tests_list = f"{test.name.partition('[')[0]}-{name}{place}"
-    by_value = in_the_tests_list if text is None else text
-    by_digest = f"{name}-{hashlib.sha256(by_value.encode(errors='replace')).hexdigest()[:8]}"
-    by_place = in_the_tests_list if own_ids is None else f"{name}{place}"
+    by_value = f"{test.name.partition('[')[0]}-{name}{place}" if text is None else text
+    by_digest = f"{name}-{_digest(by_value)}"
+    by_place = f"{_name_in_scope(test, scope_id)}-{name}{place}" if own_ids is None else f"{name}{place}"
     own_id = own_ids[place] if own_ids else None
     if own_id and own_ids and own_ids.count(own_id) == 1 and not _has_a_secret(own_id):
         new = own_id
@@ -51,6 +50,18 @@ def spellings_of(name: str, test: pytest.Item) -> Spellings:
     else:
         new = by_digest
     return Spellings(new, by_value, by_digest, by_place)
+
+
+def _name_in_scope(test: pytest.Item, scope_id: str) -> str:
+    """Give a name for the test's function that none of another class or module in the scope has."""
+    function = test.name.partition("[")[0]
+    parent_id = test.parent.nodeid if test.parent else scope_id
+    between = parent_id.removeprefix(scope_id)
+    return f"{function}_{_digest(between)}" if between else function
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:8]
 
 
 def _steady_text(value: object) -> str | None:
