@@ -16,7 +16,9 @@ from tests.support.service import Reply
 from tests.support.site import asked
 
 PAGES = [f"{A}/{n}" for n in range(12)]
-COMMAND = [sys.executable, "-c", "import sys, pytest_urlcontext.cli as cli; sys.exit(cli.main())", "check"]
+# A suite that is run as a shell's background job would hand on a Ctrl-C that is ignored.
+_AS_IN_A_TERMINAL = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+COMMAND = [sys.executable, "-c", f"{_AS_IN_A_TERMINAL}; from pytest_urlcontext.cli import main; exit(main())", "check"]
 
 
 @pytest.mark.parametrize(("options", "jobs"), [([], 4), (["--jobs=6"], 6), (["--jobs=1"], 1)])

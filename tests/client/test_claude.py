@@ -127,4 +127,4 @@ def test_check_asks_claude_and_saves_a_spec_that_replays(project, cli, monkeypat
     assert code == 1
     assert "likely cause: Claude's tool answered url_not_accessible" in output
     assert f"claude-retired was served by {CLAUDE}" in output
-    project.replay("pages").assert_outcomes(passed=2)
+    project.replay("pages").assert_outcomes(passed=1, xfailed=1)

@@ -107,7 +107,7 @@ def whole_reply(api, retrievals):
 
 
 def leaves_no_trace(api, path, urls, check):
-    """The reasons that docs/limits.md states, under "What a response can leave out unnoticed"."""
+    """The reasons that docs/limits.md states, under "How a test can still pass wrongly"."""
     one_entry_of_several = api == "gemini" and path[-2:-1] == ("urlMetadata",)
     loses_its_name = path[-1] in ("retrievedUrl", "url") or (api == "claude" and path[0] == "content")
     return one_entry_of_several or (loses_its_name and bool(urls) and isinstance(check, ExpectStatus))

@@ -116,7 +116,10 @@ def test_ini_twins_and_the_command_line_that_wins(project, monkeypatch):
         (["--urlcontext-token-tolerance=10%"], "--urlcontext-token-tolerance must be a share from 0 to 1, *"),
         (["-o", "urlcontext_rpm=fast"], "*rpm*'fast'*"),
         (["--urlcontext-model="], "--urlcontext-model needs a model's name, *"),
-        (["--urlcontext-report=out.txt"], "--urlcontext-report must end in .json, .md or .html, unlike 'out.txt'"),
+        (
+            ["--urlcontext-report=out.txt"],
+            "--urlcontext-report must end in .json, .md, .html or .csv, unlike 'out.txt'",
+        ),
         (["--urlcontext-verify", "--record-mode=all"], "--urlcontext-verify writes nothing, *"),
         (["--urlcontext-verify", "--urlcontext-prune"], "--urlcontext-verify changes no cassette, *"),
     ],
