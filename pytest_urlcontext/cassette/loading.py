@@ -19,7 +19,7 @@ from pytest_urlcontext.cassette.safe_yaml import BadYamlError, NewerFormatError
 from pytest_urlcontext.wire.http.json_values import parse_json
 
 MAX_BYTES = 256 * 2**20
-"""Room for the largest request that the APIs take: 100 MB of inline data, which is a third longer in base64."""
+"""Room for about 200 MB of inline data, which is a third longer in base64."""
 
 _CONFLICT = re.compile(r"^(<{7}|>{7})( |\r?$)", re.MULTILINE)
 _LFS_POINTER = "version https://git-lfs"

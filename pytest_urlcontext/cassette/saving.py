@@ -67,7 +67,9 @@ def _yaml_text(document: dict[str, Any]) -> str:
 def within_limit(data: bytes) -> bytes:
     """Give `data` back, or raise CassetteError if it is too large to be loaded again."""
     if len(data) > MAX_BYTES:
-        raise CassetteError(f"it would be over the limit of {MAX_BYTES >> 20} MiB")
+        raise CassetteError(
+            f"it would be over the limit of {MAX_BYTES >> 20} MiB. Upload a large file, or send a smaller one"
+        )
     return data
 
 
