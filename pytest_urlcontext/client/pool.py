@@ -15,6 +15,7 @@ from google.genai import types
 from pytest_urlcontext.client.claude import build_client as build_claude_client
 from pytest_urlcontext.client.environment import VERTEX_VARIABLES, has_gemini_key, uses_vertex
 from pytest_urlcontext.client.sdk_calls import sdk_version
+from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 
 __tracebackhide__ = True
@@ -50,7 +51,7 @@ class ClientPool:
         # A live client is shared only with live tests: proxies and certificates do not matter offline.
         environment = list(map(os.environ.get, _SDK_VARIABLES)) if offline else _live_environment()
         key = (claude, _snapshot(options), environment)
-        with self._lock:
+        with self._lock, real_disk():  # a client loads modules and certificates
             for known_key, client in self._recent:
                 if known_key == key and not _is_closed(client):
                     return client

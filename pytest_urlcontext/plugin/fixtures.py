@@ -44,6 +44,7 @@ def url_context(
     return build_url_context(config, url_context_model, url_context_client_options, lambda: recorder, is_a_saved_page)
 
 
+@real_disk()
 def build_url_context(
     config: pytest.Config,
     model: str,

@@ -48,3 +48,17 @@ def test_under_pyfakefs_our_files_are_on_the_real_disk_and_the_tests_are_not(pro
     assert (len(project.cassettes()), list(project.path.glob("made-*"))) == (3, [])
     assert (project.path / "r.html").exists()
     project.replay(process=True).assert_outcomes(passed=2)
+
+
+@pytest.mark.parametrize("fake", ["fs", "fs_module"])
+def test_url_context_works_under_pyfakefs(project, fake):
+    project.write(f"""
+        @pytest.fixture(scope="module")
+        def shared({"" if fake == "fs" else "fs_module,"} url_context): url_context.fetch(B)
+        def test_alone({fake}, url_context): assert url_context.fetch(A).text
+        @expect_status("SUCCESS")
+        def test_shared(shared, {fake}): pass
+    """)
+    project.record(new_python=True).assert_outcomes(passed=2)
+    assert len(project.cassettes()) == 2
+    project.replay(new_python=True).assert_outcomes(passed=2)
