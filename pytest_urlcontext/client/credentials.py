@@ -72,10 +72,14 @@ def _put_placeholders(before: dict[str, str | None]) -> None:
 def _take_placeholders(before: dict[str, str | None]) -> None:
     for name, value in before.items():
         _STANDING_IN.pop(name, None)
-        if os.environ.get(name) == PLACEHOLDER:
+        if _holds_a_placeholder(name):
             del os.environ[name]
             if value is not None:
                 os.environ[name] = value
+
+
+def _holds_a_placeholder(name: str) -> bool:
+    return bool(Environment.get(_ENVIRON, name) == PLACEHOLDER)
 
 
 class _YieldingEnvironment(Environment):  # type: ignore[misc]
@@ -84,13 +88,21 @@ class _YieldingEnvironment(Environment):  # type: ignore[misc]
     def __contains__(self, name: object) -> bool:
         return super().__contains__(name) and not (self._stands_in(name) and is_asked_by_dotenv())
 
+    def get(self, name: str, default: Any = None) -> Any:
+        """Give a variable, but no placeholder for one of Gemini's two once the other has a key: the SDK might prefer it."""
+        if name in GEMINI_KEY_VARIABLES and self._stands_in(name):
+            others = (Environment.get(self, other) for other in GEMINI_KEY_VARIABLES)
+            if any(value and value != PLACEHOLDER for value in others):
+                return default
+        return super().get(name, default)
+
     def setdefault(self, name: str, value: str) -> str:
         if self._stands_in(name):
             self[name] = value
         return str(super().setdefault(name, value))
 
     def _stands_in(self, name: object) -> bool:
-        return name in _STANDING_IN and self.get(name) == PLACEHOLDER
+        return name in _STANDING_IN and _holds_a_placeholder(str(name))
 
 
 def is_asked_by_dotenv() -> bool:

@@ -23,7 +23,7 @@ from pytest_urlcontext.client.credentials import (
     no_placeholders,
     placeholder_credentials,
 )
-from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
+from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER, HandedOut
 
 _MOST_OBJECTS_SEARCHED = 2000
 
@@ -124,6 +124,9 @@ class _WatchedEnvironment(Environment):  # type: ignore[misc]
 
     def __setitem__(self, name: str, value: str) -> None:
         use = _WATCHING[-1] if _WATCHING else KeyUse(lends=False)
+        if isinstance(value, HandedOut):
+            super().__setitem__(name, value)
+            return
         if value == PLACEHOLDER and (isinstance(value, _Lent) or name in use._was_lent):
             # A value that the fixture has saved is being put back, and it was never there.
             if self._real(name) is not None:

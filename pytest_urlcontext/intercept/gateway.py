@@ -15,7 +15,13 @@ from urllib.parse import unquote, urlsplit
 from pytest_urlcontext.intercept.interception import Handler, Interception, header_items, sending
 from pytest_urlcontext.intercept.requests import send_once
 from pytest_urlcontext.intercept.routes import BASE_URL_VARIABLES, OPEN_ROUTES, Routes
-from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER, Secrets
+from pytest_urlcontext.scrubbing.secrets import (
+    CLAUDE_KEY_VARIABLES,
+    GEMINI_KEY_VARIABLES,
+    PLACEHOLDER,
+    HandedOut,
+    Secrets,
+)
 from pytest_urlcontext.wire.apis.endpoint import CLAUDE_TOKEN_PATH
 from pytest_urlcontext.wire.http.bodies import without_encoding_headers
 from pytest_urlcontext.wire.http.messages import Request, Response, header, headers_of
@@ -36,7 +42,7 @@ class UrlContextGateway:
         """The variables that point the SDKs at the gateway, with a placeholder for each key that a replay lacks."""
         keys = (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES)
         lacking = [name for name in keys if os.environ.get(name) == PLACEHOLDER]
-        return dict.fromkeys(BASE_URL_VARIABLES, self.url) | dict.fromkeys(lacking, PLACEHOLDER)
+        return dict.fromkeys(BASE_URL_VARIABLES, self.url) | dict.fromkeys(lacking, HandedOut(PLACEHOLDER))
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
 
 from pytest_urlcontext.intercept.neighbours import SuiteRecorder, mock_in_place, suite_recorder
@@ -71,6 +71,9 @@ class Handler(Protocol):
     ) -> AbstractContextManager[Callable[[Received], None]]:
         """Watch a request that `recorder` answers. The context gives a function, to be called with the response."""
 
+    def why_unsendable(self, request: Request) -> str | None:
+        """Say why a request must not reach the service, if it must not."""
+
     def note_unseen(self, way: str) -> None:
         """Note that a call went by a way that gives no evidence."""
 
@@ -96,6 +99,8 @@ class _Descent:
 
 
 _DESCENT: ContextVar[_Descent | None] = ContextVar("urlcontext_descent", default=None)
+_BARRED: ContextVar[Callable[[], BaseException] | None] = ContextVar("urlcontext_barred", default=None)
+"""Gives the exception for a request that may be replayed, but that must open no connection."""
 _CONNECTING_EVENTS = frozenset({"socket.connect", "socket.getaddrinfo", "http.client.send", "subprocess.Popen"})
 # These connect outside Python, where the audit hook cannot stop them.
 _NATIVE_LIBRARIES = ("curl", "reqwest", "primp", "impit")
@@ -161,8 +166,20 @@ class Interception:
                 raise self._mock_refusal(mock_in_place() or "a custom transport")
             tell_handler(received._replace(networked=received.networked and not played, played=tuple(played)))
 
-        with self.handler.observing(request, recorder) as tell_handler, sending():
+        with self.handler.observing(request, recorder) as tell_handler, sending(), self._unless_unsendable(request):
             yield note_response
+
+    @contextmanager
+    def _unless_unsendable(self, request: Request) -> Iterator[None]:
+        """Refuse any connection inside the context, if the handler would not have the request sent."""
+        why = self.handler.why_unsendable(request)
+        if why:
+            _watch_connections()
+        token = _BARRED.set(partial(self.handler.refuse, why) if why else None)
+        try:
+            yield
+        finally:
+            _BARRED.reset(token)
 
     @contextmanager
     def descending(self, request: Request, way: str) -> Iterator[None]:
@@ -223,7 +240,7 @@ def _note_arrival() -> None:
 
 @cache
 def _watch_connections() -> None:
-    """Add the audit hook that refuses a connection which is made for a request that has not reached the transport.
+    """Add the audit hook that refuses a connection for a request which is barred, or has not reached the transport.
 
     An audit hook cannot be removed, so it is added only once a request has something in its way.
     """
@@ -231,6 +248,9 @@ def _watch_connections() -> None:
     def audit(event: str, arguments: tuple[object, ...]) -> None:
         if event not in _CONNECTING_EVENTS:
             return
+        refusal = _BARRED.get()
+        if refusal:
+            raise refusal()
         descent = _DESCENT.get()
         if descent and not descent.arrived and not PASSING_THROUGH.get():
             raise descent.refusal()

@@ -9,7 +9,7 @@ from pytest_urlcontext.intercept.neighbours import mock_in_place
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES
+from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 from pytest_urlcontext.wire.http.messages import Request, header
 
 _LONGEST_ERROR = 400
@@ -57,8 +57,10 @@ def miss(file: CassetteFile, forms: RequestForms, owner: RecorderOwner) -> list[
     return lines
 
 
-def no_key(request: Request) -> str:
-    """Say which variable to set for a live request that has no key."""
+def no_key(request: Request) -> str | None:
+    """Say which variable to set before a request can go live, if it has a placeholder for its key."""
+    if PLACEHOLDER not in f"{request.url} {request.headers}":
+        return None
     if header(request.headers, "anthropic-version"):
         return f"A live call needs a key: set {CLAUDE_KEY_VARIABLES[0]} before pytest starts."
     return (

@@ -117,6 +117,9 @@ class Recorder:
     def refuse(self, *lines: str) -> BaseException:
         return self._ledger.refuse(*lines)
 
+    def why_unsendable(self, request: Request) -> str | None:
+        return explanations.no_key(request)
+
     def note_unseen(self, way: str) -> None:
         self.problems.note_unseen(way)
 

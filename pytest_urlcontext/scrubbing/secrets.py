@@ -18,6 +18,11 @@ from pytest_urlcontext.wire.http.messages import Headers, Request
 PLACEHOLDER = "urlcontext-placeholder"
 """Stands in for a key, a token and a project where none is needed."""
 
+
+class HandedOut(str):
+    """A placeholder that the suite has been given to set, and which is thus not one that it has saved and puts back."""
+
+
 GEMINI_KEY_VARIABLES = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
 CLAUDE_KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
 _KEY_VARIABLES = (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES)

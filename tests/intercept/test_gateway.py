@@ -168,3 +168,27 @@ def test_with_no_base_url_a_request_is_addressed_to_its_own_service(monkeypatch,
         monkeypatch.delenv(name)
     onward = Routes("http://gateway", {}).onward(Request("POST", f"http://gateway{path}", {}, b""))
     assert onward.url == f"https://{host}{path}"
+
+
+@pytest.mark.parametrize("patching", ["mock.patch.dict(os.environ, env)", "setting(env)"])
+def test_a_wide_fixture_may_put_its_variables_in_the_environment(project, patching):
+    project.write(f"""{RUN}
+import contextlib
+from unittest import mock
+@contextlib.contextmanager
+def setting(env):
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in env.items():
+            patch.setenv(name, value)
+        yield
+@pytest.fixture(scope="module")
+def child(url_context_gateway):
+    env = url_context_gateway.env
+    with {patching}:
+        child = subprocess.Popen([sys.executable, "-S", "-c", "input(); import child", A], stdin=subprocess.PIPE)
+        yield child
+@expect_status("SUCCESS")
+def test_it(child): child.communicate(b"go\\n")
+""")
+    project.write("import os\ndef test_it(): assert 'urlcontext-placeholder' not in str(os.environ)", "test_later.py")
+    project.both(passed=2)

@@ -98,3 +98,67 @@ def test_an_unmarked_test_gets_the_true_default_credentials(project, monkeypatch
         + "def test_2(found): assert found == 'the-true-project'"
     )
     project.replay().assert_outcomes(passed=2)
+
+
+OWN_RECORDER = """
+import vcr
+@expect_status("SUCCESS")
+def test_it():
+    {}
+    with vcr.use_cassette("own.yaml"):
+        {}
+"""
+ASKING = [
+    "app.summarise(A)",
+    "import asyncio; client = genai.Client(); asyncio.run(client.aio.models.generate_content(model='m', contents=A, config=app.CONFIG))",
+    "import requests; requests.post(os.environ['GOOGLE_GEMINI_BASE_URL'] + '/v1/models/m:generateContent', "
+    "json={'contents': [{'parts': [{'text': A}]}], 'tools': [{'urlContext': {}}]}, "
+    "headers={'x-goog-api-key': os.environ['GEMINI_API_KEY']})",
+]
+
+
+@pytest.mark.parametrize("asking", ASKING, ids=["httpx", "awaited", "requests"])
+def test_a_suites_own_recorder_never_sends_a_placeholder_and_replays_with_one(project, asking):
+    project.write(HEAD + OWN_RECORDER.format("", asking))
+    result = project.replay(process=True)
+    assert (result.ret, "A live call needs a key" in result.stdout.str(), project.cassettes()) == (1, True, [])
+    project.live(process=True).assert_outcomes(passed=1)
+    project.replay(process=True).assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize("loading", ["dotenv.load_dotenv('.env')", f"os.environ['GEMINI_API_KEY'] = {KEY!r}"])
+def test_a_key_that_is_loaded_wins_over_the_other_variables_placeholder(project, loading):
+    project.write(HEAD + OWN_RECORDER.format(loading, ASKING[0]))
+    project.write("import os\ndef test_it(): assert 'GOOGLE_API_KEY' not in os.environ", "test_later.py")
+    project.run(process=True).assert_outcomes(passed=2)
+    assert [seen.headers["x-goog-api-key"] for seen in project.service.seen] == [KEY]
+
+
+def test_a_wide_fixture_finds_the_variable_of_any_test_that_it_serves(project, monkeypatch):
+    project.write(
+        wide("return os.environ['SITE_TOKEN']")
+        + MARKED.format(1, "found")
+        + "@expect_status('SUCCESS')\ndef test_2(found): app.summarise(f'{A}/{found}')"
+    )
+    with monkeypatch.context() as patch:
+        patch.setenv("SITE_TOKEN", "made-up-0123456789-secret")
+        project.record().assert_outcomes(passed=2)
+    project.replay().assert_outcomes(passed=2)
+
+
+@pytest.mark.parametrize("caller", ["test", "fixture"])
+def test_a_tried_tests_wide_fixture_finds_no_placeholder(project, caller):
+    calls = "; app.summarise(A, client=client)" if caller == "fixture" else ""
+    body = "pass" if calls else "app.summarise(A, client=found)"
+    project.write(
+        wide(f"client = genai.Client(api_key=os.getenv('GEMINI_API_KEY') or {KEY!r}){calls}; return client")
+        + f"@expect_status('SUCCESS')\ndef test_it(found): {body}"
+    )
+    project.run("--record-mode=once").assert_outcomes(passed=1)
+    project.run("--urlcontext-try=new").assert_outcomes(passed=1)
+
+
+def test_a_test_with_nothing_to_try_needs_no_key_for_its_wide_fixture(project):
+    project.write(wide("return os.environ['GEMINI_API_KEY']") + MARKED.format(1, "found"))
+    project.record()
+    project.replay("--urlcontext-try=other=new").assert_outcomes(passed=1)

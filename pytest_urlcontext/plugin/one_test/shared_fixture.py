@@ -6,15 +6,13 @@ import hashlib
 import shutil
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from pytest_urlcontext.cassette.contents import CassetteError
-from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.cassette.siblings import own_or_latest
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.fixture_paths import Home
@@ -91,15 +89,7 @@ class SharedFixture(Owner):
                 self._file = self._open_file()
             return self._file
 
-    @property
-    def variables(self) -> frozenset[str]:
-        """The variables whose secrets the cassette was recorded with, which the set-up may read before any request."""
-        with suppress(CassetteError):  # the first request says what is wrong
-            cassette = load_cassette(self.path, self.name)
-            if cassette:
-                return frozenset(cassette.variables)
-        return frozenset()
-
+    @real_disk()
     def take_settings(self, item: pytest.Item) -> None:
         """Take the suite's settings, the mode and the folder from a test that is being set up.
 

@@ -61,7 +61,8 @@ class Sharing:
         fixture = self._owner_for(definition, request, item, test)
         with ExitStack() as stack:
             if fixture or (test and fixture_graph.may_be_shared(definition)) or definition in self._users:
-                stack.enter_context(self.keys.setting_up(definition, request, item, fixture))
+                users = self._users.get(definition, ())
+                stack.enter_context(self.keys.setting_up(definition, request, item, fixture, users))
             if fixture:
                 stack.enter_context(self._recording(definition, request, fixture))
             yield fixture

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from pytest_urlcontext.cassette.contents import CassetteError
-from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.plugin.collection.inventory import known_test
 from pytest_urlcontext.plugin.collection.paths import module_folder
+from pytest_urlcontext.plugin.one_test.on_disk import readable
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.trial import Trial
@@ -47,8 +45,16 @@ def uploads_for_a_tried_test(file: CassetteFile, users: Sequence[pytest.Item]) -
     trial = trial_of(users[0].config)
     if trial is None or not any(map(_leaves_something_behind, file.stored_hops)):
         return False
-    cassettes = [each for user in users for each in _hops_of_cassettes(user, file.path.parent)]
-    return not cassettes or any(trial.would_take(hops, model) for hops, model in cassettes)
+    files = [path for user in users for path in _files_of(user, file.path.parent)]
+    return not files or any(would_be_tried(trial, path) for path in files)
+
+
+def would_be_tried(trial: Trial, path: Path) -> bool:
+    """Say whether a cassette holds a request that the trial would take."""
+    cassette = readable(path)
+    if cassette is None:
+        return False
+    return trial.would_take(cassette.hops(), cassette.label.model if cassette.label else None)
 
 
 def _leaves_something_behind(hop: Hop) -> bool:
@@ -56,16 +62,9 @@ def _leaves_something_behind(hop: Hop) -> bool:
     return request.endpoint.model is None and request.http.method.upper() in ("POST", "PUT")
 
 
-def _hops_of_cassettes(test: pytest.Item, other_folder: Path) -> Iterator[tuple[list[Hop], str | None]]:
-    """Give the hops and the model of each cassette that has the test's name."""
+def _files_of(test: pytest.Item, other_folder: Path) -> Iterator[Path]:
+    """Give each file that has the test's name."""
     known = known_test(test)
     stems = {*known["stems"], *known["borrowed"]}
     for folder in {module_folder(test.config, test.path), other_folder}:
-        for path in folder.glob("*"):
-            if path.stem not in stems and path.stem.rpartition("@")[0] not in stems:
-                continue
-            with suppress(CassetteError):  # the test itself will say what is wrong with its cassette
-                cassette = load_cassette(path, path.name)
-                if cassette:
-                    model = cassette.label.model if cassette.label else None
-                    yield cassette.hops(), model
+        yield from (path for path in folder.glob("*") if path.stem in stems or path.stem.rpartition("@")[0] in stems)

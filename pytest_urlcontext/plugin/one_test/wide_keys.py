@@ -5,22 +5,20 @@ A fixture to which that made a difference is torn down, and so set up again, bef
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from pytest_urlcontext.client.environment import has_any_credential
 from pytest_urlcontext.client.key_use import KeyUse
-from pytest_urlcontext.plugin.collection import fixture_graph, paths
+from pytest_urlcontext.plugin.collection import fixture_graph
 from pytest_urlcontext.plugin.collection.fixture_graph import FixtureDef
-from pytest_urlcontext.plugin.collection.inventory import known_test
+from pytest_urlcontext.plugin.one_test.on_disk import CassettesOnDisk, variables_in
 from pytest_urlcontext.plugin.one_test.setup import mode_of
 from pytest_urlcontext.plugin.one_test.shared_fixture import SharedFixture
-from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.plugin.one_test.trying import trial_of, would_be_tried
 from pytest_urlcontext.plugin.our_tests import is_ours
 from pytest_urlcontext.real_disk import real_disk
 
@@ -39,7 +37,7 @@ class WideKeys:
 
     def __init__(self) -> None:
         self._depending: dict[FixtureDef, _SetUp] = {}
-        self._stems_by_folder: dict[Path, list[str]] = {}
+        self._on_disk = CassettesOnDisk()
 
     def prepare_for(self, item: pytest.Item) -> None:
         """Tear down each of the test's fixtures that was set up for the other kind of test."""
@@ -54,15 +52,21 @@ class WideKeys:
 
     @contextmanager
     def setting_up(
-        self, definition: FixtureDef, request: pytest.FixtureRequest, item: pytest.Item, owner: SharedFixture | None
+        self,
+        definition: FixtureDef,
+        request: pytest.FixtureRequest,
+        item: pytest.Item,
+        owner: SharedFixture | None,
+        users: Sequence[pytest.Item],
     ) -> Iterator[None]:
         """Watch a fixture's set-up, which runs inside the context, and later its teardown.
 
-        `owner` has the fixture's model calls, if they are recorded.
+        `owner` has the fixture's model calls, if they are recorded. `users` are the tests of ours that use it.
         """
         with real_disk():
             is_recorded = owner is not None and owner.path.exists() and mode_of(item.config, {}) in ("none", "once")
-            use = KeyUse(is_recorded or self._replays(item), owner.variables if owner else frozenset())
+            variables = self._on_disk.variables([item, *users]).union(variables_in(owner.path) if owner else ())
+            use = KeyUse(is_recorded or self._replays(item), variables)
         teardown = ExitStack()
         # Finalizers run backwards, so these stand around the fixture's own.
         request.addfinalizer(lambda: self._depending.pop(definition, None))
@@ -91,27 +95,12 @@ class WideKeys:
         mode = mode_of(item.config, {})
         if mode == "none" and is_ours(item):
             return True
-        if mode not in ("none", "once") and not item.config.stash[SETTINGS].swaps:
+        trial = trial_of(item.config)
+        if mode not in ("none", "once") and trial is None:
             return False
-        return (is_ours(item) and self._has_a_cassette(item)) or self._has_a_recorded_fixture(item)
-
-    def _has_a_cassette(self, item: pytest.Item) -> bool:
-        known = known_test(item)
-        stems = self._stems_beside(item.config, item.path)
-        return any(stem.partition("@")[0] in (*known["stems"], *known["borrowed"]) for stem in stems)
-
-    def _has_a_recorded_fixture(self, item: pytest.Item) -> bool:
-        for definition in fixture_graph.shared_fixtures(item):
-            conftest = item.config.rootpath / str(definition.baseid) / "conftest.py"
-            stems = [*self._stems_beside(item.config, item.path), *self._stems_beside(item.config, conftest)]
-            name = re.compile(rf"(^|\.)fixture\.{re.escape(fixture_graph.name_of(definition))}\b")
-            if any(map(name.search, stems)):
-                return True
-        return False
-
-    def _stems_beside(self, config: pytest.Config, module: Path) -> list[str]:
-        """Give the names of a module's cassettes, as the run found them."""
-        folder = paths.module_folder(config, module)
-        if folder not in self._stems_by_folder:
-            self._stems_by_folder[folder] = [path.stem for path in folder.glob("*")]
-        return self._stems_by_folder[folder]
+        files = self._on_disk.of_fixtures(item)
+        if is_ours(item):
+            files += self._on_disk.of_test(item)
+        if trial and any(would_be_tried(trial, path) for path in files):
+            return False
+        return bool(files)

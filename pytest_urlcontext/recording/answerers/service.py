@@ -19,7 +19,6 @@ from pytest_urlcontext.recording.answerers.ledger import Ledger
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
 from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 from pytest_urlcontext.wire.apis.canonical import digest_of
 from pytest_urlcontext.wire.apis.renaming import model_of
@@ -54,8 +53,9 @@ class ServiceAnswerer:
         from pytest_urlcontext.live.sending import LiveRequest
 
         ledger = self._ledger
-        if PLACEHOLDER in request.url or PLACEHOLDER in str(request.headers):
-            raise ledger.refuse(explanations.no_key(request))
+        no_key = explanations.no_key(request)
+        if no_key:
+            raise ledger.refuse(no_key)
         if not self.sdk:
             self.sdk = _sdk_of(request)
         quota = ledger.owner.quota()
