@@ -76,6 +76,7 @@ def _http_options(options: Mapping[str, Any]) -> types.HttpOptions:
 def _build_gemini_client(given: Mapping[str, Any]) -> genai.Client:
     options = dict(given)
     http = _http_options(options)
+    vertex = options.get("vertexai") or options.get("enterprise") or uses_vertex()
     changes: dict[str, Any] = {
         "retry_options": http.retry_options or _NO_RETRIES,
         # An idle connection would outlive the event loop of the test that opened it.
@@ -84,9 +85,11 @@ def _build_gemini_client(given: Mapping[str, Any]) -> genai.Client:
     if not any(getattr(http, name) for name in _TRANSPORT_OPTIONS):
         # The SDK prefers aiohttp, whose session is tied to one event loop, and which it warns about.
         httpx = import_module("httpx" if sdk_version() < 3 else "httpx2")
-        changes["httpx_async_client"] = httpx.AsyncClient(follow_redirects=True, timeout=None)
+        tls = httpx.create_ssl_context()
+        changes["httpx_async_client"] = httpx.AsyncClient(follow_redirects=True, timeout=None, verify=tls)
+        if not vertex:  # the SDK would load the same certificates twice more. For Vertex AI it may add the user's own
+            changes |= {"client_args": {"verify": tls}, "async_client_args": {"ssl": tls}}
     options["http_options"] = http.model_copy(update=changes)
-    vertex = options.get("vertexai") or options.get("enterprise") or uses_vertex()
     if not (vertex or options.get("api_key") or has_gemini_key()):
         # What is recorded still replays; a request that must go live is refused, with the variable's name.
         options["api_key"] = PLACEHOLDER

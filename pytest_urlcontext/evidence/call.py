@@ -45,7 +45,7 @@ _NO_SUCH_RESOURCE = re.compile(r"\b(File|CachedContent|[Ii]nteraction)\b")
 class Frozen(BaseModel):
     """A pydantic model whose fields cannot be changed."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
 
 class Retrieval(Frozen):

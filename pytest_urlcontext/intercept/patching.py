@@ -13,9 +13,6 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from types import ModuleType
 
-# vcrpy notes each library's own methods when it is imported, so that must not happen under our patches.
-import vcr  # noqa: F401
-
 from pytest_urlcontext.intercept import aiohttp, httpx, requests, unsupported
 from pytest_urlcontext.intercept.interception import Handler, Interception, Patch
 

@@ -6,7 +6,7 @@ import datetime
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 _MONTHS = (
@@ -37,7 +37,6 @@ _SPELLINGS = {
 }
 # Not straight after a letter or a digit, unless that is the end of an escaped line break or tab.
 _START = r"(?:(?<![^\W_])|(?<=\\[nt]))"
-_PATTERNS = {name: re.compile(_START + spelling, re.IGNORECASE) for name, spelling in _SPELLINGS.items()}
 _DIGIT = re.compile(r"\d")
 _A_DAY = datetime.timedelta(days=1)
 # Any time of day is within a day of the clock, and "at 10:00" must not match "at 11:00".
@@ -105,6 +104,12 @@ def mask_dates(text: str, found: Callable[[Dated], object]) -> str:
         return f"<{spelling}: {' '.join(form)}>"
 
     if _DIGIT.search(text):
-        for spelling, pattern in _PATTERNS.items():
+        for spelling, pattern in _patterns().items():
             text = pattern.sub(partial(mask, spelling), text)
     return text
+
+
+@cache
+def _patterns() -> dict[str, re.Pattern[str]]:
+    """Compile the spellings, which takes long, and which a request that matches exactly never needs."""
+    return {name: re.compile(_START + spelling, re.IGNORECASE) for name, spelling in _SPELLINGS.items()}

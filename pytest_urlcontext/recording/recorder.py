@@ -23,9 +23,7 @@ from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.request_forms import RequestForms, UnrecordableError, request_forms
-from pytest_urlcontext.recording.trial import Trial
 from pytest_urlcontext.scrubbing import oauth
-from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of, may_be_model_traffic
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.apis.renaming import model_of, with_model
@@ -35,6 +33,8 @@ from pytest_urlcontext.wire.http.messages import Request, Response, header
 
 if TYPE_CHECKING:
     from pytest_urlcontext.live.sending import LiveRequest
+    from pytest_urlcontext.recording.trial import Trial
+    from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 
 __tracebackhide__ = True
 

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from typing import get_args
+from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.evidence.call import Call, Frozen
 from pytest_urlcontext.evidence.result import Result, Source
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn, sum_if_known, turns_of
+from pytest_urlcontext.evidence.turn import Turn, sum_if_known
 from pytest_urlcontext.report.text import dollars, number, percent
+from pytest_urlcontext.report.totals import CALL_KINDS, answered, tally
 
-CALL_KINDS = (*get_args(Source), "inconclusive")
 FIGURES_HEADING = ("model", "served by", "URLs read", "tool tokens", "tool share", "estimated cost")
 
 
@@ -31,22 +30,6 @@ class ModelFigures(Frozen):
     estimated_cost_usd: float | None
 
 
-def tally(calls: Sequence[tuple[Call, Source]]) -> dict[str, int]:
-    """Count one test's calls under each of `CALL_KINDS`.
-
-    Two more keys hold the sum of the known tool tokens (`tokens`), and the number of calls that lack them (`unknown`).
-    """
-    counts: dict[str, int] = defaultdict(int)
-    for call, source in calls:
-        kind = "inconclusive" if call.inconclusive else source
-        counts[kind] += 1
-    for turn in _answered(call for call, _ in calls):
-        if turn.tool_tokens is None:
-            counts["unknown"] += sum(call.billed_tool_tokens is None for call in turn.calls)
-        counts["tokens"] += sum(call.usage.tool_tokens or 0 for call in turn.calls)
-    return dict(counts)
-
-
 def count_calls(results: Sequence[Result]) -> dict[str, int]:
     """Count a run's calls under each of `CALL_KINDS`."""
     counts: Counter[str] = Counter()
@@ -59,12 +42,8 @@ def answered_turns(results: Sequence[Result]) -> list[Turn]:
     """Give the turns of a run's calls, without the calls that were scripted or ended in an error."""
     turns = []
     for calls in _calls_by_test(results):
-        turns += _answered(call for call, _ in calls)
+        turns += answered(call for call, _ in calls)
     return turns
-
-
-def _answered(calls: Iterable[Call]) -> list[Turn]:
-    return turns_of(call for call in calls if not call.scripted and call.error is None)
 
 
 def _calls_by_test(results: Sequence[Result]) -> Iterator[list[tuple[Call, Source]]]:

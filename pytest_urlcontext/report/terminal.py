@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 
 from pytest_urlcontext.evidence.call import Call
@@ -11,12 +10,11 @@ from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.expectations.causes import likely_causes
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.report import turns, wording
-from pytest_urlcontext.report.figures import CALL_KINDS, grid
+from pytest_urlcontext.report.figures import grid
 from pytest_urlcontext.report.side_by_side import HEADING, SideBySide
-from pytest_urlcontext.report.text import number, table, visible
+from pytest_urlcontext.report.text import listed, number, table, visible
 
 _MOST_TURNS = 10
-_MOST_LISTED = 20
 
 
 def turn_lines(title: str, turn: Turn) -> list[str]:
@@ -67,20 +65,6 @@ def change_lines(changes: Sequence[Change]) -> list[str]:
     return [*lines, wording.change_counts(changes)]
 
 
-def total_lines(counts: Counter[str], reconstructed: int) -> list[str]:
-    """Give a run's totals of calls and tool tokens, and say how many of its cassettes are `reconstructed`.
-
-    `counts` is the sum of the tests' tallies.
-    """
-    always_shown = ("replayed", "recorded", "inconclusive")
-    calls = [f"{counts[kind]:,} {kind}" for kind in CALL_KINDS if counts[kind] or kind in always_shown]
-    unknown = f" (unknown for {counted(counts['unknown'], 'call')})" if counts["unknown"] else ""
-    lines = [f"calls: {', '.join(calls)}; tool tokens: {counts['tokens']:,}{unknown}"]
-    if reconstructed:
-        lines.append(f"{counted(reconstructed, 'cassette')} reconstructed from figures, not recorded from the service")
-    return lines
-
-
 def matrix_lines(results: Sequence[Result], models: Sequence[str]) -> list[str]:
     """Give a table with a row for each test and a column for each model. Scripted tests are left out."""
     compared = [result for result in results if result.model in models and not result.scripted]
@@ -105,14 +89,4 @@ def side_by_side_lines(comparison: SideBySide) -> list[str]:
             lines += listed(f"{counted(len(urls), 'page')} {word}:", urls)
         else:
             lines.append(f"no page {word}")
-    return lines
-
-
-def listed(heading: str, names: Sequence[str]) -> list[str]:
-    """Give the heading with the names beneath it, cut short if they are many. With no names, give nothing."""
-    if not names:
-        return []
-    lines = [heading, *(f"  {name}" for name in names[:_MOST_LISTED])]
-    if len(names) > _MOST_LISTED:
-        lines.append(f"  ... and {len(names) - _MOST_LISTED:,} more")
     return lines

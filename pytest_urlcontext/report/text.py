@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 # Control characters, line separators, direction overrides, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _WIDEST_COLUMN = 72
+_MOST_LISTED = 20
 
 
 def visible(text: str) -> str:
@@ -48,3 +49,13 @@ def table(rows: Iterable[Sequence[str]], indent: str = "  ") -> list[str]:
 
 def _width(column: Sequence[str]) -> int:
     return max((len(cell) for cell in column if len(cell) <= _WIDEST_COLUMN), default=0)
+
+
+def listed(heading: str, names: Sequence[str]) -> list[str]:
+    """Give the heading with the names beneath it, cut short if they are many. With no names, give nothing."""
+    if not names:
+        return []
+    lines = [heading, *(f"  {name}" for name in names[:_MOST_LISTED])]
+    if len(names) > _MOST_LISTED:
+        lines.append(f"  ... and {len(names) - _MOST_LISTED:,} more")
+    return lines

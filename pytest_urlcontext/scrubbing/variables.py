@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from functools import lru_cache
 
 from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, is_named_like_a_credential, looks_like_a_path
 from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
@@ -12,7 +13,7 @@ from pytest_urlcontext.scrubbing.forms import id_without_keys, spellings_of
 def secret_variables() -> dict[str, str]:
     """Give the secret of each variable that is named like a credential, is long enough, and is no path."""
     secrets = {}
-    for name in filter(is_named_like_a_credential, os.environ):
+    for name in _named_like_credentials(_raw_names()):
         value = os.environ.get(name, "").strip()
         if value.startswith(("http://", "https://")):  # the host stays, or nobody could tell which page it is
             value = value.partition("://")[2].partition("/")[2]
@@ -21,10 +22,21 @@ def secret_variables() -> dict[str, str]:
     return secrets
 
 
+def _raw_names() -> tuple[str | bytes, ...]:
+    """Give the variables' names as `os.environ` keeps them. To have it decode them all would slow every request."""
+    return tuple(getattr(os.environ, "_data", os.environ))
+
+
+@lru_cache(maxsize=16)
+def _named_like_credentials(raw_names: tuple[str | bytes, ...]) -> list[str]:
+    return list(filter(is_named_like_a_credential, map(os.fsdecode, raw_names)))
+
+
 def without_secrets(name: str) -> str:
     """Take keys, the credentials of URLs and the environment's secrets out of a test's name or a command line."""
     name = redact_urls(name)
-    if "[" not in name:  # only a parameter can hold one
+    parameters = name.partition("[")[2]
+    if len(parameters) < SHORTEST_GUESS:  # only a parameter can hold one
         return name
     name = id_without_keys(name)
     for secret in secret_variables().values():

@@ -8,13 +8,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from vcr import VCR
-from vcr.cassette import Cassette as VcrpyCassette
-
 from pytest_urlcontext.cassette.contents import CassetteError, Exchange
+from pytest_urlcontext.cassette.storage import Storage
 from pytest_urlcontext.evidence.redaction import REDACTED
 from pytest_urlcontext.suite_vcr import vcr_objects
-from pytest_urlcontext.suite_vcr.storage import Storage
 from pytest_urlcontext.wire.http.messages import Request, Response
 
 _ON_RECORD = (
@@ -30,6 +27,8 @@ _NO_IGNORING = {"ignore_hosts": (), "ignore_localhost": False}
 
 def default_settings() -> Any:
     """Make vcrpy's default settings, to hand to `pytest_recording_configure`."""
+    from vcr import VCR
+
     return VCR()
 
 
@@ -71,15 +70,17 @@ class Filters:
         """vcrpy's merged settings for other traffic, in a test that is marked `vcr`."""
         self.storage = Storage()
         if vcr:
+            from pytest_urlcontext.suite_vcr.storage import SuiteStorage
+
             config = config | {"record_mode": "none"}
             self._for_models = vcr.get_merged_config(**(config | _NO_IGNORING))
             merged = vcr.get_merged_config(**config)
             self._for_others = merged
-            self.storage = Storage(merged["serializer"], config.get("persister", vcr.persister), by_vcrpy=True)
+            self.storage = SuiteStorage(merged["serializer"], config.get("persister", vcr.persister))
         else:
             on_record = {name: config[name] for name in _ON_RECORD if config.get(name)}
             if on_record:
-                self._for_models = VCR().get_merged_config(**on_record)
+                self._for_models = default_settings().get_merged_config(**on_record)
 
     def setting(self, name: str, default: Any = None) -> Any:
         """Give one of the suite's vcrpy settings."""
@@ -136,7 +137,7 @@ class Filters:
 
         In a test that is marked `vcr`, the hooks for recording run too, since vcrpy runs them on what it loads.
         """
-        if self._on_file and "filter_sensitive_data" not in inspect.signature(VCR).parameters:
+        if self._on_file and "filter_sensitive_data" not in inspect.signature(type(default_settings())).parameters:
             raise CassetteError(
                 f"cannot be filtered: {min(self._on_file)} needs a newer vcrpy, and this one ignores it"
             )
@@ -189,11 +190,15 @@ class _OneExchange:
 
     def load(self, hooks: dict[str, Any]) -> list[Exchange]:
         """Give what the load hooks leave of the exchange."""
+        from vcr.cassette import Cassette as VcrpyCassette
+
         cassette = VcrpyCassette.load(path="", persister=self, **hooks)
         return [vcr_objects.with_pair(self._exchange, pair) for pair in cassette.data]
 
     def save(self, hooks: dict[str, Any]) -> list[Exchange]:
         """Give what the save hooks leave of the exchange."""
+        from vcr.cassette import Cassette as VcrpyCassette
+
         cassette = VcrpyCassette(path="", persister=self, **hooks)
         cassette.append(*self._pairs[0])
         cassette._save()

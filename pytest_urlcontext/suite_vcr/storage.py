@@ -17,29 +17,25 @@ from pytest_urlcontext.cassette import loading
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
 from pytest_urlcontext.cassette.formats import Notes, cassette_of, exchange_of, notes_in
 from pytest_urlcontext.cassette.safe_yaml import BadYamlError, LimitError
+from pytest_urlcontext.cassette.storage import Storage
 from pytest_urlcontext.suite_vcr import vcr_objects
 
 _STOCK_PERSISTERS = ("vcr.persisters.filesystem", "pytest_recording._vcr")
 
 
-class Storage:
+class SuiteStorage(Storage):
     """Loads and saves a cassette, through the suite's own serializer or persister if it has either.
 
-    With `by_vcrpy`, a file that we did not write is loaded just as it would be without us.
+    A file that we did not write is loaded just as it would be without us.
     """
 
-    def __init__(self, serializer: Any = yamlserializer, persister: Any = None, by_vcrpy: bool = False) -> None:
+    def __init__(self, serializer: Any, persister: Any) -> None:
         self._serializer = serializer
-        self._by_vcrpy = by_vcrpy
         is_stock = getattr(persister, "__module__", None) in _STOCK_PERSISTERS
         self._persister = None if is_stock else persister
         self.is_custom = self._persister is not None or serializer not in (yamlserializer, jsonserializer)
-        """Whether the suite has a serializer or a persister of its own."""
 
     def load(self, path: Path, name: str) -> Cassette | None:
-        """Read the cassette at `path`, or give None if there is none. Raises CassetteError."""
-        if not self._by_vcrpy:
-            return loading.load_cassette(path, name)
         if self._persister:
             _undo_interrupted_save(path)
         # Our own loader goes first, to learn who wrote the file and whether it is damaged.
@@ -67,14 +63,10 @@ class Storage:
             raise
 
     def save(self, path: Path, name: str, cassette: Cassette) -> None:
-        """Write the cassette, and check that it loads back.
-
-        Raises CassetteError, and then leaves what was at `path` as it was.
-        """
         from pytest_urlcontext.cassette import saving
 
         if not self.is_custom:
-            saving.save_cassette(path, name, cassette)
+            super().save(path, name, cassette)
             return
         assert cassette.label is not None
         label = cassette.label.model_dump(mode="json", exclude_none=True)

@@ -8,8 +8,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from vcr.request import Request as VcrRequest
-
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
 from pytest_urlcontext.wire.http.compression import CompressionError, decoded
@@ -40,6 +38,8 @@ def with_pair(exchange: Exchange, pair: Pair) -> Exchange:
 
 
 def to_vcr_request(request: Request) -> Any:
+    from vcr.request import Request as VcrRequest
+
     return VcrRequest(request.method, request.url, request.body or None, request.headers)
 
 

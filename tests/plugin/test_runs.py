@@ -26,6 +26,37 @@ def test_a_run_that_uses_none_of_it_is_untouched(project):
     assert written == {"stdout", "stderr", "runpytest-0", "runpytest-1"} | (written & {"runpytest-current"})
 
 
+def test_a_plain_replay_loads_only_what_it_needs(project):
+    project.write("@expect_status('SUCCESS')\ndef test_it(url_context): url_context.fetch(A)")
+    project.record()
+    project.write("import sys\ndef pytest_unconfigure(): print('LOADED', *sys.modules)", "conftest.py", prelude="")
+    loaded = project.replay(new_python=True).outlines[-1].split()
+    ours = ["compare.runs", "report.terminal", "report.document", "wire.apis.claude", "live.sending"]
+    assert "pytest_urlcontext.wire.apis.generate_content" in loaded
+    assert {"vcr", "jinja2", "tqdm", *(f"pytest_urlcontext.{name}" for name in ours)} & set(loaded) == set()
+
+
+def test_vcrpy_works_in_later_tests_if_it_is_first_imported_inside_one_of_ours(project):
+    project.write("""
+        import app
+        def ask(name):
+            import vcr
+            with vcr.use_cassette(f"{name}.yaml"):
+                app.summarise(A)
+        @expect_retrieved(1)
+        def test_first(): ask("first")
+        def test_unmarked(): ask("unmarked")
+        @pytest.mark.vcr
+        @expect_retrieved(1)
+        def test_marked(): app.summarise(A)
+        @expect_retrieved(1)
+        def test_last(): ask("last")
+    """)
+    for _ in range(2):
+        project.record(new_python=True).assert_outcomes(passed=4)
+        assert (len(project.service.seen), len(project.cassettes())) == (4, 4)
+
+
 def test_workers_give_the_same_verdicts_and_reports(project):
     project.write("""
         @expect_status("SUCCESS")

@@ -22,9 +22,8 @@ from pytest_urlcontext.cli.check.progress import Progress
 from pytest_urlcontext.client import DEFAULT_MODEL
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.expectations.expectation import counted
-from pytest_urlcontext.report import terminal
 from pytest_urlcontext.report.pages.summary import PagesSummary, status_of
-from pytest_urlcontext.report.text import excerpt, visible
+from pytest_urlcontext.report.text import excerpt, listed, visible
 
 # Reading a page can take the model a minute, and its SDK would wait for ever.
 _MODEL_TIMEOUT = 180
@@ -98,7 +97,7 @@ class _Check:
             self._say(f"  skipped {excerpt(skipped, 300)}")
         if len(gathered.skipped) > _MOST_SKIPPED_SHOWN:
             self._say(f"  and {len(gathered.skipped) - _MOST_SKIPPED_SHOWN:,} more were skipped; --json lists them all")
-        for line in [*terminal.listed("the input was not read whole:", gathered.gaps), *gathered.hints]:
+        for line in [*listed("the input was not read whole:", gathered.gaps), *gathered.hints]:
             self._say(line)
         if not gathered.targets:
             raise InputError("there is no URL to check. Give some, a site with --site, or a list with --from")
@@ -137,7 +136,7 @@ class _Check:
         if self._folder and self._options.prune:
             keys = {target.key for target in targets}
             lacking = [target.shown for target in self._folder.targets if target.key not in keys]
-            for line in terminal.listed(f"--prune would drop {counted(len(lacking), 'page')}:", lacking):
+            for line in listed(f"--prune would drop {counted(len(lacking), 'page')}:", lacking):
                 self._say(line)
         time = f". {cost.time_in_words}" if cost.total else ""
         self._say(f"{counted(len(urls), 'page')}, {cost.requests_in_words}{time}. Nothing was asked or written.")
@@ -199,7 +198,7 @@ class _Check:
             can_resume = is_cut_short and self._pace.batch == 1
             return ["With --save DIR, a run that is cut short can be resumed."] if can_resume else []
         place = shlex.quote(str(folder.path))
-        lines = terminal.listed(f"dropped {counted(len(folder.dropped), 'page')}:", folder.dropped)
+        lines = listed(f"dropped {counted(len(folder.dropped), 'page')}:", folder.dropped)
         if folder.has_an_edited_module:
             lines.append(f"{folder.old_module} has been edited, so it is left alone, and keeps its own pages.")
         if folder.pages.entries:

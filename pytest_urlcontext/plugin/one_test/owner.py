@@ -24,7 +24,6 @@ from pytest_urlcontext.plugin.markers import expectations_of
 from pytest_urlcontext.plugin.one_test.trying import trial_of
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.recording.cassette_file import CassetteFile
-from pytest_urlcontext.recording.comparison import Comparison, Rule, compare_with_stored
 from pytest_urlcontext.recording.ending import Ending, write_cassette
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.report.text import visible
@@ -32,12 +31,13 @@ from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
 if TYPE_CHECKING:
     from pytest_urlcontext.live.quota import Quota
+    from pytest_urlcontext.recording.comparison import Comparison, Rule
 
 __tracebackhide__ = True
 
 _ANSWERING = pytest.StashKey[list[Recorder]]()
 """The recorders that are taking requests, with the innermost last."""
-_REGRESSED = pytest.StashKey[dict[object, Comparison]]()
+_REGRESSED: pytest.StashKey[dict[object, Comparison]] = pytest.StashKey()
 """Each owner's latest comparison that found a regression, which a rerun must not hide."""
 _ANNOUNCING_LOCK = threading.Lock()
 
@@ -80,6 +80,8 @@ class Owner(ABC):
 
     def _compare(self, name: str, in_body: int) -> None:
         """Compare the first `in_body` requests with the cassette, and set `comparison`."""
+        from pytest_urlcontext.recording.comparison import compare_with_stored
+
         if self.settings.swaps and self.recorder.suite.name and not self.recorder.log.outage():
             return  # the suite's own recorder replayed it, since it had nothing to try
         regressed = self.config.stash.setdefault(_REGRESSED, {})

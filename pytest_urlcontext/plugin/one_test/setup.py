@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import pytest
 from pytest_recording import network
@@ -23,7 +23,9 @@ from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.our_tests import TAKING_OVER
 from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
 from pytest_urlcontext.suite_vcr.filters import Filters
-from pytest_urlcontext.suite_vcr.vcr_cassette import NoFilePersister, VcrCassette
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 
 __tracebackhide__ = True
 
@@ -148,6 +150,8 @@ def set_up(
         _allow_network(request)
     if not vcr:
         return Setup(file)
+    from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
+
     return Setup(file, VcrCassette(cassette, file.matcher, file.scrubber, file.metadata, file.live))
 
 
@@ -157,6 +161,8 @@ def _take_over_vcr(request: pytest.FixtureRequest) -> tuple[Any, Any]:
     The settings are None if the cassette was started before us, or by a `vcr` fixture of the suite's own. Such a
     cassette keeps its file.
     """
+    from pytest_urlcontext.suite_vcr.vcr_cassette import NoFilePersister
+
     no_file = NoFilePersister()
     markers = request.getfixturevalue("vcr_markers")
     our_mark = pytest.mark.vcr(**no_file.options).mark

@@ -15,8 +15,8 @@ from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.markers import MarkerError, pinned_model
 from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.watched import WatchedTest
-from pytest_urlcontext.report.figures import tally
 from pytest_urlcontext.report.text import number
+from pytest_urlcontext.report.totals import tally
 from pytest_urlcontext.report.wording import depth_lines, served_by_others, status_summary, tool_tokens
 from pytest_urlcontext.scrubbing.variables import without_secrets
 from pytest_urlcontext.wire.http.json_values import map_strings

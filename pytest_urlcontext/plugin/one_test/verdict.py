@@ -11,7 +11,6 @@ from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.plugin.collection.matrix import matrix_model
 from pytest_urlcontext.plugin.markers import Marked, pinned_model, spelt
 from pytest_urlcontext.plugin.one_test.owner import Owner
-from pytest_urlcontext.report.terminal import evidence_lines
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.report.wording import change_line, origin
 from pytest_urlcontext.wire.apis.endpoint import names_model
@@ -50,6 +49,8 @@ def evidence(owners: Sequence[Owner], calls: Sequence[Call], unseen: Sequence[st
     `owners` are the test's shared fixtures, and then the test. `will_write` is whether the test's cassette is still
     to be written.
     """
+    from pytest_urlcontext.report.terminal import evidence_lines
+
     test = owners[-1]
     cassettes = []
     for owner in owners:

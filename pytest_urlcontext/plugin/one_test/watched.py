@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 from weakref import proxy
 
 import pytest
@@ -20,7 +21,6 @@ from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of
 from pytest_urlcontext.plugin.one_test import verdict
 from pytest_urlcontext.plugin.one_test.owner import Owner, open_recorders
-from pytest_urlcontext.plugin.one_test.saved_page import PageTest
 from pytest_urlcontext.plugin.one_test.setup import mode_of, set_up
 from pytest_urlcontext.plugin.one_test.shared_fixture import SharedFixture
 from pytest_urlcontext.plugin.one_test.sharing import Sharing
@@ -29,8 +29,11 @@ from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.variables import without_secrets
-from pytest_urlcontext.stub.script import UrlContextStub
 from pytest_urlcontext.suite_vcr.filters import Filters
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.plugin.one_test.saved_page import PageTest
+    from pytest_urlcontext.stub.script import UrlContextStub
 
 __tracebackhide__ = True
 
@@ -133,6 +136,8 @@ class WatchedTest(Owner):
         self.recorder.vcr = setup.vcr
         listed = listed_page(self.item)
         if listed:
+            from pytest_urlcontext.plugin.one_test.saved_page import PageTest
+
             self.page = PageTest(listed, proxy(self))
             self._rule_of_comparison = self.page.compare
         for fixture in self.shared:
@@ -147,6 +152,8 @@ class WatchedTest(Owner):
 
     def script(self) -> UrlContextStub:
         """Have the stub answer the test's calls from here on, and give the stub."""
+        from pytest_urlcontext.stub.script import UrlContextStub
+
         if self._stub is None:
             self._stub = UrlContextStub()
         self.recorder.follow_script(self._stub._respond)

@@ -19,7 +19,6 @@ from pytest_urlcontext.recording.answerers.ledger import Ledger
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 from pytest_urlcontext.wire.apis.canonical import digest_of
 from pytest_urlcontext.wire.apis.renaming import model_of
 from pytest_urlcontext.wire.http.messages import Request, Response, header
@@ -27,6 +26,7 @@ from pytest_urlcontext.wire.http.messages import Request, Response, header
 if TYPE_CHECKING:
     from pytest_urlcontext.live.sending import LiveRequest
     from pytest_urlcontext.live.sent_once import SentOnce
+    from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
 
 __tracebackhide__ = True
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cache, cached_property
+from importlib import import_module
+from typing import Any, NamedTuple, Protocol, cast
 
 from pytest_urlcontext.evidence.call import Api
-from pytest_urlcontext.wire.apis import claude, generate_content, interactions, litellm
 from pytest_urlcontext.wire.apis.canonical import canonical_body, digest_of
 from pytest_urlcontext.wire.apis.conversation import Conversation
 from pytest_urlcontext.wire.apis.endpoint import Endpoint
@@ -17,21 +16,20 @@ from pytest_urlcontext.wire.http.json_values import same_json
 from pytest_urlcontext.wire.http.messages import Request
 
 
-class Reader(NamedTuple):
-    """The two functions that read one API."""
+class Reader(Protocol):
+    """The module that reads one API. It has that API's name."""
 
-    request: Callable[[dict[str, Any]], Conversation]
-    """Takes the request's body."""
-    response: Callable[[list[dict[str, Any]], bool, dict[str, Any]], Answer]
-    """Takes the response's events, whether they were streamed, and the request's body."""
+    def read_request(self, body: dict[str, Any], /) -> Conversation: ...
+
+    def read_response(
+        self, events: list[dict[str, Any]], streamed: bool, request_body: dict[str, Any], /
+    ) -> Answer: ...
 
 
-READERS: dict[Api, Reader] = {
-    "generate_content": Reader(generate_content.read_request, generate_content.read_response),
-    "interactions": Reader(interactions.read_request, interactions.read_response),
-    "claude": Reader(claude.read_request, claude.read_response),
-    "litellm": Reader(litellm.read_request, litellm.read_response),
-}
+@cache
+def reader_of(api: Api) -> Reader:
+    """Give an API's reader, which is loaded when it is first needed."""
+    return cast(Reader, import_module(f"{__package__}.{api}"))
 
 
 class Key(NamedTuple):
@@ -88,7 +86,7 @@ class ModelRequest:
     @cached_property
     def conversation(self) -> Conversation:
         # A cache is made with a body in generateContent's form.
-        return READERS[self.endpoint.api or "generate_content"].request(self.body)
+        return reader_of(self.endpoint.api or "generate_content").read_request(self.body)
 
     @property
     def urls(self) -> tuple[str, ...]:

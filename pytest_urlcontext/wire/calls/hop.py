@@ -15,7 +15,7 @@ from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT, read_claims
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.wire.apis.endpoint import Endpoint
 from pytest_urlcontext.wire.apis.errors import kind_of, read_error, stated_wait
-from pytest_urlcontext.wire.apis.model_request import READERS, ModelRequest
+from pytest_urlcontext.wire.apis.model_request import ModelRequest, reader_of
 from pytest_urlcontext.wire.apis.shapes import Answer
 from pytest_urlcontext.wire.http.events import CutShortError, UnreadableError, is_sse, read_events
 from pytest_urlcontext.wire.http.json_values import parse_json, string, without_nulls
@@ -131,7 +131,7 @@ def read_hop(request: ModelRequest, response: Response, scripted: bool = False, 
         if began:
             if b"null" in response.body:
                 content = without_nulls(content)
-            answer = READERS[request.endpoint.api].response(content, request.streamed, request.body)
+            answer = reader_of(request.endpoint.api).read_response(content, request.streamed, request.body)
     except _BAD_RESPONSE as cause:
         if error is None:
             error = _unreadable(response, cause)

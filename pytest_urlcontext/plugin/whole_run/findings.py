@@ -1,0 +1,66 @@
+"""What a run's results show: the changes, the models side by side, the saved pages and the steps to take next."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import pytest
+
+from pytest_urlcontext.compare.runs import compare_models, most_serious_first
+from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.plugin.one_test.summary import TestSummary
+from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.plugin.whole_run.next_steps import next_steps
+from pytest_urlcontext.report import terminal
+from pytest_urlcontext.report.document import Report, build_report
+from pytest_urlcontext.report.pages import terminal as pages_terminal
+from pytest_urlcontext.report.pages.summary import PagesSummary
+from pytest_urlcontext.report.side_by_side import side_by_side
+
+
+class Findings:
+    """The results of a run that compared, tried or reports on its tests. A plain replay has none."""
+
+    def __init__(self, config: pytest.Config, tests: Collection[TestSummary]) -> None:
+        self._settings = config.stash[SETTINGS]
+        tests_and_results = [(test, Result.model_validate_json(test["result"])) for test in tests if test["result"]]
+        self.results = [result for _, result in tests_and_results]
+        self._steps = next_steps(config, tests_and_results)
+        self._pages = PagesSummary([result for result in self.results if result.page])
+
+    def lines(self) -> list[str]:
+        """Give the terminal's lines about the tests, and then those about the pages."""
+        return [*self._comparison_lines(), *self._page_lines()]
+
+    def step_lines(self) -> list[str]:
+        return [line for step in self._steps for line in (step.advice, f"  {step.command}")]
+
+    def report(self, notes: list[str]) -> Report:
+        """Build the run's report, with the summary's `notes` on the models."""
+        if len(self._pages.results) < len(self.results):  # the report is then about tests
+            notes = [*notes, *self._pages.count_lines()]
+        return build_report(self.results, self._settings.models, self._settings.token_tolerance, notes, self._steps)
+
+    def _comparison_lines(self) -> list[str]:
+        lines = []
+        others = [result for result in self.results if result.page is None]
+        if any(result.changes is not None for result in others):
+            changes = most_serious_first(change for result in others for change in result.changes or ())
+            lines += ["", "against the cassettes:", *terminal.change_lines(changes)]
+        models = self._settings.models
+        further_models = models[1:]
+        if not self._settings.swaps and any(result.model in further_models for result in others):
+            changes = compare_models(others, models, self._settings.token_tolerance)
+            lines += ["", *terminal.matrix_lines(others, models)]
+            lines += ["", f"against {models[0]}:", *terminal.change_lines(changes)]
+        for comparison in side_by_side(self.results, models):
+            lines += ["", *terminal.side_by_side_lines(comparison)]
+        return lines
+
+    def _page_lines(self) -> list[str]:
+        """Say what changed for the pages of saved folders, and how many were read."""
+        pages = self._pages
+        lines = []
+        if pages.changes is not None:
+            lines = ["", "since the pages were saved:", *pages_terminal.change_lines(pages)]
+        return [*lines, *pages.count_lines(), *pages.caveats()]
