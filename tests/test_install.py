@@ -73,9 +73,9 @@ def test_from_a_sitemap_to_a_nightly_check(programs, tmp_path, service, monkeypa
     monkeypatch.setenv("GOOGLE_GEMINI_BASE_URL", service.url)
     monkeypatch.setenv("GEMINI_API_KEY", KEY)
     service.respond = lambda seen: quota("Day") if len(service.seen) == 21 else like_the_service(seen)
-    assert "20 of 30 URLs read, 10 inconclusive" in run(*check, cwd=tmp_path, code=3)
+    assert "20 of 30 URLs read, 10 inconclusive" in run(*check, "--jobs=1", cwd=tmp_path, code=3)
     assert "30 of 30 URLs read" in run(*check, cwd=tmp_path)
-    assert [url for seen in service.seen for url in urls_in(seen)] == [*urls[:21], *urls[20:]]
+    assert sorted(url for seen in service.seen for url in urls_in(seen)) == sorted([*urls, urls[20]])
     service.respond = lambda seen: gemini((urls[7], "ERROR")) if urls_in(seen) == [urls[7]] else like_the_service(seen)
     assert "1 failed, 29 passed" in run(programs / "pytest", "spec", "--urlcontext-verify", cwd=tmp_path, code=1)
     monkeypatch.delenv("GEMINI_API_KEY")
