@@ -31,7 +31,7 @@ class Label(BaseModel):
     `test` starts with the file name of the test's module, and has no model in it.
     """
 
-    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(frozen=True, coerce_numbers_to_str=True, defer_build=True)
 
     format: int = FORMAT
     origin: Literal["recorded", "reconstructed"]

@@ -16,7 +16,13 @@ from pytest_urlcontext.wire.http.compression import MOST_INFLATED, decoded
 from pytest_urlcontext.wire.http.messages import Headers, Request, Response, headers_of, sent_at
 
 
-class _Message(BaseModel):
+class _Stored(BaseModel):
+    """A part of a file. Its validator is built only if it is read by itself."""
+
+    model_config = ConfigDict(defer_build=True)
+
+
+class _Message(_Stored):
     """What a stored request and a stored response have in common."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
@@ -58,7 +64,7 @@ class _Request(_Message):
         return uri
 
 
-class _Status(BaseModel):
+class _Status(_Stored):
     code: int
     message: str | None = None
 
@@ -67,7 +73,7 @@ class _Response(_Message):
     status: _Status
 
 
-class Notes(BaseModel):
+class Notes(_Stored):
     """The keys that we add to an interaction, for what its request and its response do not tell."""
 
     requested_urls: tuple[str, ...] | None = None
@@ -84,7 +90,7 @@ class _Interaction(Notes):
     response: _Response
 
 
-class _File(BaseModel):
+class _File(_Stored):
     urlcontext: Label | None = None
     interactions: list[_Interaction]
     metadata: dict[str, object] | None = None
