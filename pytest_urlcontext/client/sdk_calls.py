@@ -28,7 +28,10 @@ class Options(TypedDict, total=False):
 
 
 class _QuickToConvert:
-    """A mixin that makes one of the SDK's types quicker for the SDK to convert into a request."""
+    """A mixin that makes one of the SDK's types quicker for the SDK to convert into a request.
+
+    Make such an object with `model_construct`. To validate it, pydantic would first take some 10 ms to prepare.
+    """
 
     def __contains__(self, key: object) -> bool:
         """Say no at once.
@@ -50,8 +53,8 @@ class _Content(_QuickToConvert, types.Content): ...
 class _Part(_QuickToConvert, types.Part): ...
 
 
-_URL_CONTEXT = _Tool(url_context=types.UrlContext())
-_GOOGLE_SEARCH = _Tool(google_search=types.GoogleSearch())
+_URL_CONTEXT = _Tool.model_construct(url_context=types.UrlContext())
+_GOOGLE_SEARCH = _Tool.model_construct(google_search=types.GoogleSearch.model_construct())
 
 
 def check_names(options: Options) -> None:
@@ -95,8 +98,8 @@ def _generate_content_call(
     if config is None:
         config = _default_config(bool(search), tool_parts, unparsed and not stream)
     else:
-        config = _with_our_tools(config, search, tool_parts)
-    contents = _Content(role="user", parts=[_Part(text=text)])
+        config = _with_our_tools(types.GenerateContentConfig.model_validate(config), search, tool_parts)
+    contents = _Content.model_construct(role="user", parts=[_Part.model_construct(text=text)])
     return partial(method, model=model, contents=contents, config=config)
 
 
@@ -123,13 +126,15 @@ def _default_config(search: bool, tool_parts: bool, unparsed: bool) -> types.Gen
 
     Automatic function calling is off, since the SDK then copies less. It builds the same request either way.
     """
-    fields = {"automatic_function_calling": {"disable": True}, "should_return_http_response": unparsed or None}
-    return _with_our_tools(_Config.model_validate(fields), search, tool_parts)
+    config = _Config.model_construct(
+        automatic_function_calling=types.AutomaticFunctionCallingConfig(disable=True),
+        should_return_http_response=unparsed or None,
+    )
+    return _with_our_tools(config, search, tool_parts)
 
 
-def _with_our_tools(given: Any, search: bool, tool_parts: bool) -> types.GenerateContentConfig:
+def _with_our_tools(config: types.GenerateContentConfig, search: bool, tool_parts: bool) -> types.GenerateContentConfig:
     """Give a copy of a config that has the URL context tool, and also Google Search and tool parts if asked."""
-    config = types.GenerateContentConfig.model_validate(given)
     given_tools = list(config.tools or ())
     wanted = {"url_context": _URL_CONTEXT}
     if search:
