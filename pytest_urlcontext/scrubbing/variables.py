@@ -7,6 +7,7 @@ from functools import lru_cache
 
 from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, is_named_like_a_credential, looks_like_a_path
 from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
+from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.scrubbing.forms import id_without_keys, spellings_of
 
 
@@ -17,7 +18,7 @@ def secret_variables() -> dict[str, str]:
         value = os.environ.get(name, "").strip()
         if value.startswith(("http://", "https://")):  # the host stays, or nobody could tell which page it is
             value = value.partition("://")[2].partition("/")[2]
-        if len(value) >= SHORTEST_GUESS and not looks_like_a_path(value) and not os.path.exists(value):
+        if len(value) >= SHORTEST_GUESS and not looks_like_a_path(value) and not _is_on_disk(value):
             secrets[name] = value
     return secrets
 
@@ -30,6 +31,11 @@ def _raw_names() -> tuple[str | bytes, ...]:
 @lru_cache(maxsize=16)
 def _named_like_credentials(raw_names: tuple[str | bytes, ...]) -> list[str]:
     return list(filter(is_named_like_a_credential, map(os.fsdecode, raw_names)))
+
+
+@real_disk()
+def _is_on_disk(value: str) -> bool:
+    return os.path.exists(value)
 
 
 def without_secrets(name: str) -> str:

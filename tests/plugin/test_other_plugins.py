@@ -62,3 +62,26 @@ def test_url_context_works_under_pyfakefs(project, fake):
     project.record(new_python=True).assert_outcomes(passed=2)
     assert len(project.cassettes()) == 2
     project.replay(new_python=True).assert_outcomes(passed=2)
+
+
+@pytest.mark.parametrize("recorder", ["ours", "pytest-recording", "vcrpy"])
+def test_blockbuster_objects_to_the_apps_blocking_calls_and_not_to_ours(project, recorder):
+    project.write(f"""
+        import asyncio, contextlib, os, blockbuster, httpx, vcr
+        from google import genai
+        @expect_status("SUCCESS")
+        {"@pytest.mark.vcr" if recorder == "pytest-recording" else ""}
+        def test_it(monkeypatch):
+            monkeypatch.setenv("MY_API_KEY", "long-enough-to-be-a-secret")
+            client = genai.Client(api_key="made-up-key", http_options={{"httpx_async_client": httpx.AsyncClient()}})
+            async def ask():
+                config = {{"tools": [{{"url_context": {{}}}}]}}
+                await client.aio.models.generate_content(model="gemini-2.5-flash", contents=A, config=config)
+                with pytest.raises(blockbuster.BlockingError):
+                    os.stat(".")
+            with {"vcr.use_cassette('own.yaml')" if recorder == "vcrpy" else "contextlib.nullcontext()"}:
+                with blockbuster.blockbuster_ctx():
+                    asyncio.run(ask())
+    """)
+    project.record("--urlcontext-rpm=6000", new_python=True).assert_outcomes(passed=1)
+    project.replay(new_python=True).assert_outcomes(passed=1)
