@@ -5,7 +5,8 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from typing import Any
 
 _LOCK = threading.RLock()
 
@@ -16,7 +17,12 @@ def real_disk() -> Iterator[None]:
 
     pyfakefs pauses for every thread, so the context must not wait for anything, nor run the test's own code.
     """
-    with _without_blockbuster(), _without_pyfakefs():
+    with ExitStack() as stack:
+        if "blockbuster" in sys.modules:
+            stack.enter_context(_without_blockbuster())
+        patchers = getattr(sys.modules.get("pyfakefs.fake_filesystem_unittest"), "Patcher", None)
+        if patchers and patchers.PATCHER:
+            stack.enter_context(_without_pyfakefs(patchers.PATCHER))
         yield
 
 
@@ -26,9 +32,6 @@ def _without_blockbuster() -> Iterator[None]:
 
     blockbuster has no public way to pause, and its private one differs between patch releases.
     """
-    if "blockbuster" not in sys.modules:
-        yield
-        return
     import asyncio  # blockbuster has loaded it
 
     loop = asyncio._get_running_loop()
@@ -40,12 +43,7 @@ def _without_blockbuster() -> Iterator[None]:
 
 
 @contextmanager
-def _without_pyfakefs() -> Iterator[None]:
-    patchers = getattr(sys.modules.get("pyfakefs.fake_filesystem_unittest"), "Patcher", None)
-    patcher = getattr(patchers, "PATCHER", None)
-    if patcher is None:
-        yield
-        return
+def _without_pyfakefs(patcher: Any) -> Iterator[None]:
     with _LOCK:
         was_patching = patcher.is_patching
         if was_patching:
