@@ -26,7 +26,7 @@ def saved(project, monkeypatch):
     return copy
 
 
-@pytest.mark.parametrize("release", ["0_2"])
+@pytest.mark.parametrize("release", ["0_2", "0_3"])
 @pytest.mark.parametrize(("name", "models", "unread"), [("one", 1, 2), ("two", 2, 1)])
 def test_it_replays_and_check_carries_on_with_no_request_repeated(project, cli, saved, release, name, models, unread):
     saved(release, name)
@@ -58,3 +58,11 @@ def test_a_url_that_0_2_saved_without_its_credential_is_not_sent_so(project, sav
     saved("0_2", "one")
     project.live("one", "--urlcontext-verify")
     assert [url for url in asked(project) if "token" in url] == []
+
+
+def test_a_folder_of_0_3_keeps_its_samples_and_what_its_pages_are_read_as(project, cli, saved):
+    saved("0_3", "three")
+    result = project.replay("three")
+    result.assert_outcomes(passed=1)
+    assert "calls: 2 replayed" in result.stdout.str()
+    assert (cli("check", "--save=three")[0], asked(project)) == (0, [])

@@ -1,0 +1,69 @@
+urlcontext:
+  format: 1
+  origin: reconstructed
+  date: '2026-12-24'
+  sdk: python-httpx/0.29.0
+  test: test_it.py::fixture.indirect[test_a_list_of_its_own_c9bfab4f-indirect0]
+interactions:
+- request:
+    method: POST
+    uri: http://127.0.0.1:42135/v1/models/gemini-3.8-flash:generateContent
+    headers:
+      content-type:
+      - application/json
+    body: |
+      {
+        "contents": [
+          {
+            "parts": [
+              {
+                "text": "https://example.com/b"
+              }
+            ]
+          }
+        ],
+        "tools": [
+          {
+            "urlContext": {}
+          }
+        ]
+      }
+  response:
+    status:
+      code: 200
+      message: OK
+    headers:
+      content-type:
+      - application/json
+    body:
+      string: |
+        {
+          "candidates": [
+            {
+              "content": {
+                "role": "model",
+                "parts": [
+                  {
+                    "text": "About https://example.com/b"
+                  }
+                ]
+              },
+              "finishReason": "STOP",
+              "urlContextMetadata": {
+                "urlMetadata": [
+                  {
+                    "urlRetrievalStatus": "URL_RETRIEVAL_STATUS_SUCCESS",
+                    "retrievedUrl": "https://example.com/b"
+                  }
+                ]
+              }
+            }
+          ],
+          "usageMetadata": {
+            "promptTokenCount": 10,
+            "candidatesTokenCount": 5,
+            "totalTokenCount": 1015,
+            "toolUsePromptTokenCount": 1000
+          }
+        }
+version: 1

@@ -1,0 +1,72 @@
+urlcontext:
+  format: 1
+  origin: reconstructed
+  date: '2026-12-24'
+  sdk: google-genai-sdk/3.12.0
+  test: test_two_urls.py::test_page[https://example.com/b]
+  model: second
+interactions:
+- request:
+    method: POST
+    uri: http://127.0.0.1:42135/v1/models/second:generateContent
+    headers:
+      content-type:
+      - application/json
+    body: |
+      {
+        "contents": [
+          {
+            "parts": [
+              {
+                "text": "Read each URL below, and say in one sentence what it holds.\nhttps://example.com/b"
+              }
+            ],
+            "role": "user"
+          }
+        ],
+        "tools": [
+          {
+            "urlContext": {}
+          }
+        ],
+        "generationConfig": {}
+      }
+  response:
+    status:
+      code: 200
+      message: OK
+    headers:
+      content-type:
+      - application/json
+    body:
+      string: |
+        {
+          "candidates": [
+            {
+              "content": {
+                "role": "model",
+                "parts": [
+                  {
+                    "text": "An answer."
+                  }
+                ]
+              },
+              "finishReason": "STOP",
+              "urlContextMetadata": {
+                "urlMetadata": [
+                  {
+                    "urlRetrievalStatus": "URL_RETRIEVAL_STATUS_ERROR",
+                    "retrievedUrl": "https://example.com/b"
+                  }
+                ]
+              }
+            }
+          ],
+          "usageMetadata": {
+            "promptTokenCount": 10,
+            "candidatesTokenCount": 5,
+            "totalTokenCount": 165,
+            "toolUsePromptTokenCount": 150
+          }
+        }
+version: 1
