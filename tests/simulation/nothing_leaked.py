@@ -32,7 +32,11 @@ IN_OTHER_TRAFFIC = [
     "httpx.get(BASE + f'/other?{N}={S}'), gemini(URL)",
     "httpx.post(BASE + '/other', json={N: S}), gemini(URL)",
     "httpx.post(BASE + '/other', data={N: S}), gemini(URL)",
+    "httpx.post(BASE + '/other', data={N: S}, files={'file': b'text'}), gemini(URL)",
+    "httpx.post(BASE + '/other', content=f'<?xml version=\"1.0\"?><a><{N}>{S}</{N}></a>'), gemini(URL)",
+    "httpx.post(BASE + '/other', content='{}\\n' + json.dumps({N: S})), gemini(URL)",
     "httpx.get(BASE + f'/grants/{N}'), gemini(URL)",
+    "httpx.get(BASE + f'/grants/form/{N}'), gemini(URL)",
     "httpx.post(BASE + '/oauth/token', data={'grant_type': 'refresh_token', 'assertion': S}), gemini(URL)",
     "httpx.post(BASE + '/v1/oauth/token', json={'grant_type': 'jwt', 'assertion': S}, headers={'anthropic-beta': 'oauth'}), claude(URL)",
 ]
@@ -84,6 +88,8 @@ def check(dice, project, monkeypatch):
 
 def _echoing(secret, way):
     def respond(seen):
+        if "/grants/form/" in seen.path:
+            return Reply(f"scope=all&{seen.path.rpartition('/')[2]}={secret}", content_type="text/plain")
         if "/grants/" in seen.path:
             body = json.dumps({seen.path.rpartition("/")[2]: secret}).encode()
             return Reply(gzip.compress(body), headers={"Content-Encoding": "gzip", "Set-Cookie": f"id={secret}"})

@@ -30,6 +30,11 @@ def shared(request): return gemini(f"https://example.com/shared/{request.param}"
 def shared_object(request): return gemini("https://example.com/shared/object")
 @pytest.fixture(scope="module")
 def shared_by_model(url_context): return url_context.fetch("https://example.com/shared")
+@pytest.fixture
+def one_file(): pass
+@pytest.fixture
+def default_cassette_name(request, default_cassette_name):
+    return "by_a_fixture" if "one_file" in request.fixturenames else default_cassette_name
 """
 SHARES_A_FILE = '@pytest.mark.default_cassette("together")\n'
 KINDS = [
@@ -44,6 +49,8 @@ KINDS = [
     SHARES_A_FILE + "def {name}(): gemini('https://example.com/common on 2025-01-0' + str(ord({name!r}[5]) % 9 + 1))",
     SHARES_A_FILE
     + "def {name}(): gemini({url!r} + ' after ' + gemini('https://example.com/common').json()['responseId'])",
+    "@pytest.mark.vcr\ndef {name}(one_file): gemini({url!r})",
+    "@pytest.mark.vcr\ndef {name}(one_file): gemini({url!r}), gemini({url!r} + '/more')",
     "def {name}(shared): pass",
     "def {name}(shared_object): pass",
     "@urlcontext(model=os.environ.get('APP_MODEL', 'a'))\ndef {name}(url_context): url_context.fetch({url!r})",
@@ -67,7 +74,7 @@ def check(dice, project, monkeypatch):
     start_afresh(project)
     project.service.respond = _never_the_same()
     # Tests that share a file matter most when there are several of them.
-    kinds = KINDS[4:10] if dice.chance(0.3) else KINDS
+    kinds = KINDS[4:12] if dice.chance(0.3) else KINDS
     tests = {f"test_{name}": dice.pick(kinds) for name in "wxyz"[: dice.pick([2, 3, 4])]}
     write(project, CONFTEST, "conftest.py")
     _write_tests(project, tests)
