@@ -2,6 +2,9 @@
 
 from xml.etree import ElementTree
 
+from pytest_urlcontext.plugin.marker_names import MARKERS
+from pytest_urlcontext.plugin.markers import _EXPECTATIONS
+
 REPORTS = ("json", "md", "html")
 
 
@@ -108,3 +111,7 @@ def test_a_crashed_worker_loses_only_its_own_test(project, monkeypatch):
     result.assert_outcomes(passed=5, failed=1)
     assert [test["test"][-2] for test in project.json("report.json")["tests"]] == list("01345")
     assert project.snapshot() == before
+
+
+def test_every_marker_that_is_declared_checks_something():
+    assert MARKERS.keys() - _EXPECTATIONS.keys() == {"urlcontext", "saved_pages"}

@@ -42,7 +42,7 @@ def links_in_xml(text: str, name: str) -> tuple[list[Link], bool]:
 
 
 class _Reader:
-    """Collects the links as the parser goes. It expands no entity of the file's own."""
+    """Collects the links of a sitemap or a feed as it is parsed. It expands no entity of the file's own."""
 
     def __init__(self, name: str) -> None:
         self._name = name

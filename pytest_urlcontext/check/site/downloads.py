@@ -24,7 +24,7 @@ Named = tuple[str, Found]
 
 
 class Downloader:
-    """Downloads lists. `gaps` says what could not be read, of the sitemaps that others name."""
+    """Finds and downloads a site's lists of URLs. `gaps` has a line for each that was found, and could not be read."""
 
     def __init__(self, visitor: Visitor, encoding: str | None, base: str | None) -> None:
         self._visitor = visitor

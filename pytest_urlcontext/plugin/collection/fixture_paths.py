@@ -22,7 +22,7 @@ _TESTS_NAME = re.compile(r"(?<=\[\[)\]test\w*-")  # at the start of a name's par
 
 
 class Home(NamedTuple):
-    """Where a shared fixture's cassette belongs, and what it is called."""
+    """The module beside which a shared fixture's cassette is kept, the names that the file may have, and its label."""
 
     module: Path
     """The test module or conftest.py in whose cassette folder the file is kept."""

@@ -24,7 +24,7 @@ class Stretch(NamedTuple):
 
 
 class DepthGauge:
-    """Measures the calls of one test, in order. A canary that any request has held shows nothing."""
+    """Measures how far into a page a test's calls read, in order. A canary that a request has held proves nothing."""
 
     def __init__(self) -> None:
         self._unsearched_bodies: list[Any] = []  # they are searched only once a response holds a canary
