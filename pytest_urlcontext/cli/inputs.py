@@ -13,7 +13,7 @@ from pytest_urlcontext.cassette.contents import Cassette, CassetteError
 from pytest_urlcontext.cassette.loading import may_be_cassette, parse_cassette, read_text
 from pytest_urlcontext.cassette.names import without_model
 from pytest_urlcontext.errors import InputError
-from pytest_urlcontext.evidence.call import RequestBodies
+from pytest_urlcontext.evidence.call import Call, RequestBodies
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.expectations.expectation import counted
 from pytest_urlcontext.matching.masking import Ignored, calls_to_compare
@@ -26,7 +26,6 @@ from pytest_urlcontext.wire.http.messages import Response
 SUFFIXES = tuple(suffix + gzipped for suffix in (".yaml", ".yml", ".json", ".toml") for gzipped in ("", ".gz"))
 _SKIPPED_FOLDERS = ("node_modules", "site-packages")
 _MOST_NAMES_SHOWN = 5
-_WITHOUT_BODIES = {"raw": None, "sent": RequestBodies()}
 
 
 class Side(NamedTuple):
@@ -171,10 +170,14 @@ def _result_of(cassette: Cassette, path: Path, name: str, to_compare: bool) -> R
     if to_compare:
         patterns = label.ignore if label else None
         whole_calls = calls_to_compare(cassette.hops(), Ignored.of(patterns or ()))
-        calls = tuple(call.model_copy(update=_WITHOUT_BODIES) for call in whole_calls)
+        calls = tuple(map(_without_bodies, whole_calls))
     else:
         calls = tuple(cassette.calls())
     model = label.model if label else None
     path = _without_gz(path)
     stem = without_model(path.stem, model) or path.stem
     return Result(test=path.with_name(stem).as_posix(), model=model, calls=calls, cassette=cassette.info(name))
+
+
+def _without_bodies(call: Call) -> Call:
+    return call.model_copy(update={"raw": None, "sent": RequestBodies(), "digest": call.request_digest})

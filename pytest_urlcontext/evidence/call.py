@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, InstanceOf, PlainSerializer, PlainValidator, computed_field
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    PlainSerializer,
+    PlainValidator,
+    computed_field,
+)
 
 from pytest_urlcontext.evidence import gaps
 from pytest_urlcontext.evidence.canaries import Canary
@@ -123,6 +132,22 @@ class RequestBodies:
     bodies: tuple[Any, ...] = field(default=(), compare=False)
 
 
+class LazyDigest:
+    """A request's digest, which is worked out only if it is asked for. That takes long where the request is large."""
+
+    def __init__(self, work_out: Callable[[], str]) -> None:
+        self._work_out = work_out
+
+    def __str__(self) -> str:
+        return self._work_out()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, str | LazyDigest) and str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
 class Call(Frozen):
     """A request to a model and its response. Continuation hops are one call."""
 
@@ -147,8 +172,10 @@ class Call(Frozen):
     """None unless the call was a `self_report`; empty if its answer held no readable claim."""
     error: ApiError | None = None
     scripted: bool = False
-    request_digest: str = ""
-    """A digest that is equal for requests which differ at most in their model."""
+    digest: str | InstanceOf[LazyDigest] = Field(
+        default="", validation_alias=AliasChoices("digest", "request_digest"), repr=False, exclude=True
+    )
+    """What `request_digest` gives."""
     steady_digest: str | None = None
     """Like `request_digest`, but blind also to clocks, ids and what `ignore=` matches. It is set for comparisons."""
     api_version: str | None = None
@@ -170,6 +197,12 @@ class Call(Frozen):
     sent: InstanceOf[RequestBodies] = Field(default=RequestBodies(), repr=False, exclude=True)
     raw: Any = Field(default=None, repr=False)
     """The response's JSON; a list of its events where there were several."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def request_digest(self) -> str:
+        """A digest that is equal for requests which differ at most in their model."""
+        return str(self.digest)
 
     @cached_property
     def pairs(self) -> tuple[Pair, ...]:

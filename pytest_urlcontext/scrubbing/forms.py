@@ -10,11 +10,11 @@ from urllib.parse import quote, quote_plus, unquote
 
 from pytest_urlcontext.evidence.redaction import REDACTED
 
-# Each format is a sign and a pattern. A pattern is tried only on a text that holds its sign. The patterns are bounded
+# Each format is a character and a pattern, which is tried only on a text that holds it. The patterns are bounded
 # on both sides, or a large image's base64 would hold a Google key by chance. Each starts with plain text, which lets
 # a search skip ahead.
 _KEYS_IN_A_TEXT = (
-    ("AIza", re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])")),
+    ("z", re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])")),
     (".", re.compile(r"AQ\.(?<![\w.+-]AQ\.)[\w-]{30,}")),
     (".", re.compile(r"ya29\.(?<!\wya29\.)[\w-]{20,}")),
     ("-", re.compile(r"sk-ant-(?<!\wsk-ant-)[\w-]{20,}")),

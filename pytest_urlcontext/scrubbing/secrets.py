@@ -140,7 +140,7 @@ class Secrets:
         """Redact the known secrets in `text`, and whatever has the place or format of a secret."""
         if len(text) < _SHORTEST_PROJECT:
             return text
-        if "projects/" in text:
+        if "/" in text and "projects/" in text:  # one character is found far sooner in a large file
             text = _RESOURCE_NAME.sub(f"projects/{REDACTED}", text)
         text = without_keys(redact_urls(text))
         for value in self._values:

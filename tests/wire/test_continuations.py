@@ -1,8 +1,10 @@
 """A response and its continuations are one call."""
 
+import pickle
+
 import pytest
 
-from pytest_urlcontext import Usage
+from pytest_urlcontext import Call, Usage
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT
 from tests.support.calls import asking, calls
 from tests.support.replies import OVERLOADED, A, B, cites, gemini
@@ -41,3 +43,10 @@ def test_a_continuation_that_failed_breaks_the_call_off_until_it_is_sent_again()
 def test_a_token_is_spent_once_its_call_has_ended():
     begun = (gemini(A, finish="CONTINUATION", continuationToken="t"), asking([A]))
     assert len(calls(begun, *[(gemini(), asking([A], continuationToken="t"))] * 2)) == 2
+
+
+def test_the_digest_is_the_first_requests_and_outlasts_copying():
+    one, again, other = (continued({}, gemini(), prompt=prompt) for prompt in ("Read", "Read", "Open"))
+    assert (one == again, one == other, len(one.request_digest)) == (True, False, 24)
+    assert pickle.loads(pickle.dumps(one)) == one
+    assert Call.model_validate_json(one.model_dump_json()).request_digest == one.request_digest

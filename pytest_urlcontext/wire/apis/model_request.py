@@ -75,6 +75,9 @@ class ModelRequest:
     def key(self) -> Key:
         return Key(self.http.method.upper(), self.endpoint.model, self.endpoint.verb, digest_of(self.canonical))
 
+    def digest(self) -> str:
+        return self.key.digest
+
     def is_the_same_as(self, other: ModelRequest) -> bool:
         """Say whether two requests have the same method, endpoint and JSON body.
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pytest_urlcontext.evidence.call import Api, ApiError, Call, RequestBodies, Retrieval
+from pytest_urlcontext.evidence.call import Api, ApiError, Call, LazyDigest, RequestBodies, Retrieval
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT, read_claims
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.wire.apis.endpoint import Endpoint
@@ -89,7 +89,7 @@ class Hop:
             broke_off=self.began and self.error is not None,
             scripted=self.scripted,
             fixture=self.fixture,
-            request_digest=request.key.digest,
+            digest=LazyDigest(request.digest),
             sent=RequestBodies(self.bodies),
             raw=self.raw,
         )
@@ -195,7 +195,7 @@ def read_saved_body(body: bytes) -> Call:
     request = ModelRequest(Request("POST", "", {}, b""), endpoint)
     call = read_hop(request, Response(200, "OK", {}, body)).call
     assert call is not None
-    return call.model_copy(update={"tool_enabled": True, "request_digest": ""})
+    return call.model_copy(update={"tool_enabled": True, "digest": ""})
 
 
 def _api_by_shape(event: dict[str, Any]) -> Api:
