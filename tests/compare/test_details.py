@@ -60,6 +60,20 @@ def deep(offset, *urls, **fields):
     [
         ([deep(200), deep(300)], [deep(100), deep(200)], ["unstable: read depth 200 to 300 -> 100 to 200"]),
         ([deep(100), deep(200)], [deep(200), deep(300)], ["unstable: read depth 100 to 200 -> 200 to 300"]),
+        (
+            [deep(200, A, C)],
+            [deep(100, PLAIN, B, asks=(PLAIN,))],
+            [
+                f"change: {C}: the model chose other URLs",
+                f"change: {B}: a new URL: SUCCESS",
+                "regression: read depth 200 -> 100",
+            ],
+        ),
+        (
+            [made(failed(A, "SUCCESS", chars=2))],
+            [made(failed(A, "SUCCESS", chars=1))],
+            [f"regression: {A}: characters 2 -> 1 (-50%)"],
+        ),
         ([made(A)], [deep(100)], ["change: read depth 0 -> 100"]),
         ([deep(200)], [deep(100, A, B)], [f"change: {B}: a new URL: SUCCESS", "regression: read depth 200 -> 100"]),
         ([deep(200, asks=())], [deep(100, PLAIN, asks=())], ["regression: read depth 200 -> 100"]),
@@ -100,6 +114,8 @@ def test_depths_and_sizes_are_compared_for_the_same_pages(old, new, found):
         ([], [Call(), Call(error=REJECTED)], ["change: only the new side has a call"]),
         ([], [made(failed(None), asks=())], ["change: only the new side has a call"]),
         ([], [made(error=OUTAGE)], ["inconclusive: outage on the new side: 503: Busy."]),
+        ([], [Call()], []),
+        ([made(A)], [made(A), made(error=OUTAGE)], ["inconclusive: outage on the new side: 503: Busy."]),
         ([Call()], [], []),
         ([made(error=OUTAGE), made(A)], [made(A)], ["inconclusive: outage on the old side: 503: Busy."]),
         ([made(A)], [made(error=REJECTED)], ["regression: accepted -> rejected with 400"]),
@@ -166,6 +182,16 @@ MOVED = "tool tokens 1,000 -> 3,000 (+200%)"
 )
 def test_across_models(old, new, found):
     assert changes([old], [new]) == found
+
+
+def test_another_models_page_size_is_only_a_change():
+    old, new = (made(failed(A, "SUCCESS", chars=chars), model=model) for chars, model in ((1000, "a"), (500, "b")))
+    assert changes([old], [new]) == [f"change: {A}: characters 1,000 -> 500 (-50%)"]
+
+
+def test_every_version_of_each_side_is_named():
+    old, new = ([by("a", f"a-00{number}") for number in side] for side in ((2, 1), (3, 2)))
+    assert changes(old, new) == ["change: served by a-001, a-002 -> a-002, a-003"]
 
 
 def test_side_by_side_only_one_models_versions_are_news():

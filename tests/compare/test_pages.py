@@ -3,7 +3,7 @@
 import pytest
 
 from pytest_urlcontext import Call
-from pytest_urlcontext.compare.pages import Reading, compare_page
+from pytest_urlcontext.compare.pages import Reading, compare_page, growth_in
 from pytest_urlcontext.evidence.page import PageResult
 from tests.support.replies import A, B
 
@@ -86,3 +86,11 @@ def test_characters_are_compared_only_if_neither_side_has_tool_tokens():
 def test_the_largest_fall_can_be_given():
     old, new = reading(tool_tokens=1000), reading(tool_tokens=700)
     assert changes(old, new, largest_fall=0.2) == ["regression: tool tokens 1,000 -> 700 (-30%)"]
+
+
+@pytest.mark.parametrize(
+    ("new", "growth"), [(reading(tool_tokens=3000), 200), (reading(tool_tokens=400), -60), (UNREAD, None)]
+)
+def test_only_a_change_of_size_has_a_growth(new, growth):
+    (change,) = compare_page(reading(tool_tokens=1000), new)
+    assert growth_in(change) == growth

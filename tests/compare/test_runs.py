@@ -57,3 +57,19 @@ def test_each_model_is_compared_with_the_first():
         ("t", "b", "SUCCESS -> ERROR"),
         ("t", "c", "SUCCESS -> PAYWALL"),
     ]
+
+
+@pytest.mark.parametrize(("tolerance", "details"), [(0.1, ["tool tokens 1,000 -> 1,500 (+50%)"]), (0.5, [])])
+def test_models_are_compared_within_the_tolerance(tolerance, details):
+    results = [ran(READ, model="a"), ran(call(gemini(A, tokens=1500), A), model="b")]
+    assert [each.detail for each in compare_models(results, ["a", "b"], tolerance)] == details
+
+
+def test_another_model_version_is_news_between_two_runs():
+    old, new = ([ran(READ.model_copy(update={"model": name, "model_version": name}))] for name in "ab")
+    assert [each.detail for each in compare_runs(old, new, 0.1)] == ["served by a -> b"]
+
+
+def test_a_test_with_no_model_comes_before_any_model():
+    changes = compare_runs([], [ran(READ, model="GPT"), ran(READ)], 0.1)
+    assert [each.model for each in changes] == [None, "GPT"]
