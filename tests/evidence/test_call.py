@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_urlcontext import ApiError, Call, Retrieval, Usage
+from pytest_urlcontext import ApiError, Call, Retrieval, Status, Usage
 from pytest_urlcontext.evidence.result import Result
 from tests.support.replies import A, B
 
@@ -115,6 +115,8 @@ def test_a_whole_list_of_steps_shows_that_nothing_was_tried(fields, shows):
         ({"requested_urls": [A], "turn": 0}, []),
         ({"requested_urls": [A], "error": REJECTED}, []),
         ({"attempted_urls": [A]}, [MISSING]),
+        ({"retrievals": [Retrieval(url=A, status="UNSPECIFIED")]}, ["a retrieval has no status, and may be a success"]),
+        ({"hidden_fetches": None}, ["fetches made from code are left out of the response, and it does not count them"]),
         ({"finish_reason": "queued"}, [UNFINISHED]),
         ({"error": REJECTED, "broke_off": True}, [UNFINISHED]),
     ],
@@ -147,3 +149,8 @@ def test_a_missing_count_is_zero_only_if_nothing_can_have_been_spent(fields, too
 @pytest.mark.parametrize(("sources", "scripted"), [(["live", "scripted"], True), (["replayed"], False)])
 def test_one_scripted_call_makes_a_result_scripted(sources, scripted):
     assert Result(test="t", sources=sources).scripted is scripted
+
+
+def test_an_unknown_status_keeps_its_short_name():
+    status = Status("url_retrieval_status_slow")
+    assert (status.name, status.value, status.known) == ("SLOW", "SLOW", False)

@@ -35,3 +35,7 @@ def test_claude_is_known_by_its_name_after_any_prefix():
 
 def test_a_swap_is_written_as_it_was_given():
     assert [str(Swap(None, "new")), str(Swap("old", "new"))] == ["new", "old=new"]
+
+
+def test_a_hidden_name_stays_as_cassettes_have_it():
+    assert hidden_name("a") == "hidden-ca978112"

@@ -47,6 +47,8 @@ def test_escapes_are_undone(text, undone):
     ("sent", "texts"),
     [
         (b"caf\xc3\xa9", ["café"]),
+        (b"caf\xe9", ["caf\ufffd"]),
+        ("wordiness", ["wordiness"]),
         ({"price": 41, "note": None}, ["price", "note", "41"]),
         ([{"text": "a"}, {"text": 1}, {"text": "b"}], ["ab", "text", "a", "text", "1", "text", "b"]),
         ("data:text/plain;base64,YnVpbGQgNw", ["data:text/plain;base64,YnVpbGQgNw", "build 7"]),

@@ -24,6 +24,7 @@ def step(*retrievals, asks=(), **fields):
         ([step((A, "ERROR"), (PLAIN, "SUCCESS"))], [(None, PLAIN, "SUCCESS"), (None, A, "ERROR")]),
         ([step((A, "ERROR")), step((PLAIN, "SUCCESS"))], [(None, PLAIN, "SUCCESS")]),
         ([step(asks=[A]), step(asks=[PLAIN])], [(A, None, "NOT_REPORTED"), (PLAIN, None, "NOT_REPORTED")]),
+        ([step((None, "ERROR"), (None, "ERROR")), step()], [(None, None, "ERROR")] * 2),
         ([step((None, "ERROR")), step((None, "ERROR"))], [(None, None, "ERROR")] * 2),
     ],
 )

@@ -13,6 +13,8 @@ from tests.support.replies import A, B
         (f"{A}(b]c", A),
         (f"{A}(b]c)", A),
         (f"{A}(b[c])d", f"{A}(b[c])d"),
+        (f"{A}(b c)", A),
+        (f"url={A}?q=", f"{A}?q="),
         (f"See _{A}_", A),
         (f"See ~{A}~", A),
         (f"_See {A}_", f"{A}_"),
@@ -27,6 +29,7 @@ def test_brackets_and_emphasis_must_pair(text, url):
     [
         ("See www.example.com/a.", ("www.example.com/a",)),
         ("www.example.com", ("www.example.com",)),
+        ("www.t.co", ("www.t.co",)),
         ("www.example", ()),
         ("https://www.example.com", ()),
         (A, ()),
@@ -45,6 +48,8 @@ def test_a_bare_url_needs_a_domain(text, urls):
         ("http://My_Host/", "http://my_host"),
         ("Example.com/a/", "example.com/a"),
         (f" {A}?q=%2f%41 ", f"{A}?q=%2FA"),
+        ("https://\uff45xample.com/a", A),
+        (f"{A}/UNIX/#/UNIX/", f"{A}/UNIX#/UNIX"),
         (f"{A}#!", A),
         (f"{A}#/b#c", f"{A}#/b"),
     ],
@@ -68,3 +73,7 @@ def test_only_a_host_with_no_scheme_takes_any_scheme(pattern, url, fits):
 def test_a_pattern_selects_more_than_the_url_that_is_spelt_like_it():
     pattern = "https://example.com/*"
     assert [pair.url for pair in select(pair_up([pattern, B], []), pattern)] == [pattern, B]
+
+
+def test_a_star_alone_selects_even_a_broken_url():
+    assert selects("*", "http://[x\ny")

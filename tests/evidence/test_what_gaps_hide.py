@@ -40,6 +40,7 @@ def test_what_is_hidden(fields, gaps):
         ([A], [got(OTHER)], None),
         ([A], [got(A), got(OTHER)], None),
         ([A, B], [got(A)], B),
+        ([A, B, C], [got(A)], f"{B}, {C}"),
         ([A, B], [got(OTHER)], B),
         ([A, B], [got(OTHER, "SUCCESS", B)], A),
         ([A, B], [got(A), got(OTHER, "SUCCESS", A)], B),
