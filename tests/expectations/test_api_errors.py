@@ -55,6 +55,12 @@ def circle():
     return exception
 
 
+def circle_through_a_group():
+    exception = raised()
+    exception.__cause__ = ExceptionGroup("", [exception])
+    return exception
+
+
 REPORT = raised(code=400)
 
 
@@ -70,6 +76,7 @@ REPORT = raised(code=400)
         (raised(__cause__=raised(), __context__=REPORT), False),
         (ExceptionGroup("", [REPORT, REPORT]), True),
         (ExceptionGroup("", [REPORT, raised()]), False),
+        (circle_through_a_group(), False),
         (circle(), False),
     ],
 )

@@ -46,6 +46,21 @@ def test_a_bad_argument_is_refused_with_the_fix(check, arguments, start):
         check(*arguments)
 
 
+@pytest.mark.parametrize(
+    ("check", "arguments", "name"),
+    [
+        *((ExpectStatus, ["SUCCESS"], name) for name in ("url", "read_as", "min_rate")),
+        (ExpectContent, ["a"], "url"),
+        (MaxPageAge, [1], "url"),
+        (ExpectToolTokens, [1], "rel"),
+        *((check, [], "n") for check in (MaxToolTokens, ExpectToolTokens, MaxTotalTokens)),
+    ],
+)
+def test_a_bad_argument_is_named(check, arguments, name):
+    with pytest.raises(ValueError, match=f"^{name} must be .*, not -1$"):
+        check(*arguments, **{name: -1})
+
+
 def test_a_rate_of_zero_is_refused():
     with pytest.raises(ValueError, match="min_rate must be above 0"):
         ExpectStatus("SUCCESS", min_rate=0)

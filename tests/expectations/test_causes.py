@@ -61,6 +61,8 @@ def test_what_went_wrong_in_a_turn(fields, starts):
     ("fields", "start"),
     [
         ({"finish_reason": "MAX_TOKENS"}, "the answer hit MAX_TOKENS"),
+        ({"finish_reason": "length"}, "the answer hit length"),
+        *(({"finish_reason": reason}, "the model skipped a URL") for reason in ("stop", "completed", "end_turn")),
         ({"finish_reason": None}, "the response has no candidates"),
         ({"finish_reason": "SAFETY"}, "the answer ended with SAFETY"),
         ({"finish_reason": None, "text": "So."}, "the model skipped a URL, or the metadata left it out"),

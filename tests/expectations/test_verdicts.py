@@ -41,6 +41,12 @@ def on_claude(*pages, asks=(A,)):
         (ExpectStatus("SUCCESS", min_rate=0.5), [hiding(READ)], None),
         (ExpectStatus("ERROR", min_rate=0.5), [hiding(UNREAD), UNREAD], None),
         (ExpectStatus("ERROR", min_rate=0.6), [hiding(UNREAD), UNREAD], HIDDEN),
+        (
+            ExpectStatus("SUCCESS", "UNSAFE"),
+            [call(gemini((A, "ERROR"), (B, "PAYWALL")), A, B)],
+            "SUCCESS or UNSAFE for 0 of 2 URLs (1 ERROR, 1 PAYWALL)",
+        ),
+        (ExpectOnlyUrls(A), [call(gemini(C, B), A)], f"the model also tried {B}, {C}"),
         (ExpectRetrieved(2), [call(gemini(A, B), A)], None),
         (ExpectRetrieved(1), [call(gemini(f"{A}/"), PLAIN)], None),
         (ExpectRetrieved(1), [but(READ, tool_enabled=False)], None),
@@ -68,6 +74,14 @@ def test_urls_that_were_tried_and_read(check, made, problem):
 )
 def test_citations(status, cited, problem):
     assert ExpectCited(A, read_as=D).verdict([call(gemini((D, status), **cites(*cited)), A)]) == problem
+
+
+def test_read_as_says_which_page_stands_for_the_markers_url():
+    like_a, like_b = f"{A}/moved", f"{B}/moved"
+    made = [call(gemini(like_a, like_b, **cites(like_b)), A, B)]
+    assert ExpectStatus("SUCCESS", url=A, read_as=like_b).verdict(made) is None
+    assert ExpectCited(A, read_as=like_b).verdict(made) is None
+    assert ExpectCited(A, read_as=like_a).verdict(made) == f"the answer cites {like_b}"
 
 
 @pytest.mark.parametrize(
@@ -124,6 +138,7 @@ NO_MEAN = "a call spent tool tokens without reporting on its URLs, so its mean i
         (MaxToolTokens(900, "call"), [READ, NOTHING], "1,000 tool tokens in one call, 100 over"),
         (MinToolTokens(1, "url"), [READ, call(gemini(B, tokens=0), B)], "0 tool tokens a URL, 1 under"),
         (MaxToolTokens(1000, "url"), [call(gemini(A), A, B), call(gemini(tokens=None), C)], None),
+        (MaxToolTokens(1000, "url"), [call(gemini(A, (None, "ERROR")), A)], None),
         (MaxToolTokens(1000, "url"), [READ, call(gemini((A, "ERROR")), A, B)], NO_MEAN),
         (MaxToolTokens(1000, "url"), [call(gemini(A, (B, "NEW"), (None, "ERROR")), A, B)], NO_MEAN),
     ],
@@ -144,6 +159,7 @@ def reporting(reply_urls, *claims, asks=(A,)):
         ([reporting([f"{A}*b"], (f"{A}*b", True), asks=[f"{A}*b"])], None),
         ([reporting([A])], "the answer holds no readable JSON array of claims"),
         ([reporting([(A, "ERROR")], (A, True))], f"the model says that it read {A}, whose status is ERROR"),
+        ([reporting([A], (A, True), (B, True))], f"the claim about {B} cannot be checked: its status is NOT_REPORTED"),
         ([hiding(reporting([A], (A, True)))], HIDDEN),
     ],
 )
@@ -165,6 +181,18 @@ BUILD = call(gemini(A, text="build 7"), A)
         (None, [Call(api="claude", retrievals=[{"url": None, "status": "SUCCESS", "text": "build 7"}])], None),
         (None, [hiding(on_claude(claude_page(A)))], f"{LACKS}; {HIDDEN}"),
         (None, [hiding(on_claude(claude_page(A), claude_page(B, "build 7")))], None),
+        (None, [on_claude(claude_page(A), claude_page(B, "The end."))], LACKS),
+        (
+            None,
+            [on_claude(claude_page(A)), READ, READ],
+            f"{LACKS}; {BY_ANSWER}, which does not hold it: it has 21 characters, and it starts 'An answer. An answer'",
+        ),
+        (None, [hiding(NOTHING), hiding(NOTHING, 2)], f"{HIDDEN}; 2 fetches were counted and not shown"),
+        (
+            None,
+            [hiding(on_claude(claude_page(A, kind="base64")))],
+            f"the text of {A} is unknown: it is a PDF, or hidden; {HIDDEN}",
+        ),
         (None, [on_claude(claude_page(A)), BUILD], None),
         (None, [BUILD, call(gemini(A, text="build 7"), A, prompt="Is it build 7?")], None),
         (
@@ -215,6 +243,24 @@ def dated(url=A, **fields):
 )
 def test_age(retrievals, problem):
     assert MaxPageAge(1).verdict([Call(retrievals=retrievals)]) == problem
+
+
+@pytest.mark.parametrize(
+    ("url", "problem"),
+    [(A, None), (C, f"nothing counts as evidence while {C} is NOT_REPORTED"), (D, f"no page that fits {D} was read")],
+)
+def test_an_age_for_one_url_leaves_the_other_pages_alone(url, problem):
+    made = Call(requested_urls=[A, B, C], retrievals=[dated(), dated(B, age_days=2)])
+    assert MaxPageAge(1, url).verdict([made]) == problem
+
+
+@pytest.mark.parametrize("names", [(b"aaaa", b"bbbb"), (b"bbbb", b"aaaa")])
+def test_the_shallower_of_two_pages_counts_whatever_their_ids(names):
+    shallow, deep = (canaries_of(page_id(name, 200)) for name in names)
+    made = call(gemini(A, B, text=f"{shallow[0]} {deep[0]} {deep[1]}"), A, B)
+    assert MinReadDepth(200).verdict([made]) == (
+        f"read to 100 characters. The deepest canary is {shallow[0]}, and the next one, {shallow[1]}, did not come back"
+    )
 
 
 def test_depth():
