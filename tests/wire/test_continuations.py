@@ -6,8 +6,9 @@ import pytest
 
 from pytest_urlcontext import Call, Usage
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT
-from tests.support.calls import asking, calls
-from tests.support.replies import OVERLOADED, A, B, cites, gemini
+from pytest_urlcontext.wire.calls.continuations import chains, joined
+from tests.support.calls import asking, calls, hop, request
+from tests.support.replies import OVERLOADED, TOO_MANY, A, B, cites, gemini
 
 
 def continued(first, *later, prompt="Read"):
@@ -50,3 +51,22 @@ def test_the_digest_is_the_first_requests_and_outlasts_copying():
     assert (one == again, one == other, len(one.request_digest)) == (True, False, 24)
     assert pickle.loads(pickle.dumps(one)) == one
     assert Call.model_validate_json(one.model_dump_json()).request_digest == one.request_digest
+
+
+@pytest.mark.parametrize(("first", "then", "hidden"), [(1, 2, 3), (1, None, None)])
+def test_hidden_fetches_add_up(first, then, hidden):
+    assert joined(Call(hidden_fetches=first), Call(hidden_fetches=then)).hidden_fetches == hidden
+
+
+def test_raw_has_every_event_in_order():
+    assert joined(Call(raw={"n": 1}), Call(raw=[{"n": 2}, {"n": 3}])).raw == [{"n": 1}, {"n": 2}, {"n": 3}]
+
+
+def test_a_rejected_continuation_leaves_the_tool_tokens_unknown():
+    assert continued({}, TOO_MANY).billed_tool_tokens is None
+
+
+def test_counting_tokens_continues_no_call():
+    begun = hop(gemini(A, finish="CONTINUATION", continuationToken="t"), asking([A]))
+    counting = hop({"totalTokens": 5}, request({"continuationToken": "t"}, "/v1/models/m:countTokens"))
+    assert chains([begun, counting, hop(gemini(), asking([A], continuationToken="t"))]) == [[0, 2], [1]]

@@ -1,8 +1,13 @@
 """Reading one exchange, and a saved body that has no request."""
 
+from dataclasses import replace
+
 import pytest
 
-from pytest_urlcontext.wire.calls.hop import read_saved_body
+from pytest_urlcontext.wire.apis.endpoint import endpoint_of
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.calls.hop import read_hop, read_saved_body
+from pytest_urlcontext.wire.http.messages import Request, Response
 from tests.support.agents import completion
 from tests.support.calls import asking, call, hop, request
 from tests.support.replies import (
@@ -36,6 +41,7 @@ TWO_FAULTS = {"candidates": [{"finishReason": []}], "usageMetadata": {"totalToke
         (Reply("[1]"), "unreadable", None, f"{UNREADABLE}its JSON is not an object"),
         (Reply(gemini(A), 300), "unreadable", 300, f"{UNREADABLE}it is not an API error"),
         (Reply("<html>", 429), "rate_limit", 429, f"{UNREADABLE}it is not JSON"),
+        (Reply("<html>", 403), "unreadable", 403, f"{UNREADABLE}it is not JSON"),
         (Reply(TWO_FAULTS), "unreadable", None, f"{UNREADABLE}its shape has changed (candidates.0.finishReason:"),
         (
             gemini(parts=[{"toolCall": {"toolType": "URL_CONTEXT", "args": "x"}}]),
@@ -58,11 +64,17 @@ def test_why_a_response_cannot_be_read(reply, kind, code, start):
         (Reply("<html>"), False),
         (sse(TOO_MANY.body), False),
         (Reply([gemini(A), TOO_MANY.body], 400), False),
+        (Reply([gemini(A), TOO_MANY.body], 300), False),
         (sse(text_chunk("An"), TOO_MANY.body), True),
     ],
 )
 def test_a_call_breaks_off_only_after_its_answer_began(reply, broke_off):
     assert call(reply, A, stream=True).broke_off is broke_off
+
+
+def test_a_stream_that_was_cut_short_says_what_it_lacks():
+    found = call(sse(text_chunk("An")), A, stream=True).error
+    assert found.message.startswith("the stream was cut short: it ended with no finish reason. It starts")
 
 
 def test_an_error_alone_has_no_answer_to_read():
@@ -84,15 +96,76 @@ def test_traffic_that_is_no_call_may_still_fail(reply, found):
     assert (made.call, made.error and (made.error.kind, made.error.code)) == (None, found)
 
 
+@pytest.mark.parametrize(("body", "why"), [("{}", "no API error"), ("[1]", "its JSON is not an object")])
+def test_why_the_failure_of_traffic_that_is_no_call_cannot_be_read(body, why):
+    made = hop(Reply(body, 400), request({}, "/v1/models/m:countTokens"))
+    assert made.error.message == f"{UNREADABLE}{why}. It starts {body!r}"
+
+
+@pytest.mark.parametrize(("seconds", "kind"), [(7, "rate_limit"), (80_000, "daily_quota")])
+def test_a_response_that_cannot_be_read_may_still_state_a_wait(seconds, kind):
+    found = call(Reply("<html>", 429, headers={"Retry-After": seconds}), A).error
+    assert (found.kind, found.retry_after) == (kind, seconds)
+
+
+@pytest.mark.parametrize(("path", "name"), [("/v1/cachedContents", "x"), ("/v1/models/m:countTokens", None)])
+def test_only_the_making_of_a_cache_gives_a_caches_name(path, name):
+    assert hop({"name": "x"}, request({}, path)).answer.id == name
+
+
+def test_a_null_field_is_an_absent_one():
+    made = call(gemini(A, groundingMetadata={"groundingChunks": None, "webSearchQueries": None}), A)
+    assert (made.error, made.read_urls) == (None, {A})
+
+
+def read(sent, in_place_of=None, **origin):
+    asked = ModelRequest(sent, endpoint_of(sent), in_place_of=in_place_of)
+    return read_hop(asked, Response(200, "OK", {}, Reply(gemini(A)).encoded()), **origin)
+
+
+@pytest.mark.parametrize("sent", [asking([A]), request({}, "/v1/models/m:countTokens")])
+def test_a_hop_keeps_who_answered_and_who_asked(sent):
+    hops = [read(sent), read(sent, scripted=True, fixture="index")]
+    assert [(each.scripted, each.fixture) for each in hops] == [(False, None), (True, "index")]
+
+
+def test_a_call_keeps_where_it_came_from():
+    made = read(asking([A]), "old", scripted=True, fixture="index").call
+    assert (made.in_place_of, made.scripted, made.fixture) == ("old", True, "index")
+
+
+def test_only_the_same_request_has_the_same_digest():
+    first, again, other = (call(gemini(), url).request_digest for url in (A, A, B))
+    assert first == again != other
+
+
+def test_a_body_that_is_no_json_is_kept_as_it_is():
+    made = replace(read(request({"a": 1})), recorded_for=(Request("POST", A, {}, b"a file"),))
+    assert made.bodies == ({"a": 1}, b"a file")
+
+
 def test_an_expected_outage_is_a_result():
     failed, answered = (hop(reply, asking([A])) for reply in (OVERLOADED, gemini(A)))
     assert (failed.call.inconclusive, failed.expected().call.inconclusive) == (True, False)
+    assert failed.expected().error == failed.error.model_copy(update={"expected": True})
     assert answered.expected().error is None
 
 
 @pytest.mark.parametrize(("reply", "version"), [(error(404, "NOT_FOUND"), "v1"), (TOO_MANY, None), (gemini(A), None)])
 def test_the_api_version_is_noted_only_for_a_404(reply, version):
     assert call(reply, A).api_version == version
+
+
+@pytest.mark.parametrize(
+    ("path", "version"),
+    [
+        ("/v1/proxy/v1beta/models/m:generateContent", "v1beta"),
+        ("/v1/models/m:generateContent?next=/v2/", "v1"),
+        ("/models/m:generateContent", None),
+    ],
+)
+def test_the_api_version_is_the_last_in_the_path(path, version):
+    assert hop(error(404, "NOT_FOUND"), request({}, path)).call.api_version == version
 
 
 def test_raw_is_a_list_for_a_stream_or_for_several_events():
@@ -142,3 +215,7 @@ def test_a_saved_body_tells_its_api(reply, api, read, several):
 )
 def test_a_saved_body_may_be_unreadable_or_cut_short(body, kind):
     assert read_saved_body(Reply(body).encoded()).error.kind == kind
+
+
+def test_a_saved_body_may_be_no_text():
+    assert read_saved_body(b"\xff\xd8\xff").error.kind == "unreadable"

@@ -153,3 +153,15 @@ def test_a_url_that_was_given_to_fetch_is_requested_throughout_its_turn():
     first, then = (hop(*each) for each in (step(CALLS, "example.com"), step(ANSWERS, "example.com", CALLED, RESULT)))
     first = replace(first, request=replace(first.request, given_urls=("example.com",)))
     assert urls(read_calls([first, then]).values()) == [(0, ("example.com",), ())] * 2
+
+
+def test_a_call_whose_cache_holds_the_tool_has_its_mentions():
+    system = {"parts": [{"text": B}]}
+    made = calls(step(gemini(A), A, tools=[], cachedContent="cachedContents/x", systemInstruction=system))
+    assert urls(made) == [(None, (A,), (B,))]
+
+
+def test_each_call_has_its_own_depth():
+    first, second = canaries_of(page_id(b"page", 200))
+    made = calls(step(gemini(A, text=str(first)), A), step(gemini(A, text=f"{first} {second}"), A))
+    assert [each.read_depth for each in made] == [100, 200]
