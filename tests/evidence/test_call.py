@@ -3,6 +3,7 @@
 import pytest
 
 from pytest_urlcontext import ApiError, Call, Retrieval, Status, Usage
+from pytest_urlcontext.evidence.call import Claim, RequestBodies
 from pytest_urlcontext.evidence.result import Result
 from tests.support.replies import A, B
 
@@ -117,6 +118,7 @@ def test_a_whole_list_of_steps_shows_that_nothing_was_tried(fields, shows):
         ({"attempted_urls": [A]}, [MISSING]),
         ({"retrievals": [Retrieval(url=A, status="UNSPECIFIED")]}, ["a retrieval has no status, and may be a success"]),
         ({"hidden_fetches": None}, ["fetches made from code are left out of the response, and it does not count them"]),
+        ({"finish_reason": "in_progress"}, [UNFINISHED]),
         ({"finish_reason": "queued"}, [UNFINISHED]),
         ({"error": REJECTED, "broke_off": True}, [UNFINISHED]),
     ],
@@ -154,3 +156,41 @@ def test_one_scripted_call_makes_a_result_scripted(sources, scripted):
 def test_an_unknown_status_keeps_its_short_name():
     status = Status("url_retrieval_status_slow")
     assert (status.name, status.value, status.known) == ("SLOW", "SLOW", False)
+
+
+@pytest.mark.parametrize("name", ["SUCCESS", "ERROR", "PAYWALL", "UNSAFE", "UNSPECIFIED", "NOT_REPORTED"])
+def test_a_status_is_equal_to_its_short_name(name):
+    status = Status(f"URL_RETRIEVAL_STATUS_{name}")
+    assert (status, status.known) == (name, True)
+
+
+@pytest.mark.parametrize(
+    "reason", ["max_tokens", "model_context_window_exceeded", "budget_exceeded", "length", "TOO_MANY_TOOL_CALLS"]
+)
+def test_an_answer_that_ran_into_a_limit_may_have_lost_its_metadata(reason):
+    assert Call(finish_reason=reason).gaps == (MISSING,)
+
+
+@pytest.mark.parametrize(
+    "made",
+    [Call(), Call(error=REJECTED, retrievals=READ, claims=[Claim(url=A, retrieved=None)])],
+)
+def test_a_call_is_read_back_from_its_json(made):
+    assert Call.model_validate_json(made.model_dump_json()) == made
+
+
+@pytest.mark.parametrize("made", [Call(), REJECTED, READ[0], Claim(url=A, retrieved=None)])
+def test_no_field_is_an_empty_string_in_place_of_none(made):
+    assert {name for name, value in made if value == ""} <= {"text", "request_digest"}
+
+
+def test_a_bare_call_has_no_words_and_was_not_scripted():
+    made = Call()
+    assert (made.text, made.request_digest, made.scripted, made.sent.bodies) == ("", "", False, ())
+
+
+def test_pages_and_bodies_are_not_printed_and_what_was_sent_is_not_dumped():
+    page = Retrieval(url=A, status="SUCCESS", text="bulky page")
+    made = Call(retrievals=[page], sent=RequestBodies(("bulky request",)), raw="bulky response")
+    assert "bulky" not in repr(made)
+    assert "sent" not in made.model_dump()

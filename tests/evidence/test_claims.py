@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from pytest_urlcontext.evidence.claims import read_claims
+from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT, read_claims
 from tests.support.replies import A, B
 
 ARRAY = json.dumps([{"url": B + "/", "retrieved": False, "chars": 0}, {"url": A, "retrieved": True, "chars": 12}])
@@ -33,3 +33,11 @@ def test_a_value_of_another_type_is_not_guessed():
 def test_other_items_are_skipped_and_unasked_urls_come_last():
     items = [{"url": "https://other.test"}, "and", {"url": B, "chars": True}]
     assert claims(json.dumps(items)) == [(B, None, None), ("https://other.test", None, None)]
+
+
+def test_the_prompt_stays_as_cassettes_have_it():
+    assert SELF_REPORT_PROMPT == (
+        "Try to read each URL below. Answer with a JSON array and nothing else, one object for each URL: "
+        '{"url": the URL as given, "retrieved": true if you received its content and false if not, '
+        '"chars": how many characters you received, as a whole number}.'
+    )

@@ -1,6 +1,6 @@
 import pytest
 
-from pytest_urlcontext.evidence.models import Swap, hidden_name, is_claude, is_version_of, same_model
+from pytest_urlcontext.evidence.models import MODEL_NAME, Swap, hidden_name, is_claude, is_version_of, same_model
 
 
 @pytest.mark.parametrize(
@@ -39,3 +39,10 @@ def test_a_swap_is_written_as_it_was_given():
 
 def test_a_hidden_name_stays_as_cassettes_have_it():
     assert hidden_name("a") == "hidden-ca978112"
+
+
+@pytest.mark.parametrize(
+    ("name", "is_a_name"), [("vertex_ai/gemini-3.8:x@001", True), ("a b", False), ("modèle", False), ("", False)]
+)
+def test_a_models_name_is_plain_ascii(name, is_a_name):
+    assert bool(MODEL_NAME.fullmatch(name)) is is_a_name

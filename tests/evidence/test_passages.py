@@ -73,3 +73,8 @@ def test_all_that_a_body_tells_the_model(sent, texts):
 )
 def test_the_nearest_passage_is_the_first_with_the_most_words(text, page, shared, passage):
     assert nearest_passage(text, page) == (shared, passage)
+
+
+@pytest.mark.parametrize("text", [r"caf\u00e9", r"caf\u00E9"])
+def test_an_escape_of_json_may_have_either_case(text):
+    assert list(spellings(text)) == [text, "café"]

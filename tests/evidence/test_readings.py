@@ -17,6 +17,7 @@ from tests.support.replies import A
         (f"{A}/жaж", [f"{A}/жa"]),
         (f"{A}/東京", [f"{A}/東"]),
         (f"{A}_(b)'s", [f"{A}_(b)"]),
+        (f"{A}/UNIX.'s", [f"{A}/UNIX"]),
         (f"{A}&quot;", [A]),
         ("é'", ["é"]),
         ("a'", ["a"]),

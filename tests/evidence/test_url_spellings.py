@@ -15,6 +15,8 @@ from tests.support.replies import A, B
         (f"{A}(b[c])d", f"{A}(b[c])d"),
         (f"{A}(b c)", A),
         (f"url={A}?q=", f"{A}?q="),
+        (f"{A}/{{b}}/c", f"{A}/{{b}}/c"),
+        (f"{A}/UNIX.", f"{A}/UNIX"),
         (f"See _{A}_", A),
         (f"See ~{A}~", A),
         (f"_See {A}_", f"{A}_"),
@@ -50,6 +52,7 @@ def test_a_bare_url_needs_a_domain(text, urls):
         (f" {A}?q=%2f%41 ", f"{A}?q=%2FA"),
         ("https://\uff45xample.com/a", A),
         (f"{A}/UNIX/#/UNIX/", f"{A}/UNIX#/UNIX"),
+        (f"{A}/%7E%58", f"{A}/~X"),
         (f"{A}#!", A),
         (f"{A}#/b#c", f"{A}#/b"),
     ],
@@ -77,3 +80,7 @@ def test_a_pattern_selects_more_than_the_url_that_is_spelt_like_it():
 
 def test_a_star_alone_selects_even_a_broken_url():
     assert selects("*", "http://[x\ny")
+
+
+def test_the_next_url_ends_one_in_any_letter_case():
+    assert extract_urls(f"{A},{B.upper()}") == (A, B.upper())
