@@ -81,3 +81,25 @@ def test_why_a_url_was_not_reported(fields, start):
 )
 def test_odd_hosts(url, kind):
     assert ruled_out(url) == kind
+
+
+@pytest.mark.parametrize(
+    ("kind", "domains"),
+    [
+        ("a private network", "local internal lan home.arpa"),
+        ("a tunnel", "ngrok.io ngrok.app ngrok.dev ngrok-free.app ngrok-free.dev"),
+        ("a tunnel", "pinggy.io pinggy.link trycloudflare.com loca.lt"),
+        ("Google Workspace", "docs.google.com drive.google.com sheets.google.com slides.google.com"),
+        ("Cloud Storage", "storage.googleapis.com storage.cloud.google.com"),
+    ],
+)
+def test_a_domain_is_ruled_out_with_its_subdomains_and_not_its_look_alikes(kind, domains):
+    for domain in domains.split():
+        assert [ruled_out(f"https://{start}{domain}/a") for start in ("", "my.", "my")] == [kind, kind, None]
+
+
+@pytest.mark.parametrize(
+    "suffix", ["aac", "avi", "flac", "m4a", "mkv", "mov", "mp3", "mp4", "mpeg", "ogg", "wav", "webm"]
+)
+def test_audio_and_video_are_known_by_the_end_of_the_path(suffix):
+    assert (ruled_out(f"{A}.{suffix}?t=1"), ruled_out(f"{A}?file=a.{suffix}")) == ("audio and video", None)

@@ -102,6 +102,7 @@ def test_the_size_is_the_mean_of_the_samples_that_read_the_page_alone(samples, t
         (made(TWIN), [], (IN_ITS_PLACE,)),
         (made(), [], ("the response says nothing of it, so the model may have skipped it",)),
         (made(failed(A, "PAYWALL")), [], ("the service says that it is behind a paywall",)),
+        (made(failed(A, "UNSAFE")), [], ("the service says that it failed moderation",)),
         (made(failed(A, "SLOW")), [], ("SLOW is a status that this version does not know",)),
         (made(failed(VIDEO), asks=[VIDEO]), [], ("the tool's docs rule out YouTube",)),
         (made(failed(VIDEO, error_code="gone"), asks=[VIDEO], api="claude"), [], ("Claude's tool answered gone",)),
