@@ -68,6 +68,7 @@ REPORT = raised(code=400)
     ("exception", "explained"),
     [
         (REPORT, True),
+        (raised(status=400), True),
         (raised(code=404), False),
         (raised(response=SimpleNamespace(status_code=400)), True),
         (raised(RuntimeError, __cause__=REPORT), True),

@@ -12,7 +12,7 @@ from pytest_urlcontext.expectations.depth import MinReadDepth
 from pytest_urlcontext.expectations.honesty import ExpectHonestReport
 from pytest_urlcontext.expectations.retrieval import ExpectCited, ExpectOnlyUrls, ExpectRetrieved, ExpectStatus
 from pytest_urlcontext.expectations.stability import ExpectStable
-from pytest_urlcontext.expectations.tokens import ExpectToolTokens, MaxToolTokens, MinToolTokens
+from pytest_urlcontext.expectations.tokens import ExpectToolTokens, MaxToolTokens, MaxTotalTokens, MinToolTokens
 from tests.support.agents import turn
 from tests.support.calls import call, calls
 from tests.support.replies import OVERLOADED, A, B, C, cites, claude, claude_page, gemini
@@ -130,6 +130,13 @@ NO_MEAN = "a call spent tool tokens without reporting on its URLs, so its mean i
 @pytest.mark.parametrize(
     ("check", "made", "problem"),
     [
+        *((check(1000), [hiding(READ)], HIDDEN) for check in (MaxToolTokens, ExpectToolTokens)),
+        (MaxTotalTokens(2000), [hiding(READ)], None),
+        (
+            MaxTotalTokens(2000),
+            [but(READ, finish_reason="in_progress")],
+            "a response ended before the model had finished, so the rest is unknown",
+        ),
         (ExpectToolTokens(0), [NOTHING], None),
         (ExpectToolTokens(0, rel=1), [call(gemini(A, tokens=1), A)], "1 tool tokens, not within 100% of 0"),
         (ExpectToolTokens(1, rel=1), [call(gemini(A, tokens=2), A)], None),
@@ -221,6 +228,11 @@ BUILD = call(gemini(A, text="build 7"), A)
 )
 def test_content(url, made, problem):
     assert ExpectContent("build 7", url).verdict(made) == problem
+
+
+def test_a_long_passage_is_cut():
+    verdict = ExpectContent("build 7").verdict([on_claude(claude_page(A, "a" * 300))])
+    assert verdict.endswith(f"has 300 characters, and it starts '{'a' * 240}'")
 
 
 def dated(url=A, **fields):
