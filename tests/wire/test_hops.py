@@ -6,7 +6,7 @@ import pytest
 
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.calls.hop import read_hop, read_saved_body
+from pytest_urlcontext.wire.calls.hop import Hop, read_hop, read_saved_body
 from pytest_urlcontext.wire.http.messages import Request, Response
 from tests.support.agents import completion
 from tests.support.calls import asking, call, hop, request
@@ -127,6 +127,13 @@ def read(sent, in_place_of=None, **origin):
 def test_a_hop_keeps_who_answered_and_who_asked(sent):
     hops = [read(sent), read(sent, scripted=True, fixture="index")]
     assert [(each.scripted, each.fixture) for each in hops] == [(False, None), (True, "index")]
+
+
+def test_a_hop_with_no_response_has_an_empty_call():
+    bare = Hop(read(asking([A])).request)
+    made = bare.call
+    assert (made.text, made.error, made.raw, made.scripted, made.fixture) == ("", None, None, False, None)
+    assert replace(bare, error=call(OVERLOADED, A).error).call.broke_off is False
 
 
 def test_a_call_keeps_where_it_came_from():

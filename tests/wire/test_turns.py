@@ -33,6 +33,7 @@ def step(reply, *history, **more):
         ([step(ANSWERS, A), step(ANSWERS, A, CALLED, RESULT)], [None, None]),
         ([step(sse(gemini(parts=[CLOCK]), TOO_MANY.body), A), step(ANSWERS, A, CALLED, RESULT)], [None, None]),
         ([step(CUT_OFF, A), step(ANSWERS, A, SAID)], [0, 0]),
+        *(([step(gemini(finish=reason), A), step(ANSWERS, A, SAID)], [0, 0]) for reason in ("pause_turn", "length")),
         ([step(CUT_OFF, A), step(ANSWERS, A, "Please")], [None, None]),
         ([step(CUT_OFF, A, SAID), step(ANSWERS, A, SAID)], [None, None]),
         ([step(CALLS, f"1 {A}"), step(CALLS, f"2 {A}"), step(ANSWERS, f"1 {A}", CALLED, RESULT)], [0, None, 0]),
