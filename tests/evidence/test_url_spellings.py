@@ -53,6 +53,7 @@ def test_a_bare_url_needs_a_domain(text, urls):
         ("https://\uff45xample.com/a", A),
         (f"{A}/UNIX/#/UNIX/", f"{A}/UNIX#/UNIX"),
         (f"{A}/%7E%58", f"{A}/~X"),
+        ("HTTPS://EXAMPLE.COM", "https://example.com"),
         (f"{A}#!", A),
         (f"{A}#/b#c", f"{A}#/b"),
     ],
