@@ -179,3 +179,10 @@ def test_a_list_past_the_limit_is_refused_at_once(project, check, monkeypatch):
     monkeypatch.setattr("pytest_urlcontext.check.lists.decoding.MAX_BYTES", 1000)
     with pytest.raises(InputError, match="is over the limit"):
         read_list(gzip.compress(b"\n" * 1001), "bomb.gz")
+
+
+def test_a_url_in_a_remark_of_a_saved_list_is_no_page():
+    text = f"# read as: {A}\n\n{B}  # known: it redirects: 301 to https://example.com/login\n{C}  # known on a, b\n"
+    found = read_list(text.encode(), "pages.txt")
+    assert found.urls == [B, C]
+    assert found.skipped == [f"line 1: {A} (commented out)", "line 3: https://example.com/login (commented out)"]

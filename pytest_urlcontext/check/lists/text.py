@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from markdown_it import MarkdownIt
     from markdown_it.token import Token
 
-_COMMENTED_OUT = re.compile(r"(?:#+|//)\s*(https?://\S+)", re.IGNORECASE)
+_WITH_A_COMMENT = re.compile(r"(?:(?P<url>https?://\S+)\s+)?(?:#+|//)(?=\s|https?://)(?P<comment>.*)", re.IGNORECASE)
 _URL_WITH_A_SPACE = re.compile(r"https?://\S+(?: (?![#|-])(?:(?!://)[^\s,;])+){1,6}(?:\.[a-z]{2,4}|/)", re.IGNORECASE)
 _BARE_HOST = re.compile(r"[\w-]+(\.[\w-]+)*\.[a-z]{2,}", re.IGNORECASE)
 _PATH = re.compile(r"/[^\s/]\S*")
@@ -39,9 +39,10 @@ def links_in_piece(piece: str, place: str) -> Iterator[Link]:
     if WHOLE_URL.fullmatch(piece) and not URL_AFTER_A_SEPARATOR.search(piece):
         yield Link(place, piece.rstrip(",;"))  # a URL that stands alone needs no guess at where it ends
         return
-    commented_out = _COMMENTED_OUT.match(piece)
-    if commented_out:
-        yield Link(place, commented_out[1], "commented out")
+    commented = _WITH_A_COMMENT.match(piece)
+    if commented:
+        yield from links_in_piece(commented["url"] or "", place)
+        yield from (Link(place, url, "commented out") for url in extract_urls(commented["comment"]))
     elif len(piece) < 2000 and _URL_WITH_A_SPACE.fullmatch(piece):
         yield Link(place, piece, HAS_A_SPACE)
     elif len(piece) < 300 and _BARE_HOST.fullmatch(piece):
