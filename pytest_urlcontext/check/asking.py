@@ -68,6 +68,7 @@ class Asker:
     def __init__(self, quota: Quota, clients: ClientPool, timeout: float, say: Callable[[str], None]) -> None:
         self._quota = quota
         self._say = say
+        self._is_closed = False
         server_timeout = {"X-Server-Timeout": str(max(math.ceil(timeout), _SHORTEST_SERVER_TIMEOUT))}
         options = {"http_options": {"timeout": math.ceil(timeout * 1000), "headers": server_timeout}}
         self._get_client = partial(clients.get, options)
@@ -104,10 +105,19 @@ class Asker:
                 page.take([], [])
         return recorder.log.outage()
 
+    def close(self) -> None:
+        """Have the threads that are still at work send nothing more, and say nothing of the requests that they lose."""
+        self._is_closed = True
+        self._quota.close()
+
+    def _say_while_open(self, message: str) -> None:
+        if not self._is_closed:
+            self._say(message)
+
     def _recorder(self, path: Path | None = None, mode: Mode = "live") -> Recorder:
         file = CassetteFile(path or Path(), str(path), mode if path else "live", Filters({}))
         file.load()
-        return Recorder(_Owner(file, self._quota, self._say))
+        return Recorder(_Owner(file, self._quota, self._say_while_open))
 
     def _fetch(self, recorder: Recorder, pages: Sequence[Page]) -> list[Call]:
         """Ask for the pages once more, and give all the recorder's calls so far."""
@@ -140,12 +150,11 @@ def _save(recorder: Recorder, page: Page) -> None:
 
 @contextmanager
 def asking(rpm: float | None, timeout: float, say: Callable[[str], None]) -> Iterator[Asker]:
-    """Give an asker. Once the context has ended, a thread that still uses it sends nothing more."""
+    """Give an asker. Once the context has ended, a thread that still uses it sends and says nothing more."""
     with (
         TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         closing(ClientPool()) as clients,
     ):
-        quota = Quota(Path(scratch), rpm)
-        asker = Asker(quota, clients, timeout, say)
-        with intercepting(asker.handler), closing(quota):
+        asker = Asker(Quota(Path(scratch), rpm), clients, timeout, say)
+        with intercepting(asker.handler), closing(asker):
             yield asker

@@ -7,9 +7,14 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 
 import pytest
 
+from pytest_urlcontext.check.asking import asking
+from pytest_urlcontext.check.pages import Page
+from pytest_urlcontext.check.targets import distinct_targets
+from pytest_urlcontext.errors import InputError
 from tests.support.project import KEY
 from tests.support.replies import A, gemini, like_the_service, quota, urls_in
 from tests.support.service import Reply
@@ -109,3 +114,33 @@ def test_a_terminal_gets_a_bar_with_the_time_left(project, check, monkeypatch):
         shown = os.read(reading, 10_000).decode()
     os.close(reading)
     assert ("asking 2/3 |" in shown, "00:00 left" in shown, "[2/3]" in shown) == (True, True, False)
+
+
+def test_ctrl_c_leaves_no_thread_that_announces_a_retry(project, monkeypatch, waits):
+    monkeypatch.setenv("GEMINI_API_KEY", KEY)
+    under_way, stopped, said = threading.Event(), threading.Event(), []
+
+    def drop_the_connection(seen):
+        under_way.set()
+        stopped.wait(20)
+        return Reply(code=None)
+
+    def ask():
+        with suppress(InputError, OSError):
+            asker.ask(Page(distinct_targets([A])[0], "a-model", 1, ()))
+
+    project.service.respond = drop_the_connection
+    with asking(None, 20, said.append) as asker:
+        thread = threading.Thread(target=ask)
+        thread.start()
+        assert under_way.wait(20)
+    stopped.set()
+    thread.join(20)
+    assert (said, len(project.service.seen)) == ([], 1)
+
+
+def test_ctrl_c_at_the_question_ends_its_line(project, check, monkeypatch):
+    monkeypatch.setattr("sys.stdin.isatty", lambda: True)
+    monkeypatch.setattr("sys.stdin.readline", lambda: signal.default_int_handler(signal.SIGINT, None))
+    code, output = check(A, "--times=21")
+    assert (code, output.endswith("Go ahead? [y/N] \n")) == (130, True)

@@ -65,9 +65,21 @@ class Cost:
         if lacking:
             raise InputError(f"{cost}; {'; '.join(dict.fromkeys(lacking))}")
         if needs_a_yes:
-            print(f"{cost.capitalize()}. {self.time_in_words}.\nGo ahead? [y/N] ", end="", file=sys.stderr, flush=True)
-            if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            answer = _answer_to(f"{cost.capitalize()}. {self.time_in_words}.\nGo ahead? [y/N] ")
+            if answer.strip().lower() not in ("y", "yes"):
                 raise InputError("no request was made")
+
+
+def _answer_to(question: str) -> str:
+    """Give the line that the user types. Ctrl-C or Ctrl-D leaves the question's line open, so it is ended here."""
+    answer = ""
+    try:
+        print(question, end="", file=sys.stderr, flush=True)
+        answer = sys.stdin.readline()
+    finally:
+        if not answer:
+            print(file=sys.stderr)
+    return answer
 
 
 def _lacking_for(model: str) -> Iterator[str]:
