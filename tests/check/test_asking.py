@@ -144,3 +144,9 @@ def test_ctrl_c_at_the_question_ends_its_line(project, check, monkeypatch):
     monkeypatch.setattr("sys.stdin.readline", lambda: signal.default_int_handler(signal.SIGINT, None))
     code, output = check(A, "--times=21")
     assert (code, output.endswith("Go ahead? [y/N] \n")) == (130, True)
+
+
+@pytest.mark.parametrize(("option", "advised"), [("--jobs=1", True), ("--save=pages", False), ("--times=2", False)])
+def test_a_batch_is_advised_only_where_it_is_allowed(check, option, advised):
+    output = check(*(f"{A}/{n}" for n in range(21)), option, "--dry-run")[1]
+    assert ("--sample N" in output, "--batch" in output) == (True, advised)

@@ -57,7 +57,7 @@ class _Check:
         targets = self._select(gathered.targets)
         read_as = [*(folder.pages.read_as if folder else ()), *options.read_as]
         pages = plan(targets, self._models, options.times, read_as, folder, options.refresh)
-        cost = Cost(pages, self._pace)
+        cost = Cost(pages, self._pace, may_batch=folder is None and (options.times or 1) == 1)
         if options.dry_run:
             self._show_plan(targets, cost, gathered)
             return 3 if gathered.gaps else 0

@@ -26,8 +26,9 @@ _QUICKEST_CALL = 1
 class Cost:
     """The requests that some pages need, and the least time that those take."""
 
-    def __init__(self, pages: Sequence[Page], pace: Pace) -> None:
+    def __init__(self, pages: Sequence[Page], pace: Pace, may_batch: bool) -> None:
         self._pace = pace
+        self._could_batch_more = may_batch and pace.batch < LARGEST_BATCH
         self.by_model: Counter[str] = Counter()
         for request in requests_for(pages, pace.batch):
             self.by_model[request[0].model] += request[0].requests_needed
@@ -47,7 +48,7 @@ class Cost:
         words = f"That takes at least {_duration(max(by_jobs, by_rpm))}"
         on_gemini = max((count for model, count in self.by_model.items() if not is_claude(model)), default=0)
         if on_gemini > _A_FREE_DAY:
-            fewer = "--sample N" if self._pace.batch == LARGEST_BATCH else f"--sample N or --batch {LARGEST_BATCH}"
+            fewer = f"--sample N or --batch {LARGEST_BATCH}" if self._could_batch_more else "--sample N"
             days = math.ceil(on_gemini / _A_FREE_DAY)
             words += f", or {days:,} days at a free tier's {_A_FREE_DAY} a day ({fewer} makes fewer)"
         return words
