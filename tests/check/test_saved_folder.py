@@ -299,3 +299,12 @@ def test_a_page_that_has_moved_fails_until_the_list_has_its_new_url(project, che
     shows(result, f"The model read {B} in its place. If the page has moved, list that URL instead")
     edit(project.path / "pages/pages.txt", A, B)
     project.live(*VERIFY).assert_outcomes(passed=1)
+
+
+def test_a_marked_page_that_is_still_a_shell_is_not_taken_for_mended(project, check, pages):
+    edit(pages, f"{A}\n", f"{A}  # known\n")
+    project.service.respond = serving(a=200, b=900)
+    night = project.live(*VERIFY)
+    assert (night.ret, "To unmark" in night.stdout.str()) == (0, False)
+    warning = "A regression is now the saved result"
+    assert [warning in check(A, "--save=pages", "--refresh")[1] for _ in range(2)] == [True, False]

@@ -67,7 +67,7 @@ def _as_json(result: Result) -> dict[str, Any]:
 
 
 def hints(summary: PagesSummary) -> Iterator[str]:
-    """Name the options that would settle or explain the unread pages."""
+    """Name the options that would settle or explain the pages that are unread, or worse than they were saved."""
     others = list(dict.fromkeys(page.read_as or "" for page in summary.pages if page.state == "read elsewhere"))
     if others:
         options = " ".join(f"--read-as {shlex.quote(url)}" for url in others[:_MOST_READ_AS_HINTS])
@@ -75,6 +75,8 @@ def hints(summary: PagesSummary) -> Iterator[str]:
         yield f"If the other URL is the same page, and no login or error page, add {options}{pattern}"
     if any(NO_REASON in page.causes for page in summary.pages):
         yield "--explain fetches each unread page, and says what is wrong with it."
+    if any(change.kind == "regression" for change in summary.changes or ()):
+        yield "A regression is now the saved result, so a verify lets it pass. If you mend its page, --refresh it again."
 
 
 def write_report(path: Path, summary: PagesSummary, notes: Sequence[str]) -> None:

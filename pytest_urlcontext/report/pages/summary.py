@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from pytest_urlcontext.compare.pages import growth_in
+from pytest_urlcontext.compare.pages import LARGEST_FALL, growth_in
 from pytest_urlcontext.compare.runs import CLASSES, most_serious_first
 from pytest_urlcontext.evidence.page import PageResult
 from pytest_urlcontext.evidence.result import Change, Result
@@ -89,7 +89,7 @@ class PagesSummary:
         read = [page for page in self.pages if page.state == "read"]
         counts = {
             _A_ROUTE: sum(has_a_route(page.url) for page in read),
-            _A_STALE_MARK: sum(page.has_a_stale_mark for page in read),
+            _A_STALE_MARK: sum(map(_is_mended_but_marked, self.results)),
             _A_NEW_VERSION: sum(page.is_on_a_new_version for page in read),
         }
         return [f"{counted(count, 'read URL')} {words}" for words, count in counts.items() if count]
@@ -127,6 +127,12 @@ class PagesSummary:
             elif ordered:
                 lists.append(("From the largest page to the smallest", ordered))
         return lists
+
+
+def _is_mended_but_marked(result: Result) -> bool:
+    """Say whether a page has no more need of its mark. One that is read, but has lost most of its size, still does."""
+    has_shrunk = any((growth_in(change) or 0) <= -100 * LARGEST_FALL for change in result.changes or ())
+    return result.page is not None and result.page.has_a_stale_mark and not has_shrunk
 
 
 def _most_telling_first(change: Change) -> tuple[int, bool, int]:
