@@ -308,3 +308,9 @@ def test_a_marked_page_that_is_still_a_shell_is_not_taken_for_mended(project, ch
     assert (night.ret, "To unmark" in night.stdout.str()) == (0, False)
     warning = "A regression is now the saved result"
     assert [warning in check(A, "--save=pages", "--refresh")[1] for _ in range(2)] == [True, False]
+
+
+def test_a_refresh_that_is_cut_short_says_that_resuming_repeats_requests(project, check, pages):
+    project.service.always(quota("Day"))
+    outputs = [check(C, "--save=pages")[1], check("--save=pages", "--refresh")[1]]
+    assert [("to resume" in each, "the others again" in each) for each in outputs] == [(True, False), (True, True)]

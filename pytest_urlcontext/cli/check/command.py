@@ -211,5 +211,6 @@ class _Check:
         if from_cassettes and not self._options.refresh:
             lines.append(f"{counted(from_cassettes, 'result')} came from the folder. To ask again, add --refresh")
         if is_cut_short:
-            lines.append("Run the same command again to resume.")
+            repeats = " A refresh starts with the oldest results, and then asks for the others again."
+            lines.append(f"Run the same command again to resume.{repeats if self._options.refresh else ''}")
         return lines
