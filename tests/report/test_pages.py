@@ -7,7 +7,7 @@ import re
 import pytest
 
 from tests.support.project import KEY
-from tests.support.replies import A, B, error, gemini, urls_in
+from tests.support.replies import A, B, error, gemini, quota, urls_in
 
 SITE = "https://example.com/docs"
 URLS = [f"{SITE}/{section}/{n}" for section, size in (("api", 10), ("guide", 4)) for n in range(size)]
@@ -75,3 +75,14 @@ def test_any_other_test_has_a_row_for_each_url_that_it_requested(project):
         (A, "SUCCESS"),
         (f"{B}/broken", "ERROR"),
     ]
+
+
+@pytest.mark.parametrize("suffix", ["md", "html"])
+def test_a_spent_quota_is_told_apart_from_what_changed(project, check, suffix):
+    check(A, B, "--save=pages")
+    project.service.queue = [gemini(A, tokens=2000), quota("Day")]
+    project.live("pages", "--urlcontext-verify", f"--urlcontext-report=r.{suffix}")
+    text = (project.path / f"r.{suffix}").read_text()
+    changed, _, inconclusive = text.partition("What changed")[2].partition("Inconclusive")
+    assert (A in changed, B in changed, "RESOURCE_EXHAUSTED" in inconclusive) == (True, False, True)
+    assert "1 inconclusive, 1 change" in text

@@ -17,11 +17,11 @@ def to_markdown(report: Report) -> str:
     """Give the report of a run in which every test is a page. An empty section is left out."""
     summary = PagesSummary(report.tests)
     unread, inconclusive = summary.by_cause(unread=True), summary.by_cause(unread=False)
-    changes = summary.changes or []
+    changes = summary.changes_of_answered
     lines = ["## Pages that the model can read", ""]
     lines += [f"- {code(line, in_a_table=False)}" for line in summary.count_lines()]
     if summary.changes is not None:
-        lines.append(f"- Since they were saved: {wording.change_counts(changes)}.")
+        lines.append(f"- Since they were saved: {wording.change_counts(summary.changes)}.")
     lines += note_lines([*report.notes, *summary.caveats()])
     change_rows = [[each.kind, code(each.url or ""), code(each.model or ""), code(each.detail)] for each in changes]
     lines += table("What changed", ("class", "page", "model", "what changed"), change_rows)

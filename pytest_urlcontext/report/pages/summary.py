@@ -62,6 +62,12 @@ class PagesSummary:
         return sorted(changes, key=_most_telling_first)
 
     @cached_property
+    def changes_of_answered(self) -> list[Change]:
+        """The changes without those of the inconclusive pages, which a report groups by their cause."""
+        answered = [result for result in self.results if result.page and result.page.state != "inconclusive"]
+        return PagesSummary(answered).changes or []
+
+    @cached_property
     def section_of(self) -> dict[str, str]:
         return sections_of({page.url for page in self.pages})
 
