@@ -86,3 +86,9 @@ def test_a_spent_quota_is_told_apart_from_what_changed(project, check, suffix):
     changed, _, inconclusive = text.partition("What changed")[2].partition("Inconclusive")
     assert (A in changed, B in changed, "RESOURCE_EXHAUSTED" in inconclusive) == (True, False, True)
     assert "1 inconclusive, 1 change" in text
+
+
+def test_the_sections_are_counted_and_their_names_can_wrap_at_a_slash(project, check):
+    check(*URLS[9:11], "--report=r.html")
+    page = (project.path / "r.html").read_text()
+    assert ("in each of 2, the worst first" in page, "example.com/<wbr>docs/<wbr>api/" in page) == (True, True)
