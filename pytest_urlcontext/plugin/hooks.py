@@ -26,6 +26,8 @@ class Hooks:
         self._settings = settings
         self._running: pytest.Item | None = None
         """The test whose set-up began last."""
+        self._came_to_its_fixtures: pytest.Item | None = None
+        """The last test that no marker skipped."""
         self._sharing: Sharing | None = None
         """None until a test of ours is collected."""
         self._inventory: Inventory = {}
@@ -105,7 +107,7 @@ class Hooks:
         try:
             return (yield)
         except (Exception, pytest.fail.Exception, pytest.skip.Exception):
-            if WATCH in item.stash:
+            if WATCH in item.stash or self._came_to_its_fixtures is not item:
                 raise
             from pytest_urlcontext.plugin.one_test.watched import WatchedTest
 
@@ -121,6 +123,7 @@ class Hooks:
     @pytest.hookimpl(specname="pytest_runtest_setup")
     def pytest_runtest_setup_before_any_fixture(self, item: pytest.Item) -> None:
         """Refuse a test of ours that would overlap others, and ready the wide fixtures for any test."""
+        self._came_to_its_fixtures = item
         if self._sharing is None:
             return
         from pytest_urlcontext.plugin.collection.runners import refuse_if_overlapping

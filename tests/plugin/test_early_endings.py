@@ -78,3 +78,12 @@ def test_a_new_models_rejection_is_a_regression_whatever_it_breaks(project, plac
         True,
         False,
     )
+
+
+@pytest.mark.parametrize(("mark", "outcome"), [("skip", "skipped"), ("xfail(run=False)", "xfailed")])
+def test_a_test_that_a_marker_keeps_from_running_does_not_answer_for_its_fixture(project, mark, outcome):
+    record(project, "shared fixture")
+    left_out = f"\n@urlcontext\n@pytest.mark.{mark}\ndef test_left_out(page): pass"
+    project.write(GIVING_UP.format(ending="skip") + PLACES["shared fixture"] + left_out)
+    project.service.always(OVERLOADED)
+    project.live("--urlcontext-verify").assert_outcomes(errors=1, **{outcome: 1})
