@@ -122,6 +122,7 @@ def test_real_claude_recordings_give_their_pages_and_dates():
         for reply in corpus.replies(entry["file"]):
             made = call(reply, api="claude", stream="event-stream" in reply.content_type)
             pages += [each for each in made.retrievals if each.status == "SUCCESS"]
-            assert made.gaps == ()
+            tool_was_down = any(each.error_code == "unavailable" for each in made.retrievals)
+            assert bool(made.gaps) == bool(made.error and made.error.inconclusive) == tool_was_down
     assert len(pages) >= 3
     assert all(page.chars == len(page.text) > 50 and page.retrieved_at.year >= 2025 for page in pages)
