@@ -85,7 +85,7 @@ LAUGHS = (
     ("data", "cause"),
     [
         (b"<?xml version='1.0'?><svg/>", "no sitemap or feed"),
-        (gzip.compress(b"https://example.com/a" * 9)[:-9], "is cut off"),
+        (gzip.compress(b"https://example.com/a" * 9, mtime=0)[:-9], "is cut off"),
         (LAUGHS.encode(), "none is expanded"),
         (SITEMAP[:-9].encode(), "is not well-formed XML"),
         (b"PK\x03\x04...", "save the sheet as CSV"),
