@@ -1,5 +1,7 @@
 """What a comparison of two runs' calls says, word for word."""
 
+import json
+
 import pytest
 
 from pytest_urlcontext import ApiError, Call, Usage
@@ -220,3 +222,12 @@ def test_requests_pair_by_their_strongest_clue(first, second, new):
 def test_a_request_is_paired_only_once():
     new = [made(url, asks=[url], request_digest=url) for url in (A, B)]
     assert list(map(len, pair_requests([made(A, B, asks=(A, B))], new))) == [1, 0, 1]
+
+
+def test_values_that_were_read_from_files_compare_as_equal():
+    def reread(call):
+        return Call.model_validate(json.loads(call.model_dump_json()))
+
+    old = [reread(by("alias", "b-001")) for _ in range(2)]
+    new = [reread(by("b", "b-001", tokens=3000))]
+    assert changes(old, new) == [f"regression: {MOVED}"]

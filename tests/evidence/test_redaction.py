@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.evidence.redaction import fits_redacted, redact_urls
 
 
 @pytest.mark.parametrize(
@@ -37,3 +37,10 @@ def test_a_value_that_is_nested_too_deeply_goes_unread(depth, value):
         return url
 
     assert redact_urls(nested("https://h.test/?colour=red")) == nested(f"https://h.test/?colour={value}")
+
+
+@pytest.mark.parametrize(("secrets", "fits"), [(1, True), (4, True), (5, False)])
+def test_a_word_fits_with_up_to_four_secrets_in_it(secrets, fits):
+    redacted = "&sig=REDACTED" * secrets
+    assert fits_redacted("&sig=abc" * secrets, redacted) is fits
+    assert fits_redacted(redacted, redacted)

@@ -91,6 +91,8 @@ def test_holds(check, calls):
         (MaxToolTokens(500, "url"), [call(gemini(A, B, tokens=1001), A, B)], "500.5 tool tokens a URL, 0.5 over"),
         (MaxToolTokens(10**6, "url"), [READ, LOST], "a call spent tool tokens without reporting on its URLs"),
         (MaxToolTokens(10**6, "url"), [call(gemini((A, "ERROR")), A)], "no URL had the status SUCCESS"),
+        (ExpectToolTokens(500), [READ], "1,000 tool tokens, not within 5% of 500"),
+        (ExpectToolTokens(2000), [READ], "1,000 tool tokens, not within 5% of 2,000"),
         (MaxTotalTokens(10**6), [call({"candidates": []}, A)], "the total is unknown"),
         (ExpectApiError(400), [call(BAD_KEY, A)], "the error was 400 INVALID_ARGUMENT: That key is no good."),
         (ExpectApiError(400, "NOT_FOUND"), [call(TOO_MANY, A)], "the error was 400"),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.calls.hop import Hop, read_hop, read_saved_body
@@ -226,3 +227,12 @@ def test_a_saved_body_may_be_unreadable_or_cut_short(body, kind):
 
 def test_a_saved_body_may_be_no_text():
     assert read_saved_body(b"\xff\xd8\xff").error.kind == "unreadable"
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "has_claims"), [("Hello", SELF_REPORT_PROMPT, True), (SELF_REPORT_PROMPT, "Again", False)]
+)
+def test_the_last_of_several_prompts_says_whether_the_call_is_a_self_report(first, last, has_claims):
+    contents = [{"role": "user", "parts": [{"text": text}]} for text in (first, f"{last} {A}")]
+    made = call(gemini(A, text=f'[{{"url": "{A}", "retrieved": true}}]'), contents=contents)
+    assert (made.claims is not None) is has_claims
