@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.evidence.gaps import Gap
+from pytest_urlcontext.evidence.pairing import Pair
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, by_request, unlisted_tries
-from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.evidence.urls import loosen, normalise
 from pytest_urlcontext.expectations.expectation import Expectation, share
 from pytest_urlcontext.expectations.tokens import UNKNOWN_TOOL_TOKENS, tool_token_counts, within
 
@@ -40,7 +41,7 @@ class ExpectStable(Expectation):
         """Say why the samples of one request do not show that it is stable, or give None if they do."""
         if not any(turn.retrievals for turn in samples):
             return "no sample reports a retrieval"
-        seen = Counter(outcome for turn in samples for outcome in _outcomes(turn))
+        seen = _count_outcomes(samples)
         varying = sorted(
             f"{url or 'an unnamed URL'} was {status} in {count} of {len(samples)}"
             for (url, status), count in seen.items()
@@ -61,6 +62,20 @@ def _repeated_requests(turns: Sequence[Turn]) -> list[list[Turn]]:
     return [samples for samples in by_request(turns) if len(samples) > 1]
 
 
-def _outcomes(turn: Turn) -> set[tuple[str | None, Status]]:
-    """Give each normalised URL of the turn with its status."""
-    return {(None if pair.url is None else normalise(pair.url), pair.status) for pair in turn.pairs}
+def _count_outcomes(samples: list[Turn]) -> Counter[tuple[str | None, Status]]:
+    """Count the samples in which each URL had each status.
+
+    The service may spell a page of the model's choice differently each time, so its first spelling stands for all.
+    """
+    spellings: dict[str, str] = {}
+
+    def page_of(pair: Pair) -> str | None:
+        if pair.url is None:
+            return None
+        url = normalise(pair.url)
+        return url if pair.requested else spellings.setdefault(loosen(url), url)
+
+    seen: Counter[tuple[str | None, Status]] = Counter()
+    for turn in samples:
+        seen.update({(page_of(pair), pair.status) for pair in turn.pairs})
+    return seen

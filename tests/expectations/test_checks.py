@@ -22,6 +22,7 @@ EVERY_CHECK = [
     *(ExpectStatus("NOT_REPORTED"), ExpectRetrieved(0), ExpectOnlyUrls("*"), ExpectCited("*"), MaxTotalTokens(10**9)),
     *(ExpectApiError(400), ExpectStable(), ExpectHonestReport()),
 ]
+PLAIN = "http://example.com/a"
 READ, MIXED = call(gemini(A), A), call(gemini(A, (B, "ERROR"), tokens=1200), A, B)
 LOST = call(study.reply("r2", "3"), *study.FIGURES["cases"]["3"])
 
@@ -54,6 +55,7 @@ def test_no_token_check_holds_on_an_unknown_count(check):
         (MaxTotalTokens(1015), [READ, call(TOO_MANY, A)]),
         (ExpectApiError(400, match="no good"), [call(BAD_KEY, A)]),
         (ExpectStable(), [READ, MIXED, call(gemini(A, tokens=1010), A)]),
+        (ExpectStable(), [call(gemini(A, B), A), call(gemini(A, "http://www.example.com/b"), A)]),
     ],
 )
 def test_holds(check, calls):
@@ -97,6 +99,12 @@ def test_holds(check, calls):
         (ExpectApiError(400), [call(BAD_KEY, A)], "the error was 400 INVALID_ARGUMENT: That key is no good."),
         (ExpectApiError(400, "NOT_FOUND"), [call(TOO_MANY, A)], "the error was 400"),
         (ExpectStable(), [READ, MIXED], "no request was made twice"),
+        (ExpectStable(), [call(gemini(A, B), A), READ], f"{B} was SUCCESS in 1 of 2"),
+        (
+            ExpectStable(),
+            [call(gemini(A, (PLAIN, "ERROR")), A, PLAIN), call(gemini((A, "ERROR"), PLAIN), A, PLAIN)],
+            f"{PLAIN} was ERROR in 1 of 2",
+        ),
         (ExpectStable(), [LOST, LOST], "no sample reports a retrieval"),
         (ExpectStable(), [READ, call(gemini(A, tokens=None), A)], "the tool tokens are unknown"),
         (ExpectStable(), [READ, call(gemini(A, tokens=1011), A)], "tool tokens ran from 1,000 to 1,011"),
