@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.passages import texts_in
 from pytest_urlcontext.evidence.readings import readings
-from pytest_urlcontext.evidence.urls import extract_urls, loosen
+from pytest_urlcontext.evidence.urls import extract_bare_urls, extract_urls, loosen
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
 
@@ -29,6 +29,16 @@ def dropped_url(stored: ModelRequest, today: ModelRequest, from_here_on: Sequenc
     before = _HeldUrls(stored)
     now = _HeldUrls(today)
     return next((url for url in candidates if url in before and url not in now), None)
+
+
+def has_a_new_url(stored: ModelRequest, today: ModelRequest) -> bool:
+    """Say whether `today`'s request holds a URL that the `stored` one did not."""
+    before = _HeldUrls(stored)
+    for text in texts_in(today.body):
+        urls = [*extract_urls(text), *(f"https://{bare}" for bare in extract_bare_urls(text))]
+        if any(url not in before for url in urls):
+            return True
+    return False
 
 
 def _tried_urls(exchanges: Sequence[Exchange]) -> Iterator[str]:

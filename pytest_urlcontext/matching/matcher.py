@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.matching.changed_pages import dropped_url
+from pytest_urlcontext.matching.changed_pages import dropped_url, has_a_new_url
 from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
@@ -106,9 +106,9 @@ class Matcher:
                 yield Match(place)
         if strict:
             return
-        for place in self.by_the_suites_rules(unscrubbed):
-            if place not in by_body and self.difference(request, place) is None:
-                yield Match(place, drifted=True)
+        others = (place for place in self.by_the_suites_rules(unscrubbed) if place not in by_body)
+        for place in self._still_evidence(request, others):
+            yield Match(place, drifted=True)
 
     def by_the_suites_rules(self, unscrubbed: Request) -> Iterator[int]:
         """Give the places of another recorder's exchanges that the suite's `match_on` accepts for this request."""
@@ -123,17 +123,9 @@ class Matcher:
         stored = self.current.get(place)
         if stored is None:
             return None
-        shown = endpoint_of(request.http)  # a hook may have given both requests the same made-up model
-        shown_model = shown.model if shown else None
-        if stored.endpoint.api != request.endpoint.api:
-            return "the API"
-        if stored.endpoint.model not in (None, request.endpoint.model, shown_model):
-            return "the model"
-        shows_a_prompt = stored.is_call and any(message.role != "system" for message in stored.conversation.messages)
-        if shows_a_prompt and stored.conversation.tool_enabled != request.conversation.tool_enabled:
-            return "the presence of the tool"
-        if shows_a_prompt and _requested_urls(stored) != _requested_urls(request):
-            return "the list of requested URLs"
+        difference = _difference_in_what_is_asked(stored, request)
+        if difference:
+            return difference
         dropped = self.dropped_url(request, place)
         return None if dropped is None else f"the page {dropped}"
 
@@ -161,6 +153,24 @@ class Matcher:
     def masked(self, request: ModelRequest, ignored: Ignored | None = None) -> MaskedRequest:
         """Mask a request, but for the ids that a stored response gave out. `ignored` replaces the matcher's own."""
         return MaskedRequest(request, ignored or self.ignored, self._is_given)
+
+    def _still_evidence(self, request: ModelRequest, places: Iterable[int]) -> Iterator[int]:
+        """Give the places whose responses are evidence for a request, though it has drifted from theirs.
+
+        Once an unplayed one is passed over for its page, the request may be that one's with another page in it.
+        A later one then answers only if it held every URL of the request, as it does if the two have changed places.
+        """
+        may_have_another_page = False
+        for place in places:
+            stored = self.current.get(place)
+            if stored is None:
+                yield place
+            elif _difference_in_what_is_asked(stored, request):
+                continue
+            elif self.dropped_url(request, place):
+                may_have_another_page |= not self.plays[place]
+            elif not (may_have_another_page and has_a_new_url(stored, request)):
+                yield place
 
     def _next_if_the_same(self, request: ModelRequest) -> int | None:
         """Give the first unplayed place, if it holds this very request.
@@ -241,6 +251,22 @@ class Matcher:
     def _is_given(self, call_id: str) -> bool:
         """Say whether the service gave out this id, in the stored response to any call."""
         return f'"{call_id}"'.encode(errors="replace") in self._response_bodies
+
+
+def _difference_in_what_is_asked(stored: ModelRequest, request: ModelRequest) -> str | None:
+    """Name what differs of two requests' API, model, tool and requested URLs."""
+    shown = endpoint_of(request.http)  # a hook may have given both requests the same made-up model
+    shown_model = shown.model if shown else None
+    if stored.endpoint.api != request.endpoint.api:
+        return "the API"
+    if stored.endpoint.model not in (None, request.endpoint.model, shown_model):
+        return "the model"
+    shows_a_prompt = stored.is_call and any(message.role != "system" for message in stored.conversation.messages)
+    if shows_a_prompt and stored.conversation.tool_enabled != request.conversation.tool_enabled:
+        return "the presence of the tool"
+    if shows_a_prompt and _requested_urls(stored) != _requested_urls(request):
+        return "the list of requested URLs"
+    return None
 
 
 def _requested_urls(request: ModelRequest) -> set[str]:

@@ -32,7 +32,11 @@ def explain_miss(matcher: Matcher, request: ModelRequest, unscrubbed: Request) -
     if matches and not drifted:
         return ["The test made this request more often than it was recorded."]
     stored = matcher.current
-    by_suite = [place for place in matcher.by_the_suites_rules(unscrubbed) if not matcher.plays[place]]
+    by_suite = [
+        place
+        for place in matcher.by_the_suites_rules(unscrubbed)
+        if not matcher.plays[place] and matcher.difference(request, place)
+    ]
     accepted = [place for place in drifted or by_suite if place in stored]
     unplayed = [place for place in stored if not matcher.plays[place]]
     candidates = accepted or unplayed or list(stored)

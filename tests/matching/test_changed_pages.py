@@ -62,6 +62,34 @@ def test_a_url_that_was_never_tried_may_change(project, later):
     later("@expect_status('SUCCESS')", body).assert_outcomes(passed=1)
 
 
+def drifted_pair(project, recorded, now):
+    """Replay two calls from a suite's cassette, after their instructions have changed."""
+    body = """
+@pytest.mark.vcr
+{}
+def test_it():
+    for rule in {!r}:
+        post({{'text': 'Well?'}}, systemInstruction={{'parts': [{{'text': rule}}]}})
+"""
+    project.write(APP + body.format("", recorded))
+    project.record().assert_outcomes(passed=1)
+    project.write(APP + body.format("@expect_status('SUCCESS')", now))
+    return project.replay()
+
+
+@pytest.mark.parametrize("page", [B, "www.example.com/b"])
+def test_a_changed_page_does_not_get_a_later_requests_answer(project, page):
+    project.service.queue = [gemini(A), gemini(tokens=None)]
+    result = drifted_pair(project, [f"Use {A}", f"Thank {A}"], [f"Use {page}", f"Praise {A}"])
+    result.assert_outcomes(failed=1)
+    shows(result, f"The suite's match_on accepts one, but the page {A} differs.")
+
+
+def test_drifted_requests_for_two_pages_may_change_places(project):
+    project.service.queue = [gemini(A), gemini(B)]
+    drifted_pair(project, [f"Use {A}", f"Use {B}"], [f"Try {B}", f"Try {A}"]).assert_outcomes(passed=1)
+
+
 def test_a_text_that_the_stored_request_held_was_given(project, later):
     project.service.always(gemini(A, text="It has no build 7."))
     marker = "@urlcontext(ignore='build .')\n@expect_content('build 7')"
