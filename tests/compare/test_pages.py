@@ -54,6 +54,7 @@ def test_only_losing_a_page_is_a_regression(old, new, change):
     ("field", "old", "new", "change"),
     [
         ("tool_tokens", 1000, 499, "regression: tool tokens 1,000 -> 499 (-50%)"),
+        ("tool_tokens", 5000, 1000, "regression: tool tokens 5,000 -> 1,000 (-80%)"),
         ("tool_tokens", 1000, 0, "regression: tool tokens 1,000 -> 0 (-100%)"),
         ("tool_tokens", 1000, 500, "change: tool tokens 1,000 -> 500 (-50%)"),
         ("tool_tokens", 999, 100, "change: tool tokens 999 -> 100 (-90%)"),

@@ -13,6 +13,7 @@ from pytest_urlcontext.evidence.passages import holds, nearest_passage, spelling
         ("ba a", "a a", False),
         ("ba a a", "a a", True),
         ("\uff21\uff22 STRASSE", "ab straße", True),
+        ("123x1 y", "1 y", False),
         ("x1 y", "1 y", False),
         ("(a)b", "(a)", True),
         ("a(b c", "(b", True),
@@ -69,6 +70,7 @@ def test_all_that_a_body_tells_the_model(sent, texts):
         ("x y", "x 1 y 2 3 4 5 6 7", 1, "x 1 y 2 3 4 5"),
         ("x y", "x 1 2 3 4 5 6 Y X.", 2, "3 4 5 6 Y X"),
         ("x y", "x x y", 2, "x x y"),
+        ("x y", "1 2 x 3 4 y", 1, "1 2 x 3 4 y"),
     ],
 )
 def test_the_nearest_passage_is_the_first_with_the_most_words(text, page, shared, passage):

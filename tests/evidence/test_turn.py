@@ -19,6 +19,7 @@ def step(*retrievals, asks=(), **fields):
     [
         ([step(asks=[A]), step((A, "ERROR"), asks=[A]), step(asks=[A])], [(A, A, "ERROR")]),
         ([step((A, "ERROR"), asks=[A]), step((A, "SUCCESS"), asks=[A])], [(A, A, "SUCCESS")]),
+        ([step((A, "UNSAFE"), asks=[A]), step((A, "SUCCESS"), asks=[A])], [(A, A, "SUCCESS")]),
         ([step((A, "SUCCESS")), step(asks=[A])], [(A, None, "NOT_REPORTED"), (None, A, "SUCCESS")]),
         ([step((B, "ERROR")), step((A, "ERROR"), asks=[A])], [(A, A, "ERROR"), (None, B, "ERROR")]),
         ([step((A, "ERROR"), (PLAIN, "SUCCESS"))], [(None, PLAIN, "SUCCESS"), (None, A, "ERROR")]),

@@ -43,6 +43,7 @@ def test_a_test_with_no_evidence(calls, unseen, starts):
         (got(None, "ERROR"), []),
         (got(VIDEO, "SUCCESS"), []),
         (got(VIDEO, "ERROR"), [f"the tool's docs rule out YouTube: {VIDEO}"]),
+        (got(VIDEO, "UNSAFE"), [f"the tool's docs rule out YouTube: {VIDEO}"]),
         (got(A, "PAYWALL") | {"usage": Usage(tool_tokens=5)}, []),
         (
             {"citations": [A, "https://g.test/grounding-api-redirect/x"]},
@@ -50,6 +51,7 @@ def test_a_test_with_no_evidence(calls, unseen, starts):
         ),
         ({"citations": [A]}, []),
         (failed(400, model="m-latest", api_version="v1"), []),
+        (failed(413, model="m"), []),
         (failed(404, model="m", api_version="v1"), ["the model m is unknown or retired"]),
     ],
 )

@@ -148,3 +148,7 @@ def test_dishonest_reports(claims, retrievals, problem):
 )
 def test_urls_that_the_docs_rule_out(url, kind):
     assert ruled_out(url) == kind
+
+
+def test_hundreds_of_pages_are_counted():
+    assert ExpectRetrieved(300).verdict([call(gemini(*(f"{A}/{n}" for n in range(300))))]) is None

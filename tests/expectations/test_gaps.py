@@ -156,3 +156,10 @@ def test_removing_evidence_turns_no_failure_into_a_pass(api, urls, statuses):
         made = [call(less, *urls, api=api)]
         passing = [check for check in failing if not (check.verdict(made) or leaves_no_trace(api, path, urls, check))]
         assert [(type(check).__name__, vars(check), path) for check in passing] == []
+
+
+@pytest.mark.parametrize(("min_rate", "passes"), [(0.7, True), (0.8, False)])
+def test_each_hidden_fetch_may_overturn_one_failure(min_rate, passes):
+    failures = [block for n in range(3) for block in claude_blocks(f"{A}/{n}", "ERROR", f"other_{n}")]
+    made = counting(1, *claude_blocks(A, "ERROR"), *failures, CODE)
+    assert (ExpectStatus("ERROR", min_rate=min_rate).verdict([made]) is None) is passes

@@ -42,6 +42,8 @@ TWO_FAULTS = {"candidates": [{"finishReason": []}], "usageMetadata": {"totalToke
         (Reply("[1]"), "unreadable", None, f"{UNREADABLE}its JSON is not an object"),
         (Reply(gemini(A), 300), "unreadable", 300, f"{UNREADABLE}it is not an API error"),
         (Reply("<html>", 429), "rate_limit", 429, f"{UNREADABLE}it is not JSON"),
+        (Reply("<html>", 401), "credential", 401, f"{UNREADABLE}it is not JSON"),
+        (Reply('{"candi', 299), "unavailable", None, CUT),
         (Reply("<html>", 403), "unreadable", 403, f"{UNREADABLE}it is not JSON"),
         (Reply(TWO_FAULTS), "unreadable", None, f"{UNREADABLE}its shape has changed (candidates.0.finishReason:"),
         (

@@ -1,0 +1,12 @@
+"""Which names are like a credential's."""
+
+import pytest
+
+from pytest_urlcontext.evidence.credential_names import has_a_credentials_word
+
+
+@pytest.mark.parametrize(
+    ("name", "has"), [("token-of-ours", True), ("x-api-key-primary", True), ("x-secret", True), ("x-request-id", False)]
+)
+def test_any_start_of_a_name_may_be_like_a_credentials(name, has):
+    assert has_a_credentials_word(name) is has
