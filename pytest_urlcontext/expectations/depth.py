@@ -8,7 +8,7 @@ from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, Canary
 from pytest_urlcontext.evidence.gaps import Hides
 from pytest_urlcontext.evidence.passages import texts_in
 from pytest_urlcontext.evidence.turn import Turn
-from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.evidence.urls import loosen, normalise
 from pytest_urlcontext.expectations.belonging import first_unread, unread_line
 from pytest_urlcontext.expectations.expectation import Expectation, whole_number
 
@@ -31,8 +31,9 @@ class MinReadDepth(Expectation):
         if not measured or any(turn.read_depth is None for turn in measured):
             return "no true canary came back, but for any that a request held; url_context.read_canary() asks for them"
         # The shallowest counts: one good sample must not speak for another, nor one page for another.
-        worst = min(measured, key=lambda turn: _measure(turn).offset)
-        return None if _measure(worst).offset >= self.chars else _how_far_it_read(worst)
+        depths = {turn: _measure(turn, turns) for turn in measured}
+        worst = min(depths, key=lambda turn: depths[turn].offset)
+        return None if depths[worst].offset >= self.chars else _how_far_it_read(worst, depths[worst])
 
 
 def _turns_to_measure(turns: Sequence[Turn]) -> list[Turn]:
@@ -54,14 +55,31 @@ def _deepest_by_page(turn: Turn) -> dict[str, Canary]:
     return {canary.page: canary for canary in sorted(found)}
 
 
-def _measure(turn: Turn) -> Canary:
-    """Give the canary that marks the turn's depth. Where only one page was read, two page ids are copies of it."""
-    pick = min if len(turn.read_urls) > 1 else max
-    return pick(_deepest_by_page(turn).values(), key=lambda canary: canary.offset)
+def _measure(turn: Turn, turns: Sequence[Turn]) -> Canary:
+    """Give the canary that marks the depth of one of `turns`: the deepest on its shallowest page.
+
+    An answer with more page ids than pages may repeat an earlier turn's page, which says nothing of this turn's.
+    Two ids are copies of one page only if no other page has been read so far.
+    """
+    found = sorted(_deepest_by_page(turn).values(), key=lambda canary: canary.offset)
+    if len(found) <= len(turn.read_urls):
+        return found[0]
+    earlier = turns[: turns.index(turn)]
+    if len(turn.read_urls) <= 1 and all(_pages_read(each) <= _pages_read(turn) for each in earlier):
+        return found[-1]
+    of_other_pages = [each for each in earlier if _pages_read(each).isdisjoint(_pages_read(turn))]
+    repeated_ids = {page for each in of_other_pages for page in _deepest_by_page(each)}
+    own = [canary for canary in found if canary.page not in repeated_ids]
+    if own and len(own) >= len(turn.read_urls):
+        return own[0]
+    return found[0]
 
 
-def _how_far_it_read(turn: Turn) -> str:
-    deepest = _measure(turn)
+def _pages_read(turn: Turn) -> set[str]:
+    return set(map(loosen, turn.read_urls))
+
+
+def _how_far_it_read(turn: Turn, deepest: Canary) -> str:
     depth = turn.depth_in_words if deepest.offset == turn.read_depth else f"{deepest.offset:,} characters"
     beyond = f"the next one, {deepest.next}, did not come back" if deepest.next else "it is the last one on its page"
     message = f"read to {depth}. The deepest canary is {deepest}, and {beyond}"

@@ -1,0 +1,32 @@
+"""Which page's canaries measure a turn, when its answer holds those of several."""
+
+import pytest
+
+from pytest_urlcontext import Call
+from pytest_urlcontext.evidence.canaries import Canary
+from pytest_urlcontext.expectations.depth import MinReadDepth
+from tests.support.replies import A, B, C
+
+IDS = {name: f"{name * 8}3e8" for name in "abc"}
+
+
+def read(*urls, **depths):
+    canaries = [str(Canary(IDS[name], offset)) for name, offset in depths.items()]
+    return Call(requested_urls=urls, retrievals=[{"url": url, "status": "SUCCESS"} for url in urls], canaries=canaries)
+
+
+@pytest.mark.parametrize(
+    ("calls", "depth"),
+    [
+        pytest.param([read(A, a=900), read(B, a=900, b=100)], 100, id="an earlier page does not raise it"),
+        pytest.param([read(A), read(B, a=900, b=100)], 100, id="nor does one that was not listed then"),
+        pytest.param([read(A, B, a=900, b=900), read(B, a=900, b=100)], 100, id="nor does one that was read beside it"),
+        pytest.param([read(A, a=900), read(B, a=200, b=800)], 800, id="an earlier page does not lower it"),
+        pytest.param([read(A, a=900), read(B, C, a=100, b=800, c=700)], 700, id="nor that of two pages"),
+        pytest.param([read(A, a=900), read(B, C, a=100, c=800)], 100, id="a mirror has the same id"),
+        pytest.param([read(A, a=900), read(A, a=700, b=100), read(C, c=900)], 700, id="two copies of one page"),
+    ],
+)
+def test_a_turn_is_measured_by_its_own_pages(calls, depth):
+    assert MinReadDepth(depth).verdict(calls) is None
+    assert MinReadDepth(depth + 1).verdict(calls).startswith(f"read to {depth} characters")
