@@ -59,13 +59,13 @@ def _measure(turn: Turn, turns: Sequence[Turn]) -> Canary:
     """Give the canary that marks the depth of one of `turns`: the deepest on its shallowest page.
 
     An answer with more page ids than pages may repeat an earlier turn's page, which says nothing of this turn's.
-    Two ids are copies of one page only if no other page has been read so far.
+    Two ids are copies of one page only if no other page can have been read so far.
     """
     found = sorted(_deepest_by_page(turn).values(), key=lambda canary: canary.offset)
     if len(found) <= len(turn.read_urls):
         return found[0]
     earlier = turns[: turns.index(turn)]
-    if len(turn.read_urls) <= 1 and all(_pages_read(each) <= _pages_read(turn) for each in earlier):
+    if _show_one_page_only([*earlier, turn]):
         return found[-1]
     of_other_pages = [each for each in earlier if _pages_read(each).isdisjoint(_pages_read(turn))]
     repeated_ids = {page for each in of_other_pages for page in _deepest_by_page(each)}
@@ -73,6 +73,13 @@ def _measure(turn: Turn, turns: Sequence[Turn]) -> Canary:
     if own and len(own) >= len(turn.read_urls):
         return own[0]
     return found[0]
+
+
+def _show_one_page_only(turns: Sequence[Turn]) -> bool:
+    """Say whether the turns read a single page between them, with no gap that may hide another."""
+    if any(gap.hides & Hides.SUCCESSES for turn in turns for gap in turn.gaps):
+        return False
+    return len({page for turn in turns for page in _pages_read(turn)}) == 1
 
 
 def _pages_read(turn: Turn) -> set[str]:

@@ -15,6 +15,10 @@ def read(*urls, **depths):
     return Call(requested_urls=urls, retrievals=[{"url": url, "status": "SUCCESS"} for url in urls], canaries=canaries)
 
 
+def hiding(call):
+    return call.model_copy(update={"hidden_fetches": 1})
+
+
 @pytest.mark.parametrize(
     ("calls", "depth"),
     [
@@ -24,6 +28,8 @@ def read(*urls, **depths):
         pytest.param([read(A, a=900), read(B, a=200, b=800)], 800, id="an earlier page does not lower it"),
         pytest.param([read(A, a=900), read(B, C, a=100, b=800, c=700)], 700, id="nor that of two pages"),
         pytest.param([read(A, a=900), read(B, C, a=100, c=800)], 100, id="a mirror has the same id"),
+        pytest.param([hiding(read(A, a=100, b=900))], 100, id="a hidden fetch may be another page"),
+        pytest.param([hiding(read(A, a=900)), read(A, a=100, b=900)], 100, id="also an earlier turn's"),
         pytest.param([read(A, a=900), read(A, a=700, b=100), read(C, c=900)], 700, id="two copies of one page"),
     ],
 )
