@@ -166,6 +166,12 @@ def _was_sent(story, text, last):
     return any(squeezed in "".join(sent_text(step).casefold().replace("*", "").split()) for step in steps)
 
 
+def _was_read_by(step, turn, page):
+    """Say whether a turn had read a page when one of its steps answered."""
+    steps = turn.steps[: [id(each) for each in turn.steps].index(id(step)) + 1]
+    return any(fetch.page is page and fetch.status == "SUCCESS" for each in steps for fetch in each.fetches)
+
+
 def _content(story, fact, page):
     true = shown = False
     excuses = set()
@@ -178,7 +184,7 @@ def _content(story, fact, page):
             continue
         for source, step in [each[1:] for each in turn.quoted if each[0] == fact and selected]:
             is_unprompted = not _was_sent(story, fact, step)
-            shown |= is_unprompted and source in holding
+            shown |= is_unprompted and source in holding and _was_read_by(step, turn, source)
             if source in turn.read:
                 excuses.add("page of the same turn")
             elif source == "attachment":
