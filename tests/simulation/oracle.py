@@ -8,7 +8,7 @@ from tests.simulation.pages import CANARIES, CANARY_GAP
 # The ways by which a false marker may pass. docs/limits.md has a row for each.
 EXCUSES = {
     *("dropped fetch", "nameless retrieval", "hidden second try", "resent stream", "unseen cache", "other reading"),
-    *("remembered text", "page of the same turn", "text in a file"),
+    *("lost metadata", "remembered text", "page of the same turn", "text in a file"),
     *("missing start", "short hole", "unlisted canaries"),
 }
 
@@ -115,6 +115,9 @@ def _status(story, statuses, page, min_rate=1.0, read_as=None):
     is_plain = read_as is None or not any(agent.mentioned or agent.turns[1:] for agent in story.agents)
     is_hidden = any(each.page is page and each.shown in ("counted", "cut off") for each in story.fetches)
     excuses = ["hidden second try"] if is_hidden else []
+    unasked = [each for turn in story.turns for each in turn.fetches if each.page not in turn.requested]
+    if min_rate < 1 and any(each.shown == "cut off" for each in unasked):
+        excuses.append("lost metadata")
     return _ruling(story, "expect_status", tuple(statuses), page, true, is_plain, excuses, **options)
 
 
