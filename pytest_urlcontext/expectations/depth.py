@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, Canary
 from pytest_urlcontext.evidence.gaps import Hides
@@ -38,12 +38,26 @@ class MinReadDepth(Expectation):
 
 def _turns_to_measure(turns: Sequence[Turn]) -> list[Turn]:
     """Give the turns that found canaries, that requested the same page as such a turn, or that asked for canaries."""
-    pages = {normalise(url) for turn in turns if turn.read_depth for url in turn.requested_urls}
+    finders = set(_turns_that_found_canaries(turns))
+    pages = {normalise(url) for turn in finders for url in turn.requested_urls}
     return [
         turn
         for turn in turns
-        if turn.read_depth or pages.intersection(map(normalise, turn.requested_urls)) or _asks_for_canaries(turn)
+        if turn in finders or pages.intersection(map(normalise, turn.requested_urls)) or _asks_for_canaries(turn)
     ]
+
+
+def _turns_that_found_canaries(turns: Sequence[Turn]) -> Iterator[Turn]:
+    """Give the turns with canaries, but for those that only go over pages whose canaries the chat's history holds."""
+    found_ids: set[str] = set()
+    sent_ids: set[str] = set()
+    for turn in turns:
+        if found_ids:
+            sent_ids.update(canary.page for text in texts_in(turn.first.sent.bodies) for canary in Canary.all_in(text))
+        ids = _deepest_by_page(turn).keys()
+        if ids - (found_ids & sent_ids):
+            yield turn
+        found_ids.update(ids)
 
 
 def _asks_for_canaries(turn: Turn) -> bool:

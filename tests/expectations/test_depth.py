@@ -3,6 +3,7 @@
 import pytest
 
 from pytest_urlcontext import Call
+from pytest_urlcontext.evidence.call import RequestBodies
 from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.expectations.depth import MinReadDepth
 from tests.support.replies import A, B, C
@@ -19,6 +20,10 @@ def hiding(call):
     return call.model_copy(update={"hidden_fetches": 1})
 
 
+def in_a_chat(call):
+    return call.model_copy(update={"sent": RequestBodies((str(Canary(IDS["a"], 900)),))})
+
+
 @pytest.mark.parametrize(
     ("calls", "depth"),
     [
@@ -28,6 +33,10 @@ def hiding(call):
         pytest.param([read(A, a=900), read(B, a=200, b=800)], 800, id="an earlier page does not lower it"),
         pytest.param([read(A, a=900), read(B, C, a=100, b=800, c=700)], 700, id="nor that of two pages"),
         pytest.param([read(A, a=900), read(B, C, a=100, c=800)], 100, id="a mirror has the same id"),
+        pytest.param([read(A, a=900), read(B, a=200)], 200, id="also by itself"),
+        pytest.param([read(A, a=900), in_a_chat(read(B, a=200))], 900, id="a chat goes over an earlier page"),
+        pytest.param([read(A, a=900), in_a_chat(read(A, a=200))], 200, id="a chat asks for it again"),
+        pytest.param([in_a_chat(read(A, a=200)), read(B, b=900)], 200, id="a prompt gives an example"),
         pytest.param([hiding(read(A, a=100, b=900))], 100, id="a hidden fetch may be another page"),
         pytest.param([hiding(read(A, a=900)), read(A, a=100, b=900)], 100, id="also an earlier turn's"),
         pytest.param([read(A, a=900), read(A, a=700, b=100), read(C, c=900)], 700, id="two copies of one page"),
