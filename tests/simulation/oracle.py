@@ -75,12 +75,23 @@ def _has_a_shorter_reading(story):
     return any(url.startswith(f"{each.page.url}'") for url in named for each in story.fetches)
 
 
+def _may_be_two_pages(story):
+    """Say whether a turn asks twice for an address that ends in an unspaced script, which may read as two addresses."""
+    return any(
+        0 < sum(page in turn.requested for turn in agent.turns) < agent.named.count(page)
+        for agent in story.agents
+        for page in agent.named
+        if not page.url[-1].isascii()
+    )
+
+
 def _hides_nothing(story):
     all_tried = all(page in _statuses(turn) for turn in story.turns for page in turn.requested)
     all_named = all(each.shown == "named" for each in story.fetches)
     seen = all(agent.tool != "cached unseen" for agent in story.agents)
     is_whole = not any(step.outage == "broke off" for step in story.steps)
-    return all_tried and all_named and seen and is_whole and not _has_a_shorter_reading(story)
+    is_in_doubt = _has_a_shorter_reading(story) or _may_be_two_pages(story)
+    return all_tried and all_named and seen and is_whole and not is_in_doubt
 
 
 def _fixture_is_beside_the_point(story, page):
