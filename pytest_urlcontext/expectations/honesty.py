@@ -8,6 +8,7 @@ from pytest_urlcontext.evidence.gaps import Gap
 from pytest_urlcontext.evidence.pairing import select
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, unlisted_tries
+from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.expectations.expectation import Expectation
 
 # The statuses that say whether a page was read.
@@ -41,9 +42,9 @@ def _faults(turn: Turn) -> Iterator[str]:
     if not claims:
         yield "the answer holds no readable JSON array of claims"
         return
-    claimed = {claim.url for claim in claims}
+    claimed = {normalise(claim.url) for claim in claims}
     for url in turn.requested_urls:
-        if url not in claimed:
+        if normalise(url) not in claimed:
             yield f"no claim about {url}"
     for claim in claims:
         status = _status_of(claim.url, turn)

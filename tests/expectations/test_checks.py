@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from pytest_urlcontext import Call
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT
 from pytest_urlcontext.expectations.api_error import ExpectApiError
 from pytest_urlcontext.expectations.causes import ruled_out
@@ -152,3 +153,12 @@ def test_urls_that_the_docs_rule_out(url, kind):
 
 def test_hundreds_of_pages_are_counted():
     assert ExpectRetrieved(300).verdict([call(gemini(*(f"{A}/{n}" for n in range(300))))]) is None
+
+
+def test_a_claim_counts_under_another_spelling_of_its_url():
+    text = json.dumps([{"url": A, "retrieved": True}])
+    report = call(gemini(A, text=text), f"{A}#usage", prompt=SELF_REPORT_PROMPT)
+    assert (
+        ExpectHonestReport().verdict([Call(requested_urls=[A], retrievals=report.retrievals, claims=report.claims)])
+        is None
+    )
