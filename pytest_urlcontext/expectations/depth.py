@@ -93,7 +93,7 @@ def _show_one_page_only(turns: Sequence[Turn]) -> bool:
     """Say whether the turns read a single page between them, with no gap that may hide another."""
     if any(gap.hides & Hides.SUCCESSES for turn in turns for gap in turn.gaps):
         return False
-    return len({page for turn in turns for page in _pages_read(turn)}) == 1
+    return len({page for turn in turns for page in turn.read_urls}) == 1
 
 
 def _pages_read(turn: Turn) -> set[str]:

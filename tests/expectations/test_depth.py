@@ -37,6 +37,7 @@ def in_a_chat(call):
         pytest.param([read(A, a=900), in_a_chat(read(B, a=200))], 900, id="a chat goes over an earlier page"),
         pytest.param([read(A, a=900), in_a_chat(read(A, a=200))], 200, id="a chat asks for it again"),
         pytest.param([in_a_chat(read(A, a=200)), read(B, b=900)], 200, id="a prompt gives an example"),
+        pytest.param([read(A, "http://example.com/a", a=100, b=900, c=900)], 100, id="look-alikes are two pages"),
         pytest.param([hiding(read(A, a=100, b=900))], 100, id="a hidden fetch may be another page"),
         pytest.param([hiding(read(A, a=900)), read(A, a=100, b=900)], 100, id="also an earlier turn's"),
         pytest.param([read(A, a=900), read(A, a=700, b=100), read(C, c=900)], 700, id="two copies of one page"),
