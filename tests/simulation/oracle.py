@@ -174,15 +174,19 @@ def _selected_are_read(story, page):
     return all(each in turn.read for turn in story.turns for each in turn.requested if page in (None, each))
 
 
+def _up_to(last, steps):
+    return steps[: [id(step) for step in steps].index(id(last)) + 1]
+
+
 def _was_sent(story, text, last):
-    steps = story.steps[: [id(step) for step in story.steps].index(id(last)) + 1]
+    steps = _up_to(last, story.steps)
     squeezed = "".join(text.casefold().split())
     return any(squeezed in "".join(sent_text(step).casefold().replace("*", "").split()) for step in steps)
 
 
 def _was_read_by(step, turn, page):
     """Say whether a turn had read a page when one of its steps answered."""
-    steps = turn.steps[: [id(each) for each in turn.steps].index(id(step)) + 1]
+    steps = _up_to(step, turn.steps)
     return any(fetch.page is page and fetch.status == "SUCCESS" for each in steps for fetch in each.fetches)
 
 
