@@ -14,7 +14,7 @@ test: $(VENV)/.dev
 
 # Five workers, so that all the properties run for the whole time. SEED repeats a failure.
 simulate: $(VENV)/.dev
-	SIMULATE_MINUTES=$(MINUTES) SIMULATE_SEED=$(SEED) $(BIN)/pytest -n 5 --maxschedchunk 1 -m simulation $(ARGS)
+	SIMULATE_MINUTES=$(MINUTES) SIMULATE_SEED=$(SEED) $(BIN)/pytest -n 5 --maxschedchunk 1 -v -m simulation tests/simulation $(ARGS)
 
 test-install: $(VENV)/.dev
 	$(BIN)/pytest -m install $(ARGS)
