@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.passages import texts_in
 from pytest_urlcontext.evidence.readings import readings
-from pytest_urlcontext.evidence.urls import extract_bare_urls, extract_urls, loosen
+from pytest_urlcontext.evidence.urls import extract_urls, loosen
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
 
@@ -31,14 +31,14 @@ def dropped_url(stored: ModelRequest, today: ModelRequest, from_here_on: Sequenc
     return next((url for url in candidates if url in before and url not in now), None)
 
 
-def has_a_new_url(stored: ModelRequest, today: ModelRequest) -> bool:
-    """Say whether `today`'s request holds a URL that the `stored` one did not."""
-    before = _HeldUrls(stored)
-    for text in texts_in(today.body):
-        urls = [*extract_urls(text), *(f"https://{bare}" for bare in extract_bare_urls(text))]
-        if any(url not in before for url in urls):
-            return True
-    return False
+def share_a_page_of_their_own(
+    stored: ModelRequest, today: ModelRequest, from_here_on: Sequence[Exchange], others: Sequence[ModelRequest]
+) -> bool:
+    """Say whether the `stored` request and `today`'s both hold a URL that none of the `others` holds."""
+    written = [url for text in texts_in(stored.body) for url in extract_urls(text)]
+    before, now, *elsewhere = map(_HeldUrls, [stored, today, *others])
+    shared = (url for url in [*written, *_tried_urls(from_here_on)] if url in before and url in now)
+    return any(all(url not in held for held in elsewhere) for url in shared)
 
 
 def _tried_urls(exchanges: Sequence[Exchange]) -> Iterator[str]:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.matching.changed_pages import dropped_url, has_a_new_url
+from pytest_urlcontext.matching.changed_pages import dropped_url, share_a_page_of_their_own
 from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
@@ -107,7 +107,7 @@ class Matcher:
         if strict:
             return
         others = (place for place in self.by_the_suites_rules(unscrubbed) if place not in by_body)
-        for place in self._still_evidence(request, others):
+        for place in self._about_its_pages(request, (each for each in others if self._asks_the_same(request, each))):
             yield Match(place, drifted=True)
 
     def by_the_suites_rules(self, unscrubbed: Request) -> Iterator[int]:
@@ -154,22 +154,25 @@ class Matcher:
         """Mask a request, but for the ids that a stored response gave out. `ignored` replaces the matcher's own."""
         return MaskedRequest(request, ignored or self.ignored, self._is_given)
 
-    def _still_evidence(self, request: ModelRequest, places: Iterable[int]) -> Iterator[int]:
-        """Give the places whose responses are evidence for a request, though it has drifted from theirs.
+    def _asks_the_same(self, request: ModelRequest, place: int) -> bool:
+        stored = self.current.get(place)
+        return stored is None or _difference_in_what_is_asked(stored, request) is None
+
+    def _about_its_pages(self, request: ModelRequest, places: Iterable[int]) -> Iterator[int]:
+        """Give the places whose responses are evidence for a request's pages, though it is not the same as theirs.
 
         Once an unplayed one is passed over for its page, the request may be that one's with another page in it.
-        A later one then answers only if it held every URL of the request, as it does if the two have changed places.
+        A later one then answers only if a URL shows it to be the request's own, as when the two have changed places.
         """
-        may_have_another_page = False
+        passed_over: list[ModelRequest] = []
         for place in places:
             stored = self.current.get(place)
             if stored is None:
                 yield place
-            elif _difference_in_what_is_asked(stored, request):
-                continue
             elif self.dropped_url(request, place):
-                may_have_another_page |= not self.plays[place]
-            elif not (may_have_another_page and has_a_new_url(stored, request)):
+                if not self.plays[place]:
+                    passed_over.append(stored)
+            elif not passed_over or share_a_page_of_their_own(stored, request, self.exchanges[place:], passed_over):
                 yield place
 
     def _next_if_the_same(self, request: ModelRequest) -> int | None:
@@ -201,9 +204,8 @@ class Matcher:
 
     def _by_masked_body(self, request: ModelRequest) -> Iterator[int]:
         masked = self.masked(request)
-        for place in self._by_masked_key.get(masked.key, ()):
-            if masked.fits(self._masked_requests[place]) and self.dropped_url(request, place) is None:
-                yield place
+        alike = self._by_masked_key.get(masked.key, ())
+        return self._about_its_pages(request, (place for place in alike if masked.fits(self._masked_requests[place])))
 
     def _earlier_by_the_clock(self, request: ModelRequest, exact: Sequence[int]) -> Iterator[int]:
         """Give the unplayed requests that differ from this one only in the clock's dates, and come before its twin.

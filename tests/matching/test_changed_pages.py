@@ -77,7 +77,7 @@ def test_it():
     return project.replay()
 
 
-@pytest.mark.parametrize("page", [B, "www.example.com/b"])
+@pytest.mark.parametrize("page", [B, "www.example.com/b", "example.com/b", "the other page"])
 def test_a_changed_page_does_not_get_a_later_requests_answer(project, page):
     project.service.queue = [gemini(A), gemini(tokens=None)]
     result = drifted_pair(project, [f"Use {A}", f"Thank {A}"], [f"Use {page}", f"Praise {A}"])
@@ -85,9 +85,23 @@ def test_a_changed_page_does_not_get_a_later_requests_answer(project, page):
     shows(result, f"The suite's match_on accepts one, but the page {A} differs.")
 
 
-def test_drifted_requests_for_two_pages_may_change_places(project):
+def test_nor_does_a_url_that_all_the_requests_hold_give_it_one(project):
+    project.service.queue = [gemini(A, B), gemini(B)]
+    recorded = [f"Use {A} and {B}", f"Check {B}"]
+    drifted_pair(project, recorded, [f"Use example.com/c and {B}", f"Compare {A} and {B}"]).assert_outcomes(failed=1)
+
+
+def test_nor_does_a_page_whose_id_has_changed_get_one_from_our_cassette(project, later):
+    project.service.queue = [gemini(FIRST_PAGE), gemini(tokens=None)]
+    ask = "post({'text': 'Well?'}, systemInstruction={'parts': [{'text': page}]})"
+    later("@expect_status('SUCCESS')", f"[{ask} for page in (PAGE, {FIRST_PAGE!r})]").assert_outcomes(failed=1)
+
+
+@pytest.mark.parametrize("scheme", ["https://", ""])
+def test_drifted_requests_for_two_pages_may_change_places(project, scheme):
     project.service.queue = [gemini(A), gemini(B)]
-    drifted_pair(project, [f"Use {A}", f"Use {B}"], [f"Try {B}", f"Try {A}"]).assert_outcomes(passed=1)
+    a, b = (url.replace("https://", scheme) for url in (A, B))
+    drifted_pair(project, [f"Use {a}", f"Use {b}"], [f"Try {b}", f"Try {a}"]).assert_outcomes(passed=1)
 
 
 def test_a_text_that_the_stored_request_held_was_given(project, later):

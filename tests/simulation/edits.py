@@ -6,23 +6,27 @@ from tests.simulation.model import sent_text
 from tests.simulation.pages import NEVER_TRIED, sentence
 
 _BY_THE_MODEL = ("model", "assistant", "model_output")
+_UNREADABLE = ["https://example.com/unreadable", "example.com/unreadable", "Example's unreadable page"]
 
 
-def with_another_page(story, exchanges, dice):
-    """Point the app at a page that cannot be read, in place of one that the model fetched. None if it fetched none."""
-    followed = [
-        fetch.page
+def with_other_pages(story, exchanges, dice):
+    """Give edits that point the app at a page that cannot be read, in place of one that the model fetched.
+
+    The page changes for every agent, or only for the one that fetched it.
+    """
+    followed = {
+        (fetch.page.url, id(step.agent)): None
         for step in story.steps
         for fetch in step.fetches
         if fetch.shown == "named" and f"{fetch.page.url} " in sent_text(step).replace("\n", " ") + " "
         if not any(fetch.page.url in other.url for other in story.pages if other is not fetch.page)
-    ]
-    if not followed:
-        return None
-    url = dice.pick(followed).url
-    # Where the address ends in an id, only that changes.
-    other = url[:-4] + "2222" if url.endswith("1111") else "https://example.com/unreadable"
-    return _replaced(exchanges, url, other, spared=())
+    }
+    for url, agent in followed:
+        # Where the address ends in an id, only that may change.
+        other = url[:-4] + "2222" if url.endswith("1111") and dice.chance(0.7) else dice.pick(_UNREADABLE)
+        edited = _replaced(exchanges, url, other, spared=())
+        for_all = dice.chance(0.3)
+        yield [new if for_all or id(old.agent) == agent else old for old, new in zip(exchanges, edited, strict=True)]
 
 
 def with_another_untried_url(exchanges):
@@ -30,11 +34,11 @@ def with_another_untried_url(exchanges):
 
 
 def without_the_tool(story, exchanges):
-    if not any(step.fetches and step.agent.tool == "given" and step.agent.api != "litellm" for step in story.steps):
-        return None
-    return [
-        each._replace(body=each.body | {"tools": []}) if each.agent.api != "litellm" else each for each in exchanges
-    ]
+    """Give the edit that takes the tool away, if it was used."""
+    if any(step.fetches and step.agent.tool == "given" and step.agent.api != "litellm" for step in story.steps):
+        yield [
+            each._replace(body=each.body | {"tools": []}) if each.agent.api != "litellm" else each for each in exchanges
+        ]
 
 
 def without_the_giveaways(story, exchanges):

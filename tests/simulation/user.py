@@ -28,6 +28,8 @@ def make_story(dice):
             agents.append(_sample_of(agents[-1], dice, pages, facts, f"a{place}"))
             continue
         agent = _agent(dice, dice.pick(APIS) if dice.chance(0.1) else api, pages, facts)
+        if agents and agents[-1].mentioned and dice.chance(0.6):  # one app, with one system prompt
+            agent.system, agent.mentioned = agents[-1].system, agents[-1].mentioned
         agent.shared = place == 0 and dice.chance(0.25)
         _converse(agent, dice, pages, facts, f"a{place}")
         agents.append(agent)

@@ -59,19 +59,17 @@ def check_faithful(dice):
             problems = [run.problem("expect_status", ["SUCCESS"]) for run in (recording, replay(reworded))]
             _require(problems[0] or not problems[1], "not faithful", (suite, "untried URL", problems), story, reworded)
 
-        edit = dice.pick(["page", "giveaway", "page", "giveaway", "tool"])
-        if edit == "giveaway":
+        if dice.chance(0.4):
             run = replay(edits.without_the_giveaways(story, today))
             for ruling in made:
-                passes = run.problem(*ruling[:3]) is None
-                _require(
-                    not passes or ruling.true or ruling.excuses, "not faithful", (suite, edit, ruling), story, today
-                )
-            return
-        edited = edits.with_another_page(story, today, dice) if edit == "page" else edits.without_the_tool(story, today)
-        if edited:
+                is_fair = run.problem(*ruling[:3]) or ruling.true or ruling.excuses
+                _require(is_fair, "not faithful", (suite, "giveaway", ruling), story, today)
+
+        if recording.problem("expect_status", ["SUCCESS"]) and dice.chance(0.7):
+            return  # an edit is most likely to show a fault where the test passed before it
+        for edited in [*edits.with_other_pages(story, today, dice), *edits.without_the_tool(story, today)]:
             problem = replay(edited).problem("expect_status", ["SUCCESS"])
-            _require(problem, "not faithful", (suite, edit, ignore, "it still passes"), story, edited)
+            _require(problem, "not faithful", (suite, ignore, "it passes after an edit"), story, edited)
 
 
 def _is_an_outage(reply):
