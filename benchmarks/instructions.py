@@ -37,13 +37,13 @@ def compare(make: Callable[..., Suite], service: Service) -> None:
             raise SystemExit("a counted run went to the server instead of replaying")
         return _Counts(one, (many - one) / more)
 
-    ours, own_client, cassetter = (
-        count(stack, _MORE_TESTS, like_the_service) for stack in (stacks.OURS, stacks.OWN_CLIENT, stacks.CASSETTER)
-    )
+    field = (stacks.OURS, stacks.OWN_CLIENT, stacks.CASSETTER, stacks.FLOOR)
+    ours, own_client, cassetter, floor = (count(stack, _MORE_TESTS, like_the_service) for stack in field)
     our_chat, their_chat = (count(stack, _MORE_CHATS, large.respond) for stack in large.stacks_for(large.LONG_CHAT))
     rows = {
         "one more small test, with url_context": (ours.each_more, cassetter.each_more),
         "one more small test, with the app's own client": (own_client.each_more, cassetter.each_more),
+        "one more small test, with no cassette and no marker": (floor.each_more, cassetter.each_more),
         "one more chat of 40 turns": (our_chat.each_more, their_chat.each_more),
         "a whole run of one test, with url_context": (ours.first, cassetter.first),
         "a whole run of one test, with the app's own client": (own_client.first, cassetter.first),
