@@ -47,11 +47,14 @@ def compare_amounts(
                 url = normalise(retrieval.url)
                 yield respelt.get(url, url), retrieval.chars
 
-    def read_depth(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
+    def read_depths(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
+        """A canary does not name its URL, so the depths of several pages are paired in order, from the deepest."""
         read = pages_read(turn)
         requested = {respelt.get(url, url) for url in map(normalise, turn.requested_urls)}
-        requested_and_read = read & requested
-        yield requested_and_read or read, turn.read_depth
+        pages = (read & requested) or read
+        depths = sorted((canary.offset for canary in turn.deepest_canaries.values()), reverse=True)
+        for rank in range(len(pages) if depths else 1):
+            yield (pages, rank), depths[rank] if rank < len(depths) else None
 
     old = [turn for turn in old if turn.read_urls]
     new = [turn for turn in new if turn.read_urls]
@@ -60,8 +63,8 @@ def compare_amounts(
     for url, before, after in _on_both_sides(old, new, page_sizes):
         for change in _classify_move(_PAGE_SIZE, before, after, tolerance, across_models):
             yield change.model_copy(update={"url": str(url)})
-    for pages, before, after in _on_both_sides(old, new, read_depth):
-        lacks_its_start = any(turn.missing_start for turn in new if pages in dict(read_depth(turn)))
+    for subject, before, after in _on_both_sides(old, new, read_depths):
+        lacks_its_start = any(turn.missing_start for turn in new if subject in dict(read_depths(turn)))
         yield from _classify_depths(before, after, lacks_its_start)
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from pytest_urlcontext.evidence import gaps
 from pytest_urlcontext.evidence.call import ApiError, Call, Retrieval, handed_over_by_result
+from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.gaps import Gap
 from pytest_urlcontext.evidence.pairing import Pair, successful_urls
 from pytest_urlcontext.evidence.readings import readings
@@ -79,6 +80,12 @@ class Turn:
     def read_urls(self) -> frozenset[str]:
         """The URLs that were `SUCCESS`, normalised."""
         return successful_urls(self.pairs)
+
+    @cached_property
+    def deepest_canaries(self) -> dict[str, Canary]:
+        """The deepest canary that came back of each page, by the page's id."""
+        found = [canary for call in self.calls for text in call.canaries for canary in Canary.all_in(text)]
+        return {canary.page: canary for canary in sorted(found)}
 
     @property
     def read_depth(self) -> int | None:

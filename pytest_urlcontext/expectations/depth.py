@@ -54,7 +54,7 @@ def _turns_that_found_canaries(turns: Sequence[Turn]) -> Iterator[Turn]:
     for turn in turns:
         if found_ids:
             sent_ids.update(canary.page for text in texts_in(turn.first.sent.bodies) for canary in Canary.all_in(text))
-        ids = _deepest_by_page(turn).keys()
+        ids = turn.deepest_canaries.keys()
         if ids - (found_ids & sent_ids):
             yield turn
         found_ids.update(ids)
@@ -64,25 +64,20 @@ def _asks_for_canaries(turn: Turn) -> bool:
     return any(text.startswith(CANARY_PROMPT) for text in texts_in(turn.first.sent.bodies))
 
 
-def _deepest_by_page(turn: Turn) -> dict[str, Canary]:
-    found = [canary for call in turn.calls for text in call.canaries for canary in Canary.all_in(text)]
-    return {canary.page: canary for canary in sorted(found)}
-
-
 def _measure(turn: Turn, turns: Sequence[Turn]) -> Canary:
     """Give the canary that marks the depth of one of `turns`: the deepest on its shallowest page.
 
     An answer with more page ids than pages may repeat an earlier turn's page, which says nothing of this turn's.
     Two ids are copies of one page only if no other page can have been read so far.
     """
-    found = sorted(_deepest_by_page(turn).values(), key=lambda canary: canary.offset)
+    found = sorted(turn.deepest_canaries.values(), key=lambda canary: canary.offset)
     if len(found) <= len(turn.read_urls):
         return found[0]
     earlier = turns[: turns.index(turn)]
     if _show_one_page_only([*earlier, turn]):
         return found[-1]
     of_other_pages = [each for each in earlier if _pages_read(each).isdisjoint(_pages_read(turn))]
-    repeated_ids = {page for each in of_other_pages for page in _deepest_by_page(each)}
+    repeated_ids = {page for each in of_other_pages for page in each.deepest_canaries}
     own = [canary for canary in found if canary.page not in repeated_ids]
     if own and len(own) >= len(turn.read_urls):
         return own[0]
@@ -104,7 +99,7 @@ def _how_far_it_read(turn: Turn, deepest: Canary) -> str:
     depth = turn.depth_in_words if deepest.offset == turn.read_depth else f"{deepest.offset:,} characters"
     beyond = f"the next one, {deepest.next}, did not come back" if deepest.next else "it is the last one on its page"
     message = f"read to {depth}. The deepest canary is {deepest}, and {beyond}"
-    other_pages = sorted(_deepest_by_page(turn).keys() - {deepest.page})
+    other_pages = sorted(turn.deepest_canaries.keys() - {deepest.page})
     if other_pages and len(turn.read_urls) == 1:
         message += f". A second page id appears, so an old copy may have been read: {', '.join(other_pages)}"
     return message

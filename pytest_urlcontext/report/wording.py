@@ -55,7 +55,8 @@ def depth_lines(calls: Sequence[Call]) -> list[str]:
 
 def pages_of_a_depth(turn: Turn) -> str:
     """Name the pages that a turn's read depth is about."""
-    return ", ".join(turn.requested_urls or sorted(turn.read_urls))
+    pages = turn.requested_urls or sorted(turn.read_urls)
+    return ("the deepest of " if len(pages) > 1 else "") + ", ".join(pages)
 
 
 def served_by_others(calls: Iterable[Call]) -> list[str]:

@@ -108,6 +108,24 @@ def test_depths_and_sizes_are_compared_for_the_same_pages(old, new, found):
 
 
 @pytest.mark.parametrize(
+    ("pages", "now", "found"),
+    [
+        ((A, B), [200, 300], []),
+        ((A, B), [300, 100], ["regression: read depth 200 -> 100"]),
+        ((A, B), [300], ["regression: read depth 200 -> 0"]),
+        ((A, B), [], ["regression: read depth 300 -> 0"]),
+        ((A,), [300], []),  # the second id was an old copy's
+    ],
+)
+def test_the_deepest_page_of_a_turn_does_not_speak_for_another(pages, now, found):
+    def reading(offsets):
+        canaries = [str(Canary(f"{place}bcdef012710", offset)) for place, offset in enumerate(offsets)]
+        return [made(*pages, asks=pages, canaries=canaries)]
+
+    assert changes(reading([300, 200]), reading(now)) == found
+
+
+@pytest.mark.parametrize(
     ("old", "new", "found"),
     [
         ([made(asks=(A, B, C))], [], [f"inconclusive: only the old side has a call for {A} and 2 more"]),

@@ -6,10 +6,11 @@ import re
 import pytest
 
 from pytest_urlcontext.evidence.canaries import Canary
+from pytest_urlcontext.report.wording import depth_lines
 from tests.support import corpus
 from tests.support.calls import call
 from tests.support.project import shows
-from tests.support.replies import A, claude, claude_page, gemini
+from tests.support.replies import A, B, claude, claude_page, gemini
 
 CHARS, CUT = 40_000, 23_456
 ON_CLAUDE = """
@@ -45,6 +46,11 @@ def test_the_depth_is_within_one_spacing_of_the_cut(project, cli, suffix, strips
     assert [each["read_depth"] for each in calls] == [23_000] * 3
     assert (calls[0]["retrievals"][0]["chars"], read[500:560] in (project.path / "r.json").read_text()) == (CUT, False)
     assert "Read depth by model" in (project.path / "r.html").read_text()
+
+
+def test_a_depth_is_not_said_to_be_that_of_each_page_of_a_turn():
+    both = call(gemini(A, B, text=str(Canary("abcdef012710", 250))), A, B)
+    assert depth_lines([both]) == [f"the deepest of {A}, {B} [m]: 250 characters"]
 
 
 @pytest.mark.parametrize("chars", [200, 4321, 100_000])
