@@ -8,16 +8,17 @@ import json
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
-from urllib.parse import unquote_plus
+from urllib.parse import unquote, unquote_plus
 
 from pytest_urlcontext.evidence.scripts import is_in_a_word, is_unspaced
 
 _IGNORED = re.compile(r"[\s*_~`]+")
 _BASE64 = re.compile(r"(?:data:[^,]{0,200},)?([\w+/-]{8,}+={0,2})", re.ASCII)
 _JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
+_ESCAPED_URL = re.compile(r"https?%3A%2F%2F[\w%.~+-]+", re.IGNORECASE)
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
 _LOOK_AROUND = 12
@@ -68,30 +69,41 @@ def _is_turned_into_another(letters: str, before: str, after: str) -> bool:
 
 def spellings(text: str) -> Iterator[str]:
     """Give the text, and what it says once the escapes of JSON, a URL or HTML are undone."""
-    yield text
-    if "\\" in text:
-        yield _JSON_ESCAPES.sub(lambda escapes: json.loads(f'"{escapes[0]}"'), text)
+    yield from _as_it_is_and_as_json(text)
     if "%" in text or "+" in text:
         yield unquote_plus(text)
     if "&" in text:
         yield html.unescape(text)
 
 
-def texts_in(sent: Any) -> Iterator[str]:
+def spellings_of_urls(text: str) -> Iterator[str]:
+    """Give the spellings of a text to search for URLs. An escape inside a URL stays, or it could end that early."""
+    yield from _as_it_is_and_as_json(text)
+    if "%" in text:
+        yield from (unquote(url).replace(" ", "%20") for url in _ESCAPED_URL.findall(text))
+
+
+def _as_it_is_and_as_json(text: str) -> Iterator[str]:
+    yield text
+    if "\\" in text:
+        yield _JSON_ESCAPES.sub(lambda escapes: json.loads(f'"{escapes[0]}"'), text)
+
+
+def texts_in(sent: Any, spelt: Callable[[str], Iterator[str]] = spellings) -> Iterator[str]:
     """Give all that a request's body could tell a model: its names, numbers and strings, and its inline files."""
     if isinstance(sent, bytes):
         yield sent.decode(errors="replace")
     elif isinstance(sent, dict):
         yield from sent
-        yield from texts_in(list(sent.values()))
+        yield from texts_in(list(sent.values()), spelt)
     elif isinstance(sent, list | tuple):
         # A streamed answer comes back as history in pieces, and a prompt may be built from parts.
         yield "".join(each["text"] for each in sent if isinstance(each, dict) and isinstance(each.get("text"), str))
         for item in sent:
-            yield from texts_in(item)
+            yield from texts_in(item, spelt)
     elif sent is not None:
         text = str(sent)
-        yield from spellings(text)
+        yield from spelt(text)
         encoded = _BASE64.fullmatch(text)
         if encoded:
             with suppress(ValueError):

@@ -14,9 +14,11 @@ _ENDS_A_URL = (
 )
 _NEXT_URL = r"(?:[,;|]'?|[^\x00-\x7f])https?://"
 _URL_CHARACTERS = re.compile(rf"""(?:(?!{_NEXT_URL}|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])*+""", re.IGNORECASE)
-# These two patterns start with plain text, which lets a search skip ahead.
+# The first two patterns start with plain text, which lets a search skip ahead.
 _SCHEME = re.compile("://(?:(?<=(https)://)|(?<=(http)://))", re.IGNORECASE)
 _WWW = re.compile(r"www\.(?<![\w/@.=-]www\.)")
+_HOST = re.compile(r"(?<![\w./@-])(?:(?:[\w-]++\.)+[a-zA-Z][\w-]+|\d++(?:\.\d++){3})", re.ASCII)
+_BETWEEN_HOSTS = re.compile(r"[,;|](?=[\w-]++\.[a-zA-Z])", re.ASCII)
 _BRACKET = re.compile(r"[()\[\]{}]")
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 _TRAILING = ".,;:!?'*|\u2019"
@@ -41,6 +43,13 @@ def extract_bare_urls(text: str) -> tuple[str, ...]:
     return tuple(url for url in _urls_starting_at(_WWW, text) if "." in url[len("www.") :])
 
 
+def extract_addresses(text: str) -> tuple[str, ...]:
+    """Find all in `text` that may be a page's address: the URLs, and what starts like a host, such as `Node.js`."""
+    if "." not in text:
+        return extract_urls(text)
+    return (*extract_urls(text), *_urls_starting_at(_HOST, _BETWEEN_HOSTS.sub(" ", text)))
+
+
 def _urls_starting_at(start: re.Pattern[str], text: str) -> tuple[str, ...]:
     """Find the distinct URLs that begin where `start` matches.
 
@@ -62,7 +71,7 @@ def _urls_starting_at(start: re.Pattern[str], text: str) -> tuple[str, ...]:
         opener = text[max(begin - 1, 0) : begin]
         trailing = _TRAILING + opener if opener in ("_", "~") else _TRAILING
         url = text[begin:position].rstrip(trailing)
-        if not url.endswith("://") and url.lower().startswith(("http://", "https://", "www.")):
+        if not url.endswith("://") and begin + len(url) >= match.end():
             urls.append(url)
     return tuple(dict.fromkeys(urls))
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.evidence.passages import texts_in
+from pytest_urlcontext.evidence.passages import spellings_of_urls, texts_in
 from pytest_urlcontext.evidence.readings import readings
-from pytest_urlcontext.evidence.urls import extract_urls, loosen
+from pytest_urlcontext.evidence.urls import extract_addresses, extract_urls, loosen
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
 
@@ -21,24 +20,19 @@ def dropped_url(stored: ModelRequest, today: ModelRequest, from_here_on: Sequenc
         return None
     tried = list(_tried_urls(from_here_on))
     if stored.makes_a_cache:  # any later call may try what a cache holds, also in another cassette
-        tried += [url for text in texts_in(stored.body) for url in extract_urls(text)]
+        tried += [url for text in texts_in(stored.body, spellings_of_urls) for url in extract_urls(text)]
     requested = set(map(loosen, today.urls))
     candidates = [url for url in dict.fromkeys(tried) if loosen(url) not in requested]
     if not candidates:
         return None
-    before = _HeldUrls(stored)
-    now = _HeldUrls(today)
-    return next((url for url in candidates if url in before and url not in now), None)
+    dropped = pages_in(stored) - pages_in(today)
+    return next((url for url in candidates if loosen(url) in dropped), None)
 
 
-def share_a_page_of_their_own(
-    stored: ModelRequest, today: ModelRequest, from_here_on: Sequence[Exchange], others: Sequence[ModelRequest]
-) -> bool:
-    """Say whether the `stored` request and `today`'s both hold a URL that none of the `others` holds."""
-    written = [url for text in texts_in(stored.body) for url in extract_urls(text)]
-    before, now, *elsewhere = map(_HeldUrls, [stored, today, *others])
-    shared = (url for url in [*written, *_tried_urls(from_here_on)] if url in before and url in now)
-    return any(all(url not in held for held in elsewhere) for url in shared)
+def pages_in(request: ModelRequest) -> set[str]:
+    """Give the pages that a request's body may name, anywhere, and with a scheme or without."""
+    found = {url for text in texts_in(request.body, spellings_of_urls) for url in extract_addresses(text)}
+    return {loosen(reading) for url in found for reading in readings(url)}
 
 
 def _tried_urls(exchanges: Sequence[Exchange]) -> Iterator[str]:
@@ -53,17 +47,3 @@ def _tried_urls(exchanges: Sequence[Exchange]) -> Iterator[str]:
             yield from (each.url for each in answer.retrievals if each.url)
             if answer.id:
                 history.add(answer.id)
-
-
-class _HeldUrls:
-    """The URLs anywhere in a request's body, with a scheme or without."""
-
-    def __init__(self, request: ModelRequest) -> None:
-        self._texts = [text for text in texts_in(request.body) if "." in text]
-        found = (url for text in self._texts for url in extract_urls(text))
-        self._pages = {loosen(reading) for url in found for reading in readings(url)}
-
-    def __contains__(self, url: str) -> bool:
-        page = loosen(url)
-        without_a_scheme = re.compile(rf"(?<![\w./@-])(www\.)?{re.escape(page)}/?(?![\w/-]|[.?]\w)", re.ASCII)
-        return page in self._pages or any(page in text and without_a_scheme.search(text) for text in self._texts)

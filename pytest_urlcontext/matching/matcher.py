@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.matching.changed_pages import dropped_url, share_a_page_of_their_own
+from pytest_urlcontext.matching.changed_pages import dropped_url, pages_in
 from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
@@ -161,18 +161,17 @@ class Matcher:
     def _about_its_pages(self, request: ModelRequest, places: Iterable[int]) -> Iterator[int]:
         """Give the places whose responses are evidence for a request's pages, though it is not the same as theirs.
 
-        Once an unplayed one is passed over for its page, the request may be that one's with another page in it.
-        A later one then answers only if a URL shows it to be the request's own, as when the two have changed places.
+        Once an unplayed one is refused for its page, the request may be that one's with another page in it.
+        A later one, or one that would play again, then answers only if its request names the very same pages.
         """
-        passed_over: list[ModelRequest] = []
-        for place in places:
+        is_in_doubt = False
+        for place in sorted(places, key=lambda place: self.plays[place] > 0):
             stored = self.current.get(place)
             if stored is None:
                 yield place
             elif self.dropped_url(request, place):
-                if not self.plays[place]:
-                    passed_over.append(stored)
-            elif not passed_over or share_a_page_of_their_own(stored, request, self.exchanges[place:], passed_over):
+                is_in_doubt |= not self.plays[place]
+            elif not is_in_doubt or pages_in(stored) == pages_in(request):
                 yield place
 
     def _next_if_the_same(self, request: ModelRequest) -> int | None:

@@ -2,8 +2,13 @@
 
 import pytest
 
+from pytest_urlcontext.evidence.urls import loosen
+from pytest_urlcontext.matching.changed_pages import pages_in
+from pytest_urlcontext.wire.apis.endpoint import endpoint_of
+from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from tests.support.calls import request
 from tests.support.project import shows
-from tests.support.replies import A, B, gemini, interaction
+from tests.support.replies import A, B, C, gemini, interaction
 
 APP = """
 import datetime, os, requests, vcr
@@ -62,18 +67,18 @@ def test_a_url_that_was_never_tried_may_change(project, later):
     later("@expect_status('SUCCESS')", body).assert_outcomes(passed=1)
 
 
-def drifted_pair(project, recorded, now):
+def drifted_pair(project, recorded, now, options=""):
     """Replay two calls from a suite's cassette, after their instructions have changed."""
     body = """
-@pytest.mark.vcr
+@pytest.mark.vcr({})
 {}
 def test_it():
     for rule in {!r}:
         post({{'text': 'Well?'}}, systemInstruction={{'parts': [{{'text': rule}}]}})
 """
-    project.write(APP + body.format("", recorded))
+    project.write(APP + body.format("", "", recorded))
     project.record().assert_outcomes(passed=1)
-    project.write(APP + body.format("@expect_status('SUCCESS')", now))
+    project.write(APP + body.format(options, "@expect_status('SUCCESS')", now))
     return project.replay()
 
 
@@ -85,10 +90,24 @@ def test_a_changed_page_does_not_get_a_later_requests_answer(project, page):
     shows(result, f"The suite's match_on accepts one, but the page {A} differs.")
 
 
-def test_nor_does_a_url_that_all_the_requests_hold_give_it_one(project):
-    project.service.queue = [gemini(A, B), gemini(B)]
-    recorded = [f"Use {A} and {B}", f"Check {B}"]
-    drifted_pair(project, recorded, [f"Use example.com/c and {B}", f"Compare {A} and {B}"]).assert_outcomes(failed=1)
+@pytest.mark.parametrize(
+    ("recorded", "now"),
+    [
+        ([f"Use {A} and {B}", f"Check {B}"], [f"Use example.com/c and {B}", f"Compare {A} and {B}"]),
+        ([f"Use {A}", f"Use {B}"], [f"Use {C} and {B}"]),
+        ([f"Use {A}", f"Check {B}, not {A}"], [f"Use the other page, and {B}"]),
+    ],
+)
+def test_nor_does_a_url_that_it_shares_with_that_request_give_it_one(project, recorded, now):
+    project.service.queue = [gemini(A), gemini(B)]
+    drifted_pair(project, recorded, now).assert_outcomes(failed=1)
+
+
+@pytest.mark.parametrize(("page", "outcome"), [(C, "failed"), (A, "passed")])
+def test_nor_does_it_get_an_earlier_answer_again(project, page, outcome):
+    project.service.queue = [gemini(B), gemini(A, B)]
+    recorded, now = [f"Use {B}", f"Add {A} to {B}"], [f"Try {B}", f"Join {page} to {B}", f"Try {B}"]
+    drifted_pair(project, recorded, now, "allow_playback_repeats=True").assert_outcomes(**{outcome: 1})
 
 
 def test_nor_does_a_page_whose_id_has_changed_get_one_from_our_cassette(project, later):
@@ -98,10 +117,44 @@ def test_nor_does_a_page_whose_id_has_changed_get_one_from_our_cassette(project,
 
 
 @pytest.mark.parametrize("scheme", ["https://", ""])
-def test_drifted_requests_for_two_pages_may_change_places(project, scheme):
-    project.service.queue = [gemini(A), gemini(B)]
-    a, b = (url.replace("https://", scheme) for url in (A, B))
+@pytest.mark.parametrize("first", [[A], [A, B]])
+def test_drifted_requests_for_other_pages_may_change_places(project, scheme, first):
+    project.service.queue = [gemini(*first), gemini(B)]
+    a, b = (urls.replace("https://", scheme) for urls in (" and ".join(first), B))
     drifted_pair(project, [f"Use {a}", f"Use {b}"], [f"Try {b}", f"Try {a}"]).assert_outcomes(passed=1)
+
+
+def saying(rule):
+    sent = request({"contents": [], "systemInstruction": {"parts": [{"text": rule}]}})
+    return ModelRequest(sent, endpoint_of(sent))
+
+
+@pytest.mark.parametrize("scheme", ["https://", ""])
+@pytest.mark.parametrize("more", ["+dogs", "%20dogs", "&page=2", "&lt=5", "@2.0", "/2", ".html"])
+def test_a_url_that_has_grown_names_another_page(scheme, more):
+    assert "example.com/find?q=cats" not in pages_in(saying(f"Use {scheme}example.com/find?q=cats{more} now"))
+
+
+@pytest.mark.parametrize(
+    ("written", "url"),
+    [
+        ("(example.com/a).", A),
+        ("请读example.com/a的内容", A),
+        ("example.com/a,example.com/b", A),
+        ("example.com/b;example.com/a", A),
+        ("page=www.Example.com/a/", A),
+        ("example.com/a#usage", A),
+        ("example.com/app#/billing", "https://example.com/app#/billing"),
+        ("example.com/東京 now", "https://example.com/東京"),
+        ("10.0.0.1:8080/a", "http://10.0.0.1:8080/a"),
+        ("http://intranet/a", "http://intranet/a"),
+        (r'{"url": "https:\/\/example.com\/a"}', A),
+        ("https://go.example.org/?to=https%3A%2F%2Fexample.com%2Fa&n=1", A),
+        ("<a href='https://example.com/a?b=1&amp;c=2'>", f"{A}?b=1&c=2"),
+    ],
+)
+def test_a_page_is_named_however_its_address_is_written(written, url):
+    assert loosen(url) in pages_in(saying(written))
 
 
 def test_a_text_that_the_stored_request_held_was_given(project, later):

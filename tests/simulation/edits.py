@@ -24,8 +24,10 @@ def with_other_pages(story, exchanges, dice):
     for url, agent in followed:
         # Where the address ends in an id, only that may change.
         other = url[:-4] + "2222" if url.endswith("1111") and dice.chance(0.7) else dice.pick(_UNREADABLE)
+        if url.isascii() and "'" not in url and "|" not in url and dice.chance(0.2):
+            other = url + dice.pick(["+more", "%20more"])
         edited = exchanges
-        for spelling in (url, url.replace("&", "&amp;")):
+        for spelling in dict.fromkeys([url, url.replace("&", "&amp;")]):
             edited = _replaced(edited, spelling, other, spared=())
         for_all = dice.chance(0.3)
         yield [new if for_all or id(old.agent) == agent else old for old, new in zip(exchanges, edited, strict=True)]
