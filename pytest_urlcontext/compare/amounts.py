@@ -47,14 +47,11 @@ def compare_amounts(
                 url = normalise(retrieval.url)
                 yield respelt.get(url, url), retrieval.chars
 
-    def read_depths(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
-        """A canary does not name its URL, so the depths of several pages are paired in order, from the deepest."""
+    def read_depth(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
         read = pages_read(turn)
         requested = {respelt.get(url, url) for url in map(normalise, turn.requested_urls)}
-        pages = (read & requested) or read
-        depths = sorted((canary.offset for canary in turn.deepest_canaries.values()), reverse=True)
-        for rank in range(len(pages) if depths else 1):
-            yield (pages, rank), depths[rank] if rank < len(depths) else None
+        requested_and_read = read & requested
+        yield requested_and_read or read, turn.read_depth
 
     old = [turn for turn in old if turn.read_urls]
     new = [turn for turn in new if turn.read_urls]
@@ -63,9 +60,27 @@ def compare_amounts(
     for url, before, after in _on_both_sides(old, new, page_sizes):
         for change in _classify_move(_PAGE_SIZE, before, after, tolerance, across_models):
             yield change.model_copy(update={"url": str(url)})
-    for subject, before, after in _on_both_sides(old, new, read_depths):
-        lacks_its_start = any(turn.missing_start for turn in new if subject in dict(read_depths(turn)))
-        yield from _classify_depths(before, after, lacks_its_start)
+    of_the_turns = [
+        change
+        for pages, before, after in _on_both_sides(old, new, read_depth)
+        for change in _classify_depths(before, after, [turn for turn in new if pages in dict(read_depth(turn))])
+    ]
+    yield from of_the_turns
+    if not any(change.kind == "regression" for change in of_the_turns):
+        yield from _pages_read_less_far(old, new)
+
+
+def _pages_read_less_far(old: Sequence[Turn], new: Sequence[Turn]) -> Iterator[Change]:
+    """Give a regression for each page whose depth fell, though its turn's did not. A page is known by its id."""
+    ids = [{page for turn in side for page in turn.deepest_canaries} for side in (old, new)]
+    for page in sorted(ids[0] & ids[1]):
+        before, after = ([_depth_of(page, turn) for turn in side] for side in (old, new))
+        yield from (change for change in _classify_depths(before, after, ()) if change.kind == "regression")
+
+
+def _depth_of(page: str, turn: Turn) -> int | None:
+    canary = turn.deepest_canaries.get(page)
+    return canary.offset if canary else None
 
 
 def _on_both_sides(
@@ -120,7 +135,7 @@ def _classify_move(
         yield Change(kind="change" if across_models else "regression", detail=detail)
 
 
-def _classify_depths(before: Amounts, after: Amounts, lacks_its_start: bool) -> Iterator[Change]:
+def _classify_depths(before: Amounts, after: Amounts, new: Sequence[Turn]) -> Iterator[Change]:
     """Give the change, if any, from the old read depths to the new. A read that gave no canary has the depth 0."""
     was = sorted(depth or 0 for depth in before)
     now = sorted(depth or 0 for depth in after)
@@ -133,7 +148,7 @@ def _classify_depths(before: Amounts, after: Amounts, lacks_its_start: bool) -> 
         kind = "change"
     else:
         kind = "unstable"
-    note = " (the start is missing)" if lacks_its_start else ""
+    note = " (the start is missing)" if any(turn.missing_start for turn in new) else ""
     yield Change(kind=kind, detail=f"read depth {_spread(was)} -> {_spread(now)}{note}")
 
 

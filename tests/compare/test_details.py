@@ -81,7 +81,7 @@ def deep(offset, *urls, **fields):
         ([deep(200, asks=())], [deep(100, PLAIN, asks=())], ["regression: read depth 200 -> 100"]),
         (
             [deep(200, asks=())],
-            [deep(100, B, asks=())],
+            [made(B, asks=(), canaries=[str(Canary("4567abcdfa0", 100))])],
             [f"change: {A}: the model chose other URLs", f"change: {B}: a new URL: SUCCESS"],
         ),
         (
@@ -107,22 +107,27 @@ def test_depths_and_sizes_are_compared_for_the_same_pages(old, new, found):
     assert changes(old, new) == found
 
 
+def to_depths(*offsets, retrievals=(A, B), asks=(A, B)):
+    canaries = [str(Canary(f"{place}bcdef012710", offset)) for place, offset in enumerate(offsets)]
+    return made(*retrievals, asks=asks, canaries=canaries)
+
+
 @pytest.mark.parametrize(
-    ("pages", "now", "found"),
+    ("old", "new", "fall"),
     [
-        ((A, B), [200, 300], []),
-        ((A, B), [300, 100], ["regression: read depth 200 -> 100"]),
-        ((A, B), [300], ["regression: read depth 200 -> 0"]),
-        ((A, B), [], ["regression: read depth 300 -> 0"]),
-        ((A,), [300], []),  # the second id was an old copy's
+        ([to_depths(300, 200)], [to_depths(300, 200)], None),
+        ([to_depths(300, 200)], [to_depths(300, 100)], "200 -> 100"),
+        ([to_depths(300, 200)], [to_depths(200, 300)], "300 -> 200"),
+        ([to_depths(300, 200)], [to_depths()], "300 -> 0"),
+        ([to_depths(300, 200, asks=(A,))], [to_depths(300, 100, asks=(A,))], "200 -> 100"),
+        ([to_depths(300, retrievals=(A, failed(B)))], [to_depths(100)], "300 -> 100"),
+        ([to_depths(300, 200)], [to_depths(300)], None),  # the second id may have been an old copy's
+        ([to_depths(300, 200), to_depths()], [to_depths(300, 100)] * 2, None),
     ],
 )
-def test_the_deepest_page_of_a_turn_does_not_speak_for_another(pages, now, found):
-    def reading(offsets):
-        canaries = [str(Canary(f"{place}bcdef012710", offset)) for place, offset in enumerate(offsets)]
-        return [made(*pages, asks=pages, canaries=canaries)]
-
-    assert changes(reading([300, 200]), reading(now)) == found
+def test_the_deepest_page_of_a_turn_does_not_speak_for_another(old, new, fall):
+    regressions = [each for each in changes(old, new) if each.startswith("regression")]
+    assert regressions == ([f"regression: read depth {fall}"] if fall else [])
 
 
 @pytest.mark.parametrize(
