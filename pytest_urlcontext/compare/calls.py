@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 from pytest_urlcontext.compare.models import compare_versions, is_across_models
-from pytest_urlcontext.compare.samples import compare_samples, first_outage
+from pytest_urlcontext.compare.samples import compare_samples, first_outage, unread_pages
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change
 from pytest_urlcontext.evidence.turn import Turn, by_request, turns_of
@@ -62,9 +62,10 @@ def compare_calls(
     Where the models are also shown `side_by_side`, it is no news that their versions differ.
     """
     pairing = pair_requests(old, new)
+    unread = unread_pages(turns_of(new))
     changes: list[Change] = []
     for before, after in pairing.both:
-        changes += compare_samples(before, after, tolerance)
+        changes += compare_samples(before, after, tolerance, unread)
         if not (side_by_side and is_across_models(before, after)):
             changes += compare_versions(before, after)
     for samples in filter(_has_urls_or_an_error, pairing.only_old):

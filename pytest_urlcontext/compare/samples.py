@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pytest_urlcontext.compare.amounts import compare_amounts
 from pytest_urlcontext.compare.models import is_across_models, why_not_answered
@@ -13,14 +13,19 @@ from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, ChangeClass
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, unlisted_tries
-from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.evidence.urls import loosen, normalise
 
 _READ_AS = ", read as "
 _ACCEPTED = "accepted"
 
 
-def compare_samples(old: Sequence[Turn], new: Sequence[Turn], tolerance: float) -> Iterator[Change]:
-    """Give the changes between two sides' samples of one request: in outages, rejections, statuses and amounts."""
+def compare_samples(
+    old: Sequence[Turn], new: Sequence[Turn], tolerance: float, unread: Mapping[str, str]
+) -> Iterator[Change]:
+    """Give the changes between two sides' samples of one request: in outages, rejections, statuses and amounts.
+
+    `unread` is what `unread_pages` gives for all the turns of the new side.
+    """
     for name, side in (("old", old), ("new", new)):
         outage = first_outage(side)
         if outage:
@@ -42,9 +47,16 @@ def compare_samples(old: Sequence[Turn], new: Sequence[Turn], tolerance: float) 
         return
     # The service may spell a URL of the model's choosing differently from one day to the next.
     respelt = same_pages(_urls(new), _urls(old))
-    yield from _compare_statuses(old, new, respelt)
+    yield from _compare_statuses(old, new, respelt, unread)
     yield from _compare_gaps(old, new)
     yield from compare_amounts(old, new, respelt, tolerance, is_across_models(old, new))
+
+
+def unread_pages(turns: Sequence[Turn]) -> dict[str, str]:
+    """Give the status of each page that some turn tried, and that none read."""
+    read = {loosen(url) for turn in turns for url in turn.read_urls}
+    tries = [each for turn in turns if turn.error is None for each in turn.retrievals if each.status != Status.SUCCESS]
+    return {loosen(each.url): str(each.status) for each in tries if each.url and loosen(each.url) not in read}
 
 
 def first_outage(turns: Sequence[Turn]) -> ApiError | None:
@@ -118,7 +130,9 @@ class _Pages:
         return outcomes
 
 
-def _compare_statuses(old: Sequence[Turn], new: Sequence[Turn], respelt: dict[str, str]) -> Iterator[Change]:
+def _compare_statuses(
+    old: Sequence[Turn], new: Sequence[Turn], respelt: dict[str, str], unread: Mapping[str, str]
+) -> Iterator[Change]:
     """Give the change, if any, in the status of each page."""
     pages = _Pages([*old, *new], respelt)
     old_outcomes = [pages.outcomes(turn) for turn in old]
@@ -136,6 +150,8 @@ def _compare_statuses(old: Sequence[Turn], new: Sequence[Turn], respelt: dict[st
             yield Change(kind="change", url=url, detail=f"a new URL: {_tally(now, Status.SUCCESS)}")
         elif not in_new and page in old_requested - new_requested:
             yield Change(kind="inconclusive", url=url, detail="only the old side asks for this URL")
+        elif in_old and not in_new and loosen(page) in unread:  # another turn has tried it
+            yield from _classify(was, [unread[loosen(page)]], Status.SUCCESS, url)
         elif in_old and not in_new and newly_chosen:
             yield Change(kind="change", url=url, detail="the model chose other URLs")
         else:

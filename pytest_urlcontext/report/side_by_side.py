@@ -97,7 +97,7 @@ def _summed(old_name: str, new_name: str, requests: Sequence[_OldAndNew]) -> Sid
 def _lost_urls(old: Samples, new: Samples) -> list[str]:
     if all(turn.error for turn in new):
         return [pair.url for turn in old for pair in turn.pairs if pair.url and pair.status == Status.SUCCESS]
-    changes = compare_samples(old, new, tolerance=1)
+    changes = compare_samples(old, new, tolerance=1, unread={})
     return [change.url for change in changes if change.kind == "regression" and change.url]
 
 

@@ -107,6 +107,20 @@ def test_depths_and_sizes_are_compared_for_the_same_pages(old, new, found):
     assert changes(old, new) == found
 
 
+@pytest.mark.parametrize(
+    ("later", "change"),
+    [
+        ([failed()], f"regression: {A}: SUCCESS -> ERROR"),
+        ([failed(PLAIN, "PAYWALL")], f"regression: {A}: SUCCESS -> PAYWALL"),
+        ([failed(), A], f"change: {A}: the model chose other URLs"),
+        ([failed(C)], f"change: {A}: the model chose other URLs"),
+    ],
+)
+def test_a_page_is_lost_though_a_new_call_has_taken_the_place_of_its_own(later, change):
+    new = [made(B, asks=(), request_digest="added"), made(*later, asks=(), request_digest="reworded")]
+    assert changes([made(A, asks=())], new)[0] == change
+
+
 def to_depths(*offsets, retrievals=(A, B), asks=(A, B)):
     canaries = [str(Canary(f"{place}bcdef012710", offset)) for place, offset in enumerate(offsets)]
     return made(*retrievals, asks=asks, canaries=canaries)
