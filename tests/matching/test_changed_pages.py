@@ -179,6 +179,30 @@ def test_it():
     project.replay().assert_outcomes(passed=1)
 
 
+IN_THE_INSTRUCTION = "post({'text': 'Well?'}, systemInstruction={'parts': [{'text': f'%s {A}'}]})"
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "reply", "outcome"),
+    [
+        (IN_THE_INSTRUCTION % "Use", IN_THE_INSTRUCTION % "Read", gemini((A, "ERROR")), "failed"),
+        (IN_THE_INSTRUCTION % "Use", IN_THE_INSTRUCTION % "Read", gemini(A), "passed"),
+        ("post({'text': A})", "post({'text': A}, tools=[])", gemini(tokens=None), "failed"),
+        ("post({'text': A}, tools=[])", "post({'text': f'See {A}'}, tools=[])", gemini(tokens=None), "passed"),
+    ],
+    ids=["reworded and lost", "reworded", "tool lost", "never had the tool"],
+)
+def test_verify_compares_an_edited_test_in_a_suites_shared_cassette(project, before, after, reply, outcome):
+    marks = "@pytest.mark.vcr\n@pytest.mark.default_cassette('shared')\n"
+    others = f"post({{'text': f'Sum up {{A}}'}}), {IN_THE_INSTRUCTION % 'Cite'}"
+    project.service.respond = lambda seen: gemini(A) if seen.json["tools"] else gemini(tokens=None)
+    project.write(f"{APP}{marks}def test_it():\n    {others}, {before}")
+    project.record().assert_outcomes(passed=1)
+    project.write(f"{APP}{marks}@urlcontext\ndef test_it():\n    {after}\n{marks}def test_other():\n    pass")
+    project.service.always(reply)
+    project.live("--urlcontext-verify", "-k", "not other").assert_outcomes(**{outcome: 1})
+
+
 def test_verify_sees_an_agents_lost_page_in_a_shared_cassette(project):
     step = "{'role': 'model', 'parts': [{'functionCall': {'name': 'f'}}]}, {'parts': [{'functionResponse': {'name': 'f'}}]}"
     project.write(f"""{APP}
