@@ -58,7 +58,10 @@ def _changes_in_size(old: Reading, new: Reading, largest_fall: float) -> Iterato
     if before is None and after is None:  # Claude counts no tool tokens, but shows the page
         unit, scale = "characters", _CHARACTERS_IN_A_TOKEN
         before, after = old.page.chars, new.page.chars
-    if not before or after is None:
+    if not before:
+        return
+    if after is None:
+        yield "change", f"{unit} {before:,} -> unknown, so its size was not checked"
         return
     moved = after / before - 1
     detail = f"{unit} {before:,} -> {after:,} ({moved:+.0%})"

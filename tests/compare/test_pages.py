@@ -64,7 +64,7 @@ def test_only_losing_a_page_is_a_regression(old, new, change):
         ("tool_tokens", 10000, 10200, None),
         ("tool_tokens", 0, 1000, None),
         ("tool_tokens", None, 1000, None),
-        ("tool_tokens", 1000, None, None),
+        ("tool_tokens", 1000, None, "change: tool tokens 1,000 -> unknown, so its size was not checked"),
         ("chars", 4000, 1000, "regression: characters 4,000 -> 1,000 (-75%)"),
         ("chars", 3999, 1000, "change: characters 3,999 -> 1,000 (-75%)"),
         ("chars", 1000, 1400, None),
@@ -81,7 +81,8 @@ def test_a_fall_is_only_a_change_for_a_known_page_or_another_model_version(diffe
 
 
 def test_characters_are_compared_only_if_neither_side_has_tool_tokens():
-    assert changes(reading(tool_tokens=1000, chars=8000), reading(chars=1000)) == []
+    (change,) = changes(reading(tool_tokens=1000, chars=8000), reading(chars=1000))
+    assert change.startswith("change: tool tokens 1,000 -> unknown")
 
 
 def test_the_largest_fall_can_be_given():
