@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.calls import call
-from tests.support.project import shows
+from tests.support.project import APP, shows
 from tests.support.replies import TOO_MANY, A, gemini, interaction, sse
 from tests.support.service import Reply
 
@@ -184,3 +184,12 @@ def test_a_rejected_later_turn_replaces_no_answer_either(project):
     project.service.queue = [gemini(A, text="Another."), TOO_MANY]
     project.record(mode="rewrite")
     assert project.snapshot() == before
+
+
+def test_a_stored_rejection_is_said_to_be_replayed_also_in_a_run_that_may_record(project):
+    project.service.queue = [TOO_MANY]
+    project.write(APP + "@urlcontext\ndef test_it(): summarise(A)")
+    assert "The error is replayed" not in project.record().stdout.str()
+    for result in (project.replay(), project.record()):
+        result.stdout.fnmatch_lines(["The error is replayed*", "  pytest test_it.py::test_it --record-mode=rewrite"])
+    project.record(mode="rewrite").assert_outcomes(passed=1)

@@ -66,10 +66,10 @@ def evidence(owners: Sequence[Owner], calls: Sequence[Call], unseen: Sequence[st
     return evidence_lines(calls, cassettes, unseen)
 
 
-def beneath_an_exception(test: Owner, calls: Sequence[Call], broken: list[str], evidence: list[str]) -> str:
+def beneath_an_exception(test: Owner, broken: list[str], evidence: list[str]) -> str:
     """Give the broken markers and the evidence, to show beneath the exception that the test's body raised."""
     lines = [*map(visible, broken), *evidence]
-    if not test.file.live and any(call.error and not call.scripted for call in calls):
+    if any(call.error and entry.source == "replayed" for call, entry in test.recorder.log.calls_with_entries()):
         lines += ["The error is replayed. If it has passed, record again with:", f"  {test.record_command()}"]
     return "\n".join(lines)
 

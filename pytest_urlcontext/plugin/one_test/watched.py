@@ -218,9 +218,7 @@ class WatchedTest(Owner):
             self._verdict = failure(*broken, "", *evidence)
             return self._verdict
         if calls:
-            self.item.add_report_section(
-                "call", "urlcontext", verdict.beneath_an_exception(self, calls, broken, evidence)
-            )
+            self.item.add_report_section("call", "urlcontext", verdict.beneath_an_exception(self, broken, evidence))
         elif not self.recorder.offline and not has_gemini_key() and "API key" in str(raised):
             raised.add_note("A live call needs a key: set GEMINI_API_KEY.")
         return raised
