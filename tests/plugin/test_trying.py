@@ -192,6 +192,12 @@ def test_other(): ask(A, "other")
     assert asked(project) == [NEW, NEW, "other", "fourth"]
 
 
+def test_a_trial_that_fails_for_want_of_a_key_does_not_blame_the_tool(project, recorded):
+    recorded(TESTS["fixture"])
+    result = project.replay(TRY)
+    result.stdout.fnmatch_lines(["*A live call needs a key*", "NOTHING WAS TRIED *: no test made a call to a model."])
+
+
 @pytest.mark.parametrize("value", ["typo=new", "claude-next"])
 def test_the_run_fails_if_a_value_took_no_call(project, recorded, value):
     recorded(TESTS["app"])

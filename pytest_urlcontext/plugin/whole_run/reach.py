@@ -42,8 +42,8 @@ def _notes_on_the_trial(swaps: Sequence[Swap], results: Sequence[Result]) -> lis
     asked = sorted({call.intended_model for call in calls if call.intended_model and not call.scripted})
     for swap in Trial(swaps).unused(calls):
         wanted = f"asked {swap.old}" if swap.old else "had the tool on that model's service"
-        others = f" The tests asked: {', '.join(asked)}." if asked else ""
-        notes.append(Note(f"NOTHING WAS TRIED by --urlcontext-try {swap}: no call {wanted}.{others}", fails=True))
+        why = f"no call {wanted}. The tests asked: {', '.join(asked)}" if asked else "no test made a call to a model"
+        notes.append(Note(f"NOTHING WAS TRIED by --urlcontext-try {swap}: {why}.", fails=True))
     if tried and not any(result.stored_calls for result in tried):
         text = "NOTHING WAS COMPARED: no tried test has a cassette of its calls. Record on the old model first."
         notes.append(Note(text, fails=True))
