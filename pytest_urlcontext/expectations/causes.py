@@ -13,8 +13,8 @@ from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, turns_of
 
 _NO_CALL = (
-    "the test made no model call over HTTP. A mocked client, a cached answer, the Live API's WebSocket and gRPC "
-    "cannot be seen. Another process's calls are seen only through url_context_gateway"
+    "the test made no model call over HTTP that we can see. A mocked client, a cached answer, urllib, the Live API's "
+    "WebSocket and gRPC cannot be seen. Another process's calls are seen only through url_context_gateway"
 )
 # The fewest tool tokens that a failed fetch has been seen to cost.
 _FAILED_FETCH_TOKENS = 110
