@@ -150,10 +150,12 @@ def _compare_statuses(
             yield Change(kind="change", url=url, detail=f"a new URL: {_tally(now, Status.SUCCESS)}")
         elif not in_new and page in old_requested - new_requested:
             yield Change(kind="inconclusive", url=url, detail="only the old side asks for this URL")
-        elif in_old and not in_new and loosen(page) in unread:  # another turn has tried it
-            yield from _classify(was, [unread[loosen(page)]], Status.SUCCESS, url)
         elif in_old and not in_new and newly_chosen:
-            yield Change(kind="change", url=url, detail="the model chose other URLs")
+            failure = unread.get(loosen(page))  # in another turn, which may be the one that asks for it now
+            if failure and Status.SUCCESS in was:
+                yield from _classify(was, [failure], Status.SUCCESS, url)
+            else:
+                yield Change(kind="change", url=url, detail="the model chose other URLs")
         else:
             yield from _classify(was, now, _good_outcome(was, now), url)
 

@@ -121,6 +121,12 @@ def test_a_page_is_lost_though_a_new_call_has_taken_the_place_of_its_own(later, 
     assert changes([made(A, asks=())], new)[0] == change
 
 
+def test_another_turns_failure_is_no_outcome_of_a_request_that_never_tries_the_page():
+    old = [made(A, asks=()), made(failed(), asks=())]
+    new = [made(asks=()), made(asks=()), made(failed(), asks=(), request_digest="added")]
+    assert changes(old, new)[0].startswith(f"regression: {A}: SUCCESS in 1 of 2, ERROR in 1 of 2 -> NOT_REPORTED")
+
+
 def to_depths(*offsets, retrievals=(A, B), asks=(A, B)):
     canaries = [str(Canary(f"{place}bcdef012710", offset)) for place, offset in enumerate(offsets)]
     return made(*retrievals, asks=asks, canaries=canaries)
