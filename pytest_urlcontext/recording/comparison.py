@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from pytest_urlcontext.cassette.contents import Cassette
 from pytest_urlcontext.compare.runs import compare_test, most_serious_first
+from pytest_urlcontext.compare.samples import unread_pages
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
-from pytest_urlcontext.evidence.turn import Turn, by_request, turns_of
+from pytest_urlcontext.evidence.turn import Turn, turns_of
 from pytest_urlcontext.evidence.urls import loosen, normalise
 from pytest_urlcontext.matching.masking import calls_to_compare
 from pytest_urlcontext.recording.cassette_file import CassetteFile
@@ -68,36 +69,37 @@ def _stored_calls(file: CassetteFile, calls: Sequence[Call]) -> list[Call]:
     own_count = 0 if file.shared and not noted_as_own else len(calls_to_compare(hops, file.ignored))
     hops += Cassette(file.borrowed).hops(file.scrubber, teardown=False)
     stored = calls_to_compare(hops, file.ignored)
-    return stored[:own_count] + _counterparts(stored[own_count:], calls)
+    own = stored[:own_count] + _counterparts(stored[own_count:], calls)
+    return own + _readers_of_lost_pages(stored[own_count:], own, calls)
 
 
 def _counterparts(stored: Sequence[Call], calls: Sequence[Call]) -> list[Call]:
-    """Pick the calls of the stored turns that began as a turn in `calls` did, or else were about the same pages."""
+    """Pick the calls of the stored turns that began as a turn in `calls` did, or else asked for the same pages."""
     old = turns_of(stored)
     new = turns_of(calls)
     common_digests = {turn.first.steady_digest for turn in old} & {turn.first.steady_digest for turn in new}
     unmatched = [turn for turn in new if turn.first.steady_digest not in common_digests]
     unmatched_pages = {_pages(turn) for turn in unmatched if turn.requested_urls}
     picked = [turn for turn in old if turn.first.steady_digest in common_digests or _pages(turn) in unmatched_pages]
-    picked_pages = set(map(_pages, picked))
-    left = by_request(turn for turn in old if turn not in picked)
-    for samples in by_request(turn for turn in unmatched if not (turn.requested_urls and _pages(turn) in picked_pages)):
-        picked += _take_one_about_the_same_pages(left, samples[0])
     return [call for turn in picked for call in turn.calls]
 
 
-def _take_one_about_the_same_pages(requests: list[list[Turn]], turn: Turn) -> list[Turn]:
-    """Take out the samples of one request that named or tried the same pages as `turn`, if possible with its tool."""
-    alike = [samples for samples in requests if _named_or_tried(samples[0]) == _named_or_tried(turn)]
-    if not (alike and _named_or_tried(turn)):
-        return []
-    nearest = min(alike, key=lambda samples: samples[0].first.tool_enabled != turn.first.tool_enabled)
-    requests.remove(nearest)
-    return nearest
+def _readers_of_lost_pages(stored: Sequence[Call], own: Sequence[Call], calls: Sequence[Call]) -> list[Call]:
+    """Pick the calls of a stored turn for each page that `calls` fail to read, if the file has it only as read.
 
-
-def _named_or_tried(turn: Turn) -> set[str]:
-    return set(map(loosen, [*turn.first.urls_without_the_tool, *(pair.url for pair in turn.pairs if pair.url)]))
+    That is all that shows a turn to be this owner's, if its prompt was edited and requests no URL.
+    """
+    old = turns_of(stored)
+    failed_before = {page for turn in old for page in unread_pages([turn])}
+    compared = {loosen(pair.url) for turn in turns_of(own) for pair in turn.pairs if pair.url}
+    lost = unread_pages(turns_of(calls)).keys() - failed_before - compared
+    picked: list[Call] = []
+    for turn in old:
+        read = lost.intersection(map(loosen, turn.read_urls))
+        if read:
+            picked += turn.calls
+            lost -= read
+    return picked
 
 
 def _pages(turn: Turn) -> frozenset[str]:

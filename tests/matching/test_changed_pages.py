@@ -187,10 +187,9 @@ IN_THE_INSTRUCTION = "post({'text': 'Well?'}, systemInstruction={'parts': [{'tex
     [
         (IN_THE_INSTRUCTION % "Use", IN_THE_INSTRUCTION % "Read", gemini((A, "ERROR")), "failed"),
         (IN_THE_INSTRUCTION % "Use", IN_THE_INSTRUCTION % "Read", gemini(A), "passed"),
-        ("post({'text': A})", "post({'text': A}, tools=[])", gemini(tokens=None), "failed"),
-        ("post({'text': A}, tools=[])", "post({'text': f'See {A}'}, tools=[])", gemini(tokens=None), "passed"),
+        ("post({'text': 'Hi'})", "post({'text': A}, tools=[])", gemini(tokens=None), "passed"),
     ],
-    ids=["reworded and lost", "reworded", "tool lost", "never had the tool"],
+    ids=["reworded and lost", "reworded", "another test's page, with no tool"],
 )
 def test_verify_compares_an_edited_test_in_a_suites_shared_cassette(project, before, after, reply, outcome):
     marks = "@pytest.mark.vcr\n@pytest.mark.default_cassette('shared')\n"
