@@ -11,14 +11,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
-from urllib.parse import unquote, unquote_plus
+from urllib.parse import unquote_plus
 
 from pytest_urlcontext.evidence.scripts import is_in_a_word, is_unspaced
 
 _IGNORED = re.compile(r"[\s*_~`]+")
 _BASE64 = re.compile(r"(?:data:[^,]{0,200},)?([\w+/-]{8,}+={0,2})", re.ASCII)
 _JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
-_ESCAPED_URL = re.compile(r"https?%3A%2F%2F[\w%.~+-]+", re.IGNORECASE)
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
 _LOOK_AROUND = 12
@@ -69,21 +68,15 @@ def _is_turned_into_another(letters: str, before: str, after: str) -> bool:
 
 def spellings(text: str) -> Iterator[str]:
     """Give the text, and what it says once the escapes of JSON, a URL or HTML are undone."""
-    yield from _as_it_is_and_as_json(text)
+    yield from json_spellings(text)
     if "%" in text or "+" in text:
         yield unquote_plus(text)
     if "&" in text:
         yield html.unescape(text)
 
 
-def spellings_of_urls(text: str) -> Iterator[str]:
-    """Give the spellings of a text to search for URLs. An escape inside a URL stays, or it could end that early."""
-    yield from _as_it_is_and_as_json(text)
-    if "%" in text:
-        yield from (unquote(url).replace(" ", "%20") for url in _ESCAPED_URL.findall(text))
-
-
-def _as_it_is_and_as_json(text: str) -> Iterator[str]:
+def json_spellings(text: str) -> Iterator[str]:
+    """Give the text, and what it says once the escapes of JSON are undone."""
     yield text
     if "\\" in text:
         yield _JSON_ESCAPES.sub(lambda escapes: json.loads(f'"{escapes[0]}"'), text)

@@ -17,8 +17,7 @@ _URL_CHARACTERS = re.compile(rf"""(?:(?!{_NEXT_URL}|\]\(|\)\[)[^\s<>"`\\{_ENDS_A
 # The first two patterns start with plain text, which lets a search skip ahead.
 _SCHEME = re.compile("://(?:(?<=(https)://)|(?<=(http)://))", re.IGNORECASE)
 _WWW = re.compile(r"www\.(?<![\w/@.=-]www\.)")
-_HOST = re.compile(r"(?<![\w./@-])(?:(?:[\w-]++\.)+[a-zA-Z][\w-]+|\d++(?:\.\d++){3})", re.ASCII)
-_BETWEEN_HOSTS = re.compile(r"[,;|](?=[\w-]++\.[a-zA-Z])", re.ASCII)
+_HOST_AND_PATH = re.compile(r"(?<![\w./@-])(?:[\w-]++\.)+[a-zA-Z][\w-]++/", re.ASCII)
 _BRACKET = re.compile(r"[()\[\]{}]")
 _CLOSERS = {")": "(", "]": "[", "}": "{"}
 _TRAILING = ".,;:!?'*|\u2019"
@@ -44,10 +43,9 @@ def extract_bare_urls(text: str) -> tuple[str, ...]:
 
 
 def extract_addresses(text: str) -> tuple[str, ...]:
-    """Find all in `text` that may be a page's address: the URLs, and what starts like a host, such as `Node.js`."""
-    if "." not in text:
-        return extract_urls(text)
-    return (*extract_urls(text), *_urls_starting_at(_HOST, _BETWEEN_HOSTS.sub(" ", text)))
+    """Find the URLs in `text`, and those with no scheme that show it by a `www.` or by a path."""
+    with_a_path = _urls_starting_at(_HOST_AND_PATH, text) if "/" in text and "." in text else ()
+    return (*extract_urls(text), *extract_bare_urls(text), *with_a_path)
 
 
 def _urls_starting_at(start: re.Pattern[str], text: str) -> tuple[str, ...]:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.evidence.passages import spellings_of_urls, texts_in
+from pytest_urlcontext.evidence.passages import json_spellings, texts_in
 from pytest_urlcontext.evidence.readings import readings
 from pytest_urlcontext.evidence.urls import extract_addresses, extract_urls, loosen
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
@@ -20,19 +22,29 @@ def dropped_url(stored: ModelRequest, today: ModelRequest, from_here_on: Sequenc
         return None
     tried = list(_tried_urls(from_here_on))
     if stored.makes_a_cache:  # any later call may try what a cache holds, also in another cassette
-        tried += [url for text in texts_in(stored.body, spellings_of_urls) for url in extract_urls(text)]
+        tried += [url for text in texts_in(stored.body) for url in extract_urls(text)]
     requested = set(map(loosen, today.urls))
     candidates = [url for url in dict.fromkeys(tried) if loosen(url) not in requested]
     if not candidates:
         return None
-    dropped = pages_in(stored) - pages_in(today)
-    return next((url for url in candidates if loosen(url) in dropped), None)
+    before = _HeldUrls(stored)
+    now = _HeldUrls(today)
+    return next((url for url in candidates if before.loses(url, now)), None)
 
 
-def pages_in(request: ModelRequest) -> set[str]:
-    """Give the pages that a request's body may name, anywhere, and with a scheme or without."""
-    found = {url for text in texts_in(request.body, spellings_of_urls) for url in extract_addresses(text)}
-    return {loosen(reading) for url in found for reading in readings(url)}
+def is_its_own(
+    stored: ModelRequest, today: ModelRequest, from_here_on: Sequence[Exchange], refused: Sequence[ModelRequest]
+) -> bool:
+    """Say whether their pages show `today`'s request to be the `stored` one, and not a `refused` one with another page.
+
+    They do if the stored response tried a page that today's request holds and no refused one did, or if the two
+    requests hold the very same addresses.
+    """
+    now = _HeldUrls(today)
+    others = list(map(_HeldUrls, refused))
+    if any(url in now and not any(url in other for other in others) for url in _tried_urls(from_here_on)):
+        return True
+    return _HeldUrls(stored).addresses == now.addresses
 
 
 def _tried_urls(exchanges: Sequence[Exchange]) -> Iterator[str]:
@@ -47,3 +59,35 @@ def _tried_urls(exchanges: Sequence[Exchange]) -> Iterator[str]:
             yield from (each.url for each in answer.retrievals if each.url)
             if answer.id:
                 history.add(answer.id)
+
+
+class _HeldUrls:
+    """The URLs anywhere in a request's body, with a scheme or without, and whether escaped or not."""
+
+    def __init__(self, request: ModelRequest) -> None:
+        self._body = request.body
+        self._texts = [text for text in texts_in(request.body) if "." in text]
+        self._pages = _pages_among(url for text in self._texts for url in extract_urls(text))
+
+    def __contains__(self, url: str) -> bool:
+        page = loosen(url)
+        among_words = re.compile(rf"(?<![\w./@-])(https?://)?(www\.)?{re.escape(page)}/?(?![\w/-]|[.?]\w)", re.ASCII)
+        return page in self._pages or any(page in text and among_words.search(text) for text in self._texts)
+
+    @cached_property
+    def addresses(self) -> set[str]:
+        """Those that stand whole, as they are written."""
+        return {url for text in texts_in(self._body, json_spellings) for url in extract_addresses(text)}
+
+    def loses(self, url: str, later: _HeldUrls) -> bool:
+        """Say whether a `later` request lacks a URL of this one's, or has it only as the start of a longer one."""
+        return (url in self and url not in later) or (self._has_whole(url) and not later._has_whole(url))
+
+    def _has_whole(self, url: str) -> bool:
+        page = loosen(url)
+        host = re.split("[/?#]", page)[0]
+        return page in _pages_among(each for each in self.addresses if host in each.lower())
+
+
+def _pages_among(urls: Iterable[str]) -> set[str]:
+    return {loosen(reading) for url in urls for reading in readings(url)}

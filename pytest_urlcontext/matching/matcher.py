@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.matching.changed_pages import dropped_url, pages_in
+from pytest_urlcontext.matching.changed_pages import dropped_url, is_its_own
 from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
@@ -162,16 +162,17 @@ class Matcher:
         """Give the places whose responses are evidence for a request's pages, though it is not the same as theirs.
 
         Once an unplayed one is refused for its page, the request may be that one's with another page in it.
-        A later one, or one that would play again, then answers only if its request names the very same pages.
+        A later one, or one that would play again, then answers only if its pages show it to be the request's own.
         """
-        is_in_doubt = False
+        refused: list[ModelRequest] = []
         for place in sorted(places, key=lambda place: self.plays[place] > 0):
             stored = self.current.get(place)
             if stored is None:
                 yield place
             elif self.dropped_url(request, place):
-                is_in_doubt |= not self.plays[place]
-            elif not is_in_doubt or pages_in(stored) == pages_in(request):
+                if not self.plays[place]:
+                    refused.append(stored)
+            elif not refused or is_its_own(stored, request, self.exchanges[place:], refused):
                 yield place
 
     def _next_if_the_same(self, request: ModelRequest) -> int | None:

@@ -1,11 +1,14 @@
 """A stored response is no evidence for a request that names another page, or that no longer gives a text away."""
 
+import json
+
 import pytest
 
-from pytest_urlcontext.evidence.urls import loosen
-from pytest_urlcontext.matching.changed_pages import pages_in
+from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.matching.changed_pages import dropped_url
 from pytest_urlcontext.wire.apis.endpoint import endpoint_of
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.wire.http.messages import Response
 from tests.support.calls import request
 from tests.support.project import shows
 from tests.support.replies import A, B, C, gemini, interaction
@@ -94,8 +97,7 @@ def test_a_changed_page_does_not_get_a_later_requests_answer(project, page):
     ("recorded", "now"),
     [
         ([f"Use {A} and {B}", f"Check {B}"], [f"Use example.com/c and {B}", f"Compare {A} and {B}"]),
-        ([f"Use {A}", f"Use {B}"], [f"Use {C} and {B}"]),
-        ([f"Use {A}", f"Check {B}, not {A}"], [f"Use the other page, and {B}"]),
+        ([f"Use {A} and {B}", f"Check {B}, not {A}"], [f"Use the other page, and {B}"]),
     ],
 )
 def test_nor_does_a_url_that_it_shares_with_that_request_give_it_one(project, recorded, now):
@@ -124,6 +126,21 @@ def test_drifted_requests_for_other_pages_may_change_places(project, scheme, fir
     drifted_pair(project, [f"Use {a}", f"Use {b}"], [f"Try {b}", f"Try {a}"]).assert_outcomes(passed=1)
 
 
+@pytest.mark.parametrize(("first", "more"), [([A], f"Link to {C}."), ([A, B], "Write for Node.js users.")])
+def test_they_may_also_gain_words_as_they_change_places(project, first, more):
+    project.service.queue = [gemini(*first), gemini(B)]
+    pages = [" and ".join(first), B]
+    now = [f"Use {each}. {more}" for each in reversed(pages)]
+    drifted_pair(project, [f"Use {each}" for each in pages], now).assert_outcomes(passed=1)
+
+
+def is_dropped(url, before, now):
+    """Say whether a response that read `url` is refused once its request's instruction has changed."""
+    stored = saying(before)
+    response = Response(200, "", {}, json.dumps(gemini(url)).encode())
+    return dropped_url(stored, saying(now), [Exchange(stored.http, response, stored.endpoint)]) == url
+
+
 def saying(rule):
     sent = request({"contents": [], "systemInstruction": {"parts": [{"text": rule}]}})
     return ModelRequest(sent, endpoint_of(sent))
@@ -131,8 +148,9 @@ def saying(rule):
 
 @pytest.mark.parametrize("scheme", ["https://", ""])
 @pytest.mark.parametrize("more", ["+dogs", "%20dogs", "&page=2", "&lt=5", "@2.0", "/2", ".html"])
-def test_a_url_that_has_grown_names_another_page(scheme, more):
-    assert "example.com/find?q=cats" not in pages_in(saying(f"Use {scheme}example.com/find?q=cats{more} now"))
+@pytest.mark.parametrize("page", ["example.com/find?q=cats", "example.com/?q=cats", "example.com/#/cats"])
+def test_a_url_that_has_grown_names_another_page(scheme, more, page):
+    assert is_dropped(f"https://{page}", f"Use {scheme}{page} now", f"Use {scheme}{page}{more} now")
 
 
 @pytest.mark.parametrize(
@@ -142,6 +160,12 @@ def test_a_url_that_has_grown_names_another_page(scheme, more):
         ("请读example.com/a的内容", A),
         ("example.com/a,example.com/b", A),
         ("example.com/b;example.com/a", A),
+        ("Docs,example.com/a,pricing", A),
+        ("docs.url=example.com/a", A),
+        ("https:&#x2F;&#x2F;example.com&#x2F;a", A),
+        ("https%3A//example.com/a", A),
+        ("example.com%2Fa", A),
+        ("example.com", "https://example.com/"),
         ("page=www.Example.com/a/", A),
         ("example.com/a#usage", A),
         ("example.com/app#/billing", "https://example.com/app#/billing"),
@@ -154,7 +178,8 @@ def test_a_url_that_has_grown_names_another_page(scheme, more):
     ],
 )
 def test_a_page_is_named_however_its_address_is_written(written, url):
-    assert loosen(url) in pages_in(saying(written))
+    assert is_dropped(url, f"Use {written}", f"Use {C}")
+    assert not is_dropped(url, f"Use {written}", f"Try {written}")
 
 
 def test_a_text_that_the_stored_request_held_was_given(project, later):
