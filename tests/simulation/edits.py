@@ -27,7 +27,8 @@ def with_other_pages(story, exchanges, dice):
         if url.isascii() and "'" not in url and "|" not in url and dice.chance(0.2):
             other = url + dice.pick(["+more", "%20more"])
         edited = exchanges
-        for spelling in dict.fromkeys([url, url.replace("&", "&amp;")]):
+        reported = [each.reported_as for each in story.fetches if each.page.url == url]  # Claude's history has these
+        for spelling in dict.fromkeys([url, url.replace("&", "&amp;"), *reported]):
             edited = _replaced(edited, spelling, other, spared=())
         for_all = dice.chance(0.3)
         yield [new if for_all or id(old.agent) == agent else old for old, new in zip(exchanges, edited, strict=True)]
