@@ -15,7 +15,7 @@ _ENDS_A_URL = (
 _NEXT_URL = r"(?:[,;|]'?|[^\x00-\x7f])https?://"
 _URL_CHARACTERS = re.compile(rf"""(?:(?!{_NEXT_URL}|\]\(|\)\[)[^\s<>"`\\{_ENDS_A_URL}])*+""", re.IGNORECASE)
 # The first two patterns start with plain text, which lets a search skip ahead.
-_SCHEME = re.compile("://(?:(?<=(https)://)|(?<=(http)://))", re.IGNORECASE)
+_SCHEME = re.compile("://(?:(?<=(https)://)|(?<=(http)://))", re.IGNORECASE | re.ASCII)
 _WWW = re.compile(r"www\.(?<![\w/@.=-]www\.)")
 _HOST_AND_PATH = re.compile(r"(?<![\w./@-])(?:[\w-]++\.)+[a-zA-Z][\w-]++/", re.ASCII)
 _BRACKET = re.compile(r"[()\[\]{}]")
@@ -69,7 +69,7 @@ def _urls_starting_at(start: re.Pattern[str], text: str) -> tuple[str, ...]:
         opener = text[max(begin - 1, 0) : begin]
         trailing = _TRAILING + opener if opener in ("_", "~") else _TRAILING
         url = text[begin:position].rstrip(trailing)
-        if not url.endswith("://") and begin + len(url) >= match.end():
+        if not url.endswith("://"):
             urls.append(url)
     return tuple(dict.fromkeys(urls))
 

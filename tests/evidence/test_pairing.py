@@ -26,6 +26,7 @@ def test_an_ambiguous_rewriting_is_not_guessed():
 
 def test_nameless_entries_go_to_as_many_leftovers():
     assert pairs([A, B, C], A, (None, "ERROR"), (None, "ERROR"))[1:] == [(B, None, "ERROR"), (C, None, "ERROR")]
+    assert pairs([A, B], A, (None, "ERROR"))[1:] == [(B, None, "ERROR")]
 
 
 @pytest.mark.parametrize("nameless", [["SUCCESS"], ["SUCCESS", "ERROR"], ["SUCCESS"] * 3])

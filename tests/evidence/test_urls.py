@@ -5,7 +5,7 @@ from google.genai.types import UrlRetrievalStatus
 
 from pytest_urlcontext import Status
 from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.evidence.urls import extract_urls, normalise, selects
+from pytest_urlcontext.evidence.urls import extract_addresses, extract_urls, normalise, selects
 
 U = "https://example.com/a"
 
@@ -137,3 +137,16 @@ def test_a_status_is_named_by_a_string_or_by_an_enum_of_strings():
     assert Status(enum.Enum("Theirs", {"BAD": "error"}).BAD) is Status.ERROR
     with pytest.raises(ValueError, match="1 is not a valid Status"):
         Status(1)
+
+
+@pytest.mark.parametrize(
+    ("text", "found"),
+    [
+        (f"See {U}, www.example.org and (example.net/b).", (U, "www.example.org", "example.net/b")),
+        ("Start at example.com/.", ("example.com/",)),
+        ("Node.js 3.2/3.3 and/or style.md, on the www.", ()),
+        ("http\u017f://intranet", ()),  # a long s is no s, though the case is ignored
+    ],
+)
+def test_an_address_has_a_scheme_a_www_or_a_path(text, found):
+    assert extract_addresses(text) == found
