@@ -43,7 +43,7 @@ def compare(make: Callable[..., Suite], service: Service) -> None:
     rows = {
         "one more small test, with url_context": (ours.each_more, cassetter.each_more),
         "one more small test, with the app's own client": (own_client.each_more, cassetter.each_more),
-        "one more small test, with no cassette and no marker": (floor.each_more, cassetter.each_more),
+        "the floor: on an in-memory transport, without us": (floor.each_more, cassetter.each_more),
         "one more chat of 40 turns": (our_chat.each_more, their_chat.each_more),
         "a whole run of one test, with url_context": (ours.first, cassetter.first),
         "a whole run of one test, with the app's own client": (own_client.first, cassetter.first),
