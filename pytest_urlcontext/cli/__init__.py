@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -12,6 +13,18 @@ from collections.abc import Sequence
 from pytest_urlcontext.cli.arguments import build_parser
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.report.text import visible
+
+
+def console() -> int:
+    """Run `main` as a process of its own.
+
+    Importing the SDK makes very many objects that live to the end. By default, Python would search them for garbage
+    again and again, and once more on exit.
+    """
+    gc.set_threshold(50_000)
+    code = main()
+    gc.freeze()
+    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:
