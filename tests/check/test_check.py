@@ -129,12 +129,16 @@ def test_the_spec_is_clean_code_that_replays_whatever_its_urls_hold(project, che
         assert subprocess.run([sys.executable, "-m", "ruff", *command, "--isolated", "spec"]).returncode == 0
 
 
-def test_fifty_thousand_urls_are_counted_quickly(project, check):
-    (project.path / "big.txt").write_text("".join(f"https://example.com/page/{n}?v={n}\n" for n in range(50_000)))
-    start = time.process_time()
-    code, output = check("--from=big.txt", "--save=spec")
-    assert (code, "found 50,000 URLs" in output, "50,000 requests" in output) == (2, True, True)
-    assert time.process_time() - start < 6  # about a second on an idle machine
+def test_fifty_thousand_urls_are_counted_in_linear_time(project, check):
+    def seconds_for(count):
+        (project.path / "big.txt").write_text("".join(f"https://example.com/{count}/{n}?v={n}\n" for n in range(count)))
+        start = time.process_time()
+        code, output = check("--from=big.txt", "--save=spec")
+        assert (code, f"found {count:,} URLs" in output, f"{count:,} requests" in output) == (2, True, True)
+        return time.process_time() - start
+
+    seconds_for(100)  # so that no timed run has to import anything
+    assert seconds_for(50_000) / seconds_for(5000) < 30  # linear time gives 10, and quadratic time 100
 
 
 def test_two_saved_specs_run_together(project, check):
