@@ -60,6 +60,7 @@ def has_a_credentials_word(name: str) -> bool:
     return "auth" in name.lower() or any(map(is_named_like_a_credential, starts))
 
 
+@lru_cache(maxsize=2048)
 def is_a_signature(name: str) -> bool:
     return _SIGNATURE.fullmatch(_words_of(name)) is not None
 

@@ -24,7 +24,7 @@ _TRAILING = ".,;:!?'*|\u2019"
 _ESCAPE = re.compile(r"%[0-9a-fA-F]{2}")
 _RESERVED = ":/?#[]@&=+;%"
 _DEFAULT_PORTS = {"http": 80, "https": 443}
-_ALREADY_NORMAL = re.compile(r"https?://[a-z0-9.-]+(/[\w.~/-]*[\w.~-])?", re.ASCII)
+_ALREADY_NORMAL = re.compile(r"https?://[a-z0-9.-]+(/[\w.~/-]*[\w.~-])?(\?[\w.~=&-]+)?", re.ASCII)
 _SCHEME_AND_WWW = re.compile(r"^(https?://)?(www\.)?")
 
 
@@ -91,9 +91,9 @@ def _balanced_brackets(text: str, start: int, end: int) -> dict[int, int]:
 @lru_cache(maxsize=4096)
 def normalise(url: str) -> str:
     """Give the spelling under which URLs are compared. Text that is no URL comes back as it is."""
+    url = redact_urls(url.strip())
     if _ALREADY_NORMAL.fullmatch(url):
         return url
-    url = redact_urls(url.strip())
     try:
         parts = urlsplit(url if "://" in url else f"//{url}")
         host = _ascii_host(parts.hostname or "")

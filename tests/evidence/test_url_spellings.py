@@ -50,6 +50,8 @@ def test_a_bare_url_needs_a_domain(text, urls):
         ("http://My_Host/", "http://my_host"),
         ("Example.com/a/", "example.com/a"),
         (f" {A}?q=%2f%41 ", f"{A}?q=%2FA"),
+        (f"{A}/?v=1", f"{A}?v=1"),
+        (f"{A}?v=1&token=abc", f"{A}?v=1&token=REDACTED"),
         ("https://\uff45xample.com/a", A),
         (f"{A}/UNIX/#/UNIX/", f"{A}/UNIX#/UNIX"),
         (f"{A}/%7E%58", f"{A}/~X"),
