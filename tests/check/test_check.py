@@ -129,7 +129,7 @@ def test_the_spec_is_clean_code_that_replays_whatever_its_urls_hold(project, che
         assert subprocess.run([sys.executable, "-m", "ruff", *command, "--isolated", "spec"]).returncode == 0
 
 
-def test_fifty_thousand_urls_are_counted_in_linear_time(project, check):
+def test_fifty_thousand_urls_are_counted_quickly(project, check):
     def seconds_for(count):
         (project.path / "big.txt").write_text("".join(f"https://example.com/{count}/{n}?v={n}\n" for n in range(count)))
         start = time.process_time()
@@ -138,7 +138,9 @@ def test_fifty_thousand_urls_are_counted_in_linear_time(project, check):
         return time.process_time() - start
 
     seconds_for(100)  # so that no timed run has to import anything
-    assert seconds_for(50_000) / seconds_for(5000) < 30  # linear time gives 10, and quadratic time 100
+    seconds = seconds_for(50_000)
+    assert seconds < 6  # about three on a slow machine
+    assert seconds / seconds_for(5000) < 30  # linear time gives 10, and quadratic time 100
 
 
 def test_two_saved_specs_run_together(project, check):
