@@ -156,6 +156,12 @@ def by_request(turns: Iterable[Turn]) -> list[list[Turn]]:
     return list(groups.values())
 
 
+def tried_urls(calls: Sequence[Call]) -> list[str]:
+    """Give the URLs that the responses name: those with a result, and those that the model handed to the tool."""
+    with_a_result = [each.url for call in calls for each in call.retrievals if each.url]
+    return with_a_result + [url for call in calls for url in call.attempted_urls]
+
+
 def unlisted_tries(turns: Sequence[Turn]) -> list[Gap]:
     """Give the gaps that matter to a judgement on the rows of URLs: the gaps for tries that have no row."""
     return [gap for turn in turns for gap in turn.gaps if gap.unlisted != 0]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from pytest_urlcontext.evidence.call import Call, Retrieval
 from pytest_urlcontext.evidence.pairing import Pair, select, select_by_turn
-from pytest_urlcontext.evidence.readings import readings
+from pytest_urlcontext.evidence.readings import settled
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn
+from pytest_urlcontext.evidence.turn import Turn, tried_urls
 from pytest_urlcontext.evidence.urls import loosen, selects
 
 
@@ -65,10 +65,12 @@ def page_asked_without_the_tool(calls: Sequence[Call], url: str | None) -> str |
     own = [call for call in calls if not call.fixture]
     if any(call.tool_enabled for call in own) or len(own) == len(calls):
         return None
-    rows = [pair for call in calls if call.fixture for pair in call.pairs]
+    shared = [call for call in calls if call.fixture]
+    rows = [pair for call in shared for pair in call.pairs]
     fixtures_pages = {loosen(name) for pair in rows for name in pair.names}
-    for asked in (each for call in own for each in call.urls_without_the_tool):
+    own_urls = [each for call in own for each in call.urls_without_the_tool]
+    for asked in settled(own_urls, tried_urls(shared)):
         is_about_the_fixture = url is not None and select(rows, url) and not selects(url, asked)
-        if fixtures_pages.isdisjoint(map(loosen, readings(asked))) and not is_about_the_fixture:
+        if loosen(asked) not in fixtures_pages and not is_about_the_fixture:
             return asked
     return None

@@ -59,6 +59,17 @@ def test_a_shared_fixture_does_not_speak_for_a_test_that_lost_the_tool(asked, ch
     assert verdict is None if passes else f"own calls ask for {B} and have no tool" in verdict
 
 
+@pytest.mark.parametrize("asked", [f"{A}'Neil", f"{A}|b", f"{A}東京"])
+def test_only_a_report_shows_a_doubtful_url_to_be_the_fixtures_page(asked):
+    def verdict(*own_urls, fixture_asks=A, reported):
+        shared = call(gemini((reported, "ERROR")), fixture_asks).model_copy(update={"fixture": "index"})
+        return ExpectStatus("ERROR", "NOT_REPORTED").verdict([shared, call(gemini(tokens=None), *own_urls, tools=[])])
+
+    assert verdict(asked, reported=A) is None
+    assert verdict(asked, fixture_asks=asked, reported=B) is None
+    assert f"own calls ask for {asked} and have no tool" in verdict(A, asked, reported=B)
+
+
 @pytest.mark.parametrize("api", [api for api in APIS if api != "stored interactions"])
 @pytest.mark.parametrize(("first", "turns"), [([(A, "SUCCESS")], 2), ([], 1)])
 def test_new_words_begin_a_turn_unless_a_requested_url_is_unreported(api, first, turns):

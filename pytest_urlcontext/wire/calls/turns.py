@@ -10,7 +10,7 @@ from typing import Any
 from pytest_urlcontext.evidence.call import Call, RequestBodies
 from pytest_urlcontext.evidence.readings import is_in_doubt, settled
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn
+from pytest_urlcontext.evidence.turn import Turn, tried_urls
 from pytest_urlcontext.wire.apis.conversation import Conversation
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.apis.shapes import Answer
@@ -177,8 +177,7 @@ class _CallReader:
         calls = [self.calls[place] for place in turn_places]
         if not any(is_in_doubt(url) for call in calls for url in (*call.requested_urls, *call.mentioned_urls)):
             return
-        reported = [each.url for call in calls for each in call.retrievals if each.url]
-        reported += [url for call in calls for url in call.attempted_urls]
+        reported = tried_urls(calls)
         for place, call in zip(turn_places, calls, strict=True):
             self.calls[place] = _changed(
                 call,
