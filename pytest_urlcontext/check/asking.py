@@ -1,32 +1,24 @@
-"""Asking the model about a page or a batch of them, through the same recorder and client as a test uses."""
+"""Asking the model about a page or a batch of them, through the same recorder as a test uses."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.check.pages import Page
-from pytest_urlcontext.client.pool import ClientPool
-from pytest_urlcontext.client.url_context import UrlContext
+from pytest_urlcontext.check.sending import Send, sending
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError, Call
-from pytest_urlcontext.intercept.by_thread import HandlerByThread
-from pytest_urlcontext.intercept.patching import intercepting
 from pytest_urlcontext.live.quota import Quota
 from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
 from pytest_urlcontext.recording.ending import Ending, write_cassette
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
-
-# The SDK passes its time-out on to the service, which is reported to reject a request that gives it less.
-_SHORTEST_SERVER_TIMEOUT = 10
 
 
 class _Stopped(BaseException):
@@ -65,14 +57,11 @@ class _Owner:
 class Asker:
     """Asks the models about pages, from any number of threads. Its methods raise InputError."""
 
-    def __init__(self, quota: Quota, clients: ClientPool, timeout: float, say: Callable[[str], None]) -> None:
+    def __init__(self, quota: Quota, send: Send, say: Callable[[str], None]) -> None:
         self._quota = quota
+        self._send = send
         self._say = say
         self._is_closed = False
-        server_timeout = {"X-Server-Timeout": str(max(math.ceil(timeout), _SHORTEST_SERVER_TIMEOUT))}
-        options = {"http_options": {"timeout": math.ceil(timeout * 1000), "headers": server_timeout}}
-        self._get_client = partial(clients.get, options)
-        self.handler = HandlerByThread()
 
     def ask(self, page: Page) -> ApiError | None:
         """Get the page's samples, and save them. Give any outage that cut them short."""
@@ -123,10 +112,8 @@ class Asker:
         """Ask for the pages once more, and give all the recorder's calls so far."""
         first = pages[0]
         calls_before = len(recorder.log.calls())
-        url_context = UrlContext(self._get_client, first.model, lambda: recorder, tool_parts=False)
         try:
-            with self.handler.using(recorder):
-                url_context.fetch([page.target.url for page in pages])
+            self._send(recorder, first.model, [page.target.url for page in pages])
         except (Exception, _Stopped) as error:  # noqa: BLE001
             # The log has what the wire showed, unless the request never got that far.
             if recorder.problems.refusals or len(recorder.log.calls()) == calls_before:
@@ -149,12 +136,11 @@ def _save(recorder: Recorder, page: Page) -> None:
 
 
 @contextmanager
-def asking(rpm: float | None, timeout: float, say: Callable[[str], None]) -> Iterator[Asker]:
+def asking(models: Sequence[str], rpm: float | None, timeout: float, say: Callable[[str], None]) -> Iterator[Asker]:
     """Give an asker. Once the context has ended, a thread that still uses it sends and says nothing more."""
     with (
         TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        closing(ClientPool()) as clients,
+        sending(models, timeout) as send,
+        closing(Asker(Quota(Path(scratch), rpm), send, say)) as asker,
     ):
-        asker = Asker(Quota(Path(scratch), rpm), clients, timeout, say)
-        with intercepting(asker.handler), closing(asker):
-            yield asker
+        yield asker
