@@ -4,35 +4,65 @@ from __future__ import annotations
 
 import hashlib
 import re
+from itertools import product
 
-from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
 
 _SAFE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)\b)[a-z0-9_][a-z0-9_.\[\]-]{0,63}")
 _UNSAFE_CHARACTERS = re.compile(r"[^A-Za-z0-9_.\[\]-]+")
+_MOST_SECRETS_IN_A_NAME = 6
 
 
-def slug(name: str, twin: int = 0) -> str:
-    """Make a safe file name of `name`. A name that has to be changed gains a hash, which keeps it distinct.
+def slug(scrubbed: str, twin: int = 0) -> str:
+    """Make a safe file name of a name. One that has to be changed gains a hash, which keeps it distinct.
 
-    `twin` tells apart the names that differ only in a credential, which no file name may hold.
+    `twin` tells apart the names that differed only in a secret, before they were scrubbed.
     """
-    if _SAFE_NAME.fullmatch(name):
-        return name
-    redacted = redact_urls(name)
-    identity = f"{redacted} {twin}" if twin else redacted
+    if _SAFE_NAME.fullmatch(scrubbed):
+        return scrubbed
+    identity = f"{scrubbed} {twin}" if twin else scrubbed
     digest = hashlib.sha256(identity.encode(errors="replace")).hexdigest()
-    readable = _UNSAFE_CHARACTERS.sub("-", redacted)[:56].strip(".-")
+    readable = _UNSAFE_CHARACTERS.sub("-", scrubbed)[:56].strip(".-")
     return f"{readable}-{digest[:8]}"
+
+
+def as_any_release_scrubbed(name: str, scrubbed: str) -> list[str]:
+    """Give `scrubbed`, which is `name` as we scrub it today, and then `name` with each choice of its secrets left in.
+
+    An earlier release knew fewer kinds of secret, and named its files after the others.
+    """
+    if scrubbed == name:
+        return [name]
+    pieces = scrubbed.split(REDACTED)
+    secrets = _between(pieces, name)
+    if secrets is None or len(secrets) > _MOST_SECRETS_IN_A_NAME:
+        return [scrubbed, redact_urls(name), name]
+    spellings = []
+    for choice in product(*((REDACTED, secret) for secret in secrets)):
+        spellings.append("".join(piece + filler for piece, filler in zip(pieces, [*choice, ""], strict=True)))
+    return spellings
+
+
+def _between(pieces: list[str], text: str) -> tuple[str, ...] | None:
+    """Give what stands between the pieces of `text`, or None if it is not made of them."""
+    first, *middle, last = map(re.escape, pieces)
+    pattern = first + "".join(f"(?>(.+?){piece})" for piece in middle) + f"(.+){last}"
+    match = re.fullmatch(pattern, text, re.DOTALL)
+    return match.groups() if match else None
 
 
 def with_model(stem: str, model: str | None) -> str:
     """Add `@model` to the stem of a file name, if there is a model."""
-    return stem if model is None else f"{stem}@{slug(model)}"
+    return stem if model is None else f"{stem}@{_slug_of_model(model)}"
 
 
 def without_model(stem: str, model: str | None) -> str:
     """Take `@model` off the stem of a file name, if it is there."""
-    return stem if model is None else stem.removesuffix(f"@{slug(model)}")
+    return stem if model is None else stem.removesuffix(f"@{_slug_of_model(model)}")
+
+
+def _slug_of_model(model: str) -> str:
+    return slug(redact_urls(model))
 
 
 def function_of(stem: str) -> str:

@@ -1,7 +1,7 @@
 """What 0.2 added to the names and to the files of format 1. One may be added; none may go or move.
 
-release_0_2/ is never regenerated. Its cassettes were made from scripted responses, and report.json is the report of
-replaying them.
+release_0_2/ and named_by_0_2/ are never regenerated. Their cassettes were made from scripted responses, and
+report.json is the report of replaying those beside it.
 """
 
 import json
@@ -67,6 +67,16 @@ def test_its_cassettes_replay(project, cli):
     # One request has a new trace id in each run.
     assert holds(now, [[{k: v for k, v in call.items() if k != "request_digest"} for call in each] for each in CALLS])
     assert cli("diff", FILES / "report.json", "now.json")[1].startswith("7 tests compared: no changes")
+
+
+def test_a_cassette_that_it_named_after_a_secret_is_found_and_kept(project):
+    files = FILES.with_name("named_by_0_2")
+    shutil.copytree(files / "cassettes", project.path / "cassettes/test_it")
+    project.write((files / "suite.py.txt").read_text("utf-8"), prelude="")
+    before = project.snapshot()
+    project.replay("--urlcontext-prune").assert_outcomes(passed=9)
+    project.replay("--urlcontext-prune", "-k", "test_own and refused").assert_outcomes(passed=3)
+    assert project.snapshot() == before
 
 
 def test_its_report_opens_whole(cli):

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import pytest
 
-from pytest_urlcontext.cassette.names import slug, with_model
+from pytest_urlcontext.cassette.names import as_any_release_scrubbed, slug, with_model
+from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.plugin.collection import fixture_graph
 from pytest_urlcontext.plugin.collection.fixture_graph import FixtureDef
 from pytest_urlcontext.plugin.collection.parameters import spellings_of
@@ -63,7 +64,8 @@ def home_of(definition: FixtureDef, scope_id: str, item: pytest.Item, users: Seq
     times_overridden = _times_overridden(definition, item)
     if times_overridden:
         parts.append(str(times_overridden))
-    stems = tuple(slug(".".join([*parts, name])) for name in names)
+    full_names = [".".join([*parts, name]) for name in names]
+    stems = tuple(slug(each) for name in full_names for each in as_any_release_scrubbed(name, redact_urls(name)))
     if definition.scope in ("class", "module") or defined_in.endswith(".py"):
         label = without_secrets(f"{item.path.name}::{names[0]}") if users else None
         return Home(item.path, stems, label)

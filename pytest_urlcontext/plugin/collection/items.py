@@ -6,14 +6,15 @@ from collections import Counter
 
 import pytest
 
+from pytest_urlcontext.cassette.names import as_any_release_scrubbed
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.variables import without_secrets
 
-TWIN = pytest.StashKey[int]()
-"""A test's place among those whose names differ only in a credential."""
+TWINS = pytest.StashKey[list[int]]()
+"""A test's place among those whose names are the same once scrubbed, for each of `as_any_release_scrubbed`."""
 
 
 def note_twins(ours: list[pytest.Item]) -> None:
@@ -21,11 +22,11 @@ def note_twins(ours: list[pytest.Item]) -> None:
     twins: Counter[tuple[str, str | None]] = Counter()
     for item in ours:
         name = without_matrix(item.name, item)
-        redacted = without_secrets(name)
-        if redacted != name:
-            key = (redacted, matrix_model(item))
-            item.stash[TWIN] = twins[key]
-            twins[key] += 1
+        scrubbed = without_secrets(name)
+        if scrubbed != name:
+            keys = [(spelling, matrix_model(item)) for spelling in as_any_release_scrubbed(name, scrubbed)]
+            item.stash[TWINS] = [twins[key] for key in keys]
+            twins.update(set(keys))
 
 
 def check_items(report: pytest.CollectReport, ours: list[pytest.Item]) -> None:

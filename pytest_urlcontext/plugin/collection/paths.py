@@ -12,9 +12,8 @@ import pytest
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import load_cassette
-from pytest_urlcontext.cassette.names import slug, with_model
-from pytest_urlcontext.evidence.redaction import redact_urls
-from pytest_urlcontext.plugin.collection.items import TWIN
+from pytest_urlcontext.cassette.names import as_any_release_scrubbed, slug, with_model
+from pytest_urlcontext.plugin.collection.items import TWINS
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix, without_repeat
 from pytest_urlcontext.plugin.collection.saved_pages import listed_page
 from pytest_urlcontext.plugin.options import SETTINGS
@@ -43,22 +42,21 @@ def _name_with_repeat(item: pytest.Item) -> str:
     return without_matrix(name, item)
 
 
-def own_stem(item: pytest.Item, name: str | None = None) -> str:
-    """Give the name of the test's cassette, short of its model and suffix. A `name` stands in for the test's."""
+def own_stem(item: pytest.Item) -> str:
+    """Give the name of a new cassette for the test, short of its model and suffix."""
+    return _stems(item, name_in_module(item))[0]
+
+
+def _stems(item: pytest.Item, name: str) -> list[str]:
+    """Give the stem for a test called `name`, and then those that an earlier release may have made of its secrets."""
     page = listed_page(item)
     if page:
-        return page.stem
-    name = name or name_in_module(item)
-    if _has_a_secret_outside_urls(name):  # `slug` itself takes out only the credentials of URLs
-        name = without_secrets(name)
-    return _stem_for(name, item.stash.get(TWIN, 0))
+        return [page.stem]
+    spellings = as_any_release_scrubbed(name, without_secrets(name))
+    return list(map(_stem_for, spellings, item.stash.get(TWINS, [0])))
 
 
-def _has_a_secret_outside_urls(name: str) -> bool:
-    return without_secrets(name) != redact_urls(name)
-
-
-def _stem_for(name: str, twin: int = 0) -> str:
+def _stem_for(name: str, twin: int) -> str:
     function, bracket, parameters = name.partition("[")
     return slug(function.replace("::", ".") + bracket + parameters, twin)
 
@@ -87,16 +85,14 @@ def own_path(request: pytest.FixtureRequest, model: str | None) -> Path:
     if item.get_closest_marker("default_cassette") and item.config.pluginmanager.hasplugin("recording"):
         name = request.getfixturevalue("default_cassette_name").removesuffix(".yaml")
         return given_path(item, folder / f"{name}.yaml", model)
-    for_all_repeats = f"{with_model(own_stem(item), model)}.yaml"
-    for_this_repeat = f"{with_model(own_stem(item, _name_with_repeat(item)), model)}.yaml"
-    # A repeat that already has a file of its own keeps it, and so does a test whose file 0.2 named after a secret.
-    if for_this_repeat != for_all_repeats and (folder / for_this_repeat).exists():
-        return folder / for_this_repeat
-    if TWIN in item.stash and _has_a_secret_outside_urls(item.name):
-        named_after_it = folder / f"{with_model(_stem_for(name_in_module(item)), model)}.yaml"
-        if named_after_it.exists():
-            return named_after_it
-    return folder / for_all_repeats
+    for_all_repeats = _stems(item, name_in_module(item))
+    for_this_repeat = _stems(item, _name_with_repeat(item))
+    # A repeat that already has a file of its own keeps it, and so does a test whose file is named after a secret.
+    paths = {stem: folder / f"{with_model(stem, model)}.yaml" for stem in [*for_this_repeat, *for_all_repeats]}
+    for_a_new_file = paths[for_all_repeats[0]]
+    if len(paths) == 1:
+        return for_a_new_file
+    return next((path for path in paths.values() if path.exists()), for_a_new_file)
 
 
 def given_path(item: pytest.Item, path: Path, model: str | None) -> Path:
