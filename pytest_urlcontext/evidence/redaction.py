@@ -13,8 +13,11 @@ from pytest_urlcontext.evidence.credential_names import is_a_signature, shortest
 
 REDACTED = "REDACTED"
 
-# A URL, from the end of its scheme, or from its query where it has no scheme.
-_URL = re.compile(r"""(?:://|\?(?=[\w.-]{1,64}=))[^\s<>"`\\]+""")
+# A URL starts at the end of its scheme, or at its query where it has no scheme. It may have a space or a quote that
+# nobody escaped, so it is read in pieces: any parameter further on in its line starts another.
+_NAME = r"(?=(?:amp;)?[\w.-]{1,64}=)"
+_FROM_A_URL_ON = re.compile(rf"(?:://|\?{_NAME}).+")
+_PIECE = re.compile(rf"""(?:://|\?{_NAME}|&{_NAME}|#(?<!\s#){_NAME})[^\s<>"`\\]+""")
 _USERINFO = re.compile(r"(?<=://)[^/?#\s]+(?=@)")
 # A value stops at a URL nested in it, and short of the punctuation that closes its sentence or link.
 _PARAMETER = re.compile(
@@ -53,7 +56,11 @@ def fits_redacted(text: str, redacted: str) -> bool:
 def _redact_text(text: str, found: Callable[[str], object], depth: int) -> str:
     if ("@" not in text and "=" not in text) or (":" not in text and "?" not in text):
         return text  # it holds no credential, or no URL
-    return _URL.sub(lambda url: _redact_url(url[0], found, depth), text)
+
+    def redact_pieces(line: re.Match[str]) -> str:
+        return _PIECE.sub(lambda piece: _redact_url(piece[0], found, depth), line[0])
+
+    return _FROM_A_URL_ON.sub(redact_pieces, text)
 
 
 def _redact_url(url: str, found: Callable[[str], object], depth: int) -> str:

@@ -18,6 +18,8 @@ IN_A_MODEL_REQUEST = [
     "gemini(URL, query=f'?key={S}')",
     "gemini(URL, prefix=f'/projects/{S}/locations/l/publishers/google')",
     "gemini(f'{URL}?{N}={S}')",
+    "gemini(f'{URL}?q=two words&{N}={S}')",
+    "gemini(f'{URL}?filter={json.dumps(dict(a=1))}&{N}={S}')",
     "gemini(f'https://user:{S}@example.com/a')",
     "gemini(f'{URL}?next=https%3A%2F%2Fexample.org%2F%3F{N}%3D{S}')",
     "gemini(URL, systemInstruction={'parts': [{'text': f'Also see {URL}?{N}={S}'}]})",
