@@ -51,6 +51,7 @@ class DirectClient:
 
     def __init__(self, timeout: float, headers: Mapping[str, str]) -> None:
         self._headers = {
+            "Connection": "close",  # a connection that the service closes as it is reused would count as an outage
             "Content-Type": "application/json",
             "User-Agent": f"pytest-urlcontext/{version('pytest-urlcontext')}",
             "x-goog-api-key": _keys()[0].strip(),

@@ -17,7 +17,7 @@ from tests.support.site import redirect
 pytestmark = pytest.mark.skipif(not version("google-genai").startswith("3."), reason="an older SDK sends them all")
 
 BEGUN = gemini(text="One, ", finish="CONTINUATION", continuationToken="+/8=")
-_HEADERS = ("x-goog-api-key", "content-type", "x-server-timeout", "authorization")
+_HEADERS = ("x-goog-api-key", "connection", "content-type", "x-server-timeout", "authorization")
 
 
 @pytest.fixture
