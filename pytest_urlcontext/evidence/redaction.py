@@ -14,10 +14,10 @@ from pytest_urlcontext.evidence.credential_names import is_a_signature, shortest
 REDACTED = "REDACTED"
 
 # A URL starts at the end of its scheme, or at its query where it has no scheme. It may have a space or a quote that
-# nobody escaped, so it is read in pieces: any parameter further on in its line starts another.
+# nobody escaped, so it is read in pieces: a parameter that hangs on a later word of its line starts another.
 _NAME = r"(?=(?:amp;)?[\w.-]{1,64}=)"
 _FROM_A_URL_ON = re.compile(rf"(?:://|\?{_NAME}).+")
-_PIECE = re.compile(rf"""(?:://|\?{_NAME}|&{_NAME}|#(?<!\s#){_NAME})[^\s<>"`\\]+""")
+_PIECE = re.compile(rf"""(?:://|\?{_NAME}|[&#;](?<!\s.){_NAME})[^\s<>"`\\]+""")
 _USERINFO = re.compile(r"(?<=://)[^/?#\s]+(?=@)")
 # A value stops at a URL nested in it, and short of the punctuation that closes its sentence or link.
 _PARAMETER = re.compile(

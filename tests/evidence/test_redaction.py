@@ -29,15 +29,16 @@ def test_each_secret_is_found_and_replaced(rest, redacted, secrets):
     assert [each for each in found if each != "REDACTED"] == secrets
 
 
-@pytest.mark.parametrize("unescaped", ["two words", '{"a":1}', "<b>", "`b`", "C:\\b", "\\u6771", "a\tb "])
-@pytest.mark.parametrize("before", ["&", "&amp;", "&page=2&", "x#"])
+@pytest.mark.parametrize("unescaped", ["two words", '{"a":1}', "<b>", "`b`", "C:\\b", "\\u6771", "a\tb"])
+@pytest.mark.parametrize("before", ["&", "&amp;", "&page=2&", "#", ";"])
 def test_a_character_that_was_left_unescaped_hides_no_later_credential(unescaped, before):
     url = f"https://h.test/?q={unescaped}{before}token="
     assert redact_urls(f"Read {url}abc now") == f"Read {url}REDACTED now"
 
 
 @pytest.mark.parametrize(
-    "text", ["a&token=abc at https://h.test/", "https://h.test/\na&token=abc", "https://h.test/ #token=abc"]
+    "text",
+    ["a&token=abc at https://h.test/", "https://h.test/\na&token=abc", "https://h.test/ #token=abc or &token=abc"],
 )
 def test_what_cannot_be_the_rest_of_a_url_is_left(text):
     assert redact_urls(text) == text
