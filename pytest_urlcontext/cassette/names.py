@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import re
-from itertools import product
+from itertools import combinations
 
-from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
+from pytest_urlcontext.evidence.redaction import is_a_credential, redact_urls
 
 _SAFE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)\b)[a-z0-9_][a-z0-9_.\[\]-]{0,63}")
 _UNSAFE_CHARACTERS = re.compile(r"[^A-Za-z0-9_.\[\]-]+")
@@ -27,28 +27,31 @@ def slug(scrubbed: str, twin: int = 0) -> str:
 
 
 def as_any_release_scrubbed(name: str, scrubbed: str) -> list[str]:
-    """Give `scrubbed`, which is `name` as we scrub it today, and then `name` with each choice of its secrets left in.
+    """Give `scrubbed`, which is `name` as we scrub it today, and then `name` with ever more of its secrets left in.
 
-    An earlier release knew fewer kinds of secret, and named its files after the others.
+    An earlier release took out only the credentials of URLs, and knew fewer of them.
     """
     if scrubbed == name:
         return [name]
-    pieces = scrubbed.split(REDACTED)
-    secrets = _between(pieces, name)
-    if secrets is None or len(secrets) > _MOST_SECRETS_IN_A_NAME:
-        return [scrubbed, redact_urls(name), name]
-    spellings = []
-    for choice in product(*((REDACTED, secret) for secret in secrets)):
-        spellings.append("".join(piece + filler for piece, filler in zip(pieces, [*choice, ""], strict=True)))
-    return spellings
+    parameters = _secret_parameters_in(name)[:_MOST_SECRETS_IN_A_NAME]
+    choices = [spared for count in range(len(parameters) + 1) for spared in combinations(parameters, count)]
+    return [scrubbed, *(_redacted_but_for(spared, name) for spared in choices), name]
 
 
-def _between(pieces: list[str], text: str) -> tuple[str, ...] | None:
-    """Give what stands between the pieces of `text`, or None if it is not made of them."""
-    first, *middle, last = map(re.escape, pieces)
-    pattern = first + "".join(f"(?>(.+?){piece})" for piece in middle) + f"(.+){last}"
-    match = re.fullmatch(pattern, text, re.DOTALL)
-    return match.groups() if match else None
+def _secret_parameters_in(text: str) -> list[str]:
+    found = set()
+
+    def note(name: str, value: str) -> bool:
+        if is_a_credential(name, value):
+            found.add(name)
+        return False
+
+    redact_urls(text, is_secret=note)
+    return sorted(found)
+
+
+def _redacted_but_for(spared: tuple[str, ...], text: str) -> str:
+    return redact_urls(text, is_secret=lambda name, value: name not in spared and is_a_credential(name, value))
 
 
 def with_model(stem: str, model: str | None) -> str:

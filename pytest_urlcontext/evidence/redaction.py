@@ -13,6 +13,9 @@ from pytest_urlcontext.evidence.credential_names import is_a_signature, shortest
 
 REDACTED = "REDACTED"
 
+IsSecret = Callable[[str, str], bool]
+"""Says whether a parameter with this name and value is to be redacted."""
+
 # A URL starts at the end of its scheme, or at its query where it has no scheme. It may have a space or a quote that
 # nobody escaped, so it is read in pieces: a parameter that hangs on a later word of its line starts another.
 _NAME = r"(?=(?:amp;)?[\w.-]{1,64}=)"
@@ -25,24 +28,28 @@ _PARAMETER = re.compile(
     r"""((?:\([^()&#]*\)|[.,:!'*|]++(?=[\w%-])(?!https?:)|[^&#;?()\[\].,:!'*|\x80-\U0010ffff]++)+)"""
 )
 # These are in released cassettes as REDACTED, and must go on matching.
-_REDACTED_PAGING_TOKEN = re.compile(r".*(paging|pagination|sync|cursor)[_-]?token", re.IGNORECASE)
+_ALWAYS_REDACTED = re.compile(
+    r".*(paging|pagination|sync|cursor)[_-]?token|(.*[_-])?(bos|eos|pad|stop|unk)[_-]?token", re.IGNORECASE
+)
 _SIGNING_TIME = re.compile(r"x-\w+-date|expires|se|st|oauth_(nonce|timestamp)", re.IGNORECASE)
 # How far we follow URLs inside one another. Any deeper, every value is redacted unread, which keeps the time linear.
 _DEEPEST_NESTING = 8
 _MOST_SECRETS_IN_A_WORD = 4
 
 
-def redact_urls(text: str, found: Callable[[str], object] = lambda secret: None) -> str:
-    """Replace the credentials in every URL in `text`, and call `found` with each. A second pass changes nothing."""
-    return _redact_text(text, found, depth=0)
-
-
 def is_a_credential(name: str, value: str) -> bool:
     """Say whether a URL's parameter, with this name and value, is a credential."""
     shortest = shortest_credential(name)
     if shortest is None:
-        return _REDACTED_PAGING_TOKEN.fullmatch(name) is not None
+        return _ALWAYS_REDACTED.fullmatch(name) is not None
     return len(value) >= shortest
+
+
+def redact_urls(
+    text: str, found: Callable[[str], object] = lambda secret: None, is_secret: IsSecret = is_a_credential
+) -> str:
+    """Replace the credentials in every URL in `text`, and call `found` with each. A second pass changes nothing."""
+    return _redact_text(text, found, is_secret, depth=0)
 
 
 def fits_redacted(text: str, redacted: str) -> bool:
@@ -53,17 +60,17 @@ def fits_redacted(text: str, redacted: str) -> bool:
     return re.fullmatch("[^/?&#]*".join(map(re.escape, pieces)), text) is not None
 
 
-def _redact_text(text: str, found: Callable[[str], object], depth: int) -> str:
+def _redact_text(text: str, found: Callable[[str], object], is_secret: IsSecret, depth: int) -> str:
     if ("@" not in text and "=" not in text) or (":" not in text and "?" not in text):
         return text  # it holds no credential, or no URL
 
     def redact_pieces(line: re.Match[str]) -> str:
-        return _PIECE.sub(lambda piece: _redact_url(piece[0], found, depth), line[0])
+        return _PIECE.sub(lambda piece: _redact_url(piece[0], found, is_secret, depth), line[0])
 
     return _FROM_A_URL_ON.sub(redact_pieces, text)
 
 
-def _redact_url(url: str, found: Callable[[str], object], depth: int) -> str:
+def _redact_url(url: str, found: Callable[[str], object], is_secret: IsSecret, depth: int) -> str:
     is_signed = any(is_a_signature(match[2]) for match in _PARAMETER.finditer(url))
 
     def redact_userinfo(match: re.Match[str]) -> str:
@@ -75,7 +82,7 @@ def _redact_url(url: str, found: Callable[[str], object], depth: int) -> str:
         return f"{separator}{name}={redact_value(name, value)}"
 
     def redact_value(name: str, value: str) -> str:
-        if is_a_credential(name, value):
+        if is_secret(name, value):
             found(value)
             return REDACTED
         if depth >= _DEEPEST_NESTING:
@@ -85,12 +92,12 @@ def _redact_url(url: str, found: Callable[[str], object], depth: int) -> str:
             return REDACTED
         # A value may hold another URL, encoded or in brackets, with credentials of its own.
         decoded = unquote(value)
-        redacted = _redact_text(decoded, found, depth + 1)
+        redacted = _redact_text(decoded, found, is_secret, depth + 1)
         if redacted == decoded:
             return value
         encoded = redacted if decoded == value else quote(redacted, safe="")
         # Redaction may have made the value long enough to count as a credential.
-        return REDACTED if is_a_credential(name, encoded) else encoded
+        return REDACTED if is_secret(name, encoded) else encoded
 
     cleaned = _USERINFO.sub(redact_userinfo, url)
     cleaned = _PARAMETER.sub(redact_parameter, cleaned)

@@ -79,6 +79,16 @@ def test_a_cassette_that_it_named_after_a_secret_is_found_and_kept(project):
     assert project.snapshot() == before
 
 
+def test_such_a_cassette_goes_before_one_that_is_named_by_its_place(project):
+    files = FILES.with_name("named_by_0_2")
+    shutil.copytree(files / "cassettes", project.path / "cassettes/test_it")
+    suite = (files / "suite.py.txt").read_text("utf-8")
+    project.write(suite.replace("passphrase=made-up-and-taken", "passphrase=a-new-one"), prelude="")
+    project.record("-k", "test_own").assert_outcomes(passed=6)
+    project.write(suite.replace('"passphrase=made-up-and-taken",', ""), prelude="")
+    project.replay("-k", "test_own").assert_outcomes(passed=5)
+
+
 def test_its_report_opens_whole(cli):
     shown = json.loads(cli("show", "--json", FILES / "report.json")[1])["calls"]
     assert holds(shown, [call for each in CALLS for call in each])

@@ -87,8 +87,9 @@ def own_path(request: pytest.FixtureRequest, model: str | None) -> Path:
         return given_path(item, folder / f"{name}.yaml", model)
     for_all_repeats = _stems(item, name_in_module(item))
     for_this_repeat = _stems(item, _name_with_repeat(item))
-    # A repeat that already has a file of its own keeps it, and so does a test whose file is named after a secret.
-    paths = {stem: folder / f"{with_model(stem, model)}.yaml" for stem in [*for_this_repeat, *for_all_repeats]}
+    # A file that exists is kept. The one that says most of this very test comes first: its repeat, or its secret.
+    stems = [*reversed(for_this_repeat), *reversed(for_all_repeats)]
+    paths = {stem: folder / f"{with_model(stem, model)}.yaml" for stem in stems}
     for_a_new_file = paths[for_all_repeats[0]]
     if len(paths) == 1:
         return for_a_new_file
