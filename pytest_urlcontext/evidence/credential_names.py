@@ -24,7 +24,8 @@ _CREDENTIAL = re.compile(
 )
 _AUTH = re.compile(r"(.*_)?auth(orization)?|pass")
 # `?key=colour` selects a page, and must go on telling two requests apart.
-_DOUBTFUL = re.compile(r"(.*_)?(key|pass|cookie)")
+# The last three are those of Vercel's previews and Dropbox's share links.
+_DOUBTFUL = re.compile(r"(.*_)?(key|pass|cookie|protection_bypass|vercel_share|rlkey)")
 _QUALIFIER = re.compile(r"(_(v?\d+|base|value|prod|production|dev|test|staging|backup|spare))+$")
 
 _PATH = re.compile(

@@ -43,6 +43,7 @@ def everywhere(name, monkeypatch):
     [
         *("token", "secret", "private_key", "auth_token", "secretKey", "api_token", "x-functions-key", "DB_PASSWORD"),
         *("subscriptionKey", "GEMINI_API_KEY_2", "SECRET_KEY_BASE", "jwt", "credentials", "x-auth", "signature"),
+        *("x-vercel-protection-bypass", "_vercel_share", "rlkey"),
     ],
 )
 def test_a_credential_is_scrubbed_everywhere(monkeypatch, name):
