@@ -6,9 +6,11 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from pytest_urlcontext.evidence.scripts import is_in_a_word, is_latin, is_unspaced
-from pytest_urlcontext.evidence.urls import loosen
+from pytest_urlcontext.evidence.urls import extract_urls, loosen
 
 _MAY_END_A_URL = re.compile(r"['|]|&(?:quot|apos|lt|gt|nbsp|#\w+);|[^\x00-\x7f]")
+# A scheme, after what makes its URL a part of another's path or query, if anything does.
+_INNER_SCHEME = re.compile(r"(?P<nested>/|[?&](?:amp;)?[\w.-]{1,64}=)?https?://", re.IGNORECASE | re.ASCII)
 _PUNCTUATION = ".,;:!?"
 _MOST_READINGS = 200
 
@@ -39,7 +41,10 @@ def _shorter_readings(url: str) -> Iterator[str]:
 
 
 def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
-    """Put in place of each of `urls` its longest reading that the service reported, if there is one."""
+    """Put in place of each of `urls` its longest reading that the service reported, if there is one.
+
+    What was taken for one URL may be several, as `a|new=b` is. They are settled apart, unless it was reported as one.
+    """
     pages = set(map(loosen, reported))
     written = set(map(loosen, urls))
 
@@ -51,4 +56,26 @@ def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
                 return reading
         return url
 
-    return tuple(dict.fromkeys(map(settle, urls)))
+    found = []
+    for url in urls:
+        reading = settle(url)
+        is_reported_as_one = loosen(reading) in pages and reading.count("://") == url.count("://")
+        found += [reading] if is_reported_as_one else map(settle, _apart(url))
+    return tuple(dict.fromkeys(found))
+
+
+def _apart(url: str) -> list[str]:
+    """Split a URL before each other one that follows a place where it may end."""
+    texts = []
+    start = searched = 0
+    may_have_ended = False
+    for scheme in _INNER_SCHEME.finditer(url, 1):
+        may_have_ended = may_have_ended or _MAY_END_A_URL.search(url, searched, scheme.start()) is not None
+        searched = scheme.end()
+        if may_have_ended and not scheme["nested"]:
+            texts.append(url[start : scheme.start()])
+            start = scheme.start()
+            may_have_ended = False
+    if not texts:
+        return [url]
+    return [each for text in [*texts, url[start:]] for each in extract_urls(text)]

@@ -1,5 +1,6 @@
 """An example of each rule of evidence, on each API."""
 
+
 import pytest
 
 from pytest_urlcontext.evidence.canaries import canaries_of, page_id
@@ -173,3 +174,27 @@ def test_url_selects_its_page_in_every_turn_however_it_is_spelt():
 def test_a_whole_answer_that_fetched_nothing_is_not_partial(stop, is_partial):
     made = call(claude(stop=stop), A, api="claude")
     assert (bool(made.gaps), bool(ExpectRetrieved(0).verdict([made]))) == (is_partial, is_partial)
+
+
+@pytest.mark.parametrize("api", ["gemini", "interactions", "claude"])
+@pytest.mark.parametrize(
+    "prompt",
+    [f"{A}の内容と料金ページ({B})を比較して", f"请比较{A}和链接:{B}", f"{{'a':'{A}','b':'{B}'}}", f"{A}|new={B}"],
+)
+def test_a_url_that_follows_a_doubtful_end_is_requested_too(api, prompt):
+    def made(*urls):
+        read = [(url, "SUCCESS") for url in urls]
+        blocks = [block for url in urls for block in claude_blocks(url, use_id=url)]
+        reply = {"gemini": gemini(*read), "interactions": interaction(*read), "claude": claude(*blocks)}[api]
+        return [call(reply, api=api, prompt=prompt)]
+
+    assert (made(A, B)[0].requested_urls, READ.verdict(made(A, B))) == ((A, B), None)
+    assert READ.verdict(made(A)) == READ.verdict(made(B)) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
+
+
+@pytest.mark.parametrize(
+    ("url", "is_reported"),
+    [(f"{A}/東京?next={B}", False), (f"{A}'s/{B}", False), (f"{A}?q=site:{B}", False), (f"{A}?q=a|u={B}", True)],
+)
+def test_a_url_inside_another_is_not_requested(url, is_reported):
+    assert call(gemini(url) if is_reported else gemini(), url, f"{A}'s").requested_urls == (url, f"{A}'s")

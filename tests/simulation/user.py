@@ -12,6 +12,8 @@ STYLES = [
     *("Read {} now", "Read {}.", "See [this]({})", "<{}>", "Read '{}'", "What is {}'s date?", "|{}|today|"),
     *("{}を要約して", "请总结{}的内容", "{}를 요약해 주세요", "「{}」", "escaped", "fragment"),
 ]
+# The ways to write two URLs with no space between them.
+PAIRINGS = ["{}の内容と料金ページ({})を比較して", "请比较{}和链接:{}", "{{'old':'{}','new':'{}'}}", "{}|new={}"]
 SELF_REPORT = (
     "Try to read each URL below. Answer with a JSON array and nothing else, one object for each URL: "
     '{"url": the URL as given, "retrieved": true if you received its content and false if not, '
@@ -91,6 +93,8 @@ def _words(dice, asked, facts, name):
     if asked and dice.chance(0.08):
         return Words("\n".join([SELF_REPORT, f"({name})", *(page.url for page in asked)]))
     lines = [f"({name})", *(_written(page.url, dice) for page in asked)]
+    if len(asked) == 2 and dice.chance(0.3):
+        lines[1:] = [dice.pick(PAIRINGS).format(*(page.url for page in asked))]
     if dice.chance(0.25):
         lines.append(sentence(dice.pick(facts[:2])))
     return Words("\n".join(lines), sentence(dice.pick(facts)) if dice.chance(0.02) else None)
