@@ -10,7 +10,7 @@ from pytest_urlcontext.evidence.pairing import Pair, select, select_by_turn
 from pytest_urlcontext.evidence.readings import settled
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, tried_urls
-from pytest_urlcontext.evidence.urls import loosen, selects
+from pytest_urlcontext.evidence.urls import loosen, normalise, selects
 
 
 class Reading(NamedTuple):
@@ -33,21 +33,22 @@ def unread_line(pair: Pair) -> str:
 def readings_of(turns: Sequence[Turn], url: str | None) -> list[Reading]:
     """Give the turns that read a page which `url` selects. An answer from before the page was read is left out."""
     wanted = [pair for pair in _selected(turns, url) if pair.status == Status.SUCCESS]
-    names = {loosen(name) for pair in wanted for name in pair.names}
+    names = {normalise(name) for pair in wanted for name in pair.names}
+    pages = set(map(loosen, names))
+    # The service may respell a page from call to call, but a look-alike that was requested as such is another page.
+    look_alikes = {normalise(name) for turn in turns for pair in turn.pairs if pair.requested for name in pair.names}
+    look_alikes -= names
 
-    def has_read_one(call: Call) -> bool:
-        return any(
-            pair.status == Status.SUCCESS and (url is None or loosen(pair.url or "") in names) for pair in call.pairs
-        )
+    def is_a_read(row: Pair | Retrieval) -> bool:
+        name = row.url or ""
+        is_selected = url is None or (loosen(name) in pages and normalise(name) not in look_alikes)
+        return is_selected and row.status == Status.SUCCESS
 
     found = []
     for turn in turns:
         if set(turn.pairs).intersection(wanted):
-            first = next(place for place, call in enumerate(turn.calls) if has_read_one(call))
-            pages = [each for each in turn.retrievals if each.status == Status.SUCCESS]
-            if url is not None:
-                pages = [each for each in pages if each.url and loosen(each.url) in names]
-            found.append(Reading(turn, pages, turn.calls[first:]))
+            first = next(place for place, call in enumerate(turn.calls) if any(map(is_a_read, call.pairs)))
+            found.append(Reading(turn, list(filter(is_a_read, turn.retrievals)), turn.calls[first:]))
     return found
 
 

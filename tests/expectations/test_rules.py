@@ -198,3 +198,10 @@ def test_a_url_that_follows_a_doubtful_end_is_requested_too(api, prompt):
 )
 def test_a_url_inside_another_is_not_requested(url, is_reported):
     assert call(gemini(url) if is_reported else gemini(), url, f"{A}'s").requested_urls == (url, f"{A}'s")
+
+
+def test_the_text_of_a_requested_look_alike_is_not_the_pages():
+    other = A.replace("//", "//www.")
+    made = [call(claude(*claude_page(A, "Sign in."), *claude_page(other, "build 7")), A, other, api="claude")]
+    assert "does not hold it" in ExpectContent("build 7", A).verdict(made)
+    assert ExpectContent("build 7", other).verdict(made) is None
