@@ -9,8 +9,9 @@ from pytest_urlcontext.evidence.gaps import Hides
 from pytest_urlcontext.evidence.passages import texts_in
 from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.evidence.urls import loosen, normalise
-from pytest_urlcontext.expectations.belonging import first_unread, unread_line
+from pytest_urlcontext.expectations.belonging import first_unread, readings_of, unread_line
 from pytest_urlcontext.expectations.expectation import Expectation, whole_number
+from pytest_urlcontext.wire.calls.depth import runs_in_a_page
 
 
 class MinReadDepth(Expectation):
@@ -30,10 +31,16 @@ class MinReadDepth(Expectation):
         measured = _turns_to_measure(turns)
         if not measured or any(turn.read_depth is None for turn in measured):
             return "no true canary came back, but for any that a request held; url_context.read_canary() asks for them"
+        depths = [(turn, _measure(turn, turns)) for turn in measured]
+        for turn in measured:
+            for url, deepest in _by_their_own_text(turn):
+                if deepest:
+                    depths.append((turn, deepest))
+                elif _asks_for_canaries(turn):
+                    return f"the page itself holds no canary: those that came back are not from {url}"
         # The shallowest counts: one good sample must not speak for another, nor one page for another.
-        depths = {turn: _measure(turn, turns) for turn in measured}
-        worst = min(depths, key=lambda turn: depths[turn].offset)
-        return None if depths[worst].offset >= self.chars else _how_far_it_read(worst, depths[worst])
+        worst, deepest = min(depths, key=lambda depth: depth[1].offset)
+        return None if deepest.offset >= self.chars else _how_far_it_read(worst, deepest)
 
 
 def _turns_to_measure(turns: Sequence[Turn]) -> list[Turn]:
@@ -82,6 +89,15 @@ def _measure(turn: Turn, turns: Sequence[Turn]) -> Canary:
     if own and len(own) >= len(turn.read_urls):
         return own[0]
     return found[0]
+
+
+def _by_their_own_text(turn: Turn) -> Iterator[tuple[str, Canary | None]]:
+    """Give each requested page whose text is shown, with its deepest canary. A mirror has the same ones as its page."""
+    for url in turn.requested_urls:
+        own = [page for reading in readings_of([turn], url) for page in reading.pages]
+        ends = [run[-1] for page in own for run in runs_in_a_page(page.text or "")]
+        if own and all(page.text is not None for page in own):
+            yield url, max(ends, key=lambda canary: canary.offset, default=None)
 
 
 def _show_one_page_only(turns: Sequence[Turn]) -> bool:

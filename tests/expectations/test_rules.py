@@ -3,7 +3,7 @@
 
 import pytest
 
-from pytest_urlcontext.evidence.canaries import canaries_of, page_id
+from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, canaries_of, page_id
 from pytest_urlcontext.evidence.passages import holds
 from pytest_urlcontext.evidence.readings import readings
 from pytest_urlcontext.evidence.turn import turns_of
@@ -205,3 +205,17 @@ def test_the_text_of_a_requested_look_alike_is_not_the_pages():
     made = [call(claude(*claude_page(A, "Sign in."), *claude_page(other, "build 7")), A, other, api="claude")]
     assert "does not hold it" in ExpectContent("build 7", A).verdict(made)
     assert ExpectContent("build 7", other).verdict(made) is None
+
+
+@pytest.mark.parametrize("requested", [[A], [A, B]])
+def test_a_mirrors_canaries_do_not_deepen_a_page_whose_text_is_shown(requested):
+    pages = [*claude_page(A, " ".join(CANARIES[:3])), *claude_page(B, " ".join(CANARIES))]
+    made = [call(claude(*pages), *requested, api="claude")]
+    assert (MinReadDepth(300).verdict(made), MinReadDepth(301).verdict(made)[:23]) == (None, "read to 300 characters.")
+
+
+def test_a_page_that_is_asked_for_its_canaries_must_hold_some_itself():
+    reply = claude(*claude_page(A, "Sign in."), *claude_page(B, " ".join(CANARIES)))
+    assert MinReadDepth(100).verdict([call(reply, A, api="claude", prompt="Follow the link on")]) is None
+    asked = call(reply, A, api="claude", prompt=CANARY_PROMPT)
+    assert MinReadDepth(100).verdict([asked]).endswith(f"holds no canary: those that came back are not from {A}")

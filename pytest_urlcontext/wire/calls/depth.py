@@ -49,14 +49,18 @@ def _runs(turn: Sequence[Call]) -> Iterator[list[Canary]]:
     """Give the unbroken runs of canaries. Where the API shows a page's own text, the answer adds nothing to it."""
     last = turn[-1]
     for retrieval in last.retrievals:
-        for canaries in _by_page(retrieval.text or "").values():
-            yield unbroken_run(canaries, _HOLE_IN_A_PAGE)
+        yield from runs_in_a_page(retrieval.text or "")
     if not any(Canary.all_in(last.text)):
         return
     shown = _by_page("\n".join(each.text or "" for call in turn for each in call.retrievals))
     for page, canaries in _by_page("\n".join(call.text for call in turn)).items():
         if page not in shown:
             yield unbroken_run(canaries, _HOLE_IN_AN_ANSWER)
+
+
+def runs_in_a_page(text: str) -> list[list[Canary]]:
+    """Give the unbroken run of each page id in a page's own text."""
+    return [unbroken_run(canaries, _HOLE_IN_A_PAGE) for canaries in _by_page(text).values()]
 
 
 def _by_page(text: str) -> dict[str, set[Canary]]:
