@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import codecs
 import html
 import json
 import re
@@ -21,8 +22,12 @@ _JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
 _LOOK_AROUND = 12
-_MINUS = re.compile(r"(?<![^\W_])(?<![%)-])[-\u2212][*_`]*$")
-_PRE_RELEASE = re.compile(r"[*_`]*[-.](rc|alpha|beta|dev|pre|preview|snapshot)(?![a-z])")
+_MINUS = re.compile(r"(?<![^\W_])(?<![%)-])[-\u2212\u2013][*_`]*[$\u00a3\u00a5\u20ac]?$")
+_AN_AMOUNT = re.compile(r"[$\u00a3\u00a5\u20ac]?\d")
+_PRE_RELEASE = re.compile(r"[*_`]*[-.~](rc|alpha|beta|dev|pre|preview|snapshot)(?![a-z])")
+# A fraction such as 1/2, or digits with the marks that group them, which may start at a decimal point.
+_NUMBER = re.compile(r"(?<![\w/.])\d\d?/\d\d?(?![\w/])|(?:(?<![\w.])\.)?\d+(?:[.,'\u2019\u2044]\d+)*")
+_SPACE_IN_A_NUMBER = re.compile(r"[\u00a0\u2009\u202f](?<=\d.)(?=\d{3}(?!\d))")
 _NOT = re.compile(r"['\u2019]t\b")
 
 
@@ -36,14 +41,15 @@ def holds(text: str, wanted: str) -> bool:
     letters = fold(wanted)
     if letters not in fold(text):
         return False
-    text = unicodedata.normalize("NFKC", text).casefold()
+    text = unicodedata.normalize("NFKC", _SPACE_IN_A_NUMBER.sub("", text)).casefold()
     pattern = re.compile(r"[\s*_~`]*+".join(map(re.escape, letters)))
     position = 0
     while found := pattern.search(text, position):
         before = text[max(found.start() - _LOOK_AROUND, 0) : found.start()]
         after = text[found.end() : found.end() + _LOOK_AROUND]
         is_a_part = _goes_on(letters[0], before[::-1]) or _goes_on(letters[-1], after)
-        if not is_a_part and not _is_turned_into_another(letters, before, after):
+        cuts_a_number = _is_in_a_number(text, found.start()) or _is_in_a_number(text, found.end())
+        if not is_a_part and not cuts_a_number and not _is_turned_into_another(letters, before, after):
             return True
         position = found.start() + 1
     return False
@@ -52,14 +58,19 @@ def holds(text: str, wanted: str) -> bool:
 def _goes_on(edge: str, beyond: str) -> bool:
     """Say whether the word or number with the character `edge` goes on into `beyond`, which is read away from it."""
     beyond = beyond.lstrip("*_`")
-    if edge.isdigit() and re.match(r"[.,]\d", beyond):
-        return True
     return bool(beyond) and all(is_in_a_word(each) and not is_unspaced(each) for each in (edge, beyond[0]))
+
+
+def _is_in_a_number(text: str, place: int) -> bool:
+    """Say whether a number goes on across a place in `text`."""
+    before = text[max(place - _LOOK_AROUND, 0) : place].rstrip("*_`")
+    after = text[place : place + _LOOK_AROUND].lstrip("*_`")
+    return any(number.start() < len(before) < number.end() for number in _NUMBER.finditer(before + after))
 
 
 def _is_turned_into_another(letters: str, before: str, after: str) -> bool:
     """Say whether punctuation joins something to a text that changes its sense: a minus, a pre-release or a "not"."""
-    if letters[0].isdigit() and _MINUS.search(before):
+    if _AN_AMOUNT.match(letters) and _MINUS.search(before):
         return True
     if letters[-1].isdigit() and _PRE_RELEASE.match(after):
         return True
@@ -85,7 +96,7 @@ def json_spellings(text: str) -> Iterator[str]:
 def texts_in(sent: Any, spelt: Callable[[str], Iterator[str]] = spellings) -> Iterator[str]:
     """Give all that a request's body could tell a model: its names, numbers and strings, and its inline files."""
     if isinstance(sent, bytes):
-        yield sent.decode(errors="replace")
+        yield from _texts_in_a_file(sent, spelt)
     elif isinstance(sent, dict):
         yield from sent
         yield from texts_in(list(sent.values()), spelt)
@@ -100,7 +111,18 @@ def texts_in(sent: Any, spelt: Callable[[str], Iterator[str]] = spellings) -> It
         encoded = _BASE64.fullmatch(text)
         if encoded:
             with suppress(ValueError):
-                yield base64.urlsafe_b64decode(encoded[1] + "==").decode(errors="replace")
+                yield from _texts_in_a_file(base64.urlsafe_b64decode(encoded[1] + "=="), spelt)
+
+
+def _texts_in_a_file(data: bytes, spelt: Callable[[str], Iterator[str]]) -> Iterator[str]:
+    """Give the spellings of a text file, or whatever stands as plain text in any other."""
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        yield data.decode(errors="replace")
+    else:
+        yield from spelt(text)
 
 
 def nearest_passage(text: str, page: str) -> tuple[int, str]:

@@ -1,5 +1,7 @@
 """An example of each rule of evidence, on each API."""
 
+import base64
+import json
 
 import pytest
 
@@ -219,3 +221,12 @@ def test_a_page_that_is_asked_for_its_canaries_must_hold_some_itself():
     assert MinReadDepth(100).verdict([call(reply, A, api="claude", prompt="Follow the link on")]) is None
     asked = call(reply, A, api="claude", prompt=CANARY_PROMPT)
     assert MinReadDepth(100).verdict([asked]).endswith(f"holds no canary: those that came back are not from {A}")
+
+
+@pytest.mark.parametrize(
+    "data", [b"<p>M&uuml;ller 7", json.dumps("Müller 7").encode(), "Müller 7".encode("utf-16"), "Müller 7".encode()]
+)
+def test_a_text_file_gives_its_text_to_the_model_however_it_is_spelt(data):
+    parts = [{"text": f"Read {A}"}, {"inlineData": {"data": base64.b64encode(data).decode()}}]
+    made = [call(gemini(A, text="Müller 7"), contents=[{"parts": parts}])]
+    assert "gave the text" in ExpectContent("Müller 7").verdict(made)
