@@ -15,8 +15,8 @@ from pytest_urlcontext.expectations.depth import MinReadDepth
 from pytest_urlcontext.expectations.retrieval import ExpectCited, ExpectRetrieved, ExpectStatus
 from pytest_urlcontext.expectations.tokens import MaxTotalTokens, MinToolTokens
 from tests.support.agents import APIS, turn, user
-from tests.support.calls import asking, call, calls
-from tests.support.replies import A, B, cites, claude, claude_blocks, claude_page, gemini, interaction
+from tests.support.calls import asking, call, calls, request
+from tests.support.replies import OVERLOADED, A, B, cites, claude, claude_blocks, claude_page, gemini, interaction
 
 READ = ExpectStatus("SUCCESS")
 CANARIES = list(map(str, canaries_of(page_id(b"page", 4000))))
@@ -230,3 +230,12 @@ def test_a_text_file_gives_its_text_to_the_model_however_it_is_spelt(data):
     parts = [{"text": f"Read {A}"}, {"inlineData": {"data": base64.b64encode(data).decode()}}]
     made = [call(gemini(A, text="Müller 7"), contents=[{"parts": parts}])]
     assert "gave the text" in ExpectContent("Müller 7").verdict(made)
+
+
+def test_a_cache_gives_its_text_to_the_call_after_an_outage():
+    cache = request(
+        {"contents": [{"parts": [{"text": "build 7"}]}], "tools": [{"urlContext": {}}]}, "/v1/cachedContents"
+    )
+    using = asking([A], tools=[], cachedContent="cachedContents/one")
+    made = calls(({"name": "cachedContents/one"}, cache), (OVERLOADED, using), (gemini(A, text="build 7"), using))
+    assert "gave the text" in ExpectContent("build 7").verdict(made)

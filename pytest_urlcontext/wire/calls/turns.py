@@ -121,8 +121,9 @@ class _CallReader:
 
     def _with_all_that_was_given(self, call: Call, conversation: Conversation) -> Call:
         """Add what reached the model beside the request: uploads, and an answer that the service has kept."""
-        given = self._uploads
-        self._uploads = []
+        given = list(self._uploads)
+        if call.error is None:  # markers pass over an outage, so the next call must have the uploads too
+            self._uploads = []
         if conversation.follows:
             given.append(self._answers_by_id.get(conversation.follows))
         return _changed(call, sent=RequestBodies((*given, *call.sent.bodies))) if given else call
