@@ -194,6 +194,8 @@ class Call(Frozen):
     """The offset of the shallowest canary that came back, if that is not its page's first."""
     urls_without_the_tool: tuple[str, ...] = ()
     """The URLs in the user's words, if the call has no tool with which to read them."""
+    is_a_repeat: bool = Field(default=False, repr=False, exclude=True)
+    """Whether its stored response had been played already, as `allow_playback_repeats` lets it be."""
     sent: InstanceOf[RequestBodies] = Field(default=RequestBodies(), repr=False, exclude=True)
     raw: Any = Field(default=None, repr=False)
     """The response's JSON; a list of its events where there were several."""

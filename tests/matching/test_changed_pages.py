@@ -254,3 +254,15 @@ def test_it(url):
     result = project.live("--urlcontext-verify")
     result.assert_outcomes(passed=1, failed=1)
     shows(result, "regression: test_it.py::test_it[b]")
+
+
+@pytest.mark.parametrize("keeper", ["pytest.mark.vcr(", "vcr.use_cassette('own.yaml', "])
+@pytest.mark.parametrize(("recorded", "outcome"), [(1, "failed"), (2, "passed")])
+def test_a_response_that_is_played_again_is_no_second_sample(project, keeper, recorded, outcome):
+    test = "{}\n@{}allow_playback_repeats={})\ndef test_it(): [post({{'text': A}}) for _ in range({})]"
+    project.write(APP + test.format("", keeper, False, recorded))
+    project.record().assert_outcomes(passed=1)
+    project.write(APP + test.format("@expect_stable()", keeper, recorded == 1, 2))
+    result = project.replay()
+    result.assert_outcomes(**{outcome: 1})
+    assert ("is no second sample" in result.stdout.str()) == (outcome == "failed")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from dataclasses import replace
 
-from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.matching.matcher import Match
 from pytest_urlcontext.matching.stand_ins import redacted_like
 from pytest_urlcontext.recording import explanations
@@ -42,7 +41,7 @@ class CassetteAnswerer:
         if match:
             if match.drifted:
                 problems.drifted = True
-            return self._replay(forms, file.matcher.exchanges[match.place])
+            return self._replay(forms, match.place)
         if file.live:
             return None
         problems.lacked_a_cassette = not file.exists
@@ -65,9 +64,10 @@ class CassetteAnswerer:
                 return forms._replace(judged=redacted, stored=redacted), match
         return forms, None
 
-    def _replay(self, forms: RequestForms, exchange: Exchange) -> Response:
+    def _replay(self, forms: RequestForms, place: int) -> Response:
         """Enter a stored response in the log, and give it as the app is to get it."""
         file = self._ledger.owner.file
+        exchange = file.matcher.exchanges[place]
         try:
             response = decoded(exchange.response)
         except CompressionError as error:
@@ -77,7 +77,7 @@ class CassetteAnswerer:
             judged = file.scrubber.response(response, forms.judged.is_call)
         from_the_suite = exchange.foreign and file.matcher.suite is not None
         entry = self._ledger.open(forms, "replayed")
-        self._ledger.settle(entry, judged, from_the_suite, recorded_for=(exchange.request,))
+        self._ledger.settle(entry, judged, from_the_suite, recorded_for=(exchange.request,), place=place)
         if from_the_suite:  # the app gets it as it does without us
             return replace(response, headers=without_encoding_headers(response.headers))
         return for_the_app(judged if exchange.foreign else response)

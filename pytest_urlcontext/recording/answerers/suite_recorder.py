@@ -70,7 +70,8 @@ class SuiteAnswerer:
         entry.source = "live" if received.networked else "replayed"
         received_at = clock.now() if received.networked else sent_at(received.response)
         response = self._ledger.owner.file.scrubber.response(replace(received.response, received_at=received_at))
-        self._ledger.settle(entry, response, from_the_suite=not received.networked, recorded_for=recorded_for)
+        place = received.played[0] if len(received.played) == 1 else None
+        self._ledger.settle(entry, response, not received.networked, recorded_for, place)
         if received.networked and entry.error and entry.inconclusive and asks_too_long_a_wait(entry.error):
             raise self._ledger.halt(entry.error)  # or the client would sleep through the day
 
