@@ -9,7 +9,7 @@ from tests.simulation.pages import CANARIES, CANARY_GAP
 EXCUSES = {
     *("dropped fetch", "nameless retrieval", "hidden second try", "resent stream", "unseen cache", "other reading"),
     *("lost metadata", "remembered text", "page of the same turn", "text in a file"),
-    *("missing start", "short hole", "unlisted canaries"),
+    *("missing start", "short hole", "unlisted canaries", "copy of the canaries"),
 }
 
 
@@ -240,7 +240,14 @@ def _depth(story, chars):
             excuses.add("short hole")
         if not _lists_all(story, turn, page):
             excuses.add("unlisted canaries")
+        if turn.steps[0].agent.api != "claude" and _has_a_copy_that_was_read(story, page):
+            excuses.add("copy of the canaries")
     return _ruling(story, "min_read_depth", (chars,), None, true, shown, tuple(excuses))
+
+
+def _has_a_copy_that_was_read(story, page):
+    others = [each for turn in story.turns for each in turn.read if each is not page and each.delivered]
+    return any(each.canary(0) == page.canary(0) for each in others)
 
 
 def _lists_enough(story, turn, page):

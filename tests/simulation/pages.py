@@ -20,6 +20,9 @@ NEVER_TRIED = "https://style.example.net/sample"
 FACT_GROUPS = [
     ["version 3.2", "version 3.2rc1", "version 3.21", "version 3.2.1", "version 3.2-beta"],
     ["42 units", "142 units", "0.42 units", "1,042 units", "-42 units"],
+    ["500 EUR", "1\u202f500 EUR", ".500 EUR", "1'500 EUR", "\u2013500 EUR"],
+    ["2 cups", "1/2 cups", "\u00bd cups"],
+    ["$5", "-$5", "$5.99"],
     ["guests can", "guests can't"],
     ["code cat", "code catalog", "barcode cat", "code cats"],
     ["версия пять", "версия пятьдесят"],
@@ -40,9 +43,11 @@ class Page:
     """For a page of canaries, the places of those that a fetch gets."""
     twin: "Page | None" = None
     """The canonical page that Gemini's tool reads in its place."""
+    copy_of: str | None = None
+    """The address of the page whose file of canaries this one also serves."""
 
     def canary(self, place):
-        page = hashlib.sha256(self.url.encode()).hexdigest()[:8] + f"{CANARIES * CANARY_GAP:x}"
+        page = hashlib.sha256((self.copy_of or self.url).encode()).hexdigest()[:8] + f"{CANARIES * CANARY_GAP:x}"
         name = f"{page}-{(place + 1) * CANARY_GAP}"
         return f"CANARY-{name}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
@@ -70,5 +75,6 @@ def make_pages(dice):
         held = (dice.pick([facts[0], *facts]),) if dice.chance(0.7) else ()
         delivered = tuple(dice.pick(CUTS)) if have_canaries and dice.chance(0.7) else ()
         twin = Page(f"https://canonical.example.net/{place}", facts=held) if dice.chance(0.05) else None
-        pages.append(Page(url, status, held, dice.pick([0, 3, 48]), delivered, twin))
+        copy_of = pages[0].url if delivered and pages and dice.chance(0.3) else None
+        pages.append(Page(url, status, held, dice.pick([0, 3, 48]), delivered, twin, copy_of))
     return pages, facts

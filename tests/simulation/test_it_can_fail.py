@@ -33,9 +33,11 @@ WITHOUT = {
     "3: the order of dates": ("matching.matcher.Matcher._earlier_by_the_clock", lambda *_: ()),
     "4: whole words": ("evidence.passages._goes_on", lambda *_: False),
     "4: a sign or a suffix": ("evidence.passages._is_turned_into_another", lambda *_: False),
+    "4: whole numbers": ("evidence.passages._is_in_a_number", lambda *_: False),
     "5: holes": ("wire.calls.depth.unbroken_run", lambda canaries, hole: sorted(canaries)),
     "5: an answer may leave one out": ("wire.calls.depth._HOLE_IN_AN_ANSWER", 1),
     "6: a doubtful end": ("wire.calls.turns.settled", lambda urls, reported: urls),
+    "6: a URL after a doubtful end": ("evidence.readings._apart", lambda url: [url]),
     "6: a route": ("evidence.urls._route", lambda fragment: ""),
 }
 
