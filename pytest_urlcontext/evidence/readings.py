@@ -56,7 +56,7 @@ def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
                 return reading
         return url
 
-    found = []
+    found: list[str] = []
     for url in urls:
         reading = settle(url)
         is_reported_as_one = loosen(reading) in pages and reading.count("://") == url.count("://")
