@@ -244,6 +244,14 @@ def test_a_verify_says_when_a_new_version_keeps_sizes_from_failing_and_shows_the
     assert "26 read URLs on a new version of the model, so no fall in size can fail" in result.stdout.str()
 
 
+def test_a_verify_says_when_a_page_was_saved_as_a_shell_of_itself(project, check):
+    project.service.respond = serving(a=150, b=1000)
+    check(A, B, "--save=pages")
+    project.service.respond = serving(a=3000, b=2000)
+    assert "1 read URL over twice the saved size, so a fall" in project.live(*VERIFY).stdout.str()
+    assert "over twice" not in check("--save=pages", "--refresh")[1] + project.live(*VERIFY).stdout.str()
+
+
 def test_what_the_user_edits_during_a_run_is_kept(project, check, pages):
     def respond(seen):
         if urls_in(seen) == [f"{C}/broken"]:

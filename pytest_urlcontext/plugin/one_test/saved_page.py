@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from pytest_urlcontext.compare.pages import LARGEST_FALL, Reading, compare_page, versions_in
+from pytest_urlcontext.compare.pages import LARGEST_FALL, Reading, compare_page, growth_in, versions_in
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.page import PageResult
 from pytest_urlcontext.evidence.result import Change
@@ -60,7 +60,13 @@ class PageTest:
         if not is_a_verify:
             return page
         is_on_a_new_version = bool(self._stored_calls) and versions_in(calls) != versions_in(self._stored_calls)
-        return page.model_copy(update={"has_a_stale_mark": self._is_known, "is_on_a_new_version": is_on_a_new_version})
+        changes = [] if is_on_a_new_version else self.compare(self._stored_calls, calls)
+        caveats = {
+            "has_a_stale_mark": self._is_known,
+            "is_on_a_new_version": is_on_a_new_version,
+            "has_outgrown_its_saved_size": any((growth_in(change) or 0) > 100 for change in changes),
+        }
+        return page.model_copy(update=caveats)
 
     def problems(self, calls: Sequence[Call]) -> list[str]:
         """Give the lines that say why the page fails, if it does."""
@@ -83,7 +89,7 @@ class PageTest:
         if page.state == "read elsewhere":
             lines += [
                 f"The model read {page.read_as} in its place. If the page has moved, list that URL instead",
-                f'If both URLs are to stay, add this line to the list: "# read as: {page.read_as}"',
+                f'If that is no login or error page, and both are to stay, add this line to the list: "# read as: {page.read_as}"',
             ]
         return lines
 

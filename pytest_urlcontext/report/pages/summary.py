@@ -26,6 +26,10 @@ _A_NEW_VERSION = (
     "on a new version of the model, so no fall in size can fail. "
     "To save today's sizes: urlcontext check --save DIR --refresh"
 )
+_OUTGROWN = (
+    "over twice the saved size, so a fall back to that cannot fail. "
+    "To save today's sizes: urlcontext check --save DIR --refresh"
+)
 
 
 class Share(NamedTuple):
@@ -97,6 +101,7 @@ class PagesSummary:
             _A_ROUTE: sum(has_a_route(page.url) for page in read),
             _A_STALE_MARK: sum(map(_is_mended_but_marked, self.results)),
             _A_NEW_VERSION: sum(page.is_on_a_new_version for page in read),
+            _OUTGROWN: sum(page.has_outgrown_its_saved_size for page in read),
         }
         return [f"{counted(count, 'read URL')} {words}" for words, count in counts.items() if count]
 
