@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 import textwrap
+import time
+from collections import deque
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,7 @@ from google import genai
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import load_cassette, parse_cassette
+from pytest_urlcontext.cassette.safe_yaml import MAX_VALUES
 from tests.support.project import KEY
 from tests.support.replies import A, gemini
 from tests.support.service import Reply
@@ -109,6 +112,13 @@ def test_a_damaged_file_fails_only_its_test_and_is_never_overwritten(project, te
     assert not (project.path / "made").exists()
 
 
+def seconds_to_parse_the_most_values():
+    """Time PyYAML's parser alone, which on a slow machine takes half of the two seconds that a refusal may."""
+    start = time.process_time()
+    deque(yaml.parse("- 1\n" * MAX_VALUES, yaml.CSafeLoader), maxlen=0)
+    return time.process_time() - start
+
+
 def gzip_bomb():
     body = base64.b64encode(gzip.compress(b" " * 2**27, 1)).decode()
     response = f"{{status: {{code: 200}}, headers: {{content-encoding: gzip}}, body: !!binary {body}}}"
@@ -148,5 +158,5 @@ def test_a_file_past_a_limit_is_refused_quickly_and_cheaply(tmp_path, make, caus
     output = subprocess.check_output([sys.executable, "-c", textwrap.dedent(probe)], cwd=tmp_path, text=True)
     seconds, kilobytes, message = output.split(maxsplit=2)
     assert cause in message
-    assert float(seconds) < 2
+    assert float(seconds) < 2 or float(seconds) < 4 * seconds_to_parse_the_most_values()
     assert int(kilobytes) < 500_000
