@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
+from functools import cache
 from itertools import combinations
 
 from pytest_urlcontext.evidence.redaction import is_a_credential, redact_urls
@@ -64,6 +65,7 @@ def without_model(stem: str, model: str | None) -> str:
     return stem if model is None else stem.removesuffix(f"@{_slug_of_model(model)}")
 
 
+@cache
 def _slug_of_model(model: str) -> str:
     return slug(redact_urls(model))
 

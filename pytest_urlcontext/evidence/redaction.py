@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from urllib.parse import quote, unquote
 
 from pytest_urlcontext.evidence.credential_names import is_a_signature, shortest_credential
@@ -27,6 +28,7 @@ _PARAMETER = re.compile(
     r"([?&#;](?:amp;)?)([\w.-]+)="
     r"""((?:\([^()&#]*\)|[.,:!'*|]++(?=[\w%-])(?!https?:)|[^&#;?()\[\].,:!'*|\x80-\U0010ffff]++)+)"""
 )
+_PARAMETER_NAME = re.compile(r"[?&#;]([\w.-]++)=")
 # These are in released cassettes as REDACTED, and must go on matching.
 _ALWAYS_REDACTED = re.compile(
     r".*(paging|pagination|sync|cursor)[_-]?token|(.*[_-])?(bos|eos|pad|stop|unk)[_-]?token", re.IGNORECASE
@@ -49,7 +51,18 @@ def redact_urls(
     text: str, found: Callable[[str], object] = lambda secret: None, is_secret: IsSecret = is_a_credential
 ) -> str:
     """Replace the credentials in every URL in `text`, and call `found` with each. A second pass changes nothing."""
+    if "@" not in text and "%" not in text and not _names_a_credential(text):
+        return text  # most URLs have none, and this is far quicker than taking them apart
     return _redact_text(text, found, is_secret, depth=0)
+
+
+def _names_a_credential(text: str) -> bool:
+    return "=" in text and any(map(_may_name_a_credential, _PARAMETER_NAME.findall(text)))
+
+
+@lru_cache(maxsize=2048)
+def _may_name_a_credential(name: str) -> bool:
+    return shortest_credential(name) is not None or _ALWAYS_REDACTED.fullmatch(name) is not None
 
 
 def fits_redacted(text: str, redacted: str) -> bool:
