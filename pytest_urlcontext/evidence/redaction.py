@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from urllib.parse import quote, unquote
 
-from pytest_urlcontext.evidence.credential_names import is_a_signature, shortest_credential
+from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, is_a_signature, shortest_credential
 
 REDACTED = "REDACTED"
 
@@ -18,10 +18,13 @@ IsSecret = Callable[[str, str], bool]
 """Says whether a parameter with this name and value is to be redacted."""
 
 # A URL starts at the end of its scheme, or at its query where it has no scheme. It may have a space or a quote that
-# nobody escaped, so it is read in pieces: a parameter that hangs on a later word of its line starts another.
-_NAME = r"(?=(?:amp;)?[\w.-]{1,64}=)"
-_FROM_A_URL_ON = re.compile(rf"(?:://|\?{_NAME}).+")
-_PIECE = re.compile(rf"""(?:://|\?{_NAME}|[&#;](?<!\s.){_NAME})[^\s<>"`\\]+""")
+# nobody escaped, so a parameter further on in its line starts another piece of it. One that stands by itself is more
+# often a page's advice, as in "add &api_key=DEMO", and counts only if it is long.
+_NAME = r"(?:amp;)?[\w.-]{1,64}="
+_START = rf"://|\?(?={_NAME})"
+_FURTHER_ON = rf"[&#](?<!\s.)(?={_NAME})|&(?={_NAME}\S{{{SHORTEST_GUESS}}})|;(?=(?i:jsessionid)=)"
+_FROM_A_URL_ON = re.compile(rf"(?:{_START}).+")
+_PIECE = re.compile(rf"""(?:{_START}|{_FURTHER_ON})[^\s<>"`\\]+""")
 _USERINFO = re.compile(r"(?<=://)[^/?#\s]+(?=@)")
 # A value stops at a URL nested in it, and short of the punctuation that closes its sentence or link.
 _PARAMETER = re.compile(

@@ -30,7 +30,7 @@ def test_each_secret_is_found_and_replaced(rest, redacted, secrets):
 
 
 @pytest.mark.parametrize("unescaped", ["two words", '{"a":1}', "<b>", "`b`", "C:\\b", "\\u6771", "a\tb"])
-@pytest.mark.parametrize("before", ["&", "&amp;", "&page=2&", "#", ";"])
+@pytest.mark.parametrize("before", ["&", "&amp;", "&page=2&", "#"])
 def test_a_character_that_was_left_unescaped_hides_no_later_credential(unescaped, before):
     url = f"https://h.test/?q={unescaped}{before}token="
     assert redact_urls(f"Read {url}abc now") == f"Read {url}REDACTED now"
@@ -38,10 +38,20 @@ def test_a_character_that_was_left_unescaped_hides_no_later_credential(unescaped
 
 @pytest.mark.parametrize(
     "text",
-    ["a&token=abc at https://h.test/", "https://h.test/\na&token=abc", "https://h.test/ #token=abc or &token=abc"],
+    [
+        "a&token=abc at https://h.test/",
+        "https://h.test/\na&token=abc",
+        "https://h.test/ #token=abc or &token=abc",
+        "https://h.test/ says a;Password=b",
+    ],
 )
 def test_what_cannot_be_the_rest_of_a_url_is_left(text):
     assert redact_urls(text) == text
+
+
+@pytest.mark.parametrize("url", ["https://h.test/my file.jsp;jsessionid=", "https://h.test/?q=red shoes &token="])
+def test_nor_does_a_space_hide_a_session_or_a_long_credential(url):
+    assert redact_urls(f"{url}0123456789abcdef") == f"{url}REDACTED"
 
 
 @pytest.mark.parametrize(("depth", "value"), [(7, "red"), (8, "REDACTED")])
