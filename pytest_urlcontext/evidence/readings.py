@@ -10,7 +10,7 @@ from pytest_urlcontext.evidence.urls import extract_urls, loosen
 
 _MAY_END_A_URL = re.compile(r"['|]|&(?:quot|apos|lt|gt|nbsp|#\w+);|[^\x00-\x7f]")
 # A scheme, after what makes its URL a part of another's path or query, if anything does.
-_INNER_SCHEME = re.compile(r"(?P<nested>/|[?&](?:amp;)?[\w.-]{1,64}=)?https?://", re.IGNORECASE | re.ASCII)
+_INNER_SCHEME = re.compile(r"(?P<nested>/|[?&](?:amp;)?[\w.-]{1,64}=)?(?P<scheme>https?://)", re.IGNORECASE | re.ASCII)
 _PUNCTUATION = ".,;:!?"
 _MOST_READINGS = 200
 
@@ -60,21 +60,22 @@ def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
     for url in urls:
         reading = settle(url)
         is_reported_as_one = loosen(reading) in pages and reading.count("://") == url.count("://")
-        found += [reading] if is_reported_as_one else map(settle, _apart(url))
+        found += [reading] if is_reported_as_one else map(settle, _apart(url, len(reading)))
     return tuple(dict.fromkeys(found))
 
 
-def _apart(url: str) -> list[str]:
-    """Split a URL before each other one that follows a place where it may end."""
+def _apart(url: str, end: int) -> list[str]:
+    """Split a URL before each other one that follows a place where it may end, and before the first beyond `end`."""
     texts = []
     start = searched = 0
     may_have_ended = False
     for scheme in _INNER_SCHEME.finditer(url, 1):
         may_have_ended = may_have_ended or _MAY_END_A_URL.search(url, searched, scheme.start()) is not None
         searched = scheme.end()
-        if may_have_ended and not scheme["nested"]:
-            texts.append(url[start : scheme.start()])
-            start = scheme.start()
+        has_ended = start == 0 and scheme.end() > end
+        if has_ended or (may_have_ended and not scheme["nested"]):
+            texts.append(url[start : scheme.start("scheme")])
+            start = scheme.start("scheme")
             may_have_ended = False
     if not texts:
         return [url]

@@ -239,3 +239,15 @@ def test_a_cache_gives_its_text_to_the_call_after_an_outage():
     using = asking([A], tools=[], cachedContent="cachedContents/one")
     made = calls(({"name": "cachedContents/one"}, cache), (OVERLOADED, using), (gemini(A, text="build 7"), using))
     assert "gave the text" in ExpectContent("build 7").verdict(made)
+
+
+@pytest.mark.parametrize("prompt", [f"{A}の記事/{B}の記事を比較して", f"{A}|lang=en&new={B}"])
+def test_a_url_beyond_the_reported_end_is_no_part_of_the_first(prompt):
+    assert call(gemini(A), prompt=prompt).requested_urls == (A, B)
+
+
+@pytest.mark.parametrize("api", APIS)
+def test_a_later_call_of_the_turn_may_show_that_two_urls_were_one(api):
+    url = f"{A}?filter=link+eq+'{B}'&top=1"
+    made = calls(*turn(api, f"Read {url}", [], [(url, "SUCCESS")]))
+    assert (turns_of(made)[0].requested_urls, READ.verdict(made)) == ([url], None)

@@ -90,6 +90,8 @@ class _CallReader:
     def __init__(self, tool_caches: set[str]) -> None:
         self.calls: dict[int, Call] = {}
         self._tool_caches = tool_caches
+        self._as_written: dict[int, Call] = {}
+        """Each call before its URLs were settled, since a later call of its turn may settle them otherwise."""
         self._open_turns: list[_OpenTurn] = []
         self._uploads: list[Any] = []
         self._answers_by_id: dict[str | None, str] = {}
@@ -112,7 +114,7 @@ class _CallReader:
         earlier = self._turn_carried_on_by(conversation)
         if earlier is not None:
             call = self._carry_on(earlier, turn, call)
-        self.calls[place] = call
+        self.calls[place] = self._as_written[place] = call
         if request.given_urls is None:
             self._settle_doubtful_urls(turn.places)
         self._measure_depth(turn.places)
@@ -175,13 +177,13 @@ class _CallReader:
 
     def _settle_doubtful_urls(self, turn_places: list[int]) -> None:
         """Have what the turn's calls report settle each URL whose end is in doubt."""
-        calls = [self.calls[place] for place in turn_places]
+        calls = [self._as_written[place] for place in turn_places]
         if not any(is_in_doubt(url) for call in calls for url in (*call.requested_urls, *call.mentioned_urls)):
             return
         reported = tried_urls(calls)
         for place, call in zip(turn_places, calls, strict=True):
             self.calls[place] = _changed(
-                call,
+                self.calls[place],
                 requested_urls=settled(call.requested_urls, reported),
                 mentioned_urls=settled(call.mentioned_urls, reported),
             )
