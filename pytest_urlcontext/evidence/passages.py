@@ -22,12 +22,15 @@ _JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
 _LOOK_AROUND = 12
-_MINUS = re.compile(r"(?<![^\W_])(?<![%)-])[-\u2212\u2013][*_`]*[$\u00a3\u00a5\u20ac]?$")
-_AN_AMOUNT = re.compile(r"[$\u00a3\u00a5\u20ac]?\d")
-_PRE_RELEASE = re.compile(r"[*_`]*[-.~](rc|alpha|beta|dev|pre|preview|snapshot)(?![a-z])")
-# A fraction such as 1/2, or digits with the marks that group them, which may start at a decimal point.
-_NUMBER = re.compile(r"(?<![\w/.])\d\d?/\d\d?(?![\w/])|(?:(?<![\w.])\.)?\d+(?:[.,'\u2019\u2044]\d+)*")
-_SPACE_IN_A_NUMBER = re.compile(r"[\u00a0\u2009\u202f](?<=\d.)(?=\d{3}(?!\d))")
+_CURRENCY = r"[$\u00a2-\u00a5\u20a0-\u20c0]?"
+_AN_AMOUNT = re.compile(rf"{_CURRENCY}\.?\d")
+# A dash is a minus only where something new begins. After a word, a number or a unit, it makes a range.
+_MINUS = re.compile(rf"""(?:^|[\s(\[{{=:,;|/<>"'\u201c\u2248])[*_`~]*[-\u2212\u2013][*_`]*{_CURRENCY}\Z""")
+_PRE_RELEASE = re.compile(r"[*_`]*[-.~](rc|alpha|beta|dev|pre|post|preview|snapshot)(?![a-z])")
+# Digits with the marks that join them, which may start at a decimal point. The last mark is the bar that NFKC gives a half.
+_NUMBER = re.compile(r"(?:(?<![\w.])\.)?\d+(?:[.,'\u2019\u2044]\d+)*")
+_SPACE_IN_A_NUMBER = re.compile(r"[\u2009\u202f](?<=\d.)(?=\d{3}(?!\d))")
+_TAG = re.compile(r"</?[a-zA-Z][^<>]*>")
 _NOT = re.compile(r"['\u2019]t\b")
 
 
@@ -86,6 +89,13 @@ def spellings(text: str) -> Iterator[str]:
         yield html.unescape(text)
 
 
+def _spellings_for_a_model(text: str) -> Iterator[str]:
+    """Give the text's spellings, and any markup also without its tags."""
+    yield from spellings(text)
+    if "</" in text:
+        yield html.unescape(_TAG.sub("", text))
+
+
 def json_spellings(text: str) -> Iterator[str]:
     """Give the text, and what it says once the escapes of JSON are undone."""
     yield text
@@ -93,7 +103,7 @@ def json_spellings(text: str) -> Iterator[str]:
         yield _JSON_ESCAPES.sub(lambda escapes: json.loads(f'"{escapes[0]}"'), text)
 
 
-def texts_in(sent: Any, spelt: Callable[[str], Iterator[str]] = spellings) -> Iterator[str]:
+def texts_in(sent: Any, spelt: Callable[[str], Iterator[str]] = _spellings_for_a_model) -> Iterator[str]:
     """Give all that a request's body could tell a model: its names, numbers and strings, and its inline files."""
     if isinstance(sent, bytes):
         yield from _texts_in_a_file(sent, spelt)

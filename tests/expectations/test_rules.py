@@ -224,7 +224,8 @@ def test_a_page_that_is_asked_for_its_canaries_must_hold_some_itself():
 
 
 @pytest.mark.parametrize(
-    "data", [b"<p>M&uuml;ller 7", json.dumps("Müller 7").encode(), "Müller 7".encode("utf-16"), "Müller 7".encode()]
+    "data",
+    [b"<p>M&uuml;ller <b>7</b>", json.dumps("Müller 7").encode(), "Müller 7".encode("utf-16"), "Müller 7".encode()],
 )
 def test_a_text_file_gives_its_text_to_the_model_however_it_is_spelt(data):
     parts = [{"text": f"Read {A}"}, {"inlineData": {"data": base64.b64encode(data).decode()}}]

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 from tests.simulation.model import sent_text
-from tests.simulation.pages import CANARIES, CANARY_GAP
+from tests.simulation.pages import CANARIES, CANARY_GAP, JOINED_BY_A_SIGN
 
 # The ways by which a false marker may pass. docs/limits.md has a row for each.
 EXCUSES = {
     *("dropped fetch", "nameless retrieval", "hidden second try", "resent stream", "unseen cache", "other reading"),
-    *("lost metadata", "remembered text", "page of the same turn", "text in a file"),
+    *("lost metadata", "remembered text", "page of the same turn", "text in a file", "joined by a sign"),
     *("missing start", "short hole", "unlisted canaries", "copy of the canaries"),
 }
 
@@ -197,6 +197,9 @@ def _content(story, fact, page):
         selected = [each for each in turn.read if page in (None, each)]
         holding = [each for each in selected if fact in each.facts]
         true |= bool(holding)
+        shown_facts = [*(held for each in selected for held in each.facts), *(each[0] for each in turn.quoted)]
+        if selected and JOINED_BY_A_SIGN.get(fact) in shown_facts:
+            excuses.add("joined by a sign")
         if turn.steps[0].agent.api == "claude":
             shown |= bool(holding)
             continue

@@ -29,6 +29,8 @@ FACT_GROUPS = [
     ["発売日は三月", "発売日は四月"],
     ["출시일 삼월", "출시일 사월"],
 ]
+# The sign before each of these facts could as well stand between two things.
+JOINED_BY_A_SIGN = {"2 cups": "1/2 cups"}
 CANARIES, CANARY_GAP = 10, 100
 CUTS = [range(CANARIES), range(5), [0, 9], [0, 1, 2, 7, 8, 9], [0, 1, 2, 4, 5, 6, 7, 8, 9], range(3, CANARIES)]
 
