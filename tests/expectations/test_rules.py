@@ -244,7 +244,8 @@ def test_a_cache_gives_its_text_to_the_call_after_an_outage():
 
 @pytest.mark.parametrize("prompt", [f"{A}の記事/{B}の記事を比較して", f"{A}|lang=en&new={B}"])
 def test_a_url_beyond_the_reported_end_is_no_part_of_the_first(prompt):
-    assert call(gemini(A), prompt=prompt).requested_urls == (A, B)
+    assert call(gemini(A, B), prompt=prompt).requested_urls == (A, B)
+    assert READ.verdict([call(gemini(A), prompt=prompt)]) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
 
 
 @pytest.mark.parametrize("api", APIS)
