@@ -195,7 +195,7 @@ class Call(Frozen):
     urls_without_the_tool: tuple[str, ...] = ()
     """The URLs in the user's words, if the call has no tool with which to read them."""
     is_a_repeat: bool = Field(default=False, repr=False, exclude=True)
-    """Whether its stored response had been played already, as `allow_playback_repeats` lets it be."""
+    """Whether it was answered with the very response of an earlier call, as under `allow_playback_repeats`."""
     sent: InstanceOf[RequestBodies] = Field(default=RequestBodies(), repr=False, exclude=True)
     raw: Any = Field(default=None, repr=False)
     """The response's JSON; a list of its events where there were several."""

@@ -266,3 +266,18 @@ def test_a_response_that_is_played_again_is_no_second_sample(project, keeper, re
     result = project.replay()
     result.assert_outcomes(**{outcome: 1})
     assert ("is no second sample" in result.stdout.str()) == (outcome == "failed")
+
+
+@pytest.mark.parametrize(("fixture", "body"), [("", "ask(), ask()"), ("shared", "ask()")])
+def test_nor_is_one_that_the_same_run_has_recorded_or_its_fixture_has_played(project, fixture, body):
+    test = f"""
+@vcr.use_cassette('own.yaml')
+def ask(): post({{'text': A}})
+@pytest.fixture(scope='module')
+def shared(): ask()
+@expect_stable()
+def test_it({fixture}): {body}
+"""
+    project.write(APP + test)
+    assert "is no second sample" in project.both(failed=1).stdout.str()
+    assert len(project.service.seen) == 1

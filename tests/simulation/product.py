@@ -96,7 +96,7 @@ class Run:
 
     def _observe(self, owner, exchange, place):
         stored = owner.file.stored.exchanges
-        cassette = Cassette("")
+        cassette = Cassette(str(owner.file.path))
         cassette.data += [to_pair(each) for each in stored]
         with owner.recorder.observing(_request(exchange), SuiteRecorder("vcr.use_cassette", cassette)) as seen:
             seen(Received(stored[place].response, networked=False, played=(place,)))

@@ -77,7 +77,9 @@ class CassetteAnswerer:
             judged = file.scrubber.response(response, forms.judged.is_call)
         from_the_suite = exchange.foreign and file.matcher.suite is not None
         entry = self._ledger.open(forms, "replayed")
-        self._ledger.settle(entry, judged, from_the_suite, recorded_for=(exchange.request,), place=place)
+        self._ledger.settle(
+            entry, judged, from_the_suite, recorded_for=(exchange.request,), stored_at=(file.path, place)
+        )
         if from_the_suite:  # the app gets it as it does without us
             return replace(response, headers=without_encoding_headers(response.headers))
         return for_the_app(judged if exchange.foreign else response)

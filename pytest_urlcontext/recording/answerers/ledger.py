@@ -31,8 +31,6 @@ class Ledger:
     fixture: str | None
     log: CallLog = field(default_factory=CallLog)
     problems: Problems = field(default_factory=Problems)
-    _played: set[tuple[int, bytes]] = field(default_factory=set)
-    """The stored responses so far: each one's place in its cassette, and its body, which tells two cassettes apart."""
 
     def open(self, forms: RequestForms, source: Source) -> LogEntry:
         """Enter a request that is about to be answered."""
@@ -49,17 +47,14 @@ class Ledger:
         response: Response,
         from_the_suite: bool = False,
         recorded_for: tuple[Request, ...] = (),
-        place: int | None = None,
+        stored_at: tuple[object, int] | None = None,
     ) -> None:
         """Enter the scrubbed response.
 
-        `from_the_suite` is whether it is from a recording made without us. `recorded_for` is as in `Hop`. `place` is
-        where a replayed response stands in its cassette, if that is known.
+        `from_the_suite` is whether it is from a recording made without us. The last two are as in `Hop`.
         """
         hop = read_hop(entry.request, response, entry.source == "scripted", self.fixture)
-        hop = replace(hop, recorded_for=recorded_for, is_a_repeat=(place, response.body) in self._played)
-        if place is not None:
-            self._played.add((place, response.body))
+        hop = replace(hop, recorded_for=recorded_for, stored_at=stored_at)
         if OWN_CALL.get() is not None:
             from_the_suite = False
         not_tried = why_not_tried(hop, self.owner.file.model_versions) if entry.request.in_place_of else None

@@ -44,7 +44,7 @@ class SuiteAnswerer:
         from pytest_urlcontext.live.sending import no_response
 
         def on_answer(received: Received) -> None:
-            self._settle(entry, received, stored_requests(recorder.cassette, received.played))
+            self._settle(entry, received, recorder)
             if received.played and (entry.request.is_call or entry.request.makes_a_cache):
                 self._note_drift(request, entry.request.endpoint, recorder, received)
             if not received.networked:
@@ -64,14 +64,19 @@ class SuiteAnswerer:
                 ledger.fail(entry, no_response(cause))
             raise
 
-    def _settle(self, entry: LogEntry, received: Received, recorded_for: tuple[Request, ...]) -> None:
+    def _settle(self, entry: LogEntry, received: Received, recorder: SuiteRecorder) -> None:
         from pytest_urlcontext.live.sending import asks_too_long_a_wait
 
         entry.source = "live" if received.networked else "replayed"
         received_at = clock.now() if received.networked else sent_at(received.response)
         response = self._ledger.owner.file.scrubber.response(replace(received.response, received_at=received_at))
-        place = received.played[0] if len(received.played) == 1 else None
-        self._ledger.settle(entry, response, not received.networked, recorded_for, place)
+        self._ledger.settle(
+            entry,
+            response,
+            from_the_suite=not received.networked,
+            recorded_for=stored_requests(recorder.cassette, received.played),
+            stored_at=recorder.where_it_has(received.played),
+        )
         if received.networked and entry.error and entry.inconclusive and asks_too_long_a_wait(entry.error):
             raise self._ledger.halt(entry.error)  # or the client would sleep through the day
 

@@ -42,7 +42,8 @@ class Hop:
     fixture: str | None = None
     recorded_for: tuple[Request, ...] = ()
     """The stored request whose response was replayed, if one was. The model was given that one's text."""
-    is_a_repeat: bool = False
+    stored_at: tuple[object, int] | None = None
+    """The cassette that holds the response, and the response's place there, if that is known."""
 
     @property
     def bodies(self) -> tuple[Any, ...]:
@@ -90,7 +91,6 @@ class Hop:
             broke_off=self.began and self.error is not None,
             scripted=self.scripted,
             fixture=self.fixture,
-            is_a_repeat=self.is_a_repeat,
             digest=LazyDigest(request.digest),
             sent=RequestBodies(self.bodies),
             raw=self.raw,

@@ -25,6 +25,7 @@ _MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS", "length")
 def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
     """Give the calls that `hops` make, in order, each under the place of its first hop."""
     reader = _CallReader(_caches_with_the_tool(hops))
+    stored_responses = set()
     for chain in chains(hops):
         first = hops[chain[0]]
         last = hops[chain[-1]]
@@ -33,6 +34,10 @@ def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
         else:
             parts = [hops[place].call for place in chain]
             call = reduce(joined, [part for part in parts if part is not None])
+            if first.stored_at:
+                if first.recorded_for and first.stored_at in stored_responses:
+                    call = _changed(call, is_a_repeat=True)
+                stored_responses.add(first.stored_at)
             reader.add_call(chain[0], call, first.request, last.answer)
     return reader.calls
 
