@@ -22,7 +22,7 @@ IsSecret = Callable[[str, str], bool]
 # often a page's advice, as in "add &api_key=DEMO", and counts only if it is long.
 _NAME = r"(?:amp;)?[\w.-]{1,64}="
 _START = rf"://|\?(?={_NAME})"
-_FURTHER_ON = rf"[&#](?<!\s.)(?={_NAME})|&(?={_NAME}\S{{{SHORTEST_GUESS}}})|;(?=(?i:jsessionid)=)"
+_FURTHER_ON = rf"[&#](?<!\s.)(?={_NAME})|&(?={_NAME}[\w%+/=.~-]{{{SHORTEST_GUESS}}})|;(?=(?i:jsessionid)=)"
 _FROM_A_URL_ON = re.compile(rf"(?:{_START}).+")
 _PIECE = re.compile(rf"""(?:{_START}|{_FURTHER_ON})[^\s<>"`\\]+""")
 _USERINFO = re.compile(r"(?<=://)[^/?#\s]+(?=@)")

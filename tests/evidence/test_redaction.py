@@ -69,3 +69,8 @@ def test_a_word_fits_with_up_to_four_secrets_in_it(secrets, fits):
     redacted = "&sig=REDACTED" * secrets
     assert fits_redacted("&sig=abc" * secrets, redacted) is fits
     assert fits_redacted(redacted, redacted)
+
+
+def test_a_redacted_value_does_not_make_the_parameter_before_it_count():
+    once = redact_urls("https://h.test/ &token=a)&sig=b")
+    assert (once, redact_urls(once)) == ("https://h.test/ &token=a)&sig=REDACTED",) * 2
