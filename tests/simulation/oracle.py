@@ -1,6 +1,7 @@
 """Each marker's meaning, applied to what is true in a story. It imports nothing of the product."""
 
 from typing import NamedTuple
+from unicodedata import normalize
 
 from tests.simulation.model import sent_text
 from tests.simulation.pages import CANARIES, CANARY_GAP, JOINED_BY_A_SIGN
@@ -180,8 +181,11 @@ def _up_to(last, steps):
 
 def _was_sent(story, text, last):
     steps = _up_to(last, story.steps)
-    squeezed = "".join(text.casefold().split())
-    return any(squeezed in "".join(sent_text(step).casefold().replace("*", "").split()) for step in steps)
+    return any(_squeezed(text) in _squeezed(sent_text(step)) for step in steps)
+
+
+def _squeezed(text):
+    return "".join(normalize("NFKC", text).casefold().replace("*", "").split())
 
 
 def _was_read_by(step, turn, page):
@@ -239,13 +243,18 @@ def _depth(story, chars):
     for turn, page in short if _selected_are_read(story, None) else ():
         if 0 not in page.delivered:
             excuses.add("missing start")
-        if turn.steps[0].agent.api != "claude" and len(page.delivered) == CANARIES - 1:
+        if not _shows_its_text(turn, page) and len(page.delivered) == CANARIES - 1:
             excuses.add("short hole")
         if not _lists_all(story, turn, page):
             excuses.add("unlisted canaries")
-        if turn.steps[0].agent.api != "claude" and _has_a_copy_that_was_read(story, page):
+        if not _shows_its_text(turn, page) and _has_a_copy_that_was_read(story, page):
             excuses.add("copy of the canaries")
     return _ruling(story, "min_read_depth", (chars,), None, true, shown, tuple(excuses))
+
+
+def _shows_its_text(turn, page):
+    reads = [each for each in turn.fetches if each.page is page and each.status == "SUCCESS"]
+    return turn.steps[0].agent.api == "claude" and any(each.shown == "named" for each in reads)
 
 
 def _has_a_copy_that_was_read(story, page):
