@@ -1,6 +1,6 @@
 """Posting the request of `fetch` to the Gemini Developer API, without loading Google's SDK.
 
-Loading the SDK takes longer than all the rest of the start of `urlcontext check`, which never reads what it returns.
+Loading the SDK would nearly double the start-up time of `urlcontext check`, which never reads what the SDK returns.
 Only the plainest set-up is served here. Whatever takes a choice is left to the SDK.
 """
 
