@@ -25,7 +25,7 @@ _LOOK_AROUND = 12
 _CURRENCY = r"[$\u00a2-\u00a5\u20a0-\u20c0]?"
 _AN_AMOUNT = re.compile(rf"{_CURRENCY}\.?\d")
 # A dash is a minus only where something new begins. After a word, a number or a unit, it makes a range.
-_MINUS = re.compile(rf"""(?:^|[\s(\[{{=:,;|/<>"'\u201c\u2248])[*_`~]*[-\u2212\u2013][*_`]*{_CURRENCY}\Z""")
+_MINUS = re.compile(rf"""(?:^|[\s(\[{{=:,;|/<>"'\u201c\u2248])[*_`~$\u00a3]*[-\u2212\u2013][*_`]*{_CURRENCY}\Z""")
 _PRE_RELEASE = re.compile(r"[*_`]*[-.~](rc|alpha|beta|dev|pre|post|preview|snapshot)(?![a-z])")
 # Digits with the marks that join them, which may start at a decimal point. The last mark is the bar that NFKC gives a half.
 _NUMBER = re.compile(r"(?:(?<![\w.])\.)?\d+(?:[.,'\u2019\u2044]\d+)*")

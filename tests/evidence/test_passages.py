@@ -34,6 +34,7 @@ from pytest_urlcontext.evidence.passages import holds, nearest_passage, spelling
         ("it is \u20135 degrees", "5 degrees", False),
         ("3\u20135 degrees", "5 degrees", True),
         ("a loss of -$5", "$5", False),
+        ("a loss of $-5", "5", False),
         ("$3-$5", "$5", True),
         ("3.2~rc1", "3.2", False),
         ("The limit is 5.99", "The limit is 5.", False),
