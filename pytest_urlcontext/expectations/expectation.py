@@ -25,6 +25,9 @@ class Expectation(ABC):
     url: str | None = None
     """The URL or pattern that the marker is about, if it names one."""
 
+    adds_up: bool = False
+    """Whether one more turn like an earlier one could bring about a pass, as with a share or a sum."""
+
     @property
     def subject(self) -> Hashable:
         """What the marker is about. Two markers of one name set the same thing if their subjects are equal."""
@@ -45,6 +48,25 @@ class Expectation(ABC):
         turns = turns_of(call for call in calls if call.error is None or call.rejected)
         if not turns:
             return "no call gave a result" if calls else "no call seen"
+        problem = self._problem_in(turns)
+        if problem is None and self.adds_up:
+            return self._problem_without_repeats(turns)
+        return problem
+
+    def _problem_without_repeats(self, turns: Sequence[Turn]) -> str | None:
+        """Judge again, with each stored response counted once. To play one again adds no evidence."""
+        distinct = [turn for turn in turns if not any(call.is_a_repeat for call in turn.calls)]
+        if len(distinct) == len(turns):
+            return None
+        problem = self._problem_in(distinct) if distinct else "no turn is left"
+        if problem is None:
+            return None
+        return (
+            "a stored response that is played again is no second sample, so record one for each call. "
+            f"Without the {counted(len(turns) - len(distinct), 'turn')} that repeated one, {problem}"
+        )
+
+    def _problem_in(self, turns: Sequence[Turn]) -> str | None:
         problem = self.check(turns)
         if problem:
             return problem

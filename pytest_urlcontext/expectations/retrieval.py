@@ -39,6 +39,7 @@ class ExpectStatus(Expectation):
         self.min_rate = share("min_rate", min_rate)
         if not self.min_rate:
             raise ValueError("min_rate must be above 0, or the marker could never fail")
+        self.adds_up = self.min_rate < 1
 
     @property
     def subject(self) -> Hashable:

@@ -17,14 +17,14 @@ from pytest_urlcontext.expectations.tokens import UNKNOWN_TOOL_TOKENS, tool_toke
 class ExpectStable(Expectation):
     """The check that identical requests gave the same statuses, and tool tokens within `rel` of each other."""
 
+    adds_up = True
+
     def __init__(self, rel: float = 0.01) -> None:
         self.rel = share("rel", rel)
 
     def check(self, turns: Sequence[Turn]) -> str | None:
         repeated = _repeated_requests(turns)
         if not repeated:
-            if any(turn.first.is_a_repeat for turn in turns):
-                return "a stored response that is played again is no second sample; url_context.sample() records each"
             return "no request was made twice; url_context.sample() repeats one"
         with_urls = [samples for samples in repeated if any(turn.pairs for turn in samples)]
         if not with_urls:
@@ -61,8 +61,7 @@ class ExpectStable(Expectation):
 
 def _repeated_requests(turns: Sequence[Turn]) -> list[list[Turn]]:
     """Give the samples of each request that was made more than once."""
-    distinct = [turn for turn in turns if not turn.first.is_a_repeat]
-    return [samples for samples in by_request(distinct) if len(samples) > 1]
+    return [samples for samples in by_request(turns) if len(samples) > 1]
 
 
 def _count_outcomes(samples: list[Turn]) -> Counter[tuple[str | None, Status]]:

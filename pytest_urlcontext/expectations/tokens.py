@@ -43,6 +43,7 @@ class _ToolTokenLimit(Expectation):
         if per not in get_args(Per):
             raise ValueError(f"per must be 'test', 'call' or 'url', not {per!r}.{did_you_mean(per, get_args(Per))}")
         self.per = per
+        self.adds_up = per == "test" and self._FAILING_SIDE == "under"
 
     @property
     def subject(self) -> Hashable:
@@ -90,6 +91,7 @@ class ExpectToolTokens(Expectation):
     """The check that the sum of the tool tokens is within `rel` of `n`."""
 
     needs = Hides.TOOL_TOKENS
+    adds_up = True
 
     def __init__(self, n: int, rel: float = 0.05) -> None:
         self.n = whole_number("n", n)

@@ -30,17 +30,6 @@ class SuiteRecorder(NamedTuple):
         """How often each of its cassette's requests has been answered so far."""
         return Counter(getattr(self.cassette, "play_counts", ()))
 
-    def where_it_has(self, played: tuple[int, ...]) -> tuple[object, int] | None:
-        """Give the cassette's file, and the place of the response that it has just played, or else recorded.
-
-        Give None if requests have overlapped, so that several were `played`.
-        """
-        path = getattr(self.cassette, "path", None) or getattr(self.cassette, "_path", None)
-        if not path or len(played) > 1:
-            return None
-        place = played[0] if played else len(getattr(self.cassette, "data", ())) - 1
-        return path, place
-
 
 def suite_recorder(our_cassette: object) -> SuiteRecorder | None:
     """Give the suite's own recorder, if one is in use. vcrpy does not count while it holds `our_cassette`."""

@@ -103,6 +103,20 @@ def test_an_agent_that_names_its_model_is_tried_on_another(agents, name):
     assert {path: path.read_bytes() for path in [*agents.cassettes(), agents.path / "test_it.py"]} == files
 
 
+def test_a_response_that_cassetter_plays_again_is_no_second_sample(agents):
+    agents.pytester.makeini("[pytest]\naddopts = -p no:recording")
+    agents.write("""
+        import cassetter
+        @expect_stable()
+        def test_it(url_context):
+            for _ in range(2):
+                with cassetter.use_cassette("own.yaml"):
+                    url_context.fetch(A)
+    """)
+    assert "is no second sample" in agents.both(failed=1).stdout.str()
+    assert len(agents.service.seen) == 1
+
+
 @pytest.mark.parametrize("suffix", ["yaml", "toml"])
 def test_under_cassetter_we_only_judge_and_read_its_files(agents, cli, suffix):
     agents.pytester.makeini("[pytest]\naddopts = -p no:recording")

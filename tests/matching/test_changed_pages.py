@@ -254,30 +254,3 @@ def test_it(url):
     result = project.live("--urlcontext-verify")
     result.assert_outcomes(passed=1, failed=1)
     shows(result, "regression: test_it.py::test_it[b]")
-
-
-@pytest.mark.parametrize("keeper", ["pytest.mark.vcr(", "vcr.use_cassette('own.yaml', "])
-@pytest.mark.parametrize(("recorded", "outcome"), [(1, "failed"), (2, "passed")])
-def test_a_response_that_is_played_again_is_no_second_sample(project, keeper, recorded, outcome):
-    test = "{}\n@{}allow_playback_repeats={})\ndef test_it(): [post({{'text': A}}) for _ in range({})]"
-    project.write(APP + test.format("", keeper, False, recorded))
-    project.record().assert_outcomes(passed=1)
-    project.write(APP + test.format("@expect_stable()", keeper, recorded == 1, 2))
-    result = project.replay()
-    result.assert_outcomes(**{outcome: 1})
-    assert ("is no second sample" in result.stdout.str()) == (outcome == "failed")
-
-
-@pytest.mark.parametrize(("fixture", "body"), [("", "ask(), ask()"), ("shared", "ask()")])
-def test_nor_is_one_that_the_same_run_has_recorded_or_its_fixture_has_played(project, fixture, body):
-    test = f"""
-@vcr.use_cassette('own.yaml')
-def ask(): post({{'text': A}})
-@pytest.fixture(scope='module')
-def shared(): ask()
-@expect_stable()
-def test_it({fixture}): {body}
-"""
-    project.write(APP + test)
-    assert "is no second sample" in project.both(failed=1).stdout.str()
-    assert len(project.service.seen) == 1

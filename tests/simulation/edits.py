@@ -38,6 +38,12 @@ def with_another_untried_url(exchanges):
     return _replaced(exchanges, NEVER_TRIED, f"{NEVER_TRIED}-two")
 
 
+def with_a_conversation_again(story, exchanges, dice):
+    """Have one agent make all its requests some more times, though nobody records them."""
+    agent = dice.pick(story.agents)
+    return [*exchanges, *[each for each in exchanges if each.agent is agent] * dice.pick([1, 3])]
+
+
 def without_the_tool(story, exchanges):
     """Give the edit that takes the tool away, if it was used."""
     if any(step.fetches and step.agent.tool == "given" and step.agent.api != "litellm" for step in story.steps):

@@ -167,6 +167,7 @@ def _tokens(story, slack):
     most = max(tool + slack, 0)
     yield Ruling("max_tool_tokens", (most,), {}, tool <= most, tool <= most and shown, dropped)
     yield _ruling(story, "min_tool_tokens", (tool - slack or 1,), None, tool >= (tool - slack or 1), shown)
+    yield _ruling(story, "expect_tool_tokens", (tool * (1 - slack) or 1,), None, tool > 0 and not slack, shown)
     most = max(total + slack, 0)
     yield Ruling("max_total_tokens", (most,), {}, total <= most, total <= most)
 

@@ -28,8 +28,9 @@ class Stopped(BaseException):
 class Owner:
     """A test or a shared fixture."""
 
-    def __init__(self, path, mode, fixture, ignore):
-        self.file = CassetteFile(path, path.name, mode, Filters({}), Ignored.of(ignore))
+    def __init__(self, path, mode, fixture, ignore, repeats):
+        filters = Filters({"allow_playback_repeats": True} if repeats else {})
+        self.file = CassetteFile(path, path.name, mode, filters, Ignored.of(ignore))
         self.file.load()
         self.recorder = Recorder(self, fixture)
         self.failure = Stopped
@@ -53,9 +54,9 @@ class Owner:
 class Run:
     """One run of a test and its shared fixture, with their cassettes in `folder`."""
 
-    def __init__(self, folder, mode, ignore=()):
-        self._fixture = Owner(folder / "fixture.json", mode, "fixture", ignore)
-        self._test = Owner(folder / "test.json", mode, None, ignore)
+    def __init__(self, folder, mode, ignore=(), repeats=False):
+        self._fixture = Owner(folder / "fixture.json", mode, "fixture", ignore, repeats)
+        self._test = Owner(folder / "test.json", mode, None, ignore, repeats)
         self.sent = 0
 
     def play(self, exchanges, suite=None):
@@ -66,9 +67,9 @@ class Run:
             if suite == "vcr":
                 owner.recorder.vcr = VcrCassette(Cassette(""), file.matcher, file.scrubber, {}, live=False)
             with suppress(Stopped):
-                for place, exchange in enumerate(own):
+                for exchange in own:
                     if suite == "use_cassette":
-                        self._observe(owner, exchange, place)
+                        self._observe(owner, exchange, list(map(id, own)).index(id(exchange)))
                     else:
                         owner.recorder.respond(_request(exchange), lambda _, each=exchange: self._send(each))
         self._test.recorder.log.include(self._fixture.recorder.log)

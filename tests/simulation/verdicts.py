@@ -39,8 +39,8 @@ def check_faithful(dice):
         else:
             recording.save()
 
-        def replay(exchanges):
-            run = Run(folder, "none", ignore).play(exchanges, suite)
+        def replay(exchanges, repeats=False):
+            run = Run(folder, "none", ignore, repeats).play(exchanges, suite)
             _require(run.sent == 0, "not faithful", "a replay sent a request", story, exchanges)
             return run
 
@@ -59,11 +59,16 @@ def check_faithful(dice):
             problems = [run.problem("expect_status", ["SUCCESS"]) for run in (recording, replay(reworded))]
             _require(problems[0] or not problems[1], "not faithful", (suite, "untried URL", problems), story, reworded)
 
-        if dice.chance(0.4):
-            run = replay(edits.without_the_giveaways(story, today))
+        def require_no_new_truth(edit, exchanges, repeats=False):
+            run = replay(exchanges, repeats)
             for ruling in made:
-                is_fair = run.problem(*ruling[:3]) or ruling.true or ruling.excuses
-                _require(is_fair, "not faithful", (suite, "giveaway", ruling), story, today)
+                is_fair = ruling.true or ruling.excuses or run.problem(*ruling[:3])
+                _require(is_fair, "not faithful", (suite, edit, ruling), story, exchanges)
+
+        if dice.chance(0.4):
+            require_no_new_truth("giveaway", edits.without_the_giveaways(story, today))
+        if dice.chance(0.3):
+            require_no_new_truth("played again", edits.with_a_conversation_again(story, today, dice), repeats=True)
 
         if recording.problem("expect_status", ["SUCCESS"]) and dice.chance(0.7):
             return  # an edit is most likely to show a fault where the test passed before it

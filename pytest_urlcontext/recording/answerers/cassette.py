@@ -11,6 +11,7 @@ from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger, for_the_app
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.request_forms import RequestForms
+from pytest_urlcontext.wire.calls.hop import Origin
 from pytest_urlcontext.wire.http.bodies import without_encoding_headers
 from pytest_urlcontext.wire.http.compression import CompressionError, decoded
 from pytest_urlcontext.wire.http.messages import Response
@@ -78,7 +79,7 @@ class CassetteAnswerer:
         from_the_suite = exchange.foreign and file.matcher.suite is not None
         entry = self._ledger.open(forms, "replayed")
         self._ledger.settle(
-            entry, judged, from_the_suite, recorded_for=(exchange.request,), stored_at=(file.path, place)
+            entry, judged, from_the_suite, recorded_for=(exchange.request,), origin=Origin(file.path, (place,))
         )
         if from_the_suite:  # the app gets it as it does without us
             return replace(response, headers=without_encoding_headers(response.headers))

@@ -13,7 +13,7 @@ from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.problems import Problems
 from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.recording.trial import why_not_tried
-from pytest_urlcontext.wire.calls.hop import Hop, read_hop
+from pytest_urlcontext.wire.calls.hop import Hop, Origin, read_hop
 from pytest_urlcontext.wire.http.bodies import without_encoding_headers, without_retry_wait
 from pytest_urlcontext.wire.http.messages import Request, Response
 
@@ -47,14 +47,14 @@ class Ledger:
         response: Response,
         from_the_suite: bool = False,
         recorded_for: tuple[Request, ...] = (),
-        stored_at: tuple[object, int] | None = None,
+        origin: Origin | None = None,
     ) -> None:
         """Enter the scrubbed response.
 
         `from_the_suite` is whether it is from a recording made without us. The last two are as in `Hop`.
         """
         hop = read_hop(entry.request, response, entry.source == "scripted", self.fixture)
-        hop = replace(hop, recorded_for=recorded_for, stored_at=stored_at)
+        hop = replace(hop, recorded_for=recorded_for, origin=origin)
         if OWN_CALL.get() is not None:
             from_the_suite = False
         not_tried = why_not_tried(hop, self.owner.file.model_versions) if entry.request.in_place_of else None

@@ -16,6 +16,7 @@ from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.suite_vcr.drift import drift_of, stored_requests
 from pytest_urlcontext.wire.apis.endpoint import Endpoint
+from pytest_urlcontext.wire.calls.hop import Origin
 from pytest_urlcontext.wire.http.messages import Request, Response, sent_at
 
 __tracebackhide__ = True
@@ -75,7 +76,7 @@ class SuiteAnswerer:
             response,
             from_the_suite=not received.networked,
             recorded_for=stored_requests(recorder.cassette, received.played),
-            stored_at=recorder.where_it_has(received.played),
+            origin=_origin(recorder, received.played),
         )
         if received.networked and entry.error and entry.inconclusive and asks_too_long_a_wait(entry.error):
             raise self._ledger.halt(entry.error)  # or the client would sleep through the day
@@ -102,3 +103,15 @@ class SuiteAnswerer:
             raise self._ledger.refuse(*explanations.stale(recorder.name, drift.difference or "the body"))
         if drift.difference:
             problems.stale = explanations.stale(recorder.name, drift.difference)
+
+
+def _origin(recorder: SuiteRecorder, played: tuple[int, ...]) -> Origin | None:
+    """Say where the recorder has the response that it has just played, or else recorded."""
+    cassette = recorder.cassette
+    path = getattr(cassette, "path", None) or getattr(cassette, "_path", None)
+    if not path:
+        return None
+    if not played:
+        return Origin(path, (len(cassette.requests) - 1,))
+    plays = recorder.plays
+    return Origin(path, played, has_repeats=any(plays[place] > 1 for place in played))

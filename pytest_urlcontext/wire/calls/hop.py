@@ -6,7 +6,7 @@ import datetime
 import re
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
@@ -23,6 +23,18 @@ from pytest_urlcontext.wire.http.messages import Request, Response
 
 _API_VERSION = re.compile(r"/(v\d\w*)/(?!.*/v\d\w*/)")
 _BAD_RESPONSE = (CutShortError, UnreadableError, ValidationError, RecursionError)
+
+
+class Origin(NamedTuple):
+    """Where a response is stored: the cassette's file, and its place there.
+
+    Where requests overlap under a suite's own recorder, we know only that it has one of several `places`.
+    `has_repeats` is whether the recorder had by then played any of them twice.
+    """
+
+    cassette: object
+    places: tuple[int, ...]
+    has_repeats: bool = False
 
 
 @dataclass(frozen=True)
@@ -42,8 +54,7 @@ class Hop:
     fixture: str | None = None
     recorded_for: tuple[Request, ...] = ()
     """The stored request whose response was replayed, if one was. The model was given that one's text."""
-    stored_at: tuple[object, int] | None = None
-    """The cassette that holds the response, and the response's place there, if that is known."""
+    origin: Origin | None = None
 
     @property
     def bodies(self) -> tuple[Any, ...]:

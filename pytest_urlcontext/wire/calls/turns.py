@@ -17,6 +17,7 @@ from pytest_urlcontext.wire.apis.shapes import Answer
 from pytest_urlcontext.wire.calls.continuations import chains, joined
 from pytest_urlcontext.wire.calls.depth import DepthGauge
 from pytest_urlcontext.wire.calls.hop import Hop
+from pytest_urlcontext.wire.calls.repeats import repeated_hops
 
 # The finish reasons after which an app may have the model go on.
 _MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS", "length")
@@ -25,7 +26,7 @@ _MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS", "length")
 def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
     """Give the calls that `hops` make, in order, each under the place of its first hop."""
     reader = _CallReader(_caches_with_the_tool(hops))
-    stored_responses = set()
+    repeats = set(repeated_hops(hops))
     for chain in chains(hops):
         first = hops[chain[0]]
         last = hops[chain[-1]]
@@ -34,10 +35,8 @@ def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
         else:
             parts = [hops[place].call for place in chain]
             call = reduce(joined, [part for part in parts if part is not None])
-            if first.stored_at:
-                if first.recorded_for and first.stored_at in stored_responses:
-                    call = _changed(call, is_a_repeat=True)
-                stored_responses.add(first.stored_at)
+            if repeats.intersection(chain):
+                call = _changed(call, is_a_repeat=True)
             reader.add_call(chain[0], call, first.request, last.answer)
     return reader.calls
 
