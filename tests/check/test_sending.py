@@ -35,6 +35,7 @@ def like_the_sdk(project, check, monkeypatch):
         clients = {each.headers["user-agent"].partition("/")[0] for each in project.service.seen}
         monkeypatch.setattr("pytest_urlcontext.check.sending.can_ask_directly", lambda models: False)
         assert as_it_is == once(arguments, replies, key)
+        assert all(each.headers["user-agent"].startswith("google-genai-sdk") for each in project.service.seen)
         return clients
 
     return run
