@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 
 from pytest_urlcontext.evidence.call import Call, Retrieval
 from pytest_urlcontext.evidence.gaps import Gap, Hides
-from pytest_urlcontext.evidence.passages import fold, holds, nearest_passage, spellings, texts_in
+from pytest_urlcontext.evidence.passages import answer_holds, fold, gives_away, holds, nearest_passage
 from pytest_urlcontext.evidence.turn import Turn, in_the_order_sent, unlisted_tries
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.expectations.belonging import first_unread, readings_of, unread_line
@@ -24,13 +24,12 @@ class ExpectContent(Expectation):
         if not isinstance(text, str) or not fold(text):
             raise ValueError(f"text must be some words that the page holds, not {text!r}")
         self.text = text
-        self._folded = fold(text)
         self.url = optional_url("url", url)
 
     @property
     def subject(self) -> Hashable:
         page = normalise(self.url) if self.url else None
-        return self._folded, page
+        return fold(self.text), page
 
     def check(self, turns: Sequence[Turn]) -> str | None:
         unread = first_unread(turns, self.url)
@@ -65,7 +64,7 @@ class ExpectContent(Expectation):
 
     def _check_answers(self, answers: Sequence[Call], turns: Sequence[Turn]) -> str | None:
         by_answer = "the API hides the page, so the evidence is the answer"
-        holding = [call for call in answers if any(holds(text, self.text) for text in spellings(call.text))]
+        holding = [call for call in answers if answer_holds(call.text, self.text)]
         if not holding:
             all_text = "\n".join(call.text for call in answers)
             _, passage = self._nearest(all_text)
@@ -78,7 +77,7 @@ class ExpectContent(Expectation):
         """Say whether a request gave the text to the model before the first of the answers. A later one may quote it."""
         calls = in_the_order_sent(turns)
         first = next(place for place, call in enumerate(calls) if any(call is answer for answer in answers))
-        return any(self._folded in fold(text) for call in calls[: first + 1] for text in texts_in(call.sent.bodies))
+        return any(gives_away(call.sent.bodies, self.text) for call in calls[: first + 1])
 
     def _nearest(self, searched: str) -> tuple[int, str]:
         """Find the passage that is most like the text. Give how many words they share, and a phrase that quotes it."""

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_urlcontext.evidence.passages import holds, nearest_passage, spellings, texts_in
+from pytest_urlcontext.evidence.passages import answer_holds, gives_away, holds, nearest_passage, spellings, texts_in
 
 
 @pytest.mark.parametrize(
@@ -55,6 +55,15 @@ from pytest_urlcontext.evidence.passages import holds, nearest_passage, spelling
         ("(-.5)", ".5", False),
         ("x=-\u20b9500", "\u20b9500", False),
         ("3.2.post1", "3.2", False),
+        *(
+            (f"{sign}-5 C", "5 C", False)
+            for sign in ("€", "US$", "気温は", "3月は", "、", "-20...", "\\", "≤", "«", "—")
+        ),
+        *((f"{unit}-5 C", "5 C", True) for unit in ("3度", "3°", "3'", "(a)", "é", "3+")),
+        ("15.1.0-canary.3", "15.1.0", False),
+        (r"3.2\-beta", "3.2", False),
+        (r"build\_7 \[a\]", "build_7 [a]", True),
+        (r"C:\Users\bob", "bob", True),
     ],
 )
 def test_where_a_text_begins_and_ends(text, wanted, found):
@@ -104,3 +113,30 @@ def test_the_nearest_passage_is_the_first_with_the_most_words(text, page, shared
 @pytest.mark.parametrize("text", [r"caf\u00e9", r"caf\u00E9"])
 def test_an_escape_of_json_may_have_either_case(text):
     assert list(spellings(text)) == [text, "café"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "wanted", "found"),
+    [
+        (r"guests can\u2019t", "guests can", False),
+        ("guests can&#39;t", "guests can", False),
+        ("guests+can%27t", "guests can", False),
+        ("&minus;5 degrees", "5 degrees", False),
+        (r"one\nbuild 7", "build 7", True),
+        (r"\u0026lt;b", "<b", True),
+        ("C++ &amp; C", "C++ & C", True),
+        ("q=a%20b", "a b", True),
+        ("q=a%20b", "a%20b", True),
+        ("a&lt;b", "a&lt;b", True),
+        (r"a\nb", r"a\nb", True),
+        ("nothing", "build 7", False),
+    ],
+)
+def test_an_escape_in_an_answer_ends_no_word(answer, wanted, found):
+    assert answer_holds(answer, wanted) is found
+
+
+@pytest.mark.parametrize("given", [r"Ada's b\_7\-a", "Ada\u2019s b_7\u2011a", "Ada's b_7\u2212a"])
+def test_a_request_gives_a_text_away_in_any_typography(given):
+    assert (gives_away([given], "Ada's b_7-a"), gives_away(["Ada's b_7-a"], given)) == (True, True)
+    assert not gives_away([given], "Ada's b_7a")

@@ -33,7 +33,7 @@ def sent_text(step):
         texts.append(message.text)
         if isinstance(message, Step) and step.agent.api == "claude":
             texts += [each.page.text for each in message.fetches if each.status == "SUCCESS"]
-    return "\n".join(texts)
+    return "\n".join(texts).replace("\\", "")  # a model sees through Markdown's escapes
 
 
 def _pages_to_fetch(step, turn, dice, pages, is_last):

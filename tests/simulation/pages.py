@@ -18,9 +18,9 @@ FAMILIES = [
 NEVER_TRIED = "https://style.example.net/sample"
 # A page that holds one fact of a group does not hold the others.
 FACT_GROUPS = [
-    ["version 3.2", "version 3.2rc1", "version 3.21", "version 3.2.1", "version 3.2-beta"],
-    ["42 units", "142 units", "0.42 units", "1,042 units", "-42 units"],
-    ["500 EUR", "1\u202f500 EUR", ".500 EUR", "1'500 EUR", "\u2013500 EUR"],
+    ["version 3.2", "version 3.2rc1", "version 3.21", "version 3.2.1", "version 3.2-beta", "version 3.2-canary.3"],
+    ["42 units", "142 units", "0.42 units", "1,042 units", "-42 units", "\u2264-42 units", "気温は-42 units"],
+    ["500 EUR", "1\u202f500 EUR", ".500 EUR", "1'500 EUR", "\u2013500 EUR", "€-500 EUR"],
     ["2 cups", "1/2 cups", "\u00bd cups"],
     ["$5", "-$5", "$5.99"],
     ["guests can", "guests can't"],
