@@ -48,19 +48,27 @@ def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
     pages = set(map(loosen, reported))
     written = set(map(loosen, urls))
 
-    def settle(url: str) -> str:
+    def reported_reading(url: str) -> str | None:
         for reading in readings(url):
+            page = loosen(reading)
             # Of two pages that are both asked for, /東京 does not answer for /東京都.
-            is_another_page = reading != url and not reading[-1].isascii() and loosen(reading) in written
-            if loosen(reading) in pages and not is_another_page:
+            is_another_page = reading != url and not reading[-1].isascii() and page in written
+            has_a_url_in_its_anchor = reading.count("://") > page.count("://") + 1
+            if page in pages and not is_another_page and not has_a_url_in_its_anchor:
                 return reading
-        return url
+        return None
 
-    found: list[str] = []
-    for url in urls:
-        reading = settle(url)
-        is_reported_as_one = loosen(reading) in pages and reading.count("://") == url.count("://")
-        found += [reading] if is_reported_as_one else map(settle, _apart(url, len(reading)))
+    found = []
+    waiting = list(urls)[::-1]
+    while waiting:
+        url = waiting.pop()
+        reading = reported_reading(url)
+        is_reported_as_one = reading is not None and reading.count("://") == url.count("://")
+        pieces = [url] if is_reported_as_one else _apart(url, len(reading or url))
+        if pieces == [url]:
+            found.append(reading or url)
+        else:
+            waiting += reversed(pieces)
     return tuple(dict.fromkeys(found))
 
 

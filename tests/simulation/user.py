@@ -94,9 +94,11 @@ def _words(dice, asked, facts, name):
         return Words("\n".join([SELF_REPORT, f"({name})", *(page.url for page in asked)]))
     lines = [f"({name})", *(_written(page.url, dice) for page in asked)]
     if len(asked) == 2 and dice.chance(0.3):
-        lines[1:] = [dice.pick(PAIRINGS).format(*(page.url for page in asked))]
+        urls = [_anchored(page.url) if dice.chance(0.3) else page.url for page in asked]
+        lines[1:] = [dice.pick(PAIRINGS).format(*urls)]
     if dice.chance(0.25):
-        lines.append(sentence(dice.pick(facts[:2])))
+        given = sentence(dice.pick(facts[:2]))
+        lines.append(given.replace(".", "\\.").replace("-", "\\-") if dice.chance(0.3) else given)
     return Words("\n".join(lines), sentence(dice.pick(facts)) if dice.chance(0.02) else None)
 
 
@@ -105,8 +107,12 @@ def _written(url, dice):
     if style == "escaped":
         return f'<a href="{url.replace("&", "&amp;")}">this</a>'
     if style == "fragment":
-        return url if "#" in url else f"{url}#usage"
+        return _anchored(url)
     return style.format(url)
+
+
+def _anchored(url):
+    return url if "#" in url else f"{url}#usage"
 
 
 def _result(dice, pages, facts):
