@@ -191,7 +191,7 @@ class Call(Frozen):
     canaries: tuple[str, ...] = ()
     """The deepest true canary of each page, short of any hole."""
     missing_start: int | None = None
-    """The offset of the shallowest canary that came back, if that is not its page's first."""
+    """The offset of a page's shallowest canary that came back, if that is not its first. Of several, the greatest."""
     urls_without_the_tool: tuple[str, ...] = ()
     """The URLs in the user's words, if the call has no tool with which to read them."""
     is_a_repeat: bool = Field(default=False, repr=False, exclude=True)

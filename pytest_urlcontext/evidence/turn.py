@@ -95,8 +95,8 @@ class Turn:
 
     @property
     def missing_start(self) -> int | None:
-        """Where the deepest read began, if the start of its page is missing."""
-        return next(call.missing_start for call in self.calls if call.read_depth == self.read_depth)
+        """Where the read of a page began, if its start is missing. Of several such pages, it is the latest start."""
+        return max((call.missing_start for call in self.calls if call.missing_start), default=None)
 
     @property
     def depth_in_words(self) -> str | None:

@@ -16,7 +16,7 @@ from pytest_urlcontext.expectations.retrieval import ExpectCited, ExpectRetrieve
 from pytest_urlcontext.expectations.tokens import MaxTotalTokens, MinToolTokens
 from tests.support.agents import APIS, turn, user
 from tests.support.calls import asking, call, calls, request
-from tests.support.replies import OVERLOADED, A, B, cites, claude, claude_blocks, claude_page, gemini, interaction
+from tests.support.replies import OVERLOADED, A, B, C, cites, claude, claude_blocks, claude_page, gemini, interaction
 
 READ = ExpectStatus("SUCCESS")
 CANARIES = list(map(str, canaries_of(page_id(b"page", 4000))))
@@ -183,14 +183,17 @@ def test_a_whole_answer_that_fetched_nothing_is_not_partial(stop, is_partial):
     "prompt",
     [f"{A}の内容と料金ページ({B})を比較して", f"请比较{A}和链接:{B}", f"{{'a':'{A}','b':'{B}'}}", f"{A}|new={B}"],
 )
-def test_a_url_that_follows_a_doubtful_end_is_requested_too(api, prompt):
+@pytest.mark.parametrize("first", [A, f"{A}#install"])
+def test_a_url_that_follows_a_doubtful_end_is_requested_too(api, prompt, first):
+    prompt = prompt.replace(A, first)
+
     def made(*urls):
         read = [(url, "SUCCESS") for url in urls]
         blocks = [block for url in urls for block in claude_blocks(url, use_id=url)]
         reply = {"gemini": gemini(*read), "interactions": interaction(*read), "claude": claude(*blocks)}[api]
         return [call(reply, api=api, prompt=prompt)]
 
-    assert (made(A, B)[0].requested_urls, READ.verdict(made(A, B))) == ((A, B), None)
+    assert (list(map(normalise, made(A, B)[0].requested_urls)), READ.verdict(made(A, B))) == ([A, B], None)
     assert READ.verdict(made(A)) == READ.verdict(made(B)) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
 
 
@@ -253,3 +256,26 @@ def test_a_later_call_of_the_turn_may_show_that_two_urls_were_one(api):
     url = f"{A}?filter=link+eq+'{B}'&top=1"
     made = calls(*turn(api, f"Read {url}", [], [(url, "SUCCESS")]))
     assert (turns_of(made)[0].requested_urls, READ.verdict(made)) == ([url], None)
+
+
+@pytest.mark.parametrize("first", [A, f"{A}#install"])
+def test_a_third_url_is_requested_like_the_second(first):
+    prompt = f"{first}の記事/{B}の記事/{C}の記事を比較して"
+    assert READ.verdict([call(gemini(A, B, C), prompt=prompt)]) is None
+    assert READ.verdict([call(gemini(A, B), prompt=prompt)]) == "SUCCESS for 2 of 3 URLs (1 NOT_REPORTED)"
+
+
+def test_a_url_in_a_plain_anchor_is_not_requested():
+    assert READ.verdict([call(gemini(A, C), f"{A}#next={B}", f"{C}'s")]) is None
+
+
+@pytest.mark.parametrize("mirror", [B, A.replace("//", "//www.")])
+def test_a_mirror_that_nobody_asked_for_adds_nothing_to_the_depth_that_is_shown(mirror):
+    pages = [*claude_page(A, " ".join(CANARIES[:3])), *claude_page(mirror, " ".join([*CANARIES, *OTHERS[:2]]))]
+    made = call(claude(*pages), A, api="claude")
+    assert (made.read_depth, sorted(made.canaries)) == (300, sorted([CANARIES[2], OTHERS[1]]))
+
+
+def test_the_missing_start_of_a_shallower_page_is_said_too():
+    made = call(gemini(A, B, text=" ".join([*CANARIES, OTHERS[9]])), A, B)
+    assert (made.read_depth, made.missing_start) == (4000, 1000)

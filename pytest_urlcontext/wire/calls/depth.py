@@ -46,10 +46,18 @@ class DepthGauge:
 
 
 def _runs(turn: Sequence[Call]) -> Iterator[list[Canary]]:
-    """Give the unbroken runs of canaries. Where the API shows a page's own text, the answer adds nothing to it."""
+    """Give the unbroken runs of canaries.
+
+    Where the API shows a page's own text, the answer adds nothing to it, and nor does a mirror that nobody asked for.
+    """
     last = turn[-1]
-    for retrieval in last.retrievals:
-        yield from runs_in_a_page(retrieval.text or "")
+    with_text = [each for each in last.retrievals if each.text and any(Canary.all_in(each.text))]
+    if with_text:
+        requested = {pair.reported for call in turn for pair in call.pairs if pair.requested}
+        own = _by_page("\n".join(each.text or "" for call in turn for each in call.retrievals if each.url in requested))
+        for retrieval in with_text:
+            runs = runs_in_a_page(retrieval.text or "")
+            yield from (run for run in runs if retrieval.url in requested or run[0].page not in own)
     if not any(Canary.all_in(last.text)):
         return
     shown = _by_page("\n".join(each.text or "" for call in turn for each in call.retrievals))

@@ -198,11 +198,11 @@ class _CallReader:
         stretches = self._gauge.stretches(calls)
         if not stretches:
             return
-        start = max(stretches, key=lambda stretch: stretch.last.offset).first
+        missing_starts = [stretch.first.offset for stretch in stretches if not stretch.first.is_the_first]
         self.calls[turn_places[-1]] = _changed(
             calls[-1],
             canaries=tuple(str(stretch.last) for stretch in stretches),
-            missing_start=None if start.is_the_first else start.offset,
+            missing_start=max(missing_starts, default=None),
         )
 
 
