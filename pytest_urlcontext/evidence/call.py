@@ -35,7 +35,7 @@ ErrorKind = Literal["rejected", "rate_limit", "daily_quota", "credential", "unav
 UNKNOWN_MODEL = "UNKNOWN_MODEL"
 REROUTED = "REROUTED"
 
-# The finish reasons of an answer that ran into a limit.
+# The finish reasons of an answer that ran into a limit, and was not continued.
 _CUT_OFF = (
     "MAX_TOKENS",
     "max_tokens",
@@ -44,6 +44,8 @@ _CUT_OFF = (
     "budget_exceeded",
     "length",
     "TOO_MANY_TOOL_CALLS",
+    "CONTINUATION",
+    "requires_continuation",
 )
 # The finish reasons of an answer on which the model was still working.
 _UNFINISHED = ("in_progress", "queued")
@@ -195,7 +197,7 @@ class Call(Frozen):
     urls_without_the_tool: tuple[str, ...] = ()
     """The URLs in the user's words, if the call has no tool with which to read them."""
     is_a_repeat: bool = Field(default=False, repr=False, exclude=True)
-    """Whether it was answered with the very response of an earlier call, as under `allow_playback_repeats`."""
+    """Whether it was answered with the very response of an earlier call, from a cassette or from a proxy's cache."""
     sent: InstanceOf[RequestBodies] = Field(default=RequestBodies(), repr=False, exclude=True)
     raw: Any = Field(default=None, repr=False)
     """The response's JSON; a list of its events where there were several."""
@@ -292,6 +294,8 @@ class Call(Frozen):
             return True
         if self.retrievals or self.attempted_urls or self.search_queries:
             return False
+        if self.finish_reason == "content_filter":  # LiteLLM's proxy passes on nothing of such an answer
+            return True
         if self.finish_reason in _CUT_OFF and self.billed_tool_tokens is None and self.api != "litellm":
             return True
         # An interaction lists every step, so one that only deals with a function has left nothing out.

@@ -123,7 +123,9 @@ def _most_telling_first(pair: Pair) -> tuple[bool, bool]:
 
 
 def _may_have_used_the_tool(call: Call) -> bool:
-    return bool(call.usage.tool_tokens or call.retrievals) or call.usage.total_tokens is None
+    return (
+        bool(call.usage.tool_tokens or call.retrievals or any(call.lasting_gaps(()))) or call.usage.total_tokens is None
+    )
 
 
 def sum_if_known(counts: Iterable[int | None]) -> int | None:

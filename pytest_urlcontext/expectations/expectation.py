@@ -62,7 +62,7 @@ class Expectation(ABC):
         if problem is None:
             return None
         return (
-            "a stored response that is played again is no second sample, so record one for each call. "
+            "a response that a cassette or a cache gives again is no second sample, so record one for each call. "
             f"Without the {counted(len(turns) - len(distinct), 'turn')} that repeated one, {problem}"
         )
 

@@ -19,6 +19,7 @@ Json = dict[str, Any]
 
 class _Extras(Shape):
     server_side_tool_invocations: tuple[Json, ...] = ()
+    native_finish_reason: str | None = None
 
 
 class _Message(Shape):
@@ -34,11 +35,19 @@ class _Choice(Shape):
     finish_reason: str | None = None
     message: _Message | None = None
     delta: _Message = _Message()
+    provider_specific_fields: _Extras = _Extras()
+
+    @property
+    def ending(self) -> str | None:
+        """The finish reason. The proxy says `stop` for any of Gemini's that it has no name for."""
+        native = self.provider_specific_fields.native_finish_reason
+        return native if self.finish_reason == "stop" and native not in (None, "STOP") else self.finish_reason
 
 
 class _Details(Shape):
     tool_use_tokens: NonNegativeInt | None = None
     reasoning_tokens: NonNegativeInt | None = None
+    web_search_requests: NonNegativeInt | None = None
 
 
 class _Usage(Shape):
@@ -50,6 +59,7 @@ class _Usage(Shape):
 
 
 class _Chunk(Shape):
+    id: str | None = None
     model: str | None = None
     choices: tuple[_Choice, ...] = ()
     usage: _Usage | None = None
@@ -84,7 +94,7 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     messages = [choice.message or choice.delta for chunk in chunks for choice in chunk.choices]
     functions = tuple(str(call.get("id")) for message in messages for call in message.tool_calls)
     last_usage = next((chunk.usage for chunk in reversed(chunks) if chunk.usage), _Usage())
-    return replace(answer, functions=functions, usage=_usage(last_usage))
+    return replace(answer, id=chunks[0].id, functions=functions, usage=_usage(last_usage))
 
 
 def _as_gemini_events(chunk: _Chunk) -> list[Json]:
@@ -95,7 +105,7 @@ def _as_gemini_events(chunk: _Chunk) -> list[Json]:
         parts: list[Json] = [{"text": text_of(message.content)}]
         for invocation in message.provider_specific_fields.server_side_tool_invocations:
             parts.append({"toolCall": invocation, "toolResponse": invocation})
-        candidates.append({"index": choice.index, "content": {"parts": parts}, "finishReason": choice.finish_reason})
+        candidates.append({"index": choice.index, "content": {"parts": parts}, "finishReason": choice.ending})
     # With an event to itself, a candidate that has no index counts as the first.
     events = [{"candidates": [candidate]} for candidate in candidates]
     return [{"candidates": [], "modelVersion": chunk.model}, *events]
@@ -110,7 +120,9 @@ def _usage(usage: _Usage) -> Usage:
     total = usage.total_tokens
     if output is not None:
         if total is not None:
-            # LiteLLM's own prompt count has the tool's tokens in it, except beside Google Search.
+            # Beside Google Search, LiteLLM's prompt count leaves out the tool's tokens, and so does a stream's total.
+            if tool and prompt is not None and (usage.prompt_tokens_details.web_search_requests or tool > prompt):
+                total = max(total, prompt + tool + output)
             prompt = max(total - output - (tool or 0), 0)
         output = max(output - (thought or 0), 0)
     return Usage(

@@ -1,4 +1,4 @@
-"""Telling a stored response that is played again from a second sample."""
+"""Telling a response that is given again from a second sample."""
 
 from __future__ import annotations
 
@@ -8,8 +8,23 @@ from collections.abc import Iterator, Sequence
 from pytest_urlcontext.wire.calls.hop import Hop, Origin
 
 
-def repeated_hops(hops: Sequence[Hop]) -> Iterator[int]:
+def repeated_hops(hops: Sequence[Hop]) -> set[int]:
     """Give the places of the hops that were answered with the very response of an earlier hop."""
+    return {*_played_again(hops), *_from_the_proxys_cache(hops)}
+
+
+def _from_the_proxys_cache(hops: Sequence[Hop]) -> Iterator[int]:
+    """LiteLLM's proxy gives a response from its cache with the id that it first had."""
+    seen = set()
+    for place, hop in enumerate(hops):
+        if hop.request.endpoint.api == "litellm" and hop.answer.id:
+            response = (hop.answer.id, hop.request.key, tuple(hop.answer.retrievals))
+            if response in seen:
+                yield place
+            seen.add(response)
+
+
+def _played_again(hops: Sequence[Hop]) -> Iterator[int]:
     earlier: dict[tuple[object, int], list[tuple[Origin, Hop]]] = defaultdict(list)
     for place, hop in enumerate(hops):
         origin = hop.origin
