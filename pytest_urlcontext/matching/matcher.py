@@ -263,7 +263,8 @@ def _difference_in_what_is_asked(stored: ModelRequest, request: ModelRequest) ->
         return "the API"
     if stored.endpoint.model not in (None, request.endpoint.model, shown_model):
         return "the model"
-    shows_a_prompt = stored.is_call and any(message.role != "system" for message in stored.conversation.messages)
+    messages = stored.conversation.messages if stored.is_call and stored.body else []
+    shows_a_prompt = any(message.role != "system" for message in messages)
     if shows_a_prompt and stored.conversation.tool_enabled != request.conversation.tool_enabled:
         return "the presence of the tool"
     if shows_a_prompt and _requested_urls(stored) != _requested_urls(request):
@@ -273,7 +274,7 @@ def _difference_in_what_is_asked(stored: ModelRequest, request: ModelRequest) ->
 
 def _requested_urls(request: ModelRequest) -> set[str]:
     conversation = request.conversation
-    if conversation.tool_enabled or conversation.cache:
+    if conversation.tool_enabled or conversation.tool_holder:
         return set(map(normalise, conversation.urls))
     return set()
 

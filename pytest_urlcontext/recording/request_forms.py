@@ -87,7 +87,8 @@ def _hides_evidence(filtered: ModelRequest, whole: ModelRequest) -> bool:
     """
     loses_the_tool = whole.conversation.tool_enabled and not filtered.conversation.tool_enabled
     loses_a_url = len(filtered.conversation.urls) < len(whole.conversation.urls)
-    return loses_the_tool or loses_a_url or filtered.streamed != whole.streamed
+    is_no_longer_json = bool(whole.body) and not filtered.body
+    return loses_the_tool or loses_a_url or is_no_longer_json or filtered.streamed != whole.streamed
 
 
 def _concealed(endpoint: Endpoint, stored: Request) -> Endpoint:

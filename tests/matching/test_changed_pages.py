@@ -254,3 +254,16 @@ def test_it(url):
     result = project.live("--urlcontext-verify")
     result.assert_outcomes(passed=1, failed=1)
     shows(result, "regression: test_it.py::test_it[b]")
+
+
+def test_a_hook_that_leaves_a_stored_body_no_longer_json_changes_no_verdict(project):
+    project.write(f"""{APP}
+def hook(request):
+    request.body = request.body.replace(b'"hidden"', b"<hidden>")
+    return request
+@pytest.mark.vcr(before_record_request=hook)
+@expect_status("SUCCESS")
+def test_it(): post({{"text": A}}, systemInstruction={{"parts": [{{"text": B}}]}}, labels="hidden")
+""")
+    project.service.always(gemini(A))
+    project.both(passed=1)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from pytest_urlcontext.evidence.passages import json_spellings
 from pytest_urlcontext.evidence.urls import extract_bare_urls, extract_urls
+
+_NAMES_THE_TOOL = re.compile(r"""(url_context|urlContext)["']?\s*:""")
 
 
 class Message(NamedTuple):
@@ -31,6 +35,14 @@ class Conversation:
     """The id of the response whose history the service keeps."""
     cache: str | None = None
     """The name of the cached content that this request uses."""
+    agent: str | None = None
+    """The name of the agent that answers, which has tools of its own."""
+
+    @property
+    def tool_holder(self) -> str | None:
+        """The id of the cache or agent that the request names. It may hold the tool, though the request does not say so."""
+        name = self.cache or self.agent
+        return name.rpartition("/")[2] if name else None
 
     @cached_property
     def _turn_start(self) -> int:
@@ -99,6 +111,14 @@ class Conversation:
     def functions(self) -> set[str]:
         """The functions that the model has called since its last answer, identified as in `Message.functions`."""
         return {each for message in self.messages[self._turn_start :] for each in message.functions}
+
+
+def loosely_read(body: str) -> Conversation:
+    """Read a body that is not strict JSON, as a script may send it. All of it counts as the user's words."""
+    if not _NAMES_THE_TOOL.search(body):
+        return Conversation(tool_enabled=False)
+    *_, text = json_spellings(body)
+    return Conversation(tool_enabled=True, messages=[Message("user", text)])
 
 
 def _urls_in(texts: Iterable[str]) -> tuple[str, ...]:

@@ -84,6 +84,7 @@ def read_request(body: dict[str, Any]) -> Conversation:
         continues=string(body, "continuation_token"),
         follows=string(body, "previous_interaction_id"),
         cache=string(body, "cached_content"),
+        agent=string(body, "agent"),
     )
 
 
@@ -170,7 +171,9 @@ def _assembled(events: list[dict[str, Any]]) -> tuple[_Interaction, bool]:
             open_steps[event.index] = event.step
         step = open_steps.get(event.index, _Step())
         piece = event.step or event.delta
-        if piece and step.type not in ("thought", "user_input"):
+        if event.step and step.type == "user_input":
+            pieces.append(_Step(type=step.type))  # only its place counts
+        elif piece and step.type not in ("thought", "user_input"):
             inherited = {name: getattr(piece, name) or getattr(step, name) for name in _INHERITED_FIELDS}
             pieces.append(piece.model_copy(update=inherited))
     if pieces:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, cast
 
 from pytest_urlcontext.evidence.call import Api
 from pytest_urlcontext.wire.apis.canonical import canonical_body, digest_of
-from pytest_urlcontext.wire.apis.conversation import Conversation
+from pytest_urlcontext.wire.apis.conversation import Conversation, loosely_read
 from pytest_urlcontext.wire.apis.endpoint import Endpoint
 from pytest_urlcontext.wire.apis.shapes import Answer
 from pytest_urlcontext.wire.http.json_values import same_json
@@ -88,6 +88,8 @@ class ModelRequest:
 
     @cached_property
     def conversation(self) -> Conversation:
+        if self.is_call and self.http.json is None:
+            return loosely_read(self.http.body.decode(errors="replace"))
         # A cache is made with a body in generateContent's form.
         return reader_of(self.endpoint.api or "generate_content").read_request(self.body)
 

@@ -25,8 +25,8 @@ _MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS", "length")
 
 def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
     """Give the calls that `hops` make, in order, each under the place of its first hop."""
-    reader = _CallReader(_caches_with_the_tool(hops))
-    repeats = set(repeated_hops(hops))
+    reader = _CallReader(_holders_of_the_tool(hops))
+    repeats = repeated_hops(hops)
     for chain in chains(hops):
         first = hops[chain[0]]
         last = hops[chain[-1]]
@@ -41,22 +41,21 @@ def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
     return reader.calls
 
 
-def _caches_with_the_tool(hops: Sequence[Hop]) -> set[str]:
-    """Give the ids of the caches that hold the URL tool.
+def _holders_of_the_tool(hops: Sequence[Hop]) -> set[str]:
+    """Give the ids of the caches and agents that hold the URL tool.
 
-    A request that names a cache may not name tools, so only the making of the cache, or a response, shows what the
-    cache holds.
+    A request that names one need not name its tools, so only the making of a cache, or a response, shows what it holds.
     """
-    makers = {_cache_id(hop.answer.id): hop for hop in hops if hop.answer.id and not hop.request.is_call}
+    makers = {hop.answer.id.rpartition("/")[2]: hop for hop in hops if hop.answer.id and not hop.request.is_call}
     found = {cache_id for cache_id, hop in makers.items() if hop.request.conversation.tool_enabled}
     for hop in hops:
-        if not hop.request.is_call or not hop.request.conversation.cache:
+        holder = hop.request.conversation.tool_holder if hop.request.is_call else None
+        if holder is None:
             continue
-        cache_id = _cache_id(hop.request.conversation.cache)
         answer = hop.answer
-        has_unexplained_tokens = answer.usage.tool_tokens and not answer.search_queries and cache_id not in makers
+        has_unexplained_tokens = answer.usage.tool_tokens and not answer.search_queries and holder not in makers
         if answer.retrievals or answer.attempted_urls or has_unexplained_tokens:
-            found.add(cache_id)
+            found.add(holder)
     return found
 
 
@@ -91,9 +90,9 @@ class _OpenTurn:
 class _CallReader:
     """Takes a test's calls in order, and adds to each what only the earlier traffic shows, such as its turn."""
 
-    def __init__(self, tool_caches: set[str]) -> None:
+    def __init__(self, tool_holders: set[str]) -> None:
         self.calls: dict[int, Call] = {}
-        self._tool_caches = tool_caches
+        self._tool_holders = tool_holders
         self._as_written: dict[int, Call] = {}
         """Each call before its URLs were settled, since a later call of its turn may settle them otherwise."""
         self._open_turns: list[_OpenTurn] = []
@@ -111,7 +110,7 @@ class _CallReader:
         call = self._with_all_that_was_given(call, conversation)
         self._answers_by_id[answer.id] = call.text
         self._gauge.note_request(call)
-        if conversation.cache and not call.tool_enabled and _cache_id(conversation.cache) in self._tool_caches:
+        if not call.tool_enabled and conversation.tool_holder in self._tool_holders:
             urls = {"requested_urls": conversation.urls, "mentioned_urls": conversation.other_urls}
             call = _changed(call, tool_enabled=True, urls_without_the_tool=(), **urls)
         turn = _OpenTurn([place], conversation, answer, call.requested_urls or conversation.urls)
@@ -212,10 +211,6 @@ def _begins_a_new_turn(step: Conversation, earlier: Turn) -> bool:
     awaits_the_tool = not has_had_the_tool and any(call.urls_without_the_tool for call in earlier.calls)
     awaits_a_page = awaits_the_tool or any(pair.status == Status.NOT_REPORTED for pair in earlier.pairs)
     return step.has_new_words and not awaits_a_page
-
-
-def _cache_id(name: str) -> str:
-    return name.rpartition("/")[2]
 
 
 def _changed(call: Call, **changes: Any) -> Call:
