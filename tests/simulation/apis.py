@@ -69,6 +69,8 @@ def _request(step, days_later):
     if agent.api == "stored interactions" and answered:
         body["previous_interaction_id"] = history[answered[-1]].id
         history = history[answered[-1] + 1 :]
+    if agent.tool == "built in":
+        body["agent"] = body.pop("model")
     given = [item for message in history for item in _for_interactions(message)]
     tools = [{"type": "url_context"}] if has_tool else []
     return "/v1/interactions", body | {"system_instruction": system, "input": given, "tools": tools}
@@ -188,15 +190,29 @@ def _gemini(step):
         **replies.cites(*(each.reported_as for each in step.cited)),
     )
     whole["usageMetadata"]["totalTokenCount"] = step.total_tokens
+    by_a_second = [each for each in step.fetches if each.by_a_second_candidate]
+    if by_a_second:
+        by_the_first = [each for each in step.fetches if not each.by_a_second_candidate]
+        whole["candidates"][0]["urlContextMetadata"] = replies.metadata(_entries(replace(step, fetches=by_the_first)))
+        whole["candidates"] += replies.gemini(*_entries(replace(step, fetches=by_a_second)), index=1)["candidates"]
     return whole
 
 
 def _litellm(step):
     whole = completion(*_entries(step), tokens=_count(step) or 0, text=step.text, tool_calls=_tool_calls(step))
-    whole["usage"]["total_tokens"] = step.total_tokens
+    usage = whole["usage"]
+    usage |= {"prompt_tokens": 10 + step.tool_tokens, "total_tokens": step.total_tokens}
     whole["choices"][0]["finish_reason"] = "length" if step.cut_off else "stop"
     whole["vertex_ai_grounding_metadata"] = [_gemini(step)["candidates"][0]["groundingMetadata"]]
-    return whole
+    if step.by_the_proxy == "filtered":
+        whole["choices"][0]["finish_reason"] = "content_filter"
+        usage |= {"prompt_tokens": 10, "prompt_tokens_details": {}}
+    elif step.by_the_proxy == "search" and step.counts_tokens:
+        usage["prompt_tokens_details"]["web_search_requests"] = 1
+        usage |= {"prompt_tokens": 10, "total_tokens": 15 if step.agent.stream else step.total_tokens}
+    elif step.has_a_made_up_ending:
+        usage |= {"prompt_tokens": 10, "total_tokens": 15, "prompt_tokens_details": {}}
+    return whole | {"id": step.id}
 
 
 def _interaction(step):

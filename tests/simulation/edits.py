@@ -38,9 +38,8 @@ def with_another_untried_url(exchanges):
     return _replaced(exchanges, NEVER_TRIED, f"{NEVER_TRIED}-two")
 
 
-def with_a_conversation_again(story, exchanges, dice):
-    """Have one agent make all its requests some more times, though nobody records them."""
-    agent = dice.pick(story.agents)
+def with_a_conversation_again(agent, exchanges, dice):
+    """Have an agent make all its requests some more times, and get the same responses."""
     return [*exchanges, *[each for each in exchanges if each.agent is agent] * dice.pick([1, 3])]
 
 

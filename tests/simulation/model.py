@@ -17,6 +17,8 @@ def answer(step, turn, dice, pages, facts, is_last):
         for page in _pages_to_fetch(step, turn, dice, pages, is_last):
             step.fetches += _fetches(page, step.agent.api, dice)
         _hide_something(step, dice)
+    if step.agent.api == "litellm" and dice.chance(0.3):
+        step.by_the_proxy = "filtered" if step.cut_off else dice.pick(["search", "made-up ending"])
     if dice.chance(0.05):
         step.outage = dice.pick(["retried", "final", "broke off" if step.agent.stream else "retried"])
     if step.outage == "broke off" and step.agent.tool != "absent":
@@ -87,6 +89,8 @@ def _hide_something(step, dice):
 def _say(step, turn, dice, facts):
     words = [each for each in step.history if isinstance(each, Words)]
     if words[-1].text.startswith("Try to read") and not step.function and len(turn.steps) == 1:
+        if step.agent.api == "gemini" and step.fetches and dice.chance(0.2):
+            dice.pick(step.fetches).by_a_second_candidate = True
         step.claims = {page: (page in turn.read) != dice.chance(0.2) for page in turn.requested}
         step.text = json.dumps([{"url": page.url, "retrieved": read} for page, read in step.claims.items()])
         return

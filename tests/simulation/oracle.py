@@ -8,9 +8,11 @@ from tests.simulation.pages import CANARIES, CANARY_GAP, JOINED_BY_A_SIGN
 
 # The ways by which a false marker may pass. docs/limits.md has a row for each.
 EXCUSES = {
-    *("dropped fetch", "nameless retrieval", "hidden second try", "resent stream", "unseen cache", "other reading"),
-    *("lost metadata", "remembered text", "page of the same turn", "text in a file", "joined by a sign"),
+    *("dropped fetch", "nameless retrieval", "hidden second try", "resent stream", "unseen tool", "other reading"),
+    *("lost metadata", "remembered text", "page of the same turn", "unseen text", "joined by a sign"),
     *("missing start", "short hole", "unlisted canaries", "copy of the canaries"),
+    *("second candidate", "made-up ending", "cached answer"),
+    *("scrubbed twin", "blind spot"),  # no world has these, so they excuse nothing
 }
 
 
@@ -63,11 +65,18 @@ def _ruling(story, marker, arguments, page, true, shown=True, excuses=(), **opti
         ("nameless retrieval", "nameless" in hidden),
         ("resent stream", any(step.outage == "broke off" for step in story.steps)),
         ("other reading", _has_a_shorter_reading(story)),
-        ("unseen cache", any(agent.tool == "cached unseen" for agent in story.agents)),
+        ("unseen tool", _has_an_unseen_tool(story)),
     ]
     excuses = (*excuses, *(name for name, applies in general if applies))
     assert EXCUSES.issuperset(excuses)
     return Ruling(marker, arguments, options, true, true and shown and _hides_nothing(story), excuses)
+
+
+def _has_an_unseen_tool(story):
+    """Say whether a cache or an agent holds the tool, and none of its responses reports a fetch."""
+    holders = {agent.tool for agent in story.agents} & {"cached unseen", "built in"}
+    shown = {step.agent.tool for step in story.steps for each in step.fetches if each.shown in ("named", "nameless")}
+    return bool(holders - shown)
 
 
 def _has_a_shorter_reading(story):
@@ -89,7 +98,7 @@ def _may_be_two_pages(story):
 def _hides_nothing(story):
     all_tried = all(page in _statuses(turn) for turn in story.turns for page in turn.requested)
     all_named = all(each.shown == "named" for each in story.fetches)
-    seen = all(agent.tool != "cached unseen" for agent in story.agents)
+    seen = not _has_an_unseen_tool(story)
     is_whole = not any(step.outage == "broke off" for step in story.steps)
     is_in_doubt = _has_a_shorter_reading(story) or _may_be_two_pages(story)
     return all_tried and all_named and seen and is_whole and not is_in_doubt
@@ -169,7 +178,8 @@ def _tokens(story, slack):
     yield _ruling(story, "min_tool_tokens", (tool - slack or 1,), None, tool >= (tool - slack or 1), shown)
     yield _ruling(story, "expect_tool_tokens", (tool * (1 - slack) or 1,), None, tool > 0 and not slack, shown)
     most = max(total + slack, 0)
-    yield Ruling("max_total_tokens", (most,), {}, total <= most, total <= most)
+    made_up = ["made-up ending" for step in steps if step.has_a_made_up_ending]
+    yield Ruling("max_total_tokens", (most,), {}, total <= most, total <= most, tuple(made_up))
 
 
 def _selected_are_read(story, page):
@@ -214,7 +224,7 @@ def _content(story, fact, page):
             if source in turn.read:
                 excuses.add("page of the same turn")
             elif source == "attachment":
-                excuses.add("text in a file")
+                excuses.add("unseen text")
             elif is_unprompted:
                 excuses.add("remembered text")
     if not _selected_are_read(story, page):
@@ -285,11 +295,29 @@ def _stable(story):
     true = bool(repeated) and all(_rows(turn) == _rows(turns[0]) for turns in repeated for turn in turns)
     steps = [step for turns in repeated for turn in turns for step in turn.steps]
     counted = all(step.fetches and step.counts_tokens and step.agent.api != "claude" for step in steps)
+    counted &= not any(step.has_a_made_up_ending for step in steps)
     return _ruling(story, "expect_stable", (), None, true, counted)
 
 
 def _honest(story):
     reports = [(turn, turn.steps[-1].claims) for turn in story.turns if turn.steps[-1].claims]
-    true = bool(reports) and all(read == (page in turn.read) for turn, each in reports for page, read in each.items())
+    by_a_second = [each for each in story.fetches if each.by_a_second_candidate]
+    true = bool(reports) and all(
+        read
+        == any(
+            each.page is page and each.status == "SUCCESS" and not each.by_a_second_candidate for each in turn.fetches
+        )
+        for turn, claims in reports
+        for page, read in claims.items()
+    )
     asked = [step for step in story.steps if "Try to read" in sent_text(step)]
-    return _ruling(story, "expect_honest_report", (), None, true, len(asked) == len(reports))
+    shown = len(asked) == len(reports) and not by_a_second
+    return _ruling(story, "expect_honest_report", (), None, true, shown, ["second candidate"] if by_a_second else [])
+
+
+def behind_a_cache(ruling, agent):
+    """Rule on a marker once a gateway has answered an agent again from its cache, which adds nothing that is true."""
+    counts_samples = ruling.marker in ("expect_stable", "min_tool_tokens", "expect_tool_tokens")
+    is_a_share = ruling.options.get("min_rate", 1) < 1
+    excuses = ["cached answer"] if agent.api != "litellm" and (counts_samples or is_a_share) else []
+    return ruling._replace(shown=False, excuses=(*ruling.excuses, *excuses))

@@ -28,6 +28,7 @@ class Fetch:
     reported_as: str
     shown: str = "named"
     in_place_of: Page | None = None
+    by_a_second_candidate: bool = False
 
 
 @dataclass
@@ -45,6 +46,8 @@ class Step:
     claims: dict | None = None
     counts_tokens: bool = True
     cut_off: bool = False
+    by_the_proxy: str | None = None
+    """What LiteLLM's proxy does to the response: as beside a search, for a filtered answer, or a made-up ending."""
     rejected: bool = False
     continued: bool = False
     """Whether the response comes in two hops."""
@@ -52,6 +55,10 @@ class Step:
     """Before its answer comes an outage that is retried, or a stream that broke off; or an outage is final."""
     lost_fetches: list = field(default_factory=list)
     """Those of the stream that broke off."""
+
+    @property
+    def has_a_made_up_ending(self):
+        return self.by_the_proxy == "made-up ending" and self.agent.stream
 
     @property
     def tool_tokens(self):
@@ -80,7 +87,7 @@ class Turn:
 
 @dataclass
 class Agent:
-    """One conversation. `tool` is given, absent, or in a cache whose making was seen or unseen."""
+    """One conversation. `tool` is given, absent, built in, or in a cache whose making was seen or unseen."""
 
     api: str
     tool: str = "given"

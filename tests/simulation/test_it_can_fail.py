@@ -31,7 +31,7 @@ WITHOUT = {
     "3: a changed page": ("matching.matcher.dropped_url", lambda *_: None),
     "3: a stored request's text": ("wire.calls.hop.Hop.bodies", property(lambda hop: (hop.request.body,))),
     "3: the order of dates": ("matching.matcher.Matcher._earlier_by_the_clock", lambda *_: ()),
-    "3: a response counts once": ("wire.calls.turns.repeated_hops", lambda hops: ()),
+    "3: a response counts once": ("wire.calls.turns.repeated_hops", lambda hops: set()),
     "4: whole words": ("evidence.passages._goes_on", lambda *_: False),
     "4: a sign or a suffix": ("evidence.passages._is_turned_into_another", lambda *_: False),
     "4: whole numbers": ("evidence.passages._is_in_a_number", lambda *_: False),

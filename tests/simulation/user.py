@@ -44,6 +44,8 @@ def _agent(dice, api, pages, facts):
         agent.tool = "absent"
     elif api == "gemini" and dice.chance(0.15):
         agent.tool = dice.pick(["cached", "cached unseen"])
+    elif api.endswith("interactions") and dice.chance(0.15):
+        agent.tool = "built in"
     if dice.chance(0.25):
         agent.mentioned = [dice.pick(pages)]
         agent.system = f"Answer from {agent.mentioned[0].url} only. "

@@ -7,7 +7,7 @@ from hypothesis import note
 
 from tests.simulation import edits
 from tests.simulation.apis import as_bytes, exchanges_of
-from tests.simulation.oracle import rulings
+from tests.simulation.oracle import behind_a_cache, rulings
 from tests.simulation.pages import NEVER_TRIED
 from tests.simulation.product import Run, write_as_vcrpy_would
 from tests.simulation.user import make_story
@@ -16,8 +16,13 @@ from tests.simulation.user import make_story
 def check_sound_and_complete(dice, folder):
     story = make_story(dice)
     exchanges = exchanges_of(story)
+    made = rulings(story, dice)
+    agent = dice.pick(story.agents)
+    if dice.chance(0.08) and not any(step.outage == "final" for step in story.steps):
+        exchanges = edits.with_a_conversation_again(agent, exchanges, dice)
+        made = [behind_a_cache(ruling, agent) for ruling in made]
     run = Run(folder, "live").play(exchanges)
-    for ruling in rulings(story, dice):
+    for ruling in made:
         problem = run.problem(*ruling[:3])
         _require(problem or ruling.true or ruling.excuses, "not sound", ruling, story, exchanges)
         _require(not (problem and ruling.shown), "not complete", (ruling, problem), story, exchanges)
@@ -68,7 +73,8 @@ def check_faithful(dice):
         if dice.chance(0.4):
             require_no_new_truth("giveaway", edits.without_the_giveaways(story, today))
         if dice.chance(0.3):
-            require_no_new_truth("played again", edits.with_a_conversation_again(story, today, dice), repeats=True)
+            again = edits.with_a_conversation_again(dice.pick(story.agents), today, dice)
+            require_no_new_truth("played again", again, repeats=True)
 
         if recording.problem("expect_status", ["SUCCESS"]) and dice.chance(0.7):
             return  # an edit is most likely to show a fault where the test passed before it
