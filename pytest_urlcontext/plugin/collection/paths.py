@@ -85,8 +85,10 @@ def own_path(request: pytest.FixtureRequest, model: str | None) -> Path:
     if item.get_closest_marker("default_cassette") and item.config.pluginmanager.hasplugin("recording"):
         name = request.getfixturevalue("default_cassette_name").removesuffix(".yaml")
         return given_path(item, folder / f"{name}.yaml", model)
-    for_all_repeats = _stems(item, name_in_module(item))
-    for_this_repeat = _stems(item, _name_with_repeat(item))
+    with_repeat = _name_with_repeat(item)
+    plain = without_repeat(with_repeat, item)
+    for_all_repeats = _stems(item, plain)
+    for_this_repeat = [] if with_repeat == plain else _stems(item, with_repeat)
     # A file that exists is kept. The one that says most of this very test comes first: its repeat, or its secret.
     stems = [*reversed(for_this_repeat), *reversed(for_all_repeats)]
     paths = {stem: folder / f"{with_model(stem, model)}.yaml" for stem in stems}
