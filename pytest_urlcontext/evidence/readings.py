@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from itertools import pairwise
 
 from pytest_urlcontext.evidence.scripts import is_in_a_word, is_latin, is_unspaced
 from pytest_urlcontext.evidence.urls import extract_urls, loosen
@@ -38,6 +39,15 @@ def _shorter_readings(url: str) -> Iterator[str]:
             # A reading that ended on a slash would take a path in another script for its parent.
             if reading and (is_in_a_word(reading[-1]) or reading.endswith(")")):
                 yield reading
+
+
+def swallowed_urls(url: str) -> list[str]:
+    """Give the URLs that start inside one which was found in a text, beyond the first place where it may end."""
+    doubt = _MAY_END_A_URL.search(url)
+    if doubt is None:
+        return []
+    starts = [scheme.start("scheme") for scheme in _INNER_SCHEME.finditer(url, doubt.start())]
+    return [each for start, end in pairwise([*starts, len(url)]) for each in extract_urls(url[start:end])]
 
 
 def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:

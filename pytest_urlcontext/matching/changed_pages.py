@@ -8,7 +8,7 @@ from functools import cached_property
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.passages import json_spellings, texts_in
-from pytest_urlcontext.evidence.readings import readings
+from pytest_urlcontext.evidence.readings import readings, swallowed_urls
 from pytest_urlcontext.evidence.urls import extract_addresses, extract_urls, loosen
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
@@ -90,4 +90,4 @@ class _HeldUrls:
 
 
 def _pages_among(urls: Iterable[str]) -> set[str]:
-    return {loosen(reading) for url in urls for reading in readings(url)}
+    return {loosen(reading) for url in urls for each in (url, *swallowed_urls(url)) for reading in readings(each)}

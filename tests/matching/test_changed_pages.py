@@ -146,6 +146,13 @@ def saying(rule):
     return ModelRequest(sent, endpoint_of(sent))
 
 
+@pytest.mark.parametrize("glued", [f"{A}#usage|new=%s", f"{A}の記事/%sの記事", f"{{'old':'{A}','new':'%s'}}"])
+def test_a_url_that_follows_another_with_no_space_is_held_too(glued):
+    page = f"{B}/café"
+    assert is_dropped(page, f"Use {glued % page}", f"Use {glued % C}")
+    assert not is_dropped(page, f"Use {glued % page}", f"Read {page}")
+
+
 @pytest.mark.parametrize("scheme", ["https://", ""])
 @pytest.mark.parametrize("more", ["+dogs", "%20dogs", "&page=2", "&lt=5", "@2.0", "/2", ".html"])
 @pytest.mark.parametrize("page", ["example.com/find?q=cats", "example.com/?q=cats", "example.com/#/cats"])
