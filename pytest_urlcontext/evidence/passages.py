@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
-from urllib.parse import unquote_plus
+from urllib.parse import unquote, unquote_plus
 
 from pytest_urlcontext.evidence.scripts import is_in_a_word, is_unspaced
 
@@ -22,17 +22,18 @@ _JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
 _LOOK_AROUND = 12
-_MARKDOWN_ESCAPE = re.compile(r"\\+(?=[!-/:-@\[\]-`{-~])")
-_PLAIN_PUNCTUATION = {
+_PLAIN_PUNCTUATION: dict[int, str] = {
     **dict.fromkeys(map(ord, '"\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb\u02bc'), "'"),
     **dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-"),
+    ord("\\"): "",
 }
 _CURRENCY = r"[$\u00a2-\u00a5\u20a0-\u20c0]"
 _AN_AMOUNT = re.compile(rf"{_CURRENCY}?\.?\d")
-_DASH = re.compile(rf"[*_`]*[-\u2212\u2013][*_`]*{_CURRENCY}?\Z")
-_ENDS_IN_A_UNIT = re.compile(rf"""(?:\d(?:\s?{_CURRENCY}|[\w+'"\u2032])|[^\W\d_]\.|[%)\u00b0-])\Z""")
+_DASH = re.compile(rf"[*_`\\]*[-\u2212\u2013][*_`]*{_CURRENCY}?\Z")
+_END_OF_A_TERM = re.compile(r"(?:[%)\u00b0-]|[^\W\d_]\.|\d\+)\Z")
+_UNIT = re.compile(rf"""\d\s?([^\W\d_]{{1,4}}|{_CURRENCY}|[.'"\u2019\u201d]|\u2032+)\Z""")
 _PRE_RELEASE = re.compile(
-    r"[*_`]*[-.~](rc|alpha|beta|dev|pre|post|preview|snapshot|canary|next|nightly|experimental|insiders?)(?![a-z])"
+    r"[*_`\\]*(?:[-.~](rc|alpha|beta|dev|pre|post|preview|snapshot)|-(canary|next|nightly|experimental|insiders?))(?![a-z])"
 )
 # Digits with the marks that join them, which may start at a decimal point. The last mark is the bar that NFKC gives a half.
 _NUMBER = re.compile(r"(?:(?<![\w.])\.)?\d+(?:[.,'\u2019\u2044]\d+)*")
@@ -42,16 +43,12 @@ _NOT = re.compile(r"['\u2019]t\b")
 
 
 def fold(text: str) -> str:
-    """Give `text` without letter case, white space, and Markdown's emphasis and escapes."""
-    return _IGNORED.sub("", _plain(text))
-
-
-def _plain(text: str) -> str:
-    return _MARKDOWN_ESCAPE.sub("", unicodedata.normalize("NFKC", text).casefold())
+    """Give `text` without letter case, white space and Markdown's emphasis."""
+    return _IGNORED.sub("", unicodedata.normalize("NFKC", text).casefold())
 
 
 def gives_away(sent: Any, wanted: str) -> bool:
-    """Say whether a model could copy `wanted` from a request's body, whichever quotes and dashes each has."""
+    """Say whether a model could copy `wanted` from a request's body, whichever quotes, dashes and escapes each has."""
     letters = fold(wanted).translate(_PLAIN_PUNCTUATION)
     return any(letters in fold(text).translate(_PLAIN_PUNCTUATION) for text in texts_in(sent))
 
@@ -64,7 +61,7 @@ def answer_holds(answer: str, wanted: str) -> bool:
     *_, without_json = json_spellings(answer)
     without_html = html.unescape(without_json)
     letters = fold(wanted)
-    for text in (unquote_plus(without_html), without_html, without_json, answer):
+    for text in (unquote(without_html), without_html, without_json, answer, unquote_plus(without_html)):
         if letters in fold(text):
             return holds(text, wanted)
     return False
@@ -75,7 +72,7 @@ def holds(text: str, wanted: str) -> bool:
     letters = fold(wanted)
     if letters not in fold(text):
         return False
-    text = _plain(_SPACE_IN_A_NUMBER.sub("", text))
+    text = unicodedata.normalize("NFKC", _SPACE_IN_A_NUMBER.sub("", text)).casefold()
     pattern = re.compile(r"[\s*_~`]*+".join(map(re.escape, letters)))
     position = 0
     while found := pattern.search(text, position):
@@ -104,21 +101,26 @@ def _is_in_a_number(text: str, place: int) -> bool:
 
 def _is_turned_into_another(letters: str, before: str, after: str) -> bool:
     """Say whether punctuation joins something to a text that changes its sense: a minus, a pre-release or a "not"."""
-    if _AN_AMOUNT.match(letters) and _ends_in_a_minus(before):
+    if _AN_AMOUNT.match(letters) and _is_negative(before, letters + after):
         return True
     if letters[-1].isdigit() and _PRE_RELEASE.match(after):
         return True
     return letters[-1] == "n" and _NOT.match(after) is not None
 
 
-def _ends_in_a_minus(text: str) -> bool:
-    """Say whether a text ends in a dash that joins nothing. After a word, a number or a unit, a dash makes a range."""
-    dash = _DASH.search(text)
+def _is_negative(before: str, amount: str) -> bool:
+    """Say whether a dash stands before the amount with which a text starts, and joins it to nothing.
+
+    It joins what follows a word or a number, and two numbers that have the same unit.
+    """
+    dash = _DASH.search(before)
     if dash is None:
         return False
-    before = text[: dash.start()]
-    ends_in_a_word = bool(before) and is_in_a_word(before[-1]) and not is_unspaced(before[-1])
-    return not ends_in_a_word and _ENDS_IN_A_UNIT.search(before) is None
+    term = before[: dash.start()]
+    if _END_OF_A_TERM.search(term) or (term and is_in_a_word(term[-1]) and not is_unspaced(term[-1])):
+        return False
+    unit = _UNIT.search(term)
+    return not (unit and re.match(rf"[\d.,]+\s?{re.escape(unit[1])}", amount))
 
 
 def spellings(text: str) -> Iterator[str]:

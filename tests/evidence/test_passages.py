@@ -59,11 +59,16 @@ from pytest_urlcontext.evidence.passages import answer_holds, gives_away, holds,
             (f"{sign}-5 C", "5 C", False)
             for sign in ("€", "US$", "気温は", "3月は", "、", "-20...", "\\", "≤", "«", "—")
         ),
-        *((f"{unit}-5 C", "5 C", True) for unit in ("3度", "3°", "3'", "(a)", "é", "3+")),
+        *((f"{unit}-5 C", "5 C", True) for unit in ("3°", "(a)", "é", "3+", "3\\")),
+        *((f"3{unit}-5{unit}", f"5{unit}", True) for unit in ("度", "万円", "만원", " €", ".", "\u201d", "\u2033")),
+        ("24.12.-06.01.2027", "06.01.2027", True),
+        ("Q3 2024 $-0.12 a share", "0.12", False),
+        ("3,-5,7", "5", False),
+        ("3度と-5度", "5度", False),
+        ("4821.Next, I", "4821", True),
         ("15.1.0-canary.3", "15.1.0", False),
         (r"3.2\-beta", "3.2", False),
-        (r"build\_7 \[a\]", "build_7 [a]", True),
-        (r"C:\Users\bob", "bob", True),
+        ("`C:\\Acme\\`", "C:\\Acme\\", True),
     ],
 )
 def test_where_a_text_begins_and_ends(text, wanted, found):
@@ -129,6 +134,7 @@ def test_an_escape_of_json_may_have_either_case(text):
         ("q=a%20b", "a%20b", True),
         ("a&lt;b", "a&lt;b", True),
         (r"a\nb", r"a\nb", True),
+        ("ages 3+-5 years", "5 years", True),
         ("nothing", "build 7", False),
     ],
 )
