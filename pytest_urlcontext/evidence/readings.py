@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import pairwise
 
 from pytest_urlcontext.evidence.scripts import is_in_a_word, is_latin, is_unspaced
-from pytest_urlcontext.evidence.urls import extract_urls, loosen
+from pytest_urlcontext.evidence.urls import extract_urls, loosen, normalise
 
 _MAY_END_A_URL = re.compile(r"['|]|&(?:quot|apos|lt|gt|nbsp|#\w+);|[^\x00-\x7f]")
 # A scheme, after what makes its URL a part of another's path or query, if anything does.
@@ -63,8 +63,7 @@ def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
             page = loosen(reading)
             # Of two pages that are both asked for, /東京 does not answer for /東京都.
             is_another_page = reading != url and not reading[-1].isascii() and page in written
-            has_a_url_in_its_anchor = reading.count("://") > page.count("://") + 1
-            if page in pages and not is_another_page and not has_a_url_in_its_anchor:
+            if page in pages and not is_another_page and not _hides_a_url_in_its_anchor(reading):
                 return reading
         return None
 
@@ -74,7 +73,7 @@ def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
         url = waiting.pop()
         reading = reported_reading(url)
         is_reported_as_one = reading is not None and reading.count("://") == url.count("://")
-        pieces = [url] if is_reported_as_one else _apart(url, len(reading or url))
+        pieces = [url] if is_reported_as_one else apart(url, len(reading or url))
         if pieces == [url]:
             found.append(reading or url)
         else:
@@ -82,7 +81,13 @@ def settled(urls: Collection[str], reported: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found))
 
 
-def _apart(url: str, end: int) -> list[str]:
+def _hides_a_url_in_its_anchor(url: str) -> bool:
+    """Say whether another URL may follow this one's anchor, which no report shows, since it is no part of an address."""
+    is_compared_whole = url.count("://") == normalise(url).count("://")
+    return not is_compared_whole and bool(swallowed_urls(url.partition("#")[2]))
+
+
+def apart(url: str, end: int) -> list[str]:
     """Split a URL before each other one that follows a place where it may end, and before the first beyond `end`."""
     texts = []
     start = searched = 0

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.evidence.passages import json_spellings, texts_in
-from pytest_urlcontext.evidence.readings import readings, swallowed_urls
+from pytest_urlcontext.evidence.readings import apart, readings, swallowed_urls
 from pytest_urlcontext.evidence.urls import extract_addresses, extract_urls, loosen
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
@@ -67,7 +67,8 @@ class _HeldUrls:
     def __init__(self, request: ModelRequest) -> None:
         self._body = request.body
         self._texts = [text for text in texts_in(request.body) if "." in text]
-        self._pages = _pages_among(url for text in self._texts for url in extract_urls(text))
+        urls = [url for text in self._texts for url in extract_urls(text)]
+        self._pages = _pages_among(each for url in urls for each in (url, *swallowed_urls(url)))
 
     def __contains__(self, url: str) -> bool:
         page = loosen(url)
@@ -86,8 +87,9 @@ class _HeldUrls:
     def _has_whole(self, url: str) -> bool:
         page = loosen(url)
         host = re.split("[/?#]", page)[0]
-        return page in _pages_among(each for each in self.addresses if host in each.lower())
+        on_its_host = [each for each in self.addresses if host in each.lower()]
+        return page in _pages_among(piece for each in on_its_host for piece in {each, *apart(each, len(each))})
 
 
 def _pages_among(urls: Iterable[str]) -> set[str]:
-    return {loosen(reading) for url in urls for each in (url, *swallowed_urls(url)) for reading in readings(each)}
+    return {loosen(reading) for url in urls for reading in readings(url)}

@@ -265,8 +265,9 @@ def test_a_third_url_is_requested_like_the_second(first):
     assert READ.verdict([call(gemini(A, B), prompt=prompt)]) == "SUCCESS for 2 of 3 URLs (1 NOT_REPORTED)"
 
 
-def test_a_url_in_a_plain_anchor_is_not_requested():
-    assert READ.verdict([call(gemini(A, C), f"{A}#next={B}", f"{C}'s")]) is None
+@pytest.mark.parametrize("page", [A, f"{A}/café"])
+def test_a_url_in_a_plain_anchor_is_not_requested(page):
+    assert READ.verdict([call(gemini(page, C), f"{page}#next={B}", f"{C}'s")]) is None
 
 
 @pytest.mark.parametrize("mirror", [B, A.replace("//", "//www.")])

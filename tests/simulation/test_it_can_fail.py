@@ -38,7 +38,7 @@ WITHOUT = {
     "5: holes": ("wire.calls.depth.unbroken_run", lambda canaries, hole: sorted(canaries)),
     "5: an answer may leave one out": ("wire.calls.depth._HOLE_IN_AN_ANSWER", 1),
     "6: a doubtful end": ("wire.calls.turns.settled", lambda urls, reported: urls),
-    "6: a URL after a doubtful end": ("evidence.readings._apart", lambda url, end: [url]),
+    "6: a URL after a doubtful end": ("evidence.readings.apart", lambda url, end: [url]),
     "6: a route": ("evidence.urls._route", lambda fragment: ""),
 }
 
