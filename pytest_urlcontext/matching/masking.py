@@ -78,8 +78,8 @@ class MaskedRequest:
     def key(self) -> Key:
         """What the masked request matches on. A requested URL counts as it was, whatever the masks did to the text."""
         request = self._request
-        for_a_holder = request.conversation.urls if request.conversation.tool_holder else ()
-        urls = [request.urls, for_a_holder]
+        cached_urls = request.conversation.urls if request.conversation.cache else ()
+        urls = [request.urls, cached_urls]
         return request.key._replace(digest=digest_of([self.body, urls]))
 
     def fits(self, stored: MaskedRequest) -> bool:

@@ -263,8 +263,7 @@ def _difference_in_what_is_asked(stored: ModelRequest, request: ModelRequest) ->
         return "the API"
     if stored.endpoint.model not in (None, request.endpoint.model, shown_model):
         return "the model"
-    messages = stored.conversation.messages if stored.is_call and stored.body else []
-    shows_a_prompt = any(message.role != "system" for message in messages)
+    shows_a_prompt = stored.is_call and any(message.role != "system" for message in stored.conversation.messages)
     if shows_a_prompt and stored.conversation.tool_enabled != request.conversation.tool_enabled:
         return "the presence of the tool"
     if shows_a_prompt and _requested_urls(stored) != _requested_urls(request):
@@ -274,7 +273,7 @@ def _difference_in_what_is_asked(stored: ModelRequest, request: ModelRequest) ->
 
 def _requested_urls(request: ModelRequest) -> set[str]:
     conversation = request.conversation
-    if conversation.tool_enabled or conversation.tool_holder:
+    if conversation.tool_enabled or conversation.cache:
         return set(map(normalise, conversation.urls))
     return set()
 

@@ -22,7 +22,7 @@ class UnrecordableError(Exception):
 class RequestForms(NamedTuple):
     """One request in each of the forms that a recorder needs.
 
-    `judged` and `stored` are one object, unless a hook of the suite hides something.
+    `judged` and `stored` are one object, unless a hook of the suite hides something or the body is not strict JSON.
     """
 
     judged: ModelRequest
@@ -61,6 +61,8 @@ def request_forms(request: Request, endpoint: Endpoint, file: CassetteFile, in_p
         if _hides_evidence(judged, whole):
             judged = whole
             stored = replace(stored, given_urls=None)
+    if endpoint.api and request.json is None:
+        judged = replace(judged, is_loose=True)
     return RequestForms(judged, stored, filtered, storable=allowed is not None, clean_of=known_secrets)
 
 
@@ -87,8 +89,7 @@ def _hides_evidence(filtered: ModelRequest, whole: ModelRequest) -> bool:
     """
     loses_the_tool = whole.conversation.tool_enabled and not filtered.conversation.tool_enabled
     loses_a_url = len(filtered.conversation.urls) < len(whole.conversation.urls)
-    is_no_longer_json = bool(whole.body) and not filtered.body
-    return loses_the_tool or loses_a_url or is_no_longer_json or filtered.streamed != whole.streamed
+    return loses_the_tool or loses_a_url or filtered.streamed != whole.streamed
 
 
 def _concealed(endpoint: Endpoint, stored: Request) -> Endpoint:

@@ -153,6 +153,10 @@ def test_a_url_that_follows_another_with_no_space_is_held_too(glued):
     assert not is_dropped(page, f"Use {glued % page}", f"Read {page}")
 
 
+def test_a_page_that_moves_into_anothers_query_is_dropped():
+    assert is_dropped(B, f"Use {B}", f"Use {A}?lang=français&url={B}")
+
+
 @pytest.mark.parametrize("scheme", ["https://", ""])
 @pytest.mark.parametrize("more", ["+dogs", "%20dogs", "&page=2", "&lt=5", "@2.0", "/2", ".html"])
 @pytest.mark.parametrize("page", ["example.com/find?q=cats", "example.com/?q=cats", "example.com/#/cats"])
@@ -274,3 +278,4 @@ def test_it(): post({{"text": A}}, systemInstruction={{"parts": [{{"text": B}}]}
 """)
     project.service.always(gemini(A))
     project.both(passed=1)
+    project.live("--urlcontext-verify").assert_outcomes(passed=1)

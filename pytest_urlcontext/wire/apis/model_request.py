@@ -51,6 +51,8 @@ class ModelRequest:
     """The URLs that `fetch` was given, where the prompt alone does not tell."""
     in_place_of: str | None = None
     """The model that the test asked for, where --urlcontext-try has put another in the request."""
+    is_loose: bool = False
+    """Whether the app sent a body that is not strict JSON. A stored one may only have been left so by a hook."""
 
     @property
     def is_call(self) -> bool:
@@ -88,7 +90,7 @@ class ModelRequest:
 
     @cached_property
     def conversation(self) -> Conversation:
-        if self.is_call and self.http.json is None:
+        if self.is_loose:
             return loosely_read(self.http.body.decode(errors="replace"))
         # A cache is made with a body in generateContent's form.
         return reader_of(self.endpoint.api or "generate_content").read_request(self.body)
