@@ -94,7 +94,7 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     messages = [choice.message or choice.delta for chunk in chunks for choice in chunk.choices]
     functions = tuple(str(call.get("id")) for message in messages for call in message.tool_calls)
     last_usage = next((chunk.usage for chunk in reversed(chunks) if chunk.usage), _Usage())
-    return replace(answer, id=chunks[0].id, functions=functions, usage=_usage(last_usage))
+    return replace(answer, id=chunks[0].id, functions=functions, usage=_usage(last_usage, streamed))
 
 
 def _as_gemini_events(chunk: _Chunk) -> list[Json]:
@@ -111,7 +111,7 @@ def _as_gemini_events(chunk: _Chunk) -> list[Json]:
     return [{"candidates": [], "modelVersion": chunk.model}, *events]
 
 
-def _usage(usage: _Usage) -> Usage:
+def _usage(usage: _Usage, streamed: bool) -> Usage:
     """Split LiteLLM's token counts as Gemini does, with the tool's tokens and the thoughts counted apart."""
     prompt = usage.prompt_tokens
     tool = usage.prompt_tokens_details.tool_use_tokens
@@ -121,7 +121,8 @@ def _usage(usage: _Usage) -> Usage:
     if output is not None:
         if total is not None:
             # Beside Google Search, LiteLLM's prompt count leaves out the tool's tokens, and so does a stream's total.
-            if tool and prompt is not None and (usage.prompt_tokens_details.web_search_requests or tool > prompt):
+            has_searched = usage.prompt_tokens_details.web_search_requests
+            if streamed and tool and prompt is not None and (has_searched or tool > prompt):
                 total = max(total, prompt + tool + output)
             prompt = max(total - output - (tool or 0), 0)
         output = max(output - (thought or 0), 0)
