@@ -46,6 +46,7 @@ _CUT_OFF = (
     "TOO_MANY_TOOL_CALLS",
     "CONTINUATION",
     "requires_continuation",
+    "server_timeout",
 )
 # The finish reasons of an answer on which the model was still working.
 _UNFINISHED = ("in_progress", "queued")
@@ -70,6 +71,7 @@ class Retrieval(Frozen):
     text: str | None = Field(default=None, repr=False)
     """The page as the tool returned it. None where the API hides it, and for a PDF."""
     chars: int | None = None
+    pdf_bytes: int | None = None
     retrieved_at: datetime.datetime | None = None
     age_days: float | None = None
     """How old the copy was when the response came."""

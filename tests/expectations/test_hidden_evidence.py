@@ -5,10 +5,9 @@ import pytest
 from pytest_urlcontext.expectations.retrieval import ExpectOnlyUrls, ExpectRetrieved, ExpectStatus
 from pytest_urlcontext.expectations.stability import ExpectStable
 from pytest_urlcontext.expectations.tokens import MaxToolTokens
-from pytest_urlcontext.wire.http.messages import Request
 from tests.support.agents import completion, turn
 from tests.support.calls import asking, call, calls, request
-from tests.support.replies import A, B, gemini, interaction, sse
+from tests.support.replies import A, B, claude, claude_blocks, claude_events, claude_page, gemini, interaction, sse
 
 READ = ExpectStatus("SUCCESS")
 
@@ -34,9 +33,17 @@ def test_an_agent_that_reports_a_fetch_has_the_tool_in_all_its_calls():
         ('{"contents": [{"parts": [{"text": "Is PAGE about url_context?"}]}],}', ()),
     ],
 )
-def test_a_body_that_is_not_strict_json_still_requests_its_urls(body, requested):
-    sent = Request("POST", asking([]).url, {}, body.replace("PAGE", A).encode())
-    assert calls((gemini(B), sent))[0].requested_urls == requested
+def test_a_body_that_is_not_strict_json_still_requests_its_urls(project, body, requested):
+    project.write(f"""
+        import os, requests
+        def test_it(url_context_calls):
+            url = os.environ["GOOGLE_GEMINI_BASE_URL"] + "/v1/models/m:generateContent"
+            requests.post(url, data={body.replace("PAGE", A)!r}, headers={{"x-goog-api-key": "made-up"}})
+            assert url_context_calls[0].requested_urls == {requested!r}
+    """)
+    project.service.always(gemini(A, B))
+    project.both(passed=1)
+    project.live("--urlcontext-verify").assert_outcomes(passed=1)
 
 
 def test_a_stream_that_repeats_its_input_is_read_from_the_users_last_words():
@@ -69,11 +76,13 @@ def through_the_proxy(*replies, prompt=A):
     ("prompt", "total", "searches", "true_total"),
     [(1010, 1015, 0, 1015), (10, 1015, 1, 1015), (10, 15, 1, 1015), (10, 15, 0, 1015), (2000, 2005, 1, 3005)],
 )
-def test_the_proxys_total_has_the_pages_in_it_also_beside_a_search(prompt, total, searches, true_total):
+def test_a_streams_total_has_the_pages_in_it_also_beside_a_search(prompt, total, searches, true_total):
     reply = completion((A, "SUCCESS"))
     reply["usage"] |= {"prompt_tokens": prompt, "total_tokens": total}
     reply["usage"]["prompt_tokens_details"]["web_search_requests"] = searches
-    usage = through_the_proxy(reply)[0].usage
+    assert through_the_proxy(reply)[0].usage.total_tokens == total
+    sent = turn("litellm", A, [])[0][1]
+    usage = calls((sse(reply), request(sent.json | {"stream": True}, "/v1/chat/completions")))[0].usage
     assert (usage.total_tokens, usage.prompt_tokens) == (true_total, true_total - 1005)
 
 
@@ -99,3 +108,44 @@ def test_geminis_own_ending_counts_where_the_proxy_has_no_name_for_it(finish, na
 def test_a_response_from_the_proxys_cache_is_no_second_sample(ids, passes):
     made = through_the_proxy(*(completion((A, "SUCCESS")) | {"id": each} for each in ids))
     assert (ExpectStable().verdict(made) is None) == passes
+
+
+def test_tokens_alone_do_not_show_that_an_agent_has_the_tool():
+    assert not calls((interaction(tokens=200), to_an_agent(A)))[0].tool_enabled
+
+
+def in_a_thread(url, after):
+    return asking([url], "claude", tools=[], thread={"type": "continue", "previous_message_id": after})
+
+
+def test_a_thread_keeps_the_tool_with_which_it_began():
+    begun = (claude() | {"id": "one"}, asking([], "claude", thread={"type": "create"}))
+    later = [(claude() | {"id": "two"}, in_a_thread(A, "one")), (claude() | {"id": "three"}, in_a_thread(B, "two"))]
+    made = calls(begun, *later, (claude(), in_a_thread(A, "another")))
+    assert [each.requested_urls for each in made] == [(), (A,), (B,), ()]
+
+
+@pytest.mark.parametrize(("title", "cited"), [(f"Title of {A}", ()), (f"Title of {B}", (B,))])
+def test_in_a_thread_only_its_title_ties_a_citation_to_a_page(title, cited):
+    reply = claude(*claude_blocks(B), citations=[{"document_index": 0, "document_title": title}])
+    assert calls((reply, in_a_thread(B, "one")))[0].citations == cited
+
+
+def test_a_message_may_add_the_tool():
+    addition = {"type": "tool_addition", "tool": {"definition": {"type": "web_fetch_20250910"}}}
+    messages = [{"role": "user", "content": A}, {"role": "system", "content": [addition]}]
+    assert call(claude(), api="claude", tools=[], messages=messages).requested_urls == (A,)
+
+
+def test_an_answer_that_timed_out_does_not_show_that_nothing_was_read():
+    assert "metadata is missing" in ExpectRetrieved(0).verdict([call(claude(stop="server_timeout"), A, api="claude")])
+
+
+def test_a_stream_is_by_the_model_that_took_it_over():
+    reply = claude({"type": "fallback", "to": {"model": "claude-older"}})
+    assert call(sse(*claude_events(reply)), A, api="claude", stream=True).model_version == "claude-older"
+
+
+@pytest.mark.parametrize(("kind", "size"), [("base64", 5), ("text", None)])
+def test_a_pdf_has_a_size_in_bytes(kind, size):
+    assert call(claude(*claude_page(A, "JVBERi0=", kind)), A, api="claude").retrievals[0].pdf_bytes == size

@@ -58,14 +58,19 @@ def _request(step, days_later):
             body["cachedContent"] = CACHE if agent.tool == "cached" else "cachedContents/older"
         return "/v1/models/m:" + ("streamGenerateContent?alt=sse" if agent.stream else "generateContent"), body
     body = {"model": "m", "stream": agent.stream}
+    history = step.history
+    answered = [place for place, each in enumerate(history) if not isinstance(each, Words | FunctionResult)]
+    if agent.in_a_thread and answered:
+        body["thread"] = {"type": "continue", "previous_message_id": history[answered[-1]].id}
+        return "/v1/messages", body | {"messages": _for_claude(history[answered[-1] + 1 :])}
+    if agent.in_a_thread:
+        body["thread"] = {"type": "create"}
     if agent.api == "claude":
         tools = [{"type": "web_fetch_20250910"}] if has_tool else []
         return "/v1/messages", body | {"system": system, "messages": _for_claude(step.history), "tools": tools}
     if agent.api == "litellm":
         messages = [{"role": "system", "content": system}, *map(_for_litellm, step.history)]
         return "/v1/chat/completions", body | {"messages": messages, "tools": [{"urlContext": {}}]}
-    history = step.history
-    answered = [place for place, each in enumerate(history) if not isinstance(each, Words | FunctionResult)]
     if agent.api == "stored interactions" and answered:
         body["previous_interaction_id"] = history[answered[-1]].id
         history = history[answered[-1] + 1 :]
@@ -243,7 +248,7 @@ def _claude(step):
         message["content"].append({"type": "tool_use", "id": step.function, "name": "f", "input": {}})
     counted = sum(each.shown != "dropped" for each in step.fetches)
     tokens = {"input_tokens": step.total_tokens - 5, "output_tokens": 5}
-    return message | {"usage": tokens | {"server_tool_use": {"web_fetch_requests": counted}}}
+    return message | {"id": step.id, "usage": tokens | {"server_tool_use": {"web_fetch_requests": counted}}}
 
 
 def as_bytes(body):

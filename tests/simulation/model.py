@@ -23,7 +23,8 @@ def answer(step, turn, dice, pages, facts, is_last):
         step.outage = dice.pick(["retried", "final", "broke off" if step.agent.stream else "retried"])
     if step.outage == "broke off" and step.agent.tool != "absent":
         step.lost_fetches = _fetches(dice.pick(pages), step.agent.api, dice)
-    step.continued = step.agent.api in ("gemini", "claude") and not step.outage and dice.chance(0.08)
+    may_pause = step.agent.api in ("gemini", "claude") and not step.agent.in_a_thread
+    step.continued = may_pause and not step.outage and dice.chance(0.08)
     if is_last:
         _say(step, turn, dice, facts)
 

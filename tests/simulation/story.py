@@ -92,6 +92,8 @@ class Agent:
     api: str
     tool: str = "given"
     stream: bool = False
+    in_a_thread: bool = False
+    """Whether Claude keeps its history and its tools."""
     shared: bool = False
     """Whether a shared fixture runs it."""
     system: str = ""

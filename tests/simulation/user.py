@@ -46,6 +46,7 @@ def _agent(dice, api, pages, facts):
         agent.tool = dice.pick(["cached", "cached unseen"])
     elif api.endswith("interactions") and dice.chance(0.15):
         agent.tool = "built in"
+    agent.in_a_thread = api == "claude" and dice.chance(0.2)
     if dice.chance(0.25):
         agent.mentioned = [dice.pick(pages)]
         agent.system = f"Answer from {agent.mentioned[0].url} only. "

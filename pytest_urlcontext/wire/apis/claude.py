@@ -41,6 +41,8 @@ class _Block(Shape):
     """A list of citations in a text block, but a setting in a document block."""
     input: Any = None
     content: Any = None
+    to: Any = None
+    """In a `fallback` block, the model that takes over."""
 
 
 class _Source(Shape):
@@ -79,6 +81,7 @@ class _Usage(_Tokens):
 
 
 class _Message(Shape):
+    id: str | None = None
     model: str | None = None
     stop_reason: str | None = None
     content: list[_Block]
@@ -110,11 +113,22 @@ def read_request(body: Json) -> Conversation:
     for entry in entries:
         messages += _messages(entry)
     continues = _last_server_step(_paused_blocks(body))
-    return Conversation(tool_enabled=bool(_fetch_tools(body)), messages=messages, continues=continues)
+    follows = _previous_message(body)
+    return Conversation(bool(_fetch_tools(body)), messages, continues, follows, tool_holder=follows)
+
+
+def _previous_message(body: Json) -> str | None:
+    """Give the id of the response after which a thread goes on. The service keeps a thread's history and tools."""
+    return string(body.get("thread"), "previous_message_id")
 
 
 def _fetch_tools(body: Json) -> list[Json]:
-    return [tool for tool in objects(body.get("tools")) if str(tool.get("type")).startswith("web_fetch")]
+    """Give the definitions of web fetch: among the request's tools, or added by one of its messages."""
+    tools = objects(body.get("tools"))
+    for entry in objects(body.get("messages")):
+        for addition in _blocks_of_type("tool_addition", entry.get("content")):
+            tools += objects([tool.get("definition") for tool in objects(addition.get("tool"))])
+    return [tool for tool in tools if str(tool.get("type")).startswith("web_fetch")]
 
 
 def _last_server_step(blocks: list[Json]) -> str | None:
@@ -157,13 +171,19 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     uses = _blocks_of_type("server_tool_use", blocks)
     urls_by_use = {str(use.get("id")): string(use.get("input"), "url") for use in uses}
     answer = Answer(model_version=message.model, finish_reason=message.stop_reason, usage=_usage(message.usage))
+    if request.get("thread"):
+        answer.id = message.id
+    has_all_documents = _previous_message(request) is None
     if streamed and not any(event.get("type") == "message_stop" for event in events):
         answer.cut_short = "the stream was cut short: it ended before message_stop"
     for block in message.content:
         if block.type == "text":
             answer.text += block.text
-            cited_urls = [_cited_url(_Citation.model_validate(each), blocks) for each in objects(block.citations)]
+            citations = map(_Citation.model_validate, objects(block.citations))
+            cited_urls = [_cited_url(each, blocks, has_all_documents) for each in citations]
             answer.citations += [url for url in cited_urls if url]
+        elif block.type == "fallback":  # a stream's first event names the model that gave way
+            answer.model_version = string(block.to, "model") or answer.model_version
         elif block.type == "tool_use":
             answer.functions += (block.id,)
         elif block.type == "server_tool_use" and block.name == "web_fetch":
@@ -229,6 +249,7 @@ def _retrieval(fetched: _Fetched, attempted_url: str | None) -> Retrieval:
         error_code=fetched.error_code,
         text=text,
         chars=None if text is None else len(text),
+        pdf_bytes=len(source.data.rstrip("=")) * 3 // 4 if source.type == "base64" and source.data else None,
         retrieved_at=_parsed_time(fetched.retrieved_at),
     )
     return in_answer_to([attempted_url], retrieval) if attempted_url else retrieval
@@ -286,10 +307,11 @@ def _assembled(events: list[Json]) -> _Message:
     return message
 
 
-def _cited_url(citation: _Citation, blocks: list[Json]) -> str | None:
+def _cited_url(citation: _Citation, blocks: list[Json], has_all_documents: bool) -> str | None:
     """Give the URL that a citation refers to, or None if that cannot be told.
 
-    A fetched page is cited as a document, which only its title or place ties to a URL.
+    A fetched page is cited as a document, which only its title or place ties to a URL. Its place says nothing unless
+    `blocks` have all the conversation's documents.
     """
     if citation.url:
         return citation.url
@@ -298,7 +320,7 @@ def _cited_url(citation: _Citation, blocks: list[Json]) -> str | None:
     if citation.document_title and len(urls_with_the_title) == 1:
         return urls_with_the_title.pop()
     index = citation.document_index
-    if index is None or not 0 <= index < len(documents):
+    if index is None or not has_all_documents or not 0 <= index < len(documents):
         return None
     _, url = documents[index]
     return url

@@ -35,14 +35,8 @@ class Conversation:
     """The id of the response whose history the service keeps."""
     cache: str | None = None
     """The name of the cached content that this request uses."""
-    agent: str | None = None
-    """The name of the agent that answers, which has tools of its own."""
-
-    @property
-    def tool_holder(self) -> str | None:
-        """The id of the cache or agent that the request names. It may hold the tool, though the request does not say so."""
-        name = self.cache or self.agent
-        return name.rpartition("/")[2] if name else None
+    tool_holder: str | None = None
+    """The agent, or the response in a thread, whose tools this request has without naming them."""
 
     @cached_property
     def _turn_start(self) -> int:

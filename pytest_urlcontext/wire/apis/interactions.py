@@ -84,7 +84,7 @@ def read_request(body: dict[str, Any]) -> Conversation:
         continues=string(body, "continuation_token"),
         follows=string(body, "previous_interaction_id"),
         cache=string(body, "cached_content"),
-        agent=string(body, "agent"),
+        tool_holder=string(body, "agent"),
     )
 
 

@@ -16,6 +16,7 @@ from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.apis.shapes import Answer
 from pytest_urlcontext.wire.calls.continuations import chains, joined
 from pytest_urlcontext.wire.calls.depth import DepthGauge
+from pytest_urlcontext.wire.calls.holders import holder_for, holders_of_the_tool
 from pytest_urlcontext.wire.calls.hop import Hop
 from pytest_urlcontext.wire.calls.repeats import repeated_hops
 
@@ -25,7 +26,7 @@ _MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS", "length")
 
 def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
     """Give the calls that `hops` make, in order, each under the place of its first hop."""
-    reader = _CallReader(_holders_of_the_tool(hops))
+    reader = _CallReader(holders_of_the_tool(hops))
     repeats = repeated_hops(hops)
     for chain in chains(hops):
         first = hops[chain[0]]
@@ -39,24 +40,6 @@ def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
                 call = _changed(call, is_a_repeat=True)
             reader.add_call(chain[0], call, first.request, last.answer)
     return reader.calls
-
-
-def _holders_of_the_tool(hops: Sequence[Hop]) -> set[str]:
-    """Give the ids of the caches and agents that hold the URL tool.
-
-    A request that names one need not name its tools, so only the making of a cache, or a response, shows what it holds.
-    """
-    makers = {hop.answer.id.rpartition("/")[2]: hop for hop in hops if hop.answer.id and not hop.request.is_call}
-    found = {cache_id for cache_id, hop in makers.items() if hop.request.conversation.tool_enabled}
-    for hop in hops:
-        holder = hop.request.conversation.tool_holder if hop.request.is_call else None
-        if holder is None:
-            continue
-        answer = hop.answer
-        has_unexplained_tokens = answer.usage.tool_tokens and not answer.search_queries and holder not in makers
-        if answer.retrievals or answer.attempted_urls or has_unexplained_tokens:
-            found.add(holder)
-    return found
 
 
 @dataclass(eq=False)
@@ -110,7 +93,7 @@ class _CallReader:
         call = self._with_all_that_was_given(call, conversation)
         self._answers_by_id[answer.id] = call.text
         self._gauge.note_request(call)
-        if not call.tool_enabled and conversation.tool_holder in self._tool_holders:
+        if not call.tool_enabled and holder_for(conversation) in self._tool_holders:
             urls = {"requested_urls": conversation.urls, "mentioned_urls": conversation.other_urls}
             call = _changed(call, tool_enabled=True, urls_without_the_tool=(), **urls)
         turn = _OpenTurn([place], conversation, answer, call.requested_urls or conversation.urls)

@@ -1,0 +1,36 @@
+"""Finding the caches, agents and threads that hold the URL tool. A request that names one need not name its tools."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pytest_urlcontext.wire.apis.conversation import Conversation
+from pytest_urlcontext.wire.calls.hop import Hop
+
+
+def holder_for(conversation: Conversation) -> str | None:
+    """Give the id of whatever may hold the tool for a request."""
+    return _short_id(conversation.cache) if conversation.cache else conversation.tool_holder
+
+
+def holders_of_the_tool(hops: Sequence[Hop]) -> set[str]:
+    """Give the ids of those that were made with the tool, or of which a response shows that they have it."""
+    made = {_short_id(hop.answer.id) for hop in hops if hop.answer.id and not hop.request.is_call}
+    found = set()
+    for hop in hops:
+        if not (hop.request.is_call or hop.answer.id):
+            continue
+        conversation = hop.request.conversation
+        answer = hop.answer
+        holder = holder_for(conversation) if hop.request.is_call else None
+        is_an_unseen_cache = conversation.cache and holder not in made
+        has_unexplained_tokens = is_an_unseen_cache and answer.usage.tool_tokens and not answer.search_queries
+        if holder and (answer.retrievals or answer.attempted_urls or has_unexplained_tokens):
+            found.add(holder)
+        if answer.id and (conversation.tool_enabled or holder in found):
+            found.add(_short_id(answer.id))
+    return found
+
+
+def _short_id(name: str) -> str:
+    return name.rpartition("/")[2]
