@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import partial
+from operator import attrgetter
 from statistics import median
 from typing import NamedTuple
 
+from pytest_urlcontext.evidence.call import Retrieval
 from pytest_urlcontext.evidence.result import Change, ChangeClass
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn
@@ -28,6 +31,7 @@ class _Measure(NamedTuple):
 # Small pages move by large shares for no reason.
 _TOOL_TOKENS = _Measure("tool tokens", "a tool token count", noise=100)
 _PAGE_SIZE = _Measure("characters", "the page's size", noise=0)
+_PDF_SIZE = _Measure("bytes", "a PDF", noise=0)
 
 
 def compare_amounts(
@@ -41,11 +45,11 @@ def compare_amounts(
     def tool_tokens(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
         yield pages_read(turn), turn.tool_tokens
 
-    def page_sizes(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
+    def page_sizes(size_of: Callable[[Retrieval], int | None], turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
         for retrieval in turn.retrievals:
             if retrieval.url and retrieval.status == Status.SUCCESS:
                 url = normalise(retrieval.url)
-                yield respelt.get(url, url), retrieval.chars
+                yield respelt.get(url, url), size_of(retrieval)
 
     def read_depth(turn: Turn) -> Iterator[tuple[Hashable, int | None]]:
         read = pages_read(turn)
@@ -57,9 +61,10 @@ def compare_amounts(
     new = [turn for turn in new if turn.read_urls]
     for _, before, after in _on_both_sides(old, new, tool_tokens):
         yield from _classify_move(_TOOL_TOKENS, before, after, tolerance, across_models)
-    for url, before, after in _on_both_sides(old, new, page_sizes):
-        for change in _classify_move(_PAGE_SIZE, before, after, tolerance, across_models):
-            yield change.model_copy(update={"url": str(url)})
+    for measure, size_of in ((_PAGE_SIZE, attrgetter("chars")), (_PDF_SIZE, attrgetter("pdf_bytes"))):
+        for url, before, after in _on_both_sides(old, new, partial(page_sizes, size_of)):
+            for change in _classify_move(measure, before, after, tolerance, across_models):
+                yield change.model_copy(update={"url": str(url)})
     of_the_turns = [
         change
         for pages, before, after in _on_both_sides(old, new, read_depth)

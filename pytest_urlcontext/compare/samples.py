@@ -55,8 +55,13 @@ def compare_samples(
 def unread_pages(turns: Sequence[Turn]) -> dict[str, str]:
     """Give the status of each page that some turn tried, and that none read."""
     read = {loosen(url) for turn in turns for url in turn.read_urls}
-    tries = [each for turn in turns if turn.error is None for each in turn.retrievals if each.status != Status.SUCCESS]
-    return {loosen(each.url): str(each.status) for each in tries if each.url and loosen(each.url) not in read}
+    answered = [turn for turn in turns if turn.error is None]
+    # A page that redirects is handed to the tool, and its result has another URL.
+    tries: list[tuple[str | None, Status]] = [
+        (url, Status.NOT_REPORTED) for turn in answered for url in turn.attempted_urls
+    ]
+    tries += [(each.url, each.status) for turn in answered for each in turn.retrievals if each.status != Status.SUCCESS]
+    return {loosen(url): str(status) for url, status in tries if url and loosen(url) not in read}
 
 
 def first_outage(turns: Sequence[Turn]) -> ApiError | None:
@@ -169,8 +174,17 @@ def _good_outcome(was: list[str], now: list[str]) -> str:
 
 
 def _compare_gaps(old: Sequence[Turn], new: Sequence[Turn]) -> Iterator[Change]:
-    """Give an inconclusive change if only the new side has tries that it does not show."""
+    """Give an inconclusive change if only the new side hides tries, or if it lacks fetches that the old side hid."""
     old_gaps = unlisted_tries(old)
     new_gaps = unlisted_tries(new)
     if new_gaps and not old_gaps:
         yield Change(kind="inconclusive", detail=f"the new side's evidence is partial: {new_gaps[0]}")
+    hidden_before = min(map(_hidden_fetches, old))
+    before, now = ([len(turn.read_urls) + _hidden_fetches(turn) for turn in side] for side in (old, new))
+    if hidden_before and max(now) < min(before):
+        detail = f"fetches {min(before)} -> {max(now)}, and the old side does not show which pages it read"
+        yield Change(kind="inconclusive", detail=detail)
+
+
+def _hidden_fetches(turn: Turn) -> int:
+    return sum(call.hidden_fetches or 0 for call in turn.calls)

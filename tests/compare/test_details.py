@@ -274,3 +274,30 @@ def test_values_that_were_read_from_files_compare_as_equal():
     old = [reread(by("alias", "b-001")) for _ in range(2)]
     new = [reread(by("b", "b-001", tokens=3000))]
     assert changes(old, new) == [f"regression: {MOVED}"]
+
+
+@pytest.mark.parametrize(
+    ("now", "said"),
+    [
+        ({"pdf_bytes": 9500}, []),
+        ({"pdf_bytes": 900}, [f"regression: {A}: bytes 9,000 -> 900 (-90%)"]),
+        ({"chars": 14}, [f"inconclusive: {A}: only the old side has a PDF"]),
+    ],
+)
+def test_a_pdf_is_compared_by_its_bytes(now, said):
+    assert changes([made(failed(A, "SUCCESS", pdf_bytes=9000))], [made(failed(A, "SUCCESS", **now))]) == said
+
+
+def test_a_page_that_now_redirects_is_lost_though_the_model_chose_it():
+    old = [made(A, asks=(), attempted_urls=[A])]
+    assert changes(old, [made(B, asks=(), attempted_urls=[A])])[0] == f"regression: {A}: SUCCESS -> NOT_REPORTED"
+    assert changes(old, [made(B, asks=(), attempted_urls=[B])])[0] == f"change: {A}: the model chose other URLs"
+
+
+@pytest.mark.parametrize(
+    ("read", "hidden", "is_lost"), [([], 0, True), ([], 1, False), ([A], 0, False), ([], 2, False)]
+)
+def test_fewer_fetches_than_the_old_side_hid_are_inconclusive(read, hidden, is_lost):
+    line = "inconclusive: fetches 1 -> 0, and the old side does not show which pages it read"
+    found = changes([made(hidden_fetches=1)], [made(*read, hidden_fetches=hidden)])
+    assert [each for each in found if "fetches" in each] == [line] * is_lost
