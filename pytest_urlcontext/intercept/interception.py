@@ -202,6 +202,8 @@ class Interception:
                 raise
         finally:
             _DESCENT.reset(token)
+            if descent.arrived:  # a fixture that is set up inside another has its patches above that one's
+                _note_arrival()
         if not descent.arrived:
             raise descent.refusal()
 
