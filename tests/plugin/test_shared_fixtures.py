@@ -334,3 +334,58 @@ class Test{0}:
     project.record(mode="rewrite").assert_outcomes(passed=2)
     project.replay().assert_outcomes(passed=2)
     project.replay("-k", "TestB").assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize("options", [(), ("-n", "2")])
+def test_a_verify_says_when_a_fixture_has_stopped_making_its_call(project, options):
+    suite = """
+        @pytest.fixture(scope="module")
+        def page(url_context): {}
+        @expect_status("SUCCESS")
+        @pytest.mark.parametrize("place", [1, 2])
+        def test_it(page, url_context, place): url_context.fetch(B)
+    """
+    project.write(suite.format("url_context.fetch(A)"))
+    project.record().assert_outcomes(passed=2)
+    project.write(suite.format("pass"))
+    result = project.live("--urlcontext-verify", *options)
+    result.assert_outcomes(failed=2)
+    result.stdout.fnmatch_lines([f"*only the old side has a call for {A}; *delete cassettes/test_it/fixture.page@*"])
+    next(path for path in project.cassettes() if "fixture" in path.name).unlink()
+    project.live("--urlcontext-verify").assert_outcomes(passed=2)
+
+
+def test_a_fixture_that_another_asks_for_at_run_time_is_judged_in_every_test(project):
+    project.write("""
+        @pytest.fixture(scope="module")
+        def manual(url_context): url_context.fetch(f"{A}/broken")
+        @pytest.fixture(scope="module")
+        def chapter(request, url_context): request.getfixturevalue("manual")
+        @pytest.fixture(scope="module")
+        def document(request, url_context): request.getfixturevalue("chapter")
+        @urlcontext
+        def test_direct(manual, chapter): pass
+        @expect_status("SUCCESS")
+        @pytest.mark.parametrize("place", [1, 2])
+        def test_it(document, url_context, place): url_context.fetch(A)
+    """)
+    project.record("-k", "not direct").assert_outcomes(failed=2)
+    project.replay("-k", "not direct").assert_outcomes(failed=2)
+
+
+def test_an_outage_that_only_another_test_expects_is_no_result(project):
+    project.service.queue = [gemini(A), OVERLOADED]
+    project.write("""
+        import contextlib
+        @pytest.fixture(scope="module")
+        def pages(url_context):
+            url_context.fetch(A)
+            with contextlib.suppress(Exception): url_context.fetch(B)
+        @expect_api_error(503)
+        def test_expects_it(pages): pass
+        @urlcontext
+        def test_judges_nothing(pages): pass
+        @expect_status("SUCCESS")
+        def test_read(pages): pass
+    """)
+    assert "only another test expects it" in project.both(passed=2, failed=1).stdout.str()

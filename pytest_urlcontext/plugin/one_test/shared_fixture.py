@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from pytest_urlcontext.cassette.siblings import own_or_latest
+from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.fixture_paths import Home
 from pytest_urlcontext.plugin.one_test import setup
@@ -79,6 +80,11 @@ class SharedFixture(Owner):
         """Whether the fixture has made a model request in a mode that reaches the service."""
         return self._file is not None and self._file.live
 
+    def expected_outages(self) -> list[ApiError]:
+        """Give the outages that count as results, since one of the fixture's users asked for them."""
+        errors = [call.error for call in self.recorder.log.calls() if call.error and not call.scripted]
+        return [error for error in errors if error.expected and error.kind != "rejected"]
+
     @property
     def file(self) -> CassetteFile:
         """The fixture's cassette. The first model request opens it, so a fixture that makes none changes nothing."""
@@ -108,6 +114,29 @@ class SharedFixture(Owner):
             self.path = self._path_in(paths.folder_of(item, get_fixture))
         else:
             self.path = self._path_in(self.path.parent)
+
+    @real_disk()
+    def compare_if_it_made_no_call(self) -> None:
+        """In a verify, compare the cassette of a fixture that has stopped making its calls.
+
+        A set-up that follows another of this run may rightly reuse what that one fetched.
+        """
+        if self._file is not None or self._mode != "verify" or self.path in self.config.stash.get(_SET_UP_BEFORE, {}):
+            return
+        if not own_or_latest(self.path, self.model).exists():
+            return
+        with self._phase:
+            is_live = self.file.mode == "verify"
+            sent_once = self.recorder.service.sent_once
+            if not is_live or (sent_once and sent_once.begun):
+                return
+            self._compare(self._name_in_comparisons, in_body=0)
+        if self.comparison:
+            advice = f"if the fixture is meant to make no call, delete {self.file.name}"
+            changes = [
+                each.model_copy(update={"detail": f"{each.detail}; {advice}"}) for each in self.comparison.changes
+            ]
+            self.comparison = self.comparison._replace(changes=changes)
 
     def _path_in(self, folder: Path) -> Path:
         return self._home.path_in(folder, self.model, only_to_read=self._mode in ("none", "verify"))

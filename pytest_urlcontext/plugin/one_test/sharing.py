@@ -27,6 +27,8 @@ class Sharing:
     def __init__(self) -> None:
         self._users: dict[FixtureDef, list[pytest.Item]] = defaultdict(list)
         self._active: dict[FixtureDef, SharedFixture] = {}
+        self._asked_for_by: dict[FixtureDef, list[FixtureDef]] = {}
+        """What each shared fixture asked for at run time. pytest shows that only to the test that sets it up."""
         self.keys = WideKeys()
 
     @classmethod
@@ -47,6 +49,7 @@ class Sharing:
         if not self._active:
             return []
         wanted = fixture_graph.shared_fixtures(item) + fixture_graph.asked_for_so_far(item)
+        wanted += [inner for outer in wanted for inner in self._asked_for_by.get(outer, ())]
         return [fixture for definition, fixture in self._active.items() if definition in wanted]
 
     @contextmanager
@@ -65,7 +68,12 @@ class Sharing:
                 stack.enter_context(self.keys.setting_up(definition, request, item, fixture, users))
             if fixture:
                 stack.enter_context(self._recording(definition, request, fixture))
+            before = fixture_graph.asked_for_so_far(item)
             yield fixture
+            if fixture_graph.may_be_shared(definition):
+                asked_for = [each for each in fixture_graph.asked_for_so_far(item) if each not in before]
+                through_others = [inner for each in asked_for for inner in self._asked_for_by.get(each, ())]
+                self._asked_for_by[definition] = asked_for + through_others
 
     @contextmanager
     def _recording(

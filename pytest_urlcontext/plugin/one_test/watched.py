@@ -27,6 +27,7 @@ from pytest_urlcontext.plugin.one_test.sharing import Sharing
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending
+from pytest_urlcontext.recording.explanations import outage_line
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.variables import without_secrets
 from pytest_urlcontext.suite_vcr.filters import Filters
@@ -142,6 +143,7 @@ class WatchedTest(Owner):
             self._rule_of_comparison = self.page.compare
         for fixture in self.shared:
             fixture.take_settings(self.item)  # for a teardown that calls the model
+            fixture.compare_if_it_made_no_call()
         if scripted:
             self.script()
         # A provisional cassette may replay all that the test needs, and then needs no key.
@@ -166,6 +168,11 @@ class WatchedTest(Owner):
             lines = owner.recorder.missing_evidence()
             if lines:
                 return lines
+        for fixture in self.shared:
+            # Another of the fixture's users may have asked for an outage, which this test did not.
+            for error in fixture.expected_outages():
+                if not self.expects(error, from_the_suite=True):
+                    return [outage_line(error), f"That was in {fixture.name}, and only another test expects it."]
         for owner in owners:
             # A stale response matters only if there is a marker to judge it.
             if owner.recorder.problems.stale and self._has_expectations():
