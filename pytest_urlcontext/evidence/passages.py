@@ -30,8 +30,10 @@ _PLAIN_PUNCTUATION: dict[int, str] = {
 _CURRENCY = r"[$\u00a2-\u00a5\u20a0-\u20c0]"
 _AN_AMOUNT = re.compile(rf"{_CURRENCY}?\.?\d")
 _DASH = re.compile(rf"[*_`\\]*[-\u2212\u2013][*_`]*{_CURRENCY}?\Z")
-_END_OF_A_TERM = re.compile(r"(?:[%)\u00b0-]|[^\W\d_]\.|\d\+)\Z")
-_UNIT = re.compile(rf"""\d\s?([^\W\d_]{{1,4}}|{_CURRENCY}|[.'"\u2019\u201d]|\u2032+)\Z""")
+_END_OF_A_TERM = re.compile(r"(?:[%)\u00b0-]|[^\W\d_]\.|\d[+.\u20ac])\Z")
+_UNIT = re.compile(rf"""\d\s?([^\W\d_]{{1,4}}|(?!\$){_CURRENCY}|['"\u2019\u201d]|\u2032+)\Z""")
+# In Chinese, Japanese and Korean, a range may join two different units of time, or of money.
+_KINDS_OF_UNIT = (set("年月日時时分秒点년월일시분"), set("円元千万億亿원천만억"))
 _PRE_RELEASE = re.compile(
     r"[*_`\\]*(?:[-.~](rc|alpha|beta|dev|pre|post|preview|snapshot)|-(canary|next|nightly|experimental|insiders?))(?![a-z])"
 )
@@ -111,7 +113,7 @@ def _is_turned_into_another(letters: str, before: str, after: str) -> bool:
 def _is_negative(before: str, amount: str) -> bool:
     """Say whether a dash stands before the amount with which a text starts, and joins it to nothing.
 
-    It joins what follows a word or a number, and two numbers that have the same unit.
+    It joins what follows a word or a number, and two numbers that have the same kind of unit.
     """
     dash = _DASH.search(before)
     if dash is None:
@@ -120,7 +122,11 @@ def _is_negative(before: str, amount: str) -> bool:
     if _END_OF_A_TERM.search(term) or (term and is_in_a_word(term[-1]) and not is_unspaced(term[-1])):
         return False
     unit = _UNIT.search(term)
-    return not (unit and re.match(rf"[\d.,]+\s?{re.escape(unit[1])}", amount))
+    if unit is None:
+        return True
+    next_unit = amount.lstrip("0123456789.,").lstrip()
+    are_of_one_kind = any({*unit[1], next_unit[:1]} <= kind for kind in _KINDS_OF_UNIT)
+    return not (next_unit.startswith(unit[1]) or are_of_one_kind)
 
 
 def spellings(text: str) -> Iterator[str]:
