@@ -1,6 +1,7 @@
 """One call in a fixture of wider scope, and several tests about it."""
 
 import fnmatch
+import json
 import re
 
 import pytest
@@ -389,3 +390,17 @@ def test_an_outage_that_only_another_test_expects_is_no_result(project):
         def test_read(pages): pass
     """)
     assert "only another test expects it" in project.both(passed=2, failed=1).stdout.str()
+    project.replay("--urlcontext-report=report.json")
+    tests = json.loads((project.path / "report.json").read_text())["tests"]
+    assert sorted(test["outcome"] for test in tests) == ["inconclusive", "passed", "passed"]
+
+
+def test_a_fixture_that_calls_for_one_model_only_is_not_compared_on_another(project):
+    project.write("""
+        @pytest.fixture(scope="module")
+        def page(url_context): url_context.model == "one" and url_context.fetch(A)
+        def test_it(page, url_context): url_context.fetch(B)
+    """)
+    models = ["--urlcontext-model=one", "--urlcontext-model=two"]
+    project.record(*models).assert_outcomes(passed=2)
+    project.live("--urlcontext-verify", *models).assert_outcomes(passed=2)

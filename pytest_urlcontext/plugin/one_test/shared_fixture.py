@@ -123,7 +123,7 @@ class SharedFixture(Owner):
         """
         if self._file is not None or self._mode != "verify" or self.path in self.config.stash.get(_SET_UP_BEFORE, {}):
             return
-        if not own_or_latest(self.path, self.model).exists():
+        if not self.path.exists():
             return
         with self._phase:
             is_live = self.file.mode == "verify"

@@ -168,11 +168,9 @@ class WatchedTest(Owner):
             lines = owner.recorder.missing_evidence()
             if lines:
                 return lines
-        for fixture in self.shared:
-            # Another of the fixture's users may have asked for an outage, which this test did not.
-            for error in fixture.expected_outages():
-                if not self.expects(error, from_the_suite=True):
-                    return [outage_line(error), f"That was in {fixture.name}, and only another test expects it."]
+        lines = self._another_tests_outage()
+        if lines:
+            return lines
         for owner in owners:
             # A stale response matters only if there is a marker to judge it.
             if owner.recorder.problems.stale and self._has_expectations():
@@ -299,6 +297,14 @@ class WatchedTest(Owner):
         else:
             report.longrepr = message
 
+    def _another_tests_outage(self) -> list[str]:
+        """Describe an outage in a shared fixture that another of its users asked for, and this test did not."""
+        for fixture in self.shared:
+            for error in fixture.expected_outages():
+                if not self.expects(error, from_the_suite=True):
+                    return [outage_line(error), f"That was in {fixture.name}, and only another test expects it."]
+        return []
+
     def _url_as_judged(self, url: str) -> str:
         for owner in self.owners:
             url = owner.file.stand_ins.get(url, url)
@@ -323,4 +329,5 @@ class WatchedTest(Owner):
 
     def _had_only_an_outage(self) -> bool:
         recorders = [owner.recorder for owner in self.owners]
-        return any(each.log.outage() for each in recorders) and not any(each.problems.refusals for each in recorders)
+        had_an_outage = any(each.log.outage() for each in recorders) or bool(self._another_tests_outage())
+        return had_an_outage and not any(each.problems.refusals for each in recorders)
