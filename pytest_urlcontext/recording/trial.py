@@ -18,7 +18,7 @@ class Trial:
     def __init__(self, swaps: Sequence[Swap]) -> None:
         self._swaps = swaps
         self._made_by: dict[str, Swap] = {}
-        """The caches and continuation tokens that a new model gave out, and that are of no use with the old one."""
+        """The caches, threads and continuation tokens that a new model gave out, and that are of no use with the old one."""
 
     def swap_for(self, request: ModelRequest) -> Swap | None:
         """Give the swap that takes a request of the app's, if one does."""
@@ -33,7 +33,9 @@ class Trial:
         conversation = request.conversation
         if conversation.tool_enabled:
             return self._swap_for_service(claude=request.endpoint.api == "claude")
-        return self._made_by.get(conversation.continues or short_name(conversation.cache or ""))
+        return self._made_by.get(
+            conversation.continues or conversation.tool_holder or short_name(conversation.cache or "")
+        )
 
     def swap_for_own_call(self, model: str) -> Swap | None:
         """Give the swap that takes `url_context`'s calls to `model`. They alone can go to another service."""
@@ -44,7 +46,7 @@ class Trial:
         """Remember what the response to a taken request gave out."""
         if hop.answer.continuation:
             self._made_by[hop.answer.continuation] = swap
-        if hop.request.makes_a_cache and hop.answer.id:
+        if hop.answer.id and (hop.request.makes_a_cache or hop.request.body.get("thread")):
             self._made_by[short_name(hop.answer.id)] = swap
 
     def would_take(self, stored: Sequence[Hop], own_model: str | None) -> bool:

@@ -419,3 +419,18 @@ def test_verify_on_a_model_with_no_cassette_compares_with_the_latest(project, re
         project.service.always(reply)
         result = project.live(*verify)
         assert (result.ret, "regression:" in result.stdout.str()) == (1, False)
+
+
+def test_a_thread_that_the_new_model_began_stays_with_it(project):
+    project.write(f"""{APP}
+def send(**body):
+    return httpx.post(BASE + "/v1/messages", json={{"model": {CLAUDE!r}, **body}}).json()["id"]
+@urlcontext
+def test_it():
+    asked = [{{"role": "user", "content": A}}]
+    last = send(messages=asked, tools=[{{"type": "web_fetch_20250910"}}], thread={{"type": "create"}})
+    send(messages=asked, thread={{"type": "continue", "previous_message_id": last}})
+""")
+    project.record().assert_outcomes(passed=1)
+    project.live("--urlcontext-try=claude-next").assert_outcomes(passed=1)
+    assert [model_in(each) for each in project.service.seen[-2:]] == ["claude-next"] * 2
