@@ -51,7 +51,7 @@ _CUT_OFF = (
 # The finish reasons of an answer on which the model was still working.
 _UNFINISHED = ("in_progress", "queued")
 # A 404 that names one of these resources is not about the model.
-_NO_SUCH_RESOURCE = re.compile(r"\b(File|CachedContent|[Ii]nteraction)\b")
+_NO_SUCH_RESOURCE = re.compile(r"\b(File|CachedContent|[Ii]nteraction|[Tt]hread)\b")
 
 
 class Frozen(BaseModel):

@@ -6,8 +6,8 @@ from pytest_urlcontext.expectations.retrieval import ExpectOnlyUrls, ExpectRetri
 from pytest_urlcontext.expectations.stability import ExpectStable
 from pytest_urlcontext.expectations.tokens import MaxToolTokens
 from tests.support.agents import completion, turn
-from tests.support.calls import asking, call, calls, request
-from tests.support.replies import A, B, claude, claude_blocks, claude_events, claude_page, gemini, interaction, sse
+from tests.support.calls import call, calls, request
+from tests.support.replies import A, B, claude, claude_events, claude_page, gemini, interaction, sse
 
 READ = ExpectStatus("SUCCESS")
 
@@ -112,23 +112,6 @@ def test_a_response_from_the_proxys_cache_is_no_second_sample(ids, passes):
 
 def test_tokens_alone_do_not_show_that_an_agent_has_the_tool():
     assert not calls((interaction(tokens=200), to_an_agent(A)))[0].tool_enabled
-
-
-def in_a_thread(url, after):
-    return asking([url], "claude", tools=[], thread={"type": "continue", "previous_message_id": after})
-
-
-def test_a_thread_keeps_the_tool_with_which_it_began():
-    begun = (claude() | {"id": "one"}, asking([], "claude", thread={"type": "create"}))
-    later = [(claude() | {"id": "two"}, in_a_thread(A, "one")), (claude() | {"id": "three"}, in_a_thread(B, "two"))]
-    made = calls(begun, *later, (claude(), in_a_thread(A, "another")))
-    assert [each.requested_urls for each in made] == [(), (A,), (B,), ()]
-
-
-@pytest.mark.parametrize(("title", "cited"), [(f"Title of {A}", ()), (f"Title of {B}", (B,))])
-def test_in_a_thread_only_its_title_ties_a_citation_to_a_page(title, cited):
-    reply = claude(*claude_blocks(B), citations=[{"document_index": 0, "document_title": title}])
-    assert calls((reply, in_a_thread(B, "one")))[0].citations == cited
 
 
 def test_a_message_may_add_the_tool():

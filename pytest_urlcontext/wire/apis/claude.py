@@ -113,8 +113,10 @@ def read_request(body: Json) -> Conversation:
     for entry in entries:
         messages += _messages(entry)
     continues = _last_server_step(_paused_blocks(body))
-    follows = _previous_message(body)
-    return Conversation(bool(_fetch_tools(body)), messages, continues, follows, tool_holder=follows)
+    previous = _previous_message(body)
+    # A request that we have made whole has its own history, and names only where the known part of its thread began.
+    follows = None if any(message.role == "model" for message in messages) else previous
+    return Conversation(bool(_fetch_tools(body)), messages, continues, follows, tool_holder=previous)
 
 
 def _previous_message(body: Json) -> str | None:
@@ -173,6 +175,7 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     answer = Answer(model_version=message.model, finish_reason=message.stop_reason, usage=_usage(message.usage))
     if request.get("thread"):
         answer.id = message.id
+        answer.blocks = [block.model_dump(exclude_defaults=True) for block in message.content]
     has_all_documents = _previous_message(request) is None
     if streamed and not any(event.get("type") == "message_stop" for event in events):
         answer.cut_short = "the stream was cut short: it ended before message_stop"

@@ -60,6 +60,8 @@ class Answer:
     continuation: str | None = None
     """The token that the call's next hop will carry."""
     id: str | None = None
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+    """In a Claude thread, the content that the service keeps as history."""
     functions: tuple[str, ...] = ()
     """The functions that the app is to run, identified as in `Message.functions`."""
     hidden_fetches: int | None = 0

@@ -15,20 +15,17 @@ def holder_for(conversation: Conversation) -> str | None:
 
 def holders_of_the_tool(hops: Sequence[Hop]) -> set[str]:
     """Give the ids of those that were made with the tool, or of which a response shows that they have it."""
-    made = {_short_id(hop.answer.id) for hop in hops if hop.answer.id and not hop.request.is_call}
-    found = set()
+    makers = {_short_id(hop.answer.id): hop for hop in hops if hop.answer.id and not hop.request.is_call}
+    found = {cache for cache, hop in makers.items() if hop.request.conversation.tool_enabled}
     for hop in hops:
-        if not (hop.request.is_call or hop.answer.id):
+        holder = holder_for(hop.request.conversation) if hop.request.is_call else None
+        if holder is None:
             continue
-        conversation = hop.request.conversation
         answer = hop.answer
-        holder = holder_for(conversation) if hop.request.is_call else None
-        is_an_unseen_cache = conversation.cache and holder not in made
+        is_an_unseen_cache = hop.request.conversation.cache and holder not in makers
         has_unexplained_tokens = is_an_unseen_cache and answer.usage.tool_tokens and not answer.search_queries
-        if holder and (answer.retrievals or answer.attempted_urls or has_unexplained_tokens):
+        if answer.retrievals or answer.attempted_urls or has_unexplained_tokens:
             found.add(holder)
-        if answer.id and (conversation.tool_enabled or holder in found):
-            found.add(_short_id(answer.id))
     return found
 
 

@@ -19,6 +19,7 @@ from pytest_urlcontext.wire.calls.depth import DepthGauge
 from pytest_urlcontext.wire.calls.holders import holder_for, holders_of_the_tool
 from pytest_urlcontext.wire.calls.hop import Hop
 from pytest_urlcontext.wire.calls.repeats import repeated_hops
+from pytest_urlcontext.wire.calls.threads import with_whole_threads
 
 # The finish reasons after which an app may have the model go on.
 _MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS", "length")
@@ -26,6 +27,7 @@ _MAY_GO_ON = ("pause_turn", "max_tokens", "MAX_TOKENS", "length")
 
 def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
     """Give the calls that `hops` make, in order, each under the place of its first hop."""
+    hops = with_whole_threads(hops)
     reader = _CallReader(holders_of_the_tool(hops))
     repeats = repeated_hops(hops)
     for chain in chains(hops):
