@@ -14,34 +14,20 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import unquote, unquote_plus
 
-from pytest_urlcontext.evidence.scripts import is_in_a_word, is_unspaced
+from pytest_urlcontext.evidence.whole_words import stands_whole
 
 _IGNORED = re.compile(r"[\s*_~`]+")
 _BASE64 = re.compile(r"(?:data:[^,]{0,200},)?([\w+/-]{8,}+={0,2})", re.ASCII)
 _JSON_ESCAPES = re.compile(r'(?:\\["\\/bfnrt]|\\u[0-9a-fA-F]{4})+')
 _WORD = re.compile(r"\w+")
 _CONTEXT_WORDS = 4
-_LOOK_AROUND = 12
-_PLAIN_PUNCTUATION: dict[int, str] = {
+_PLAIN_PUNCTUATION: dict[int, str | None] = {
     **dict.fromkeys(map(ord, '"\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb\u02bc'), "'"),
     **dict.fromkeys([*range(0x2010, 0x2016), 0x2212], "-"),
-    ord("\\"): "",
+    ord("\\"): None,
 }
-_CURRENCY = r"[$\u00a2-\u00a5\u20a0-\u20c0]"
-_AN_AMOUNT = re.compile(rf"{_CURRENCY}?\.?\d")
-_DASH = re.compile(rf"[*_`\\]*[-\u2212\u2013][*_`]*{_CURRENCY}?\Z")
-_END_OF_A_TERM = re.compile(r"(?:[%)\u00b0-]|[^\W\d_]\.|\d[+.\u20ac])\Z")
-_UNIT = re.compile(rf"""\d\s?([^\W\d_]{{1,4}}|(?!\$){_CURRENCY}|['"\u2019\u201d]|\u2032+)\Z""")
-# In Chinese, Japanese and Korean, a range may join two different units of time, or of money.
-_KINDS_OF_UNIT = (set("年月日時时分秒点년월일시분"), set("円元千万億亿원천만억"))
-_PRE_RELEASE = re.compile(
-    r"[*_`\\]*(?:[-.~](rc|alpha|beta|dev|pre|post|preview|snapshot)|-(canary|next|nightly|experimental|insiders?))(?![a-z])"
-)
-# Digits with the marks that join them, which may start at a decimal point. The last mark is the bar that NFKC gives a half.
-_NUMBER = re.compile(r"(?:(?<![\w.])\.)?\d+(?:[.,'\u2019\u2044]\d+)*")
 _SPACE_IN_A_NUMBER = re.compile(r"[\u2009\u202f](?<=\d.)(?=\d{3}(?!\d))")
 _TAG = re.compile(r"</?[a-zA-Z][^<>]*>")
-_NOT = re.compile(r"['\u2019]t\b")
 
 
 def fold(text: str) -> str:
@@ -78,55 +64,10 @@ def holds(text: str, wanted: str) -> bool:
     pattern = re.compile(r"[\s*_~`]*+".join(map(re.escape, letters)))
     position = 0
     while found := pattern.search(text, position):
-        before = text[max(found.start() - _LOOK_AROUND, 0) : found.start()]
-        after = text[found.end() : found.end() + _LOOK_AROUND]
-        is_a_part = _goes_on(letters[0], before[::-1]) or _goes_on(letters[-1], after)
-        cuts_a_number = _is_in_a_number(text, found.start()) or _is_in_a_number(text, found.end())
-        if not is_a_part and not cuts_a_number and not _is_turned_into_another(letters, before, after):
+        if stands_whole(letters, text, *found.span()):
             return True
         position = found.start() + 1
     return False
-
-
-def _goes_on(edge: str, beyond: str) -> bool:
-    """Say whether the word or number with the character `edge` goes on into `beyond`, which is read away from it."""
-    beyond = beyond.lstrip("*_`")
-    return bool(beyond) and all(is_in_a_word(each) and not is_unspaced(each) for each in (edge, beyond[0]))
-
-
-def _is_in_a_number(text: str, place: int) -> bool:
-    """Say whether a number goes on across a place in `text`."""
-    before = text[max(place - _LOOK_AROUND, 0) : place].rstrip("*_`")
-    after = text[place : place + _LOOK_AROUND].lstrip("*_`")
-    return any(number.start() < len(before) < number.end() for number in _NUMBER.finditer(before + after))
-
-
-def _is_turned_into_another(letters: str, before: str, after: str) -> bool:
-    """Say whether punctuation joins something to a text that changes its sense: a minus, a pre-release or a "not"."""
-    if _AN_AMOUNT.match(letters) and _is_negative(before, letters + after):
-        return True
-    if letters[-1].isdigit() and _PRE_RELEASE.match(after):
-        return True
-    return letters[-1] == "n" and _NOT.match(after) is not None
-
-
-def _is_negative(before: str, amount: str) -> bool:
-    """Say whether a dash stands before the amount with which a text starts, and joins it to nothing.
-
-    It joins what follows a word or a number, and two numbers that have the same kind of unit.
-    """
-    dash = _DASH.search(before)
-    if dash is None:
-        return False
-    term = before[: dash.start()]
-    if _END_OF_A_TERM.search(term) or (term and is_in_a_word(term[-1]) and not is_unspaced(term[-1])):
-        return False
-    unit = _UNIT.search(term)
-    if unit is None:
-        return True
-    next_unit = amount.lstrip("0123456789.,").lstrip()
-    are_of_one_kind = any({*unit[1], next_unit[:1]} <= kind for kind in _KINDS_OF_UNIT)
-    return not (next_unit.startswith(unit[1]) or are_of_one_kind)
 
 
 def spellings(text: str) -> Iterator[str]:
