@@ -6,13 +6,14 @@ from unicodedata import normalize
 from tests.simulation.model import sent_text
 from tests.simulation.pages import CANARIES, CANARY_GAP, JOINED_BY_A_SIGN
 
+IN_NO_WORLD = {"scrubbed twin", "blind spot"}
 # The ways by which a false marker may pass. docs/limits.md has a row for each.
 EXCUSES = {
     *("dropped fetch", "nameless retrieval", "hidden second try", "resent stream", "unseen tool", "other reading"),
     *("lost metadata", "remembered text", "page of the same turn", "unseen text", "joined by a sign"),
     *("missing start", "short hole", "unlisted canaries", "copy of the canaries"),
     *("second candidate", "made-up ending", "cached answer"),
-    *("scrubbed twin", "blind spot"),  # no world has these, so they excuse nothing
+    *IN_NO_WORLD,
 }
 
 

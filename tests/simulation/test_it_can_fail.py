@@ -1,5 +1,6 @@
 """With any rule of evidence taken out, the simulation finds a false verdict."""
 
+import random
 import re
 import subprocess
 import sys
@@ -13,7 +14,9 @@ from pytest_urlcontext.expectations.belonging import Reading
 from pytest_urlcontext.wire.calls.turns import _begins_a_new_turn
 from tests.simulation import verdicts
 from tests.simulation.conftest import check_worlds
-from tests.simulation.oracle import EXCUSES
+from tests.simulation.dice import Dice
+from tests.simulation.oracle import EXCUSES, IN_NO_WORLD, behind_a_cache, rulings
+from tests.simulation.user import make_story
 
 ROOT = Path(__file__).parents[2]
 WITHOUT = {
@@ -79,3 +82,13 @@ def test_its_exceptions_are_the_limits_that_the_manual_lists():
     manual = (ROOT / "docs/limits.md").read_text("utf-8")
     section = manual.partition("## How a test can still pass wrongly")[2].partition("\n## ")[0]
     assert sorted(re.findall(r"^\| \*\*(.*?)\*\*", section, re.MULTILINE)) == sorted(EXCUSES)
+
+
+def test_the_worlds_have_a_false_marker_for_each_exception():
+    found = set()
+    for seed in range(2000):
+        dice = Dice(random.Random(seed).randbytes(700))
+        story = make_story(dice)
+        for ruling in rulings(story, dice):
+            found.update(() if ruling.true else behind_a_cache(ruling, story.agents[0]).excuses)
+    assert found == EXCUSES - IN_NO_WORLD
