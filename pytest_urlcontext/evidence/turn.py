@@ -123,9 +123,8 @@ def _most_telling_first(pair: Pair) -> tuple[bool, bool]:
 
 
 def _may_have_used_the_tool(call: Call) -> bool:
-    return (
-        bool(call.usage.tool_tokens or call.retrievals or any(call.lasting_gaps(()))) or call.usage.total_tokens is None
-    )
+    may_hide_it = call.usage.total_tokens is None or any(call.lasting_gaps(()))
+    return bool(call.usage.tool_tokens or call.retrievals) or may_hide_it
 
 
 def sum_if_known(counts: Iterable[int | None]) -> int | None:

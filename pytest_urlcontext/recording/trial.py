@@ -18,7 +18,7 @@ class Trial:
     def __init__(self, swaps: Sequence[Swap]) -> None:
         self._swaps = swaps
         self._made_by: dict[str, Swap] = {}
-        """The caches, threads and continuation tokens that a new model gave out, and that are of no use with the old one."""
+        """The caches, threads and continuation tokens that a new model gave out, which the old one cannot use."""
 
     def swap_for(self, request: ModelRequest) -> Swap | None:
         """Give the swap that takes a request of the app's, if one does."""
@@ -33,9 +33,8 @@ class Trial:
         conversation = request.conversation
         if conversation.tool_enabled:
             return self._swap_for_service(claude=request.endpoint.api == "claude")
-        return self._made_by.get(
-            conversation.continues or conversation.tool_holder or short_name(conversation.cache or "")
-        )
+        builds_on = conversation.continues or conversation.tool_holder or short_name(conversation.cache or "")
+        return self._made_by.get(builds_on)
 
     def swap_for_own_call(self, model: str) -> Swap | None:
         """Give the swap that takes `url_context`'s calls to `model`. They alone can go to another service."""

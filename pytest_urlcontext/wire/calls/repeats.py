@@ -14,7 +14,7 @@ def repeated_hops(hops: Sequence[Hop]) -> set[int]:
 
 
 def _from_the_proxys_cache(hops: Sequence[Hop]) -> Iterator[int]:
-    """LiteLLM's proxy gives a response from its cache with the id that it first had."""
+    """Give the places of the hits in LiteLLM's cache, which have the id that the response first had."""
     seen = set()
     for place, hop in enumerate(hops):
         if hop.request.endpoint.api == "litellm" and hop.answer.id:

@@ -42,11 +42,8 @@ def _after(earlier: Hop, hop: Hop) -> Hop:
     """Give `hop` as it reads with the tools, the history and the answer of the `earlier` one."""
     messages = [*_messages(earlier), {"role": "assistant", "content": earlier.answer.blocks}, *_messages(hop)]
     before = earlier.request.body
-    body = (
-        {"tools": before.get("tools"), "system": before.get("system")}
-        | hop.request.body
-        | {"messages": messages, "thread": before["thread"]}
-    )
+    kept = {"tools": before.get("tools"), "system": before.get("system")}
+    body = {**kept, **hop.request.body, "messages": messages, "thread": before["thread"]}
     request = replace(hop.request, http=replace(hop.request.http, body=json.dumps(body).encode()))
     if hop.error:
         return replace(hop, request=request)
