@@ -301,3 +301,9 @@ def test_fewer_fetches_than_the_old_side_hid_are_inconclusive(read, hidden, is_l
     line = "inconclusive: fetches 1 -> 0, and the old side does not show which pages it read"
     found = changes([made(hidden_fetches=1)], [made(*read, hidden_fetches=hidden)])
     assert [each for each in found if "fetches" in each] == [line] * is_lost
+
+
+def test_a_page_that_the_model_chose_is_lost_if_another_turn_finds_it_unsafe():
+    old = [made(A, asks=(), digest="one")]
+    new = [made(B, asks=(), digest="one"), made(failed(A, "UNSAFE"), digest="two")]
+    assert f"regression: {A}: SUCCESS -> UNSAFE" in changes(old, new)

@@ -194,3 +194,7 @@ def test_pages_and_bodies_are_not_printed_and_what_was_sent_is_not_dumped():
     made = Call(retrievals=[page], sent=RequestBodies(("bulky request",)), raw="bulky response")
     assert "bulky" not in repr(made)
     assert "sent" not in made.model_dump()
+
+
+def test_a_report_does_not_say_which_calls_were_repeats():
+    assert "is_a_repeat" not in Call(is_a_repeat=True).model_dump()

@@ -40,3 +40,7 @@ def test_a_reading_ends_where_a_word_or_a_script_does(url, shorter):
 )
 def test_the_longest_reported_reading_settles_a_url(urls, reported, pages):
     assert list(settled(urls, reported)) == pages
+
+
+def test_a_second_url_may_have_its_scheme_in_capitals():
+    assert settled([f"{A}|new=HTTPS://example.com/b"], [A]) == (A, "HTTPS://example.com/b")

@@ -27,6 +27,7 @@ def got(url, status="SUCCESS", *in_answer_to):
         ({"requested_urls": [A], "attempted_urls": [A]}, [(Hides.FETCHES, 0)]),
         ({"hidden_fetches": 2}, [(Hides.FETCHES | Hides.TOOL_TOKENS, 2)]),
         ({"retrievals": [got(A)], "attempted_urls": [A, B, C], "requested_urls": [B]}, [(Hides.SUCCESSES, 1)]),
+        ({"retrievals": [got(A)], "attempted_urls": [A, B, C, OTHER], "requested_urls": [B]}, [(Hides.SUCCESSES, 2)]),
     ],
 )
 def test_what_is_hidden(fields, gaps):

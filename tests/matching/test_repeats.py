@@ -140,3 +140,9 @@ def test_it(monkeypatch):
     result = project.replay()
     result.assert_outcomes(failed=1)
     assert "is no second sample" in result.stdout.str()
+
+
+def test_a_repeat_is_no_harm_to_a_marker_that_counts_nothing():
+    read = played(("SUCCESS", FIRST))[0].model_copy(update={"is_a_repeat": True})
+    assert ExpectStatus("SUCCESS").verdict([read]) is None
+    assert ExpectStatus("SUCCESS", min_rate=0.5).verdict([read]).endswith("no turn is left")
