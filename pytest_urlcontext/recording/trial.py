@@ -8,6 +8,7 @@ from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL, ApiError, C
 from pytest_urlcontext.evidence.models import Swap, is_claude, is_version_of, same_model, short_name
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
 from pytest_urlcontext.wire.apis.renaming import model_of
+from pytest_urlcontext.wire.calls.holders import holder_for
 from pytest_urlcontext.wire.calls.hop import Hop
 from pytest_urlcontext.wire.calls.turns import read_calls
 
@@ -33,8 +34,7 @@ class Trial:
         conversation = request.conversation
         if conversation.tool_enabled:
             return self._swap_for_service(claude=request.endpoint.api == "claude")
-        builds_on = conversation.continues or conversation.tool_holder or short_name(conversation.cache or "")
-        return self._made_by.get(builds_on)
+        return self._made_by.get(conversation.continues or holder_for(conversation) or "")
 
     def swap_for_own_call(self, model: str) -> Swap | None:
         """Give the swap that takes `url_context`'s calls to `model`. They alone can go to another service."""

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from pytest_urlcontext.evidence.models import short_name
 from pytest_urlcontext.wire.apis.conversation import Conversation
 from pytest_urlcontext.wire.calls.hop import Hop
 
 
 def holder_for(conversation: Conversation) -> str | None:
     """Give the id of whatever may hold the tool for a request."""
-    return _short_id(conversation.cache) if conversation.cache else conversation.tool_holder
+    return short_name(conversation.cache) if conversation.cache else conversation.tool_holder
 
 
 def holders_of_the_tool(hops: Sequence[Hop]) -> set[str]:
     """Give the ids of those that were made with the tool, or of which a response shows that they have it."""
-    makers = {_short_id(hop.answer.id): hop for hop in hops if hop.answer.id and not hop.request.is_call}
+    makers = {short_name(hop.answer.id): hop for hop in hops if hop.answer.id and not hop.request.is_call}
     found = {cache for cache, hop in makers.items() if hop.request.conversation.tool_enabled}
     for hop in hops:
         holder = holder_for(hop.request.conversation) if hop.request.is_call else None
@@ -27,7 +28,3 @@ def holders_of_the_tool(hops: Sequence[Hop]) -> set[str]:
         if answer.retrievals or answer.attempted_urls or has_unexplained_tokens:
             found.add(holder)
     return found
-
-
-def _short_id(name: str) -> str:
-    return name.rpartition("/")[2]
