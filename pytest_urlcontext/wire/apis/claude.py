@@ -6,14 +6,12 @@ import datetime
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic import NonNegativeInt
-
 from pytest_urlcontext.evidence.call import Retrieval, Usage
 from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.wire.apis.claude_shapes import Citation, ClaudeMessage, ClaudeUsage, Fetched, Tokens, assembled
 from pytest_urlcontext.wire.apis.conversation import Conversation, Message
-from pytest_urlcontext.wire.apis.shapes import Answer, Shape, in_answer_to, text_of
-from pytest_urlcontext.wire.http.events import UnreadableError
-from pytest_urlcontext.wire.http.json_values import objects, parse_json, string
+from pytest_urlcontext.wire.apis.shapes import Answer, in_answer_to, text_of
+from pytest_urlcontext.wire.http.json_values import objects, string
 
 _STATUSES = {"web_fetch_result": Status.SUCCESS, "web_fetch_tool_result_error": Status.ERROR}
 # The error codes that speak of a tool, and not of the page.
@@ -23,87 +21,6 @@ _RUNNING_CODE = "run the code that fetches"
 _COUNTED_APART = ("compaction", "advisor_message")
 
 Json = dict[str, Any]
-
-
-class _Citation(Shape):
-    url: str | None = None
-    document_title: str | None = None
-    document_index: int | None = None
-
-
-class _Block(Shape):
-    type: str = ""
-    id: str = ""
-    name: str = ""
-    tool_use_id: str = ""
-    text: str = ""
-    citations: Any = None
-    """A list of citations in a text block, but a setting in a document block."""
-    input: Any = None
-    content: Any = None
-    to: Any = None
-    """In a `fallback` block, the model that takes over."""
-
-
-class _Source(Shape):
-    type: str = ""
-    data: str | None = None
-
-
-class _Document(Shape):
-    title: str | None = None
-    source: _Source = _Source()
-
-
-class _Fetched(Shape):
-    type: str = ""
-    url: str | None = None
-    error_code: str | None = None
-    retrieved_at: str | None = None
-    content: _Document = _Document()
-
-
-class _Tokens(Shape):
-    type: str = ""
-    input_tokens: NonNegativeInt | None = None
-    cache_creation_input_tokens: NonNegativeInt = 0
-    cache_read_input_tokens: NonNegativeInt = 0
-    output_tokens: NonNegativeInt | None = None
-
-
-class _ServerToolUse(Shape):
-    web_fetch_requests: NonNegativeInt | None = None
-
-
-class _Usage(_Tokens):
-    iterations: tuple[_Tokens, ...] = ()
-    server_tool_use: _ServerToolUse = _ServerToolUse()
-
-
-class _Message(Shape):
-    id: str | None = None
-    model: str | None = None
-    stop_reason: str | None = None
-    content: list[_Block]
-    usage: _Usage = _Usage()
-
-
-class _Delta(Shape):
-    """The `delta` of a stream's event: a piece of a block, or the message's stop reason."""
-
-    text: str = ""
-    partial_json: str = ""
-    citation: Any = None
-    stop_reason: str | None = None
-
-
-class _Event(Shape):
-    type: str = ""
-    index: int = 0
-    message: _Message | None = None
-    content_block: _Block | None = None
-    delta: _Delta = _Delta()
-    usage: _Usage = _Usage()
 
 
 def read_request(body: Json) -> Conversation:
@@ -167,7 +84,7 @@ def _messages(entry: Json) -> Iterator[Message]:
 
 def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     """Read a Messages response. A result or a citation in it may refer to a block in the body of its `request`."""
-    message = _assembled(events) if streamed else _Message.model_validate(events[0])
+    message = assembled(events) if streamed else ClaudeMessage.model_validate(events[0])
     earlier_blocks = [block for entry in objects(request.get("messages")) for block in objects(entry.get("content"))]
     blocks = earlier_blocks + list(map(dict, message.content))
     uses = _blocks_of_type("server_tool_use", blocks)
@@ -182,7 +99,7 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     for block in message.content:
         if block.type == "text":
             answer.text += block.text
-            citations = map(_Citation.model_validate, objects(block.citations))
+            citations = map(Citation.model_validate, objects(block.citations))
             cited_urls = [_cited_url(each, blocks, has_all_documents) for each in citations]
             answer.citations += [url for url in cited_urls if url]
         elif block.type == "fallback":  # a stream's first event names the model that gave way
@@ -198,7 +115,7 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
             if query:
                 answer.search_queries.append(query)
         elif block.type == "web_fetch_tool_result":
-            fetched = _Fetched.model_validate(block.content)
+            fetched = Fetched.model_validate(block.content)
             answer.retrievals.append(_retrieval(fetched, urls_by_use.get(block.tool_use_id)))
     if message.stop_reason == "pause_turn":
         answer.continuation = _last_server_step(blocks)
@@ -242,7 +159,7 @@ def _tool_outage(blocks: list[Json], urls_by_use: dict[str, str | None]) -> Json
     return None
 
 
-def _retrieval(fetched: _Fetched, attempted_url: str | None) -> Retrieval:
+def _retrieval(fetched: Fetched, attempted_url: str | None) -> Retrieval:
     source = fetched.content.source
     text = source.data if source.type == "text" else None  # a PDF comes as base64
     default_status = Status.ERROR if fetched.error_code else Status.UNSPECIFIED
@@ -266,7 +183,7 @@ def _parsed_time(text: str | None) -> datetime.datetime | None:
     return moment if moment.tzinfo else moment.replace(tzinfo=datetime.UTC)
 
 
-def _hidden_fetches(message: _Message, answer: Answer, request: Json) -> int | None:
+def _hidden_fetches(message: ClaudeMessage, answer: Answer, request: Json) -> int | None:
     """Count the fetches that the response does not show. None if there may be some, and the usage has no count.
 
     With `response_inclusion: excluded`, a fetch made from code leaves no block, and only the usage counts it.
@@ -283,34 +200,7 @@ def _hidden_fetches(message: _Message, answer: Answer, request: Json) -> int | N
     return max((counted or 0) - shown, 0)
 
 
-def _assembled(events: list[Json]) -> _Message:
-    """Put a stream's events together into a message, as far as the stream got."""
-    parsed = [_Event.model_validate(event) for event in events]
-    message = next((event.message for event in parsed if event.message), None)
-    if message is None:
-        raise UnreadableError("it has no message_start event")
-    blocks: dict[int, _Block] = {}
-    partial_inputs: dict[int, str] = {}
-    for event in parsed:
-        if event.content_block:
-            blocks[event.index] = event.content_block
-        elif event.type == "content_block_delta" and event.index in blocks:
-            block = blocks[event.index]
-            block.text += event.delta.text
-            if event.delta.citation:
-                block.citations = [*objects(block.citations), event.delta.citation]
-            partial_inputs[event.index] = partial_inputs.get(event.index, "") + event.delta.partial_json
-        elif event.type == "message_delta":
-            message.stop_reason = event.delta.stop_reason
-            new_counts = {name: getattr(event.usage, name) for name in event.usage.model_fields_set}
-            message.usage = message.usage.model_copy(update=new_counts)
-    for index, text in partial_inputs.items():
-        blocks[index].input = parse_json(text) or blocks[index].input
-    message.content += blocks.values()
-    return message
-
-
-def _cited_url(citation: _Citation, blocks: list[Json], has_all_documents: bool) -> str | None:
+def _cited_url(citation: Citation, blocks: list[Json], has_all_documents: bool) -> str | None:
     """Give the URL that a citation refers to, or None if that cannot be told.
 
     A fetched page is cited as a document, which only its title or place ties to a URL. Its place says nothing unless
@@ -340,7 +230,7 @@ def _documents(blocks: list[Json]) -> Iterator[tuple[str | None, str | None]]:
             yield from _documents(objects(block.get("content")))
 
 
-def _usage(usage: _Usage) -> Usage:
+def _usage(usage: ClaudeUsage) -> Usage:
     if usage.input_tokens is None or usage.output_tokens is None:
         return Usage(prompt_tokens=usage.input_tokens, output_tokens=usage.output_tokens)
     # The top-level counts leave some iterations out, and the list need not have every iteration: the larger sum counts.
@@ -351,7 +241,7 @@ def _usage(usage: _Usage) -> Usage:
     return Usage(prompt_tokens=prompt, output_tokens=output, total_tokens=prompt + output)
 
 
-def _prompt_and_output(counts: list[_Tokens]) -> tuple[int, int]:
+def _prompt_and_output(counts: list[Tokens]) -> tuple[int, int]:
     """Add up the prompt tokens, cached or not, and the output tokens."""
     cached = sum(each.cache_creation_input_tokens + each.cache_read_input_tokens for each in counts)
     uncached = sum(each.input_tokens or 0 for each in counts)
