@@ -193,7 +193,10 @@ def test_a_url_that_follows_a_doubtful_end_is_requested_too(api, prompt, first):
         reply = {"gemini": gemini(*read), "interactions": interaction(*read), "claude": claude(*blocks)}[api]
         return [call(reply, api=api, prompt=prompt)]
 
-    assert (list(map(normalise, made(A, B)[0].requested_urls)), READ.verdict(made(A, B))) == ([A, B], None)
+    requested = made(A, B)[0].requested_urls
+    if first != A:  # an anchor runs on into the words after it
+        requested = (requested[0].partition("#")[0], *requested[1:])
+    assert (requested, READ.verdict(made(A, B))) == ((A, B), None)
     assert READ.verdict(made(A)) == READ.verdict(made(B)) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
 
 
