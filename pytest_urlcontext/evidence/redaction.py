@@ -54,9 +54,15 @@ def redact_urls(
     text: str, found: Callable[[str], object] = lambda secret: None, is_secret: IsSecret = is_a_credential
 ) -> str:
     """Replace the credentials in every URL in `text`, and call `found` with each. A second pass changes nothing."""
+    if not _may_hold_a_url(text):  # this comes first, since an inline file's base64 ends in "="
+        return text
     if "@" not in text and "%" not in text and not _names_a_credential(text):
         return text  # most URLs have none, and this is far quicker than taking them apart
     return _redact_text(text, found, is_secret, depth=0)
+
+
+def _may_hold_a_url(text: str) -> bool:
+    return ":" in text or "?" in text
 
 
 def _names_a_credential(text: str) -> bool:
@@ -77,7 +83,7 @@ def fits_redacted(text: str, redacted: str) -> bool:
 
 
 def _redact_text(text: str, found: Callable[[str], object], is_secret: IsSecret, depth: int) -> str:
-    if ("@" not in text and "=" not in text) or (":" not in text and "?" not in text):
+    if ("@" not in text and "=" not in text) or not _may_hold_a_url(text):
         return text  # it holds no credential, or no URL
 
     def redact_pieces(line: re.Match[str]) -> str:

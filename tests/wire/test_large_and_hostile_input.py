@@ -5,6 +5,7 @@ import hashlib
 import json
 import random
 import time
+import timeit
 from urllib.parse import quote
 
 import pytest
@@ -86,6 +87,14 @@ def test_many_urls_in_one_run_take_linear_time(piece):
     start = time.process_time()
     assert extract_urls("https://b.example/ " + piece * 20_000) + extract_bare_urls(piece * 20_000)
     assert time.process_time() - start < 2  # in quadratic time, this is minutes
+
+
+def test_padded_base64_is_not_searched_for_urls():
+    def seconds(text):
+        return min(timeit.repeat(lambda: redact_urls(text), number=1, repeat=5, timer=time.process_time))
+
+    data = BULKY_FIELDS * 200
+    assert seconds(data + "==") < 3 * seconds(data) + 0.003
 
 
 def test_a_secret_deep_in_nested_urls_goes():
