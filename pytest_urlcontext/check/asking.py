@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.check.pages import Page
-from pytest_urlcontext.check.sending import Send, sending
+from pytest_urlcontext.client.pool import ClientPool
+from pytest_urlcontext.client.url_context import UrlContext
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError, Call
+from pytest_urlcontext.intercept.by_thread import HandlerByThread
+from pytest_urlcontext.intercept.patching import intercepting
 from pytest_urlcontext.live.quota import Quota
 from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
 from pytest_urlcontext.recording.ending import Ending, write_cassette
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.suite_vcr.filters import Filters
 from pytest_urlcontext.wire.apis.model_request import ModelRequest
+
+Send = Callable[[Recorder, str, Sequence[str]], None]
+"""Asks a model to read some URLs, from any thread. The recorder's log has what came of it."""
+
+# The time-out is passed on to the service, which is reported to reject a request that gives it less.
+_SHORTEST_SERVER_TIMEOUT = 10
 
 
 class _Stopped(BaseException):
@@ -136,11 +147,26 @@ def _save(recorder: Recorder, page: Page) -> None:
 
 
 @contextmanager
-def asking(models: Sequence[str], rpm: float | None, timeout: float, say: Callable[[str], None]) -> Iterator[Asker]:
+def asking(rpm: float | None, timeout: float, say: Callable[[str], None]) -> Iterator[Asker]:
     """Give an asker. Once the context has ended, a thread that still uses it sends and says nothing more."""
     with (
         TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        sending(models, timeout) as send,
+        _sending(timeout) as send,
         closing(Asker(Quota(Path(scratch), rpm), send, say)) as asker,
     ):
         yield asker
+
+
+@contextmanager
+def _sending(timeout: float) -> Iterator[Send]:
+    handler = HandlerByThread()
+    headers = {"X-Server-Timeout": str(max(math.ceil(timeout), _SHORTEST_SERVER_TIMEOUT))}
+    options = {"http_options": {"timeout": math.ceil(timeout * 1000), "headers": headers}}
+
+    def send(recorder: Recorder, model: str, urls: Sequence[str]) -> None:
+        url_context = UrlContext(partial(clients.get, options), model, lambda: recorder, tool_parts=False)
+        with handler.using(recorder):
+            url_context.fetch(urls)
+
+    with closing(ClientPool()) as clients, intercepting(handler):
+        yield send

@@ -10,10 +10,6 @@ from typing import TypeVar
 Work = TypeVar("Work")
 Outcome = TypeVar("Outcome")
 
-# The seconds that a piece gets before the next one starts. Pieces that start together also end together, and then
-# each waits for the interpreter while all the others use it, round after round.
-_HEAD_START = 0.006
-
 
 def at_once(
     jobs: int, next_work: Callable[[], Work | None], do: Callable[[Work], Outcome]
@@ -35,9 +31,7 @@ def at_once(
     while True:
         work = next_work() if under_way < jobs and ended.empty() else None
         if work is not None:
-            thread = threading.Thread(target=run, args=(work,), daemon=True)
-            thread.start()
-            thread.join(_HEAD_START)
+            threading.Thread(target=run, args=(work,), daemon=True).start()
             under_way += 1
             continue
         if not under_way:

@@ -71,8 +71,7 @@ def ask_about(pages: Sequence[Page], pace: Pace, say: Callable[[str], None]) -> 
         except InputError as error:  # the requests under way are paid for, so they are let end
             return error
 
-    models = list({request[0].model for request in waiting})
-    with asking(models, pace.rpm, pace.timeout, say) as asker:
+    with asking(pace.rpm, pace.timeout, say) as asker:
         for request, outcome in at_once(pace.jobs, next_request, ask):
             if isinstance(outcome, InputError):
                 bad_input = bad_input or outcome

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import io
 import os
 import sys
@@ -10,21 +9,10 @@ import traceback
 from argparse import Namespace
 from collections.abc import Sequence
 
+from pytest_urlcontext.cli import canary, commands, scaffold
 from pytest_urlcontext.cli.arguments import build_parser
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.report.text import visible
-
-
-def console() -> int:
-    """Run `main` as a process of its own.
-
-    Importing the SDK makes very many objects that live to the end. By default, Python would search them for garbage
-    again and again, and once more on exit.
-    """
-    gc.set_threshold(50_000)
-    code = main()
-    gc.freeze()
-    return code
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -64,7 +52,6 @@ def _run(arguments: Namespace) -> int:
         from pytest_urlcontext.cli.check.command import check
 
         return check(arguments)
-    from pytest_urlcontext.cli import canary, commands, scaffold
 
     if arguments.command == "init":
         return scaffold.init(arguments.dir)

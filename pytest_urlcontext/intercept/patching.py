@@ -29,15 +29,15 @@ _IF_IMPORTED: dict[str, Patcher] = {"botocore.httpsession": unsupported.botocore
 
 
 @contextmanager
-def intercepting(handler: Handler, libraries: tuple[str, ...] = tuple(_LIBRARIES)) -> Iterator[None]:
-    """Hand the requests of the HTTP `libraries` to `handler`, for as long as the context lasts.
+def intercepting(handler: Handler) -> Iterator[None]:
+    """Hand the requests of the HTTP libraries to `handler`, for as long as the context lasts.
 
     The patches are on classes, so they reach the clients that exist already, in every thread.
     """
     interception = Interception(handler)
     imported = [(sys.modules[name], patcher) for name, patcher in _IF_IMPORTED.items() if name in sys.modules]
     patches = []
-    for library, patcher in _installed(libraries) + imported:
+    for library, patcher in _installed() + imported:
         patches += patcher(library, interception)
     originals = [vars(patch.owner).get(patch.name) for patch in patches]
     for patch, original in zip(patches, originals, strict=True):
@@ -62,10 +62,10 @@ def _undo(patch: Patch, original: object) -> None:
 
 
 @cache
-def _installed(libraries: tuple[str, ...]) -> list[tuple[ModuleType, Patcher]]:
+def _installed() -> list[tuple[ModuleType, Patcher]]:
     """Import each of the libraries that is installed, and give it with its patcher."""
     found = []
-    for name in libraries:
+    for name, patcher in _LIBRARIES.items():
         with suppress(ImportError):
-            found.append((importlib.import_module(name), _LIBRARIES[name]))
+            found.append((importlib.import_module(name), patcher))
     return found

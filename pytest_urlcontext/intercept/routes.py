@@ -10,7 +10,7 @@ from pytest_urlcontext.wire.apis.endpoint import CLAUDE_TOKEN_PATH
 from pytest_urlcontext.wire.http.messages import Request, header
 
 GEMINI, VERTEX, CLAUDE = BASE_URL_VARIABLES = ("GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL", "ANTHROPIC_BASE_URL")
-GEMINI_API = "https://generativelanguage.googleapis.com"
+_GEMINI_API = "https://generativelanguage.googleapis.com"
 
 _VERTEX_PATH = re.compile(r"/projects/[^/]+/locations/(?P<location>[a-z0-9-]+)/|/publishers/")
 _MULTI_REGIONS = ("us", "eu")
@@ -31,7 +31,7 @@ class Routes:
             return self._configured(CLAUDE) or "https://api.anthropic.com"
         if vertex:
             return self._configured(VERTEX) or _vertex_base(vertex["location"])
-        return self._configured(GEMINI) or GEMINI_API
+        return self._configured(GEMINI) or _GEMINI_API
 
     def onward(self, request: Request) -> Request:
         """Give a request to the gateway as it would have been made to the service."""

@@ -130,7 +130,7 @@ def test_ctrl_c_leaves_no_thread_that_announces_a_retry(project, monkeypatch, wa
             asker.ask(Page(distinct_targets([A])[0], "a-model", 1, ()))
 
     project.service.respond = drop_the_connection
-    with asking(["a-model"], None, 20, said.append) as asker:
+    with asking(None, 20, said.append) as asker:
         thread = threading.Thread(target=ask)
         thread.start()
         assert under_way.wait(20)
