@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import io
+import json
 import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from gzip import BadGzipFile
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from pytest_urlcontext.cassette import safe_yaml
 from pytest_urlcontext.cassette.contents import FORMAT, Cassette, CassetteError
 from pytest_urlcontext.cassette.formats import cassette_of
 from pytest_urlcontext.cassette.safe_yaml import BadYamlError, NewerFormatError
+from pytest_urlcontext.wire.http.compression import gunzipped
 from pytest_urlcontext.wire.http.json_values import parse_json
 
 MAX_BYTES = 256 * 2**20
@@ -25,7 +27,6 @@ _CONFLICT = re.compile(r"^(<{7}|>{7})( |\r?$)", re.MULTILINE)
 _LFS_POINTER = "version https://git-lfs"
 _CASSETTE_KEY = re.compile(r"""^[{\s]{0,8}["']?(interactions|urlcontext)["']?\s*:|^\[\[interactions]]""", re.MULTILINE)
 _TWO_LISTS = re.compile(r"requests:\s*(-|\[])")
-_GZIP_START = b"\x1f\x8b"
 _TOML = re.compile(r"version = \d")
 
 
@@ -37,24 +38,10 @@ def read_text(path: Path, name: str) -> str:
     with naming(name), open(path, "rb") as file:
         size = os.fstat(file.fileno()).st_size
         if size <= MAX_BYTES:
-            data = file.read((size or MAX_BYTES) + 1)  # a pipe says that its size is 0
-            if data.startswith(_GZIP_START):
-                data = _gunzipped(data)
+            data = gunzipped(file.read((size or MAX_BYTES) + 1), MAX_BYTES + 1)  # a pipe says that its size is 0
             if len(data) <= MAX_BYTES:
-                return safe_yaml.decode(data)
+                return data.decode(json.detect_encoding(data))
         raise BadYamlError(f"is over the limit of {MAX_BYTES >> 20} MiB")
-
-
-def _gunzipped(data: bytes) -> bytes:
-    """Give what a gzip file holds, up to one byte past the limit."""
-    import gzip
-    import zlib
-
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            return file.read(MAX_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as error:
-        raise BadYamlError(f"is cut off or is not valid gzip: {error}") from None
 
 
 def load_cassette(path: Path, name: str) -> Cassette | None:
@@ -88,10 +75,13 @@ def naming(name: str) -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise
+    except (BadYamlError, BadGzipFile) as error:
+        raise CassetteError(f"{name} {error}") from error
     except OSError as error:
         raise CassetteError(f"{name} cannot be read: {error.strerror}") from error
-    except BadYamlError as error:
-        raise CassetteError(f"{name} {error}") from error
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise CassetteError(f"{name} is not valid {error.encoding} near line {line}; save it as UTF-8") from error
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"]))

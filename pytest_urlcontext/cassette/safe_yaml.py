@@ -6,7 +6,6 @@ explode when they are walked. So this builds the value from PyYAML's events, and
 
 from __future__ import annotations
 
-import json
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -41,15 +40,6 @@ class NewerFormatError(BadYamlError):
 
 class LimitError(BadYamlError):
     """A file is too deep or too large to load safely. No other loader is to be tried on it."""
-
-
-def decode(data: bytes) -> str:
-    """Give the text of a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    try:
-        return data.decode(json.detect_encoding(data))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise BadYamlError(f"is not valid {error.encoding} near line {line}; save it as UTF-8") from None
 
 
 def load(text: str) -> Any:

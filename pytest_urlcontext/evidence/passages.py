@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import codecs
 import html
 import json
 import re
@@ -116,9 +115,8 @@ def texts_in(sent: Any, spelt: Callable[[str], Iterator[str]] = _spellings_for_a
 
 def _texts_in_a_file(data: bytes, spelt: Callable[[str], Iterator[str]]) -> Iterator[str]:
     """Give the spellings of a text file, or whatever stands as plain text in any other."""
-    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8"
     try:
-        text = data.decode(encoding)
+        text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
         yield data.decode(errors="replace")
     else:

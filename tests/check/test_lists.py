@@ -101,6 +101,15 @@ def test_a_message_names_the_cause(data, cause):
         read_list(data, "the standard input")
 
 
+def test_a_sitemap_that_declares_its_encoding():
+    text = "<?xml version='1.0' encoding='ISO-8859-1'?><urlset><url><loc>https://example.com/caf\u00e9</loc></url></urlset>"
+    assert read_list(text.encode("latin-1"), "x").urls == ["https://example.com/caf\u00e9"]
+
+
+def test_a_byte_order_mark_wins_over_a_named_encoding():
+    assert read_list(A.encode("utf-16"), "x", "cp1252").urls == [A]
+
+
 def test_a_named_encoding():
     assert read_list("https://example.com/caf\u00e9".encode("cp1252"), "x", "cp1252").urls == [
         "https://example.com/caf\u00e9"

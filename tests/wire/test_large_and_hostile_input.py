@@ -20,7 +20,6 @@ from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.evidence.urls import extract_bare_urls, extract_urls
 from pytest_urlcontext.wire.apis.canonical import digest_of
 from pytest_urlcontext.wire.http.abridgement import Abridgement, json_text
-from pytest_urlcontext.wire.http.json_values import parse_json
 from tests.support.project import KEY
 
 BULKY_FIELDS = base64.urlsafe_b64encode(random.Random(0).randbytes(30_000)).decode()
@@ -42,11 +41,6 @@ def test_abridging_changes_nothing_that_is_read_or_written(value, style):
     assert json_text(value, indent=2) == json.dumps(value, indent=2)
     assert digest_of(value) == hashlib.sha256(json.dumps(value).encode()).hexdigest()[:24]
     assert safe_yaml.load(yaml.dump(value, Dumper=yaml.CSafeDumper, default_style=style, width=2**20)) == value
-
-
-@pytest.mark.parametrize("text", ['"\\ud83d"', "1e400", "-0.0", "9" * 40, '{"a": 1, "a": 2}', "[" * 300 + "]" * 300])
-def test_the_quick_json_parser_agrees_with_pythons(text):
-    assert repr(parse_json(text.encode())) == repr(json.loads(text))
 
 
 def test_an_inline_file_replays_only_if_it_is_the_same_and_hides_no_key(project, monkeypatch):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from urllib.parse import urljoin
 from xml.parsers import expat
 
+from pytest_urlcontext.check.lists.decoding import UNDECODED
 from pytest_urlcontext.check.lists.links import MISPLACED, Link, link_to
 from pytest_urlcontext.errors import InputError
 
@@ -35,8 +36,10 @@ def links_in_xml(text: str, name: str) -> tuple[list[Link], bool]:
     """Give the links of a sitemap or a feed, and whether they lead to further sitemaps. Raises InputError."""
     reader = _Reader(name)
     try:
-        reader.parser.Parse(text.lstrip().encode(errors="surrogateescape"), True)
-    except expat.ExpatError as error:
+        # Bytes that we could not decode are left to the parser, which reads the encoding that the file declares.
+        source = text.lstrip().encode(errors="surrogateescape") if UNDECODED.search(text) else text.lstrip()
+        reader.parser.Parse(source, True)
+    except (expat.ExpatError, ValueError, LookupError) as error:
         raise InputError(f"{name} is not well-formed XML: {error}") from None
     return reader.links, reader.root == "sitemapindex"
 
@@ -55,7 +58,7 @@ class _Reader:
         self._line = 0
         self._links_before_the_item = 0
         self._permalink: list[Link] = []
-        self.parser = expat.ParserCreate("utf-8")
+        self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._open
         self.parser.CharacterDataHandler = self._add_text

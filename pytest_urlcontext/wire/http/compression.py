@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gzip
+import io
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,7 +16,7 @@ from pytest_urlcontext.wire.http.messages import Headers, Response
 
 MOST_INFLATED = 64 * 2**20
 
-_ZLIB_STARTS = (b"\x1f\x8b", b"\x78\x01", b"\x78\x5e", b"\x78\x9c", b"\x78\xda")
+_GZIP_START = b"\x1f\x8b"
 _ZSTD_START = b"\x28\xb5\x2f\xfd"
 # A small Brotli stream may happen to be valid UTF-8.
 _USUAL_BROTLI_STARTS = ("\x1b", "\x0b")
@@ -76,35 +78,29 @@ def _is_text(body: bytes) -> bool:
     return not text.startswith(_USUAL_BROTLI_STARTS)
 
 
-def _gzip(body: bytes, most_bytes: int) -> bytes:
-    return _inflated_frames(lambda: zlib.decompressobj(zlib.MAX_WBITS | 32), body, most_bytes, _ZLIB_STARTS)
+def gunzipped(data: bytes, most_bytes: int) -> bytes:
+    """Give at most `most_bytes` of what gzip data holds, and any other data as it is.
+
+    Raises gzip.BadGzipFile, with a message that is written to follow a file's name.
+    """
+    if not data.startswith(_GZIP_START):
+        return data
+    try:
+        return gzip.GzipFile(fileobj=io.BytesIO(data)).read(most_bytes)
+    except (OSError, EOFError, zlib.error) as error:
+        raise gzip.BadGzipFile(f"is cut off or is not valid gzip: {error}") from None
 
 
 def _deflate(body: bytes, most_bytes: int) -> bytes:
-    if body.startswith(_ZLIB_STARTS):
-        return _gzip(body, most_bytes)
-    with suppress(zlib.error, CompressionError):  # some servers leave out zlib's wrapper
-        return _inflated_frames(lambda: zlib.decompressobj(-zlib.MAX_WBITS), body, most_bytes, (body[:1],))
-    return body
+    has_a_wrapper = body.startswith(b"\x78")  # some servers leave out zlib's
+    return _inflated(zlib.decompressobj(zlib.MAX_WBITS if has_a_wrapper else -zlib.MAX_WBITS), body, most_bytes)
 
 
-def _inflated_frames(
-    new_decompressor: Callable[[], Any], body: bytes, most_bytes: int, starts: tuple[bytes, ...]
-) -> bytes:
-    """Decompress a body that may be several compressed streams, one after the other.
-
-    Each stream begins with one of `starts`. A body that begins otherwise is given back as it is.
-    """
-    if not body.startswith(starts):
-        return body
-    inflated = bytearray()
-    while body.startswith(starts) and len(inflated) < most_bytes:
-        frame = new_decompressor()
-        inflated += frame.decompress(body, most_bytes - len(inflated))
-        if len(inflated) < most_bytes and not frame.eof:
-            raise CompressionError(_CUT_OFF)
-        body = frame.unused_data
-    return bytes(inflated)
+def _inflated(decompressor: Any, body: bytes, most_bytes: int) -> bytes:
+    inflated: bytes = decompressor.decompress(body, most_bytes)
+    if len(inflated) < most_bytes and not decompressor.eof:
+        raise CompressionError(_CUT_OFF)
+    return inflated
 
 
 def _brotli(body: bytes, most_bytes: int) -> bytes:
@@ -123,7 +119,7 @@ def _zstd(body: bytes, most_bytes: int) -> bytes:
         return body
     zstd = _import_codec("zstd", requirement="zstandard", modules=("compression.zstd", "backports.zstd", "zstandard"))
     if zstd.__name__ != "zstandard":
-        return _inflated_frames(zstd.ZstdDecompressor, body, most_bytes, (_ZSTD_START,))
+        return bytes(zstd.ZstdFile(io.BytesIO(body)).read(most_bytes))
     # In `zstandard`, only the reader takes a limit, and only the decompressobj notices a cut.
     inflated: bytes = zstd.ZstdDecompressor().stream_reader(body, read_across_frames=True).read(most_bytes)
     while len(inflated) < most_bytes and body.startswith(_ZSTD_START):
@@ -143,4 +139,4 @@ def _import_codec(name: str, requirement: str, modules: tuple[str, ...]) -> Any:
     raise CompressionError(f"its body is compressed with {name}, and that codec is missing: pip install {requirement}")
 
 
-_DECODERS = {"gzip": _gzip, "x-gzip": _gzip, "deflate": _deflate, "br": _brotli, "zstd": _zstd}
+_DECODERS = {"gzip": gunzipped, "x-gzip": gunzipped, "deflate": _deflate, "br": _brotli, "zstd": _zstd}

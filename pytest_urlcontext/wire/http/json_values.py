@@ -4,17 +4,11 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
-
-from pydantic_core import from_json
 
 
 def parse_json(text: str | bytes) -> Any:
     """Parse `text`, or give None if it is not JSON."""
-    # Pydantic's parser is ten times as fast on a long string, but refuses some input that `json` accepts.
-    with suppress(ValueError, TypeError):
-        return from_json(text)
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
