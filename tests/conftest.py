@@ -7,7 +7,7 @@ pytest.register_assert_rewrite("tests.support")
 
 from tests.support import warm_up  # noqa: E402
 from tests.support.guard import sitecustomize  # noqa: E402
-from tests.support.project import HAS_INTERACTIONS, Project  # noqa: E402
+from tests.support.project import HAS_INTERACTIONS, KEY, Project  # noqa: E402
 from tests.support.replies import like_the_service  # noqa: E402
 from tests.support.service import Service  # noqa: E402
 
@@ -75,5 +75,15 @@ def cli(capsys):
         code = main(list(map(str, args)))
         out, err = capsys.readouterr()
         return code, out + err
+
+    return run
+
+
+@pytest.fixture
+def check(project, cli, monkeypatch):
+    def run(*args, key=KEY):
+        with monkeypatch.context() as patch:
+            patch.setenv("GEMINI_API_KEY", key)
+            return cli("check", *args)
 
     return run

@@ -5,13 +5,11 @@ from __future__ import annotations
 import hashlib
 import re
 from functools import cache
-from itertools import combinations
 
-from pytest_urlcontext.evidence.redaction import is_a_credential, redact_urls
+from pytest_urlcontext.evidence.redaction import redact_urls
 
 _SAFE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)\b)[a-z0-9_][a-z0-9_.\[\]-]{0,63}")
 _UNSAFE_CHARACTERS = re.compile(r"[^A-Za-z0-9_.\[\]-]+")
-_MOST_SECRETS_IN_A_NAME = 6
 
 
 def slug(scrubbed: str, twin: int = 0) -> str:
@@ -25,34 +23,6 @@ def slug(scrubbed: str, twin: int = 0) -> str:
     digest = hashlib.sha256(identity.encode(errors="replace")).hexdigest()
     readable = _UNSAFE_CHARACTERS.sub("-", scrubbed)[:56].strip(".-")
     return f"{readable}-{digest[:8]}"
-
-
-def as_any_release_scrubbed(name: str, scrubbed: str) -> list[str]:
-    """Give `scrubbed`, which is `name` as we scrub it today, and then `name` with ever more of its secrets left in.
-
-    An earlier release took out only the credentials of URLs, and knew fewer of them.
-    """
-    if scrubbed == name:
-        return [name]
-    parameters = _secret_parameters_in(name)[:_MOST_SECRETS_IN_A_NAME]
-    choices = [spared for count in range(len(parameters) + 1) for spared in combinations(parameters, count)]
-    return [scrubbed, *(_redacted_but_for(spared, name) for spared in choices), name]
-
-
-def _secret_parameters_in(text: str) -> list[str]:
-    found = set()
-
-    def note(name: str, value: str) -> bool:
-        if is_a_credential(name, value):
-            found.add(name)
-        return False
-
-    redact_urls(text, is_secret=note)
-    return sorted(found)
-
-
-def _redacted_but_for(spared: tuple[str, ...], text: str) -> str:
-    return redact_urls(text, is_secret=lambda name, value: name not in spared and is_a_credential(name, value))
 
 
 def with_model(stem: str, model: str | None) -> str:

@@ -115,7 +115,7 @@ def plan(
 def _fill_in(page: Page, folder: Folder, times: int | None, refresh: Refresh) -> None:
     target = page.target
     if folder.had_cassettes:
-        path = folder.stored_cassette_of(target, page.model)
+        path = folder.cassette_of(target, page.model)
         stored, page.cassette = stored_calls(path, target)
         page.stored = list(map(without_bulk, stored))
         page.stored_at = path.stat().st_mtime if stored else 0
@@ -129,9 +129,8 @@ def _fill_in(page: Page, folder: Folder, times: int | None, refresh: Refresh) ->
         page.calls = page.stored[: page.times]
         page.sources = ["replayed"] * len(page.calls)
         page.seen = folder.pages.findings_on(target)
-    if folder.may_write(target):
-        page.path = folder.cassette_of(target, page.model)
-        page.label = folder.label_of(target)
+    page.path = folder.cassette_of(target, page.model)
+    page.label = folder.label_of(target)
 
 
 def oldest_first(pages: Sequence[Page]) -> list[Page]:

@@ -37,11 +37,11 @@ def test_it_replays_and_check_carries_on_with_no_request_repeated(project, cli, 
     assert len(project.cassettes()) == 4 + models
 
 
-def test_an_edited_module_of_0_2_is_left_alone_and_keeps_its_pages(project, cli, saved):
+def test_an_edited_module_of_0_2_is_left_alone_and_goes_on_replaying(project, cli, saved):
     module = saved("0_2", "one")
     module.write_text(edited := module.read_text().replace("2_000", "2_100"))
     before = project.snapshot()
-    assert (cli("check", A, C, "--save=one")[0], asked(project)) == (0, [C])
+    assert (cli("check", C, "--save=one")[0], asked(project)) == (0, [C])
     cli("check", "--save=one", "--refresh", "--prune")
     assert (module.read_text(), before.items() <= project.snapshot().items()) == (edited, True)
     project.replay("one").assert_outcomes(passed=5)

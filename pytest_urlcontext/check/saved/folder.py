@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
-import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -13,14 +13,13 @@ from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.cassette.names import with_model
 from pytest_urlcontext.cassette.saving import write_whole
-from pytest_urlcontext.check.saved.first_form import FirstForm, read_first_form
 from pytest_urlcontext.check.saved.page_list import Entry, PageList, stem_of
-from pytest_urlcontext.check.targets import Target, distinct_targets
+from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.page import PageResult
 from pytest_urlcontext.evidence.result import CassetteInfo
-from pytest_urlcontext.expectations.pages import calls_about, page_result
+from pytest_urlcontext.expectations.pages import calls_about
 from pytest_urlcontext.live import clock
 
 LIST_NAME = "pages.txt"
@@ -41,48 +40,31 @@ _SECONDS_BETWEEN_WRITES = 2
 
 
 class Folder:
-    """The folder of `--save`. Nothing in it changes before `begin`. Each method raises InputError.
+    """The folder of `--save`. Nothing in it changes before `begin`. Each method raises InputError."""
 
-    A folder of 0.2 takes today's form then, unless its module was edited. That module keeps its pages, and others go
-    to a new one beside it.
-    """
-
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, module: Path | None = None) -> None:
+        """Read the folder. If it has no module for its list yet, `module` is where to write one."""
         self.path = path
         self.list_path = path / LIST_NAME
         self.had_cassettes = os.path.isdir(path / "cassettes")
         try:
-            self._find_files()
+            if path.is_file():
+                raise NotADirectoryError(0, "it is a file")
+            modules = sorted(path.glob("test_*.py"))
+            found = next((each for each in modules if "saved_pages(" in each.read_text("utf-8", "replace")), None)
+            self._list_on_disk = self._read_list()
         except OSError as error:
             raise InputError(f"cannot save in {path}: {error.strerror}") from None
-        self._old_targets = distinct_targets(self._old.urls)
-        self._in_edited_module = {target.key for target in self._old_targets if self._old.is_edited}
+        self.has_its_module = found is not None
+        self.module = found or module or _new_module(path)
+        self.cassettes = path / "cassettes" / self.module.stem
+        self.pages = self._parsed(self._list_on_disk)
         self._lacking: dict[str, set[str]] = {}
         """For each page that is not asked yet, the models that have yet to be."""
         self._never_marked: set[str] = set()
         """The pages that had no result in the list, so that a lack of a mark is not the user's choice."""
         self._dropped: list[Entry] = []
         self._written_at: float | None = None
-
-    def _find_files(self) -> None:
-        if self.path.is_file():
-            raise NotADirectoryError(0, "it is a file")
-        sources = {each: each.read_text("utf-8", "replace") for each in sorted(self.path.glob("test_*.py"))}
-        current = [each for each, source in sources.items() if "saved_pages(" in source]
-        # A module is named after its folder, since pytest cannot collect two modules of one name.
-        start = "_".join(["test", *re.findall("[a-z0-9]+", self.path.resolve().name.lower())])
-        others = [each for each in sources if each.stem.endswith("_urls") and each not in current]
-        self.old_module = others[0] if others else self.path / f"{start}_urls.py"
-        self._old = FirstForm()
-        if others or not current:
-            self._old = read_first_form(sources.get(self.old_module), self.path / "cassettes" / self.old_module.stem)
-        self._has_its_module = bool(current)
-        self.module = self.old_module
-        if current or self._old.is_edited:
-            self.module = current[0] if current else self.path / f"{start}_list.py"
-        self._cassettes = self.path / "cassettes" / self.module.stem
-        self._list_on_disk = self._read_list()
-        self.pages = self._parsed(self._list_on_disk)
 
     def _read_list(self) -> bytes | None:
         return self.list_path.read_bytes() if self.list_path.exists() else None
@@ -93,49 +75,26 @@ class Folder:
     @property
     def targets(self) -> list[Target]:
         """The pages that the folder has."""
-        listed = self.pages.entries
-        return [*(entry.target for entry in listed.values()), *(t for t in self._old_targets if t.key not in listed)]
-
-    @property
-    def models(self) -> list[str]:
-        return self.pages.models or self._old.models
-
-    @property
-    def has_an_edited_module(self) -> bool:
-        return self._old.is_edited
-
-    def may_write(self, target: Target) -> bool:
-        return target.key not in self._in_edited_module
+        return [entry.target for entry in self.pages.entries.values()]
 
     def is_known(self, target: Target, model: str) -> bool:
         entry = self.pages.entries.get(target.key)
         return entry is not None and entry.is_known_on(model)
 
     def cassette_of(self, target: Target, model: str) -> Path:
-        """Give where a page's cassette is written, and where it is found once `begin` has been called."""
-        return self._cassettes / f"{with_model(stem_of(target), model)}.yaml"
-
-    def stored_cassette_of(self, target: Target, model: str) -> Path:
-        """Give where a page's cassette is now, which may be under the name that 0.2 gave it."""
-        path = self.cassette_of(target, model)
-        old = self._old.cassettes.get((target.key, model))
-        # An edited module's cassettes are not moved, so the list's own pages cannot use them.
-        is_out_of_reach = self._old.is_edited and self.may_write(target)
-        return path if old is None or is_out_of_reach or path.exists() else old
+        return self.cassettes / f"{with_model(stem_of(target), model)}.yaml"
 
     def label_of(self, target: Target) -> str:
         return f"{self.module.name}::test_page[{target.shown}]"
 
     def begin(self, targets: Sequence[Target], models: list[str], read_as: list[str], prune: bool) -> None:
         """Take in today's pages and settings. They reach the disk with the first result."""
-        if not self._old.is_edited and (self._old.urls or self._old.cassettes):
-            self._leave_the_first_form()
         if prune:
             self._dropped = self.pages.keep_only({target.key for target in targets})
         has_a_new_model = not set(models) <= set(self.pages.models)
         self.pages.add_settings(models, read_as)
         listed_before = set(self.pages.entries)
-        for target in filter(self.may_write, targets):
+        for target in targets:
             self.pages.add(target)
         for key, entry in self.pages.entries.items():
             if entry.is_new or key not in listed_before:
@@ -193,12 +152,12 @@ class Folder:
             data = str(self.pages).encode()
             write_whole(self.list_path, data)
             self._list_on_disk = data
-            if not self._has_its_module:
+            if not self.has_its_module:
                 write_whole(self.module, _MODULE.encode())
-                self._has_its_module = True
+                self.has_its_module = True
             if self._written_at is None and self._dropped:
                 stems = {stem_of(entry.target) for entry in self._dropped}
-                for path in self._cassettes.glob("*.yaml"):
+                for path in self.cassettes.glob("*.yaml"):
                     if path.stem.rpartition("@")[0] in stems:
                         path.unlink()
         except OSError as error:
@@ -219,31 +178,12 @@ class Folder:
     def dropped(self) -> list[str]:
         return [entry.target.shown for entry in self._dropped]
 
-    def _leave_the_first_form(self) -> None:
-        """Give the cassettes today's names, and list their pages. A kill at any step leaves a folder that replays."""
-        old = self._old
-        self.pages.add_settings(old.models, [])
-        for target in self._old_targets:
-            self._lacking[target.key] = {each for each in old.models if (target.key, each) not in old.cassettes}
-            self.pages.add(target).is_new = True
-            for model in old.models:
-                calls, _ = stored_calls(self.stored_cassette_of(target, model), target)
-                self.note(target, page_result(target.shown, model, calls), is_news=True)
-        self._old = FirstForm()
-        try:
-            moves = {
-                path: self.cassette_of(Target(key, key, key), model) for (key, model), path in old.cassettes.items()
-            }
-            for path, new_path in moves.items():
-                if not new_path.exists():
-                    write_whole(new_path, path.read_bytes())
-                    shutil.copystat(path, new_path)
-            self.write()
-            self._written_at = None
-            for path in moves.keys() - moves.values():
-                path.unlink()
-        except OSError as error:
-            raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
+
+def _new_module(folder: Path) -> Path:
+    """Name a new module after its folder, since pytest cannot collect two modules of one name."""
+    start = "_".join(["test", *re.findall("[a-z0-9]+", folder.resolve().name.lower())])
+    names = (folder / f"{start}_urls{number or ''}.py" for number in itertools.count())
+    return next(name for name in names if not name.exists())
 
 
 def stored_calls(path: Path, target: Target) -> tuple[list[Call], CassetteInfo | None]:

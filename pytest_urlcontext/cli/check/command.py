@@ -7,6 +7,7 @@ import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from pytest_urlcontext.check import run
 from pytest_urlcontext.check.gathering import Gathered, Inputs, gather
@@ -22,6 +23,7 @@ from pytest_urlcontext.cli.check.progress import Progress
 from pytest_urlcontext.client import DEFAULT_MODEL
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.legacy import migrated_folder
 from pytest_urlcontext.report.pages.summary import PagesSummary, status_of
 from pytest_urlcontext.report.text import excerpt, listed, visible
 
@@ -34,21 +36,22 @@ _MOST_SKIPPED_SHOWN = 20
 def check(options: Namespace) -> int:
     """Ask the models to read each page, show and save what came of it, and give the exit code. Raises InputError."""
     check_combination(options)
-    return _Check(options).run()
+    with migrated_folder(options.save, options.dry_run) if options.save else nullcontext() as path:
+        return _Check(options, Folder(path) if path else None).run()
 
 
 class _Check:
     """One run of the command."""
 
-    def __init__(self, options: Namespace) -> None:
+    def __init__(self, options: Namespace, folder: Folder | None) -> None:
         self._options = options
         self._progress = Progress()
         self._say = self._progress.say
         self._visitor = Visitor(options.timeout or _SITE_TIMEOUT)
         self._pace = run.Pace(options.jobs, options.batch, options.rpm, options.timeout or _MODEL_TIMEOUT)
-        self._folder = Folder(options.save) if options.save else None
+        self._folder = folder
         self._marker = Marker(self._folder) if self._folder else None
-        saved_models = self._folder.models if self._folder else []
+        saved_models = self._folder.pages.models if self._folder else []
         self._models: list[str] = list(dict.fromkeys(options.model or saved_models or [DEFAULT_MODEL]))
 
     def run(self) -> int:
@@ -199,8 +202,6 @@ class _Check:
             return ["With --save DIR, a run that is cut short can be resumed."] if can_resume else []
         place = shlex.quote(str(folder.path))
         lines = listed(f"dropped {counted(len(folder.dropped), 'page')}:", folder.dropped)
-        if folder.has_an_edited_module:
-            lines.append(f"{folder.old_module} has been edited, so it is left alone, and keeps its own pages.")
         if folder.pages.entries:
             count = counted(len(folder.pages.entries), "page")
             lines.append(f"{folder.list_path} lists {count}. Replay them with: pytest {place}")

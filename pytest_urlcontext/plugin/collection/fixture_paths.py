@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import pytest
 
-from pytest_urlcontext.cassette.names import as_any_release_scrubbed, slug, with_model
+from pytest_urlcontext.cassette.names import slug, with_model
 from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.legacy import cassette_name_spellings
 from pytest_urlcontext.plugin.collection import fixture_graph
 from pytest_urlcontext.plugin.collection.fixture_graph import FixtureDef
 from pytest_urlcontext.plugin.collection.parameters import spellings_of
@@ -65,7 +66,7 @@ def home_of(definition: FixtureDef, scope_id: str, item: pytest.Item, users: Seq
     if times_overridden:
         parts.append(str(times_overridden))
     full_names = [".".join([*parts, name]) for name in names]
-    stems = tuple(slug(each) for name in full_names for each in as_any_release_scrubbed(name, redact_urls(name)))
+    stems = tuple(slug(each) for name in full_names for each in cassette_name_spellings(name, redact_urls(name)))
     if definition.scope in ("class", "module") or defined_in.endswith(".py"):
         label = without_secrets(f"{item.path.name}::{names[0]}") if users else None
         return Home(item.path, stems, label)

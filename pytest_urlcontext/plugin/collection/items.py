@@ -6,7 +6,7 @@ from collections import Counter
 
 import pytest
 
-from pytest_urlcontext.cassette.names import as_any_release_scrubbed
+from pytest_urlcontext.legacy import cassette_name_spellings
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
 from pytest_urlcontext.plugin.options import SETTINGS
@@ -14,7 +14,7 @@ from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.variables import without_secrets
 
 TWINS = pytest.StashKey[list[int]]()
-"""A test's place among those whose names are the same once scrubbed, for each of `as_any_release_scrubbed`."""
+"""A test's place among those whose names are the same once scrubbed, for each of `cassette_name_spellings`."""
 
 
 def note_twins(ours: list[pytest.Item]) -> None:
@@ -24,7 +24,7 @@ def note_twins(ours: list[pytest.Item]) -> None:
         name = without_matrix(item.name, item)
         scrubbed = without_secrets(name)
         if scrubbed != name:
-            keys = [(spelling, matrix_model(item)) for spelling in as_any_release_scrubbed(name, scrubbed)]
+            keys = [(spelling, matrix_model(item)) for spelling in cassette_name_spellings(name, scrubbed)]
             item.stash[TWINS] = [twins[key] for key in keys]
             twins.update(set(keys))
 

@@ -12,7 +12,8 @@ import pytest
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import load_cassette
-from pytest_urlcontext.cassette.names import as_any_release_scrubbed, slug, with_model
+from pytest_urlcontext.cassette.names import slug, with_model
+from pytest_urlcontext.legacy import cassette_name_spellings
 from pytest_urlcontext.plugin.collection.items import TWINS
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix, without_repeat
 from pytest_urlcontext.plugin.collection.saved_pages import listed_page
@@ -52,7 +53,7 @@ def _stems(item: pytest.Item, name: str) -> list[str]:
     page = listed_page(item)
     if page:
         return [page.stem]
-    spellings = as_any_release_scrubbed(name, without_secrets(name))
+    spellings = cassette_name_spellings(name, without_secrets(name))
     return list(map(_stem_for, spellings, item.stash.get(TWINS, [0])))
 
 
