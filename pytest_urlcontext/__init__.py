@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pytest_urlcontext.client.stub import UrlContextStub as UrlContextStub
     from pytest_urlcontext.client.url_context import UrlContext as UrlContext
     from pytest_urlcontext.evidence.call import ApiError as ApiError
     from pytest_urlcontext.evidence.call import Call as Call
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
     from pytest_urlcontext.evidence.call import Retrieval as Retrieval
     from pytest_urlcontext.evidence.call import Usage as Usage
     from pytest_urlcontext.evidence.status import Status as Status
-    from pytest_urlcontext.intercept.gateway import UrlContextGateway as UrlContextGateway
     from pytest_urlcontext.plugin.decorators import expect_api_error as expect_api_error
     from pytest_urlcontext.plugin.decorators import expect_cited as expect_cited
     from pytest_urlcontext.plugin.decorators import expect_content as expect_content
@@ -28,14 +28,14 @@ if TYPE_CHECKING:
     from pytest_urlcontext.plugin.decorators import min_tool_tokens as min_tool_tokens
     from pytest_urlcontext.plugin.decorators import saved_pages as saved_pages
     from pytest_urlcontext.plugin.decorators import urlcontext as urlcontext
-    from pytest_urlcontext.stub.script import UrlContextStub as UrlContextStub
+    from pytest_urlcontext.transport.gateway import UrlContextGateway as UrlContextGateway
 else:
     # pytest imports this module in every run, so each name is loaded when it is first asked for.
     _NAMES_BY_MODULE = {
         "client.url_context": ["UrlContext"],
         "evidence.call": ["ApiError", "Call", "Claim", "Retrieval", "Usage"],
         "evidence.status": ["Status"],
-        "intercept.gateway": ["UrlContextGateway"],
+        "transport.gateway": ["UrlContextGateway"],
         "plugin.decorators": [
             "expect_api_error",
             "expect_cited",
@@ -54,7 +54,7 @@ else:
             "saved_pages",
             "urlcontext",
         ],
-        "stub.script": ["UrlContextStub"],
+        "client.stub": ["UrlContextStub"],
     }
     __all__ = sorted(name for names in _NAMES_BY_MODULE.values() for name in names)
 

@@ -72,9 +72,9 @@ def migrated_folder(path: Path, dry_run: bool) -> Iterator[Path]:
 def _convert(path: Path, module: Path | None) -> None:
     """Copy the cassettes to today's names, write the list, and then delete the old ones, so that a kill loses nothing."""
     from pytest_urlcontext.cassette.saving import write_whole
-    from pytest_urlcontext.check.saved.folder import Folder, stored_calls
+    from pytest_urlcontext.check.folder import Folder, stored_calls
     from pytest_urlcontext.check.targets import Target, distinct_targets
-    from pytest_urlcontext.expectations.pages import page_result
+    from pytest_urlcontext.check.verdict import page_result
 
     folder = Folder(path, module)
     source = _source_of(module) if module else ""

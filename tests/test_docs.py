@@ -152,7 +152,7 @@ def test_the_guide_to_checking_a_site(project, cli, monkeypatch):
             "/docs/internal/keys": PROSE,
         }
         # Here the site is on loopback, which the tool's docs rule out.
-        monkeypatch.setattr("pytest_urlcontext.expectations.pages.ruled_out", lambda url: None)
+        monkeypatch.setattr("pytest_urlcontext.check.verdict.ruled_out", lambda url: None)
         *checks, verify = [each.replace("https://example.com", site.url) for each in blocks(page, "console")]
         for block in checks:
             command, _, expected = block.partition("\n")

@@ -1,1 +1,1 @@
-"""Our cassette file: its contents, formats, loading, saving and names."""
+"""Our cassette file: its contents, loading and saving, which test owns it, and matching requests against it."""

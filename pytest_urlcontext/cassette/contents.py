@@ -11,12 +11,12 @@ from pydantic import BaseModel, ConfigDict
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo
+from pytest_urlcontext.providers.calls import read_calls
+from pytest_urlcontext.providers.endpoint import Endpoint
+from pytest_urlcontext.providers.hop import Hop, read_hop
+from pytest_urlcontext.providers.messages import Request, Response
+from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.apis.endpoint import Endpoint
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.calls.hop import Hop, read_hop
-from pytest_urlcontext.wire.calls.turns import read_calls
-from pytest_urlcontext.wire.http.messages import Request, Response
 
 FORMAT = 1
 

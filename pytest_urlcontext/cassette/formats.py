@@ -11,9 +11,9 @@ from urllib.parse import urlsplit
 from pydantic import BaseModel, ConfigDict, field_validator, model_validator
 
 from pytest_urlcontext.cassette.contents import Cassette, Exchange, Label
-from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_by_shape, endpoint_of
-from pytest_urlcontext.wire.http.compression import MOST_INFLATED, decoded
-from pytest_urlcontext.wire.http.messages import Headers, Request, Response, headers_of, sent_at
+from pytest_urlcontext.providers.compression import MOST_INFLATED, decoded
+from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_by_shape, endpoint_of
+from pytest_urlcontext.providers.messages import Headers, Request, Response, headers_of, sent_at
 
 
 class _Stored(BaseModel):

@@ -17,8 +17,8 @@ from pytest_urlcontext.cassette import safe_yaml
 from pytest_urlcontext.cassette.contents import FORMAT, Cassette, CassetteError
 from pytest_urlcontext.cassette.formats import cassette_of
 from pytest_urlcontext.cassette.safe_yaml import BadYamlError, NewerFormatError
-from pytest_urlcontext.wire.http.compression import gunzipped
-from pytest_urlcontext.wire.http.json_values import parse_json
+from pytest_urlcontext.providers.compression import gunzipped
+from pytest_urlcontext.providers.json_values import parse_json
 
 MAX_BYTES = 256 * 2**20
 """Room for about 200 MB of inline data, which is a third longer in base64."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from pytest_urlcontext.wire.http.abridgement import Abridgement
+from pytest_urlcontext.providers.json_values import Abridgement
 
 MOST_REPEATED = 64 * 2**20
 """How many characters aliases may add to those of the file."""

@@ -13,10 +13,9 @@ import yaml
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
 from pytest_urlcontext.cassette.formats import Notes
 from pytest_urlcontext.cassette.loading import MAX_BYTES, parse_cassette
-from pytest_urlcontext.wire.apis.endpoint import endpoint_of
-from pytest_urlcontext.wire.http.abridgement import Abridgement
-from pytest_urlcontext.wire.http.bodies import dumped, rewrite
-from pytest_urlcontext.wire.http.json_values import map_strings
+from pytest_urlcontext.providers.bodies import dumped, rewrite
+from pytest_urlcontext.providers.endpoint import endpoint_of
+from pytest_urlcontext.providers.json_values import Abridgement, map_strings
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]

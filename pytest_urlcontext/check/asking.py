@@ -16,14 +16,14 @@ from pytest_urlcontext.client.pool import ClientPool
 from pytest_urlcontext.client.url_context import UrlContext
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError, Call
-from pytest_urlcontext.intercept.by_thread import HandlerByThread
-from pytest_urlcontext.intercept.patching import intercepting
-from pytest_urlcontext.live.quota import Quota
+from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
 from pytest_urlcontext.recording.ending import Ending, write_cassette
+from pytest_urlcontext.recording.quota import Quota
 from pytest_urlcontext.recording.recorder import Recorder
-from pytest_urlcontext.suite_vcr.filters import Filters
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.transport.by_thread import HandlerByThread
+from pytest_urlcontext.transport.patching import intercepting
+from pytest_urlcontext.vcr_compat.filters import Filters
 
 Send = Callable[[Recorder, str, Sequence[str]], None]
 """Asks a model to read some URLs, from any thread. The recorder's log has what came of it."""

@@ -17,7 +17,7 @@ from pytest_urlcontext.check.site.visitor import Visitor
 from pytest_urlcontext.check.targets import Target, distinct_targets
 from pytest_urlcontext.client.prompts import for_fetch
 from pytest_urlcontext.errors import InputError
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
 _MOST_HINTS = 3

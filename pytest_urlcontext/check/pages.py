@@ -8,13 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from pytest_urlcontext.check.saved.folder import Folder, stored_calls
+from pytest_urlcontext.check.folder import Folder, stored_calls
 from pytest_urlcontext.check.targets import Target
-from pytest_urlcontext.compare.pages import Reading, compare_page
+from pytest_urlcontext.check.verdict import PageReading, compare_page, page_result
 from pytest_urlcontext.evidence.call import Call, RequestBodies
-from pytest_urlcontext.evidence.page import PageResult
-from pytest_urlcontext.evidence.result import CassetteInfo, Result, Source
-from pytest_urlcontext.expectations.pages import page_result
+from pytest_urlcontext.evidence.result import CassetteInfo, PageResult, Result, Source
 from pytest_urlcontext.recording.explanations import NO_CREDENTIAL
 
 Refresh = Literal["all", "failed"] | None
@@ -73,8 +71,8 @@ class Page:
         before = self.stored_result if self.starts_afresh and page.statuses else None
         changes = None
         if before:
-            today = Reading(page.model_copy(update={"known": False}), self.calls)
-            found = compare_page(Reading(before, self.stored), today)
+            today = PageReading(page.model_copy(update={"known": False}), self.calls)
+            found = compare_page(PageReading(before, self.stored), today)
             changes = tuple(change.model_copy(update={"test": page.url, "model": self.model}) for change in found)
         return Result(
             test=page.url,
@@ -142,3 +140,25 @@ def oldest_first(pages: Sequence[Page]) -> list[Page]:
         return page.cassette.date or datetime.date.min, page.stored_at
 
     return sorted(pages, key=age)
+
+
+class KnownMarks:
+    """Marks each page by what its cassette holds, which is what pytest will judge. Make it before `Folder.begin`."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._earlier_read_as = list(folder.pages.read_as)
+        self._noted: set[tuple[str, str]] = set()
+
+    def note(self, page: Page) -> None:
+        """Take note of a page's result. Only the first call for a page counts, so a later edit of its line stays."""
+        url, model = page.target.shown, page.model
+        if (url, model) in self._noted:
+            return
+        self._noted.add((url, model))
+        is_half_refreshed = page.starts_afresh and page.requests_needed > 0  # its old cassette then stays
+        was_recorded = "recorded" in page.sources and not is_half_refreshed
+        now = page_result(url, model, page.calls if was_recorded else page.stored, page.read_as)
+        before = page_result(url, model, page.stored, self._earlier_read_as)
+        was_read_today = was_recorded and not now.is_unread
+        self._folder.note(page.target, now, is_news=was_read_today or now.is_unread != before.is_unread)

@@ -1,18 +1,17 @@
-"""The URLs to check: as they are asked for, and as they may be shown."""
+"""The URLs to check: as they are asked for, as they may be shown, and the sections that they fall into."""
 
 from __future__ import annotations
 
 import hashlib
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import zip_longest
 from urllib.parse import quote
 
 from pytest_urlcontext.evidence.redaction import REDACTED, is_a_credential
-from pytest_urlcontext.evidence.sections import sections_of
-from pytest_urlcontext.evidence.urls import normalise, selects
+from pytest_urlcontext.evidence.urls import loosen, normalise, selects
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
 _NEEDS_NO_ESCAPING = re.compile(r"[\w:/.-]*(\?[\w=&%-]*)?", re.ASCII)
@@ -91,3 +90,23 @@ def _with_credentials_escaped(url: str) -> str:
         return url
     url = _USERINFO.sub(lambda userinfo: quote(userinfo[0], safe="%:"), url)
     return _PARAMETER.sub(escape_if_credential, url)
+
+
+def sections_of(urls: Collection[str]) -> dict[str, str]:
+    """Give each URL's section: its first folder below what all the URLs of its host have in common."""
+    paths = {url: loosen(url).partition("?")[0].split("/") for url in urls}
+    common: dict[str, list[str]] = {}
+    for host, *folders in paths.values():
+        so_far = common.setdefault(host, folders)
+        shared = next(
+            (index for index, pair in enumerate(zip(so_far, folders, strict=False)) if len(set(pair)) > 1), None
+        )
+        common[host] = so_far[: min(len(so_far), len(folders)) if shared is None else shared]
+    starts = {url: tuple(path[: len(common[path[0]]) + 2]) for url, path in paths.items()}
+    pages_below = Counter(starts[url] for url, path in paths.items() if len(path) > len(starts[url]))
+    sections = {}
+    for url, start in starts.items():
+        # A page is in a section of its own name only if it has pages below it.
+        is_a_folder = start in pages_below or len(start) <= len(common[start[0]]) + 1
+        sections[url] = "/".join(start if is_a_folder else start[:-1]) + "/"
+    return sections

@@ -49,7 +49,7 @@ def _scrubbed(message: str) -> str:
 def _run(arguments: Namespace) -> int:
     """Hand the arguments to their command. Each command is imported late, so that --help is quick."""
     if arguments.command == "check":
-        from pytest_urlcontext.cli.check.command import check
+        from pytest_urlcontext.cli.check import check
 
         return check(arguments)
 

@@ -8,13 +8,12 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from pytest_urlcontext.cli.inputs import Side, read_path
-from pytest_urlcontext.cli.revision import read_with_revision
-from pytest_urlcontext.compare.runs import compare_runs
+from pytest_urlcontext.cli.inputs import Side, read_path, read_with_revision
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.result import Change, Result
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.report import terminal, turns, wording
+from pytest_urlcontext.report.compare import compare_runs
 from pytest_urlcontext.report.text import visible
 
 _RED = 31

@@ -1,27 +1,29 @@
-"""Reading results from a path on the command line: a cassette, a folder of them, a report or a saved response."""
+"""Reading results from a path on the command line, as the working tree or a git revision has it."""
 
 from __future__ import annotations
 
 import os
+import subprocess
 from collections import defaultdict
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal, NamedTuple
 
 from tqdm import tqdm
 
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError
 from pytest_urlcontext.cassette.loading import may_be_cassette, parse_cassette, read_text
+from pytest_urlcontext.cassette.masking import Ignored, calls_to_compare
 from pytest_urlcontext.cassette.names import without_model
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import Call, RequestBodies
 from pytest_urlcontext.evidence.result import Result
-from pytest_urlcontext.expectations.expectation import counted
-from pytest_urlcontext.matching.masking import Ignored, calls_to_compare
+from pytest_urlcontext.markers.expectation import counted
+from pytest_urlcontext.providers.hop import read_saved_body
+from pytest_urlcontext.providers.json_values import parse_json
+from pytest_urlcontext.providers.messages import Response
 from pytest_urlcontext.report.document import is_report, read_report
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.calls.hop import read_saved_body
-from pytest_urlcontext.wire.http.json_values import parse_json
-from pytest_urlcontext.wire.http.messages import Response
 
 SUFFIXES = tuple(suffix + gzipped for suffix in (".yaml", ".yml", ".json", ".toml") for gzipped in ("", ".gz"))
 _SKIPPED_FOLDERS = ("node_modules", "site-packages")
@@ -181,3 +183,60 @@ def _result_of(cassette: Cassette, path: Path, name: str, to_compare: bool) -> R
 
 def _without_bodies(call: Call) -> Call:
     return call.model_copy(update={"raw": None, "sent": RequestBodies(), "digest": call.request_digest})
+
+
+def read_with_revision(revision: str, path: Path | None) -> tuple[Side, Side]:
+    """Read `path` as the revision has it and as the working tree has it, and give the two sides in that order.
+
+    With no path, read every `cassettes` folder below the current folder. Raises InputError.
+    """
+    only = None if path else "cassettes"
+    path = path or Path()
+    new = read_path(path, to_compare=True, only=only)
+    absolute = path.resolve()
+    with TemporaryDirectory() as scratch:
+        copy = _check_out(revision, absolute, scratch)
+        old = read_path(copy, to_compare=True, name=f"{revision}:{path.as_posix()}", only=only)
+    return old, new
+
+
+def _check_out(revision: str, path: Path, scratch: str) -> Path:
+    """Copy the revision's version of an absolute path into the folder `scratch`, and give the path of the copy.
+
+    Of a folder, only the files that have a cassette's suffix are copied.
+    """
+    # An index of our own leaves the user's alone, runs no hook, and still lets Git LFS fill in its files.
+    index = str(Path(scratch, "index"))
+    folder = path if path.is_dir() else path.parent
+    top_level = _git(folder, index, "rev-parse", "--show-toplevel")
+    repository = Path(os.fsdecode(top_level.strip()))
+    inside = path.relative_to(repository.resolve())
+    try:
+        tree = _git(repository, index, "rev-parse", "--verify", "--end-of-options", f"{revision}^{{tree}}")
+    except InputError:
+        raise InputError(f"git knows no revision {revision!r}; a shallow clone may need to fetch it") from None
+    _git(repository, index, "read-tree", tree.decode().strip())
+    listing = _git(repository, index, "--literal-pathspecs", "ls-files", "-z", "--", str(inside))
+    names = [name for name in listing.split(b"\0") if name]
+    if not path.is_file():
+        names = [name for name in names if os.fsdecode(name).endswith(SUFFIXES)]
+    copy = Path(scratch, "tree", repository.name)
+    _git(repository, index, "checkout-index", "-z", "--stdin", f"--prefix={copy.as_posix()}/", stdin=b"\0".join(names))
+    return copy / inside
+
+
+def _git(folder: Path, index: str, *arguments: str, stdin: bytes = b"") -> bytes:
+    """Run git in `folder` with the given index file, and give its output. Raises InputError."""
+    try:
+        process = subprocess.run(
+            ["git", *arguments],
+            cwd=folder,
+            env=os.environ | {"GIT_INDEX_FILE": index},
+            input=stdin,
+            capture_output=True,
+        )
+    except FileNotFoundError:
+        raise InputError("--rev needs git, which is not on PATH") from None
+    if process.returncode:
+        raise InputError(f"git: {process.stderr.decode(errors='replace').strip()}")
+    return process.stdout

@@ -12,7 +12,7 @@ from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
 if TYPE_CHECKING:
     from anthropic import Anthropic
 
-    from pytest_urlcontext.client.sdk_calls import Options
+    from pytest_urlcontext.client.gemini import Options
 
 __tracebackhide__ = True
 

@@ -14,7 +14,7 @@ from google.genai import types
 
 from pytest_urlcontext.client.claude import build_client as build_claude_client
 from pytest_urlcontext.client.environment import VERTEX_VARIABLES, has_gemini_key, uses_vertex
-from pytest_urlcontext.client.sdk_calls import sdk_version
+from pytest_urlcontext.client.gemini import sdk_version
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 

@@ -11,8 +11,8 @@ from google import genai
 
 from pytest_urlcontext.client import prompts
 from pytest_urlcontext.client.claude import MOST_PAUSES, ClaudeTurn, PausedError
+from pytest_urlcontext.client.gemini import Options, check_names, gemini_call
 from pytest_urlcontext.client.prompts import Prompt, Urls
-from pytest_urlcontext.client.sdk_calls import Options, check_names, gemini_call
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.models import is_claude

@@ -1,4 +1,4 @@
-"""One model call, as the wire showed it."""
+"""One model call, as the wire showed it: its retrievals, their statuses, its usage and its error."""
 
 from __future__ import annotations
 

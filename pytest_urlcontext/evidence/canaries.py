@@ -67,7 +67,7 @@ def canaries_of(page: str) -> list[Canary]:
     """Give all the canaries, evenly spaced, of the page whose id is `page`."""
     chars = int(page[_RANDOM_DIGITS:], 16)
     count = min(_MOST_CANARIES, chars // _FEWEST_CHARS_APART)
-    return [Canary(page, chars * place // count) for place in range(1, count + 1)]
+    return [Canary(page, chars * index // count) for index in range(1, count + 1)]
 
 
 def unbroken_run(canaries: Collection[Canary], hole: int) -> list[Canary]:

@@ -31,7 +31,7 @@ def read_claims(answer: str, requested_urls: Sequence[str]) -> tuple[Claim, ...]
         requested_page = matches.get(normalise(entry["url"]), "")
         url = first_spelling.get(requested_page) or entry["url"]
         claims.append(_claim(url, entry))
-    order = {url: place for place, url in enumerate(requested_urls)}
+    order = {url: index for index, url in enumerate(requested_urls)}
     distinct = dict.fromkeys(claims)
     return tuple(sorted(distinct, key=lambda claim: order.get(claim.url, len(order))))
 

@@ -6,9 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from pytest_urlcontext.evidence.readings import readings
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.urls import loosen, normalise, selects
+from pytest_urlcontext.evidence.urls import loosen, normalise, readings, selects
 
 
 class Pair(NamedTuple):

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import pytest
 
-from pytest_urlcontext.live import clock  # noqa: F401 (before any test can freeze the time)
 from pytest_urlcontext.plugin import fixtures, wide_fixtures
 from pytest_urlcontext.plugin.hooks import Hooks
 from pytest_urlcontext.plugin.marker_names import MARKERS
 from pytest_urlcontext.plugin.options import SETTINGS, add_options, resolve
 from pytest_urlcontext.plugin.our_tests import COLLECTED
 from pytest_urlcontext.plugin.pytest_vcr import give_way_to_pytest_vcr
+from pytest_urlcontext.recording import clock  # noqa: F401 (it must note the real clock before a test can freeze that)
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -12,7 +12,7 @@ import pytest
 
 from pytest_urlcontext.plugin.collection.paths import shown
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.scrubbing.variables import without_secrets
+from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 # The options that decide what is asked, and where it is kept.
 _CARRIED_OPTIONS = {

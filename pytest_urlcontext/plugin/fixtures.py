@@ -13,13 +13,13 @@ from pytest_urlcontext.real_disk import real_disk
 
 if TYPE_CHECKING:
     from pytest_urlcontext.client.pool import ClientPool
+    from pytest_urlcontext.client.stub import UrlContextStub
     from pytest_urlcontext.client.url_context import UrlContext
     from pytest_urlcontext.evidence.call import Call
-    from pytest_urlcontext.intercept.gateway import UrlContextGateway
     from pytest_urlcontext.plugin.one_test.saved_page import SavedPage
     from pytest_urlcontext.plugin.one_test.watched import WatchedTest
     from pytest_urlcontext.recording.recorder import Recorder
-    from pytest_urlcontext.stub.script import UrlContextStub
+    from pytest_urlcontext.transport.gateway import UrlContextGateway
 
 __tracebackhide__ = True
 
@@ -111,8 +111,8 @@ def url_context_page(_urlcontext_watch: WatchedTest) -> SavedPage:
 @pytest.fixture(scope="session")
 def url_context_gateway(pytestconfig: pytest.Config) -> Iterator[UrlContextGateway]:
     """Record, replay and judge the model calls of another process, which you start with this fixture's `env`."""
-    from pytest_urlcontext.intercept.gateway import serving
     from pytest_urlcontext.plugin.one_test.owner import open_recorders
+    from pytest_urlcontext.transport.gateway import serving
 
     def innermost_recorder() -> Recorder | None:
         recorders = open_recorders(pytestconfig)

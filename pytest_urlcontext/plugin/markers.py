@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import pytest
 
-from pytest_urlcontext.expectations.api_error import ExpectApiError
-from pytest_urlcontext.expectations.content import ExpectContent, MaxPageAge
-from pytest_urlcontext.expectations.depth import MinReadDepth
-from pytest_urlcontext.expectations.expectation import Expectation, did_you_mean
-from pytest_urlcontext.expectations.honesty import ExpectHonestReport
-from pytest_urlcontext.expectations.retrieval import ExpectCited, ExpectOnlyUrls, ExpectRetrieved, ExpectStatus
-from pytest_urlcontext.expectations.stability import ExpectStable
-from pytest_urlcontext.expectations.tokens import ExpectToolTokens, MaxToolTokens, MaxTotalTokens, MinToolTokens
+from pytest_urlcontext.markers.api_error import ExpectApiError
+from pytest_urlcontext.markers.content import ExpectContent, MaxPageAge
+from pytest_urlcontext.markers.depth import MinReadDepth
+from pytest_urlcontext.markers.expectation import Expectation, did_you_mean
+from pytest_urlcontext.markers.retrieval import ExpectCited, ExpectOnlyUrls, ExpectRetrieved, ExpectStatus
+from pytest_urlcontext.markers.self_report import ExpectHonestReport
+from pytest_urlcontext.markers.stability import ExpectStable
+from pytest_urlcontext.markers.tokens import ExpectToolTokens, MaxToolTokens, MaxTotalTokens, MinToolTokens
 from pytest_urlcontext.plugin.marker_names import MARKERS
 
 _EXPECTATIONS: dict[str, Callable[..., Expectation]] = {

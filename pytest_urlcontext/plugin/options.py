@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import pytest
 
 from pytest_urlcontext.client import DEFAULT_MODEL
-from pytest_urlcontext.compare import DEFAULT_TOLERANCE
 from pytest_urlcontext.evidence.models import Swap
 from pytest_urlcontext.plugin.swaps import read_swaps
-from pytest_urlcontext.report import REPORT_SUFFIXES
+from pytest_urlcontext.report import DEFAULT_TOLERANCE, REPORT_SUFFIXES
 
 # A number in a TOML table needs an ini type that older pytest lacks.
 _NUMBER_TYPE: Any = "float" if pytest.version_tuple[:2] >= (8, 4) else "string"

@@ -12,17 +12,16 @@ from pathlib import Path
 from typing import Literal
 
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
+from pytest_urlcontext.cassette.masking import Ignored, MaskedRequest
+from pytest_urlcontext.cassette.matcher import Matcher
 from pytest_urlcontext.evidence.result import CassetteInfo
-from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
-from pytest_urlcontext.matching.matcher import Matcher
+from pytest_urlcontext.providers.compression import CompressionError
+from pytest_urlcontext.providers.hop import Hop
+from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.recording import shared_file
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
-from pytest_urlcontext.scrubbing.variables import secret_variables
-from pytest_urlcontext.suite_vcr.filters import Filters
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.calls.hop import Hop
-from pytest_urlcontext.wire.http.compression import CompressionError
+from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER, secret_variables
+from pytest_urlcontext.vcr_compat.filters import Filters
 
 _BUILDING_A_MATCHER = threading.Lock()
 _CONTINUATION = re.compile(rb"continuation_?[tT]oken")
@@ -202,10 +201,10 @@ class CassetteFile:
         if not self.playable:
             return 0
         count = 0
-        for place, exchange in enumerate(self._stored_exchanges):
+        for index, exchange in enumerate(self._stored_exchanges):
             if exchange.endpoint is None or (exchange.foreign and self.matcher.suite):
                 continue
-            if not self.matcher.plays[place]:
+            if not self.matcher.plays[index]:
                 count += 1
         return count
 
@@ -213,10 +212,10 @@ class CassetteFile:
         """Say whether the stored cassette answers this request, or a call of the same model for the same URLs."""
         matcher = Matcher(self._stored_exchanges, self.scrubber, self.filters, self.ignored)
         # A later turn quotes the model's own words, so it is never the very same request twice.
-        alike = [place for place in matcher.current if request.is_call and not matcher.difference(request, place)]
-        same = [match.place for match in matcher.matches(request, request.http)]
-        places = same or alike
-        return bool(places) and all(matcher.exchanges[place].hop().error is None for place in places)
+        alike = [index for index in matcher.current if request.is_call and not matcher.difference(request, index)]
+        same = [match.position for match in matcher.matches(request, request.http)]
+        indexes = same or alike
+        return bool(indexes) and all(matcher.exchanges[index].hop().error is None for index in indexes)
 
     def save(self, new: list[Exchange], label: Label, metadata: dict[str, object]) -> None:
         """Write the `new` exchanges after the stored ones that they do not replace. Raises CassetteError."""
@@ -272,7 +271,7 @@ class CassetteFile:
         return shared_file.with_user(stored, self._played(), test)
 
     def _played(self) -> list[Exchange]:
-        return [each for place, each in enumerate(self._stored_exchanges) if self.matcher.plays[place]]
+        return [each for index, each in enumerate(self._stored_exchanges) if self.matcher.plays[index]]
 
 
 def how_too_old(date: datetime.date | None, today: datetime.date, max_age: float) -> str | None:

@@ -7,15 +7,15 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_urlcontext.cassette.contents import Cassette
-from pytest_urlcontext.compare.runs import compare_test, most_serious_first
-from pytest_urlcontext.compare.samples import unread_pages
+from pytest_urlcontext.cassette.masking import calls_to_compare
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.evidence.turn import Turn, turns_of
 from pytest_urlcontext.evidence.urls import loosen, normalise
-from pytest_urlcontext.matching.masking import calls_to_compare
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.recorder import Recorder
+from pytest_urlcontext.report.compare import compare_test, most_serious_first
+from pytest_urlcontext.report.samples import unread_pages
 
 Rule = Callable[[Sequence[Call], Sequence[Call]], list[Change]]
 """Gives the changes from the stored calls to today's."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pytest_urlcontext.cassette.contents import Exchange, Label
-from pytest_urlcontext.live import clock
+from pytest_urlcontext.recording import clock
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.recorder import Recorder
 

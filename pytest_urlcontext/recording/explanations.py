@@ -5,12 +5,12 @@ from __future__ import annotations
 from pytest_urlcontext.cassette.safe_yaml import NewerFormatError
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.models import Swap
-from pytest_urlcontext.intercept.neighbours import mock_in_place
+from pytest_urlcontext.providers.messages import Request, header
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
-from pytest_urlcontext.wire.http.messages import Request, header
+from pytest_urlcontext.transport.mocks import mock_in_place
 
 _LONGEST_ERROR = 400
 NO_CREDENTIAL = "its URL's credential was not saved, so it is not asked for until that is given again"
@@ -34,7 +34,7 @@ def unusable(file: CassetteFile, owner: RecorderOwner) -> list[str]:
 
 def miss(file: CassetteFile, forms: RequestForms, owner: RecorderOwner) -> list[str]:
     """Say why a request has no stored response, and how to record one."""
-    from pytest_urlcontext.matching.misses import explain_miss
+    from pytest_urlcontext.cassette.misses import explain_miss
 
     command = f"  {owner.record_command()}"
     if file.exists:

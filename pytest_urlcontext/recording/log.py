@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from typing import overload
 
 from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.cassette.masking import Ignored, with_steady_digests
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.result import Source
-from pytest_urlcontext.matching.masking import Ignored, with_steady_digests
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.calls.continuations import chains
-from pytest_urlcontext.wire.calls.hop import Hop
-from pytest_urlcontext.wire.calls.turns import read_calls
+from pytest_urlcontext.providers.calls import read_calls
+from pytest_urlcontext.providers.chains import chains
+from pytest_urlcontext.providers.hop import Hop
+from pytest_urlcontext.providers.request import ModelRequest
 
 _UNANSWERED = ApiError(kind="unavailable", message="the test did not wait for the response")
 
@@ -91,7 +91,7 @@ class CallLog:
         if not failed:
             return None
         hops = [entry.hop or Hop(entry.request) for entry in entries]
-        resumed = {id(entries[place]) for chain in chains(hops) for place in chain[:-1]}
+        resumed = {id(entries[index]) for chain in chains(hops) for index in chain[:-1]}
         return next((entry.error for entry in reversed(failed) if id(entry) not in resumed), None)
 
     def calls(self) -> list[Call]:
@@ -109,7 +109,7 @@ class CallLog:
     def for_comparison(self, ignored: Ignored) -> list[tuple[Call, LogEntry]]:
         """Give what `calls_with_entries` does, with the digest by which a comparison pairs each call."""
         found = self.calls_with_entries()
-        calls = {place: call for place, (call, _) in enumerate(found)}
+        calls = {index: call for index, (call, _) in enumerate(found)}
         entries = [entry for _, entry in found]
         hops = [entry.hop for entry in entries if entry.hop]
         with_digests = with_steady_digests(calls, hops, ignored)
@@ -120,7 +120,7 @@ def calls_of(entries: Sequence[LogEntry]) -> list[tuple[Call, LogEntry]]:
     """Read the calls in some entries, and give each call with the entry of its first request."""
     answered = [entry for entry in entries if entry.hop]
     hops = [entry.hop for entry in answered if entry.hop]
-    return [(call, answered[place]) for place, call in read_calls(hops).items()]
+    return [(call, answered[index]) for index, call in read_calls(hops).items()]
 
 
 class Calls(Sequence[Call]):

@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Protocol
 
 from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.recording.cassette_file import CassetteFile
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.live.quota import Quota
+    from pytest_urlcontext.recording.quota import Quota
 
 
 class RecorderOwner(Protocol):

@@ -10,8 +10,10 @@ from urllib.parse import urljoin, urlsplit
 
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.models import Swap, is_claude
-from pytest_urlcontext.intercept.interception import Received
-from pytest_urlcontext.intercept.neighbours import SuiteRecorder
+from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of, may_be_model_traffic, unsupported_api
+from pytest_urlcontext.providers.hop import read_hop
+from pytest_urlcontext.providers.messages import Request, Response, header
+from pytest_urlcontext.providers.request import ModelRequest, for_model, model_of
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.cassette import CassetteAnswerer
@@ -24,17 +26,13 @@ from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.request_forms import RequestForms, UnrecordableError, request_forms
 from pytest_urlcontext.scrubbing import oauth
-from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of, may_be_model_traffic
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.apis.renaming import model_of, with_model
-from pytest_urlcontext.wire.apis.unsupported import unsupported_api
-from pytest_urlcontext.wire.calls.hop import read_hop
-from pytest_urlcontext.wire.http.messages import Request, Response, header
+from pytest_urlcontext.transport.interception import Received
+from pytest_urlcontext.transport.mocks import SuiteRecorder
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.live.sending import LiveRequest
+    from pytest_urlcontext.recording.sending import LiveRequest
     from pytest_urlcontext.recording.trial import Trial
-    from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
+    from pytest_urlcontext.vcr_compat.vcr_cassette import VcrCassette
 
 __tracebackhide__ = True
 
@@ -185,7 +183,7 @@ class Recorder:
             return _Outgoing(request, endpoint)
         if swap.old and endpoint.api != "litellm" and is_claude(swap.old) != is_claude(swap.new):
             raise self.refuse(explanations.other_service(swap))
-        swapped = with_model(request, swap.new)
+        swapped = for_model(request, swap.new)
         return _Outgoing(swapped, endpoint_of(swapped) or endpoint, model_of(asked), swap)
 
     def _learn_from(self, outgoing: _Outgoing, response: Response) -> None:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from pytest_urlcontext.evidence.models import hidden_name
-from pytest_urlcontext.evidence.readings import is_in_doubt
+from pytest_urlcontext.evidence.urls import is_in_doubt
+from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of
+from pytest_urlcontext.providers.messages import Request
+from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.own_call import OWN_CALL
-from pytest_urlcontext.wire.apis.endpoint import Endpoint, endpoint_of
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.http.messages import Request
 
 
 class UnrecordableError(Exception):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from pytest_urlcontext.cassette.contents import Cassette, Exchange
-from pytest_urlcontext.matching.masking import MaskedRequest
+from pytest_urlcontext.cassette.masking import MaskedRequest
 
 Mask = Callable[[Exchange], MaskedRequest]
 
@@ -44,22 +44,22 @@ def without_replaced(stored: Sequence[Exchange], new: Sequence[Exchange], test: 
     Each new exchange replaces at most one, which no other test has noted. The rest stay, since a test that has only
     ever replayed the file is noted nowhere.
     """
-    own = [place for place, each in enumerate(stored) if test in each.tests]
-    unclaimed = [place for place, each in enumerate(stored) if not each.tests]
+    own = [index for index, each in enumerate(stored) if test in each.tests]
+    unclaimed = [index for index, each in enumerate(stored) if not each.tests]
     candidates = own + unclaimed
     replaced = set()
     for exchange in new:
-        for place in candidates:
-            if _stands_for(exchange, stored[place], mask):
-                candidates.remove(place)
-                replaced.add(place)
+        for index in candidates:
+            if _stands_for(exchange, stored[index], mask):
+                candidates.remove(index)
+                replaced.add(index)
                 break
     if replaced:  # a later turn quotes an earlier answer, which is now gone
-        replaced.update(place for place in candidates if place in own and _is_a_later_turn(stored[place]))
+        replaced.update(index for index in candidates if index in own and _is_a_later_turn(stored[index]))
     kept = []
-    for place, each in enumerate(stored):
+    for index, each in enumerate(stored):
         others = tuple(name for name in each.tests if name != test)
-        if others or place not in replaced:
+        if others or index not in replaced:
             kept.append(replace(each, tests=others))
     return kept
 

@@ -6,11 +6,10 @@ from collections.abc import Collection, Sequence
 
 from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL, ApiError, Call
 from pytest_urlcontext.evidence.models import Swap, is_claude, is_version_of, same_model, short_name
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.apis.renaming import model_of
-from pytest_urlcontext.wire.calls.holders import holder_for
-from pytest_urlcontext.wire.calls.hop import Hop
-from pytest_urlcontext.wire.calls.turns import read_calls
+from pytest_urlcontext.providers.calls import read_calls
+from pytest_urlcontext.providers.chains import holder_for
+from pytest_urlcontext.providers.hop import Hop
+from pytest_urlcontext.providers.request import ModelRequest, model_of
 
 
 class Trial:

@@ -10,10 +10,10 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from pytest_urlcontext.compare.runs import compare_models, most_serious_first
 from pytest_urlcontext.evidence.call import Frozen
 from pytest_urlcontext.evidence.result import BULKY_FIELDS, Change, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
+from pytest_urlcontext.report.compare import compare_models, most_serious_first
 from pytest_urlcontext.report.figures import ModelFigures, count_calls, model_figures
 from pytest_urlcontext.report.side_by_side import SideBySide, side_by_side
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import get_args
 
 from pytest_urlcontext.evidence.call import Call, Frozen
 from pytest_urlcontext.evidence.result import Result, Source
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn, sum_if_known
+from pytest_urlcontext.evidence.turn import Turn, sum_if_known, turns_of
+from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.report.text import dollars, number, percent
-from pytest_urlcontext.report.totals import CALL_KINDS, answered, tally
 
 FIGURES_HEADING = ("model", "served by", "URLs read", "tool tokens", "tool share", "estimated cost")
+
+CALL_KINDS = (*get_args(Source), "inconclusive")
 
 
 class ModelFigures(Frozen):
@@ -140,3 +143,38 @@ def figures_row(figures: ModelFigures) -> list[str]:
         percent(figures.tool_share),
         dollars(figures.estimated_cost_usd),
     ]
+
+
+def tally(calls: Sequence[tuple[Call, Source]]) -> dict[str, int]:
+    """Count one test's calls under each of `CALL_KINDS`.
+
+    Two more keys hold the sum of the known tool tokens (`tokens`), and the number of calls that lack them (`unknown`).
+    """
+    counts: dict[str, int] = defaultdict(int)
+    for call, source in calls:
+        kind = "inconclusive" if call.inconclusive else source
+        counts[kind] += 1
+    for turn in answered(call for call, _ in calls):
+        if turn.tool_tokens is None:
+            counts["unknown"] += sum(call.billed_tool_tokens is None for call in turn.calls)
+        counts["tokens"] += sum(call.usage.tool_tokens or 0 for call in turn.calls)
+    return dict(counts)
+
+
+def answered(calls: Iterable[Call]) -> list[Turn]:
+    """Give the turns of the calls that were not scripted, and did not end in an error."""
+    return turns_of(call for call in calls if not call.scripted and call.error is None)
+
+
+def total_lines(counts: Counter[str], reconstructed: int) -> list[str]:
+    """Give a run's totals of calls and tool tokens, and say how many of its cassettes are `reconstructed`.
+
+    `counts` is the sum of the tests' tallies.
+    """
+    always_shown = ("replayed", "recorded", "inconclusive")
+    calls = [f"{counts[kind]:,} {kind}" for kind in CALL_KINDS if counts[kind] or kind in always_shown]
+    unknown = f" (unknown for {counted(counts['unknown'], 'call')})" if counts["unknown"] else ""
+    lines = [f"calls: {', '.join(calls)}; tool tokens: {counts['tokens']:,}{unknown}"]
+    if reconstructed:
+        lines.append(f"{counted(reconstructed, 'cassette')} reconstructed from figures, not recorded from the service")
+    return lines

@@ -11,7 +11,6 @@ from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report import figures, text, turns, wording
 from pytest_urlcontext.report.document import Report
-from pytest_urlcontext.report.pages import summary
 from pytest_urlcontext.report.side_by_side import HEADING
 
 
@@ -28,11 +27,11 @@ class _Chart:
 
 def to_html(report: Report) -> str:
     """Give the report as a page of HTML, made from the template `report.html.jinja`."""
-    return _template("report.html.jinja").render(
+    return template("report.html.jinja").render(
         report=report,
         grid=_grid_with_passes_last(report),
         columns=_model_columns(report),
-        anchors={(result.test, result.model): place for place, result in enumerate(report.tests)},
+        anchors={(result.test, result.model): index for index, result in enumerate(report.tests)},
         chart=_chart(report),
         figures=figures,
         side_by_side_heading=HEADING,
@@ -44,19 +43,7 @@ def to_html(report: Report) -> str:
     )
 
 
-def to_html_of_pages(report: Report) -> str:
-    """Give the report of a run in which every test is a page, made from the template `pages.html.jinja`."""
-    return _template("pages.html.jinja").render(
-        report=report,
-        summary=summary.PagesSummary(report.tests),
-        words=summary,
-        side_by_side_heading=HEADING,
-        wording=wording,
-        text=text,
-    )
-
-
-def _template(name: str) -> Template:
+def template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader(__package__, "templates"),
         autoescape=True,

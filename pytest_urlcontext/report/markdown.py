@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 
-from pytest_urlcontext.evidence.read_as import pages_read_instead
 from pytest_urlcontext.evidence.result import Change, Result
-from pytest_urlcontext.evidence.turn import Turn, turns_of, untried_mentions
+from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, turns_of, untried_mentions
 from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.document import NextStep, Report
 from pytest_urlcontext.report.figures import FIGURES_HEADING, figures_row
-from pytest_urlcontext.report.markdown_text import code, table
 from pytest_urlcontext.report.side_by_side import HEADING, SideBySide
-from pytest_urlcontext.report.text import number, visible
+from pytest_urlcontext.report.text import excerpt, number, visible
 
 _ROOM_FOR_A_COMMAND = 1_200
 _MOST_NOTES = 5
 _MOST_STEPS = 5
 
 _TESTS_HEADING = ("test", "model", "outcome", "statuses", "tool tokens", "evidence")
+
+# GitHub refuses a comment of more than 65,536 characters, and there are up to ten tables.
+_ROOM_FOR_A_TABLE = 5_500
 
 
 def to_markdown(report: Report) -> str:
@@ -130,3 +132,34 @@ def _changes(title: str, changes: Sequence[Change]) -> list[str]:
 def _change_row(change: Change) -> list[str]:
     kind = f"**{change.kind}**" if change.kind == "regression" else change.kind
     return [kind, code(change.test), code(change.model or ""), code(wording.change_line(change))]
+
+
+def table(title: str, heading: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+    """Give a titled table of as many rows as there is room for. With no rows, give nothing."""
+    lines = [f"| {' | '.join(row)} |" for row in rows]
+    if not lines:
+        return []
+    shown: list[str] = []
+    room = _ROOM_FOR_A_TABLE
+    for line in lines:
+        room -= len(line) + 1
+        if room < 0:
+            shown += ["", f"... and {len(lines) - len(shown):,} more; the JSON and HTML reports have them all."]
+            break
+        shown.append(line)
+    return ["", f"### {title}", "", f"| {' | '.join(heading)} |", "|" + "---|" * len(heading), *shown]
+
+
+def code(text: str, in_a_table: bool = True) -> str:
+    """Put text in a code span, where nothing is markup, a link or a mention. Only a table's `|` needs escaping."""
+    text = visible(excerpt(text, 300))
+    if not text:
+        return ""
+    if in_a_table:
+        # Renderers disagree on whether a backslash can itself be escaped before a pipe.
+        text = text.replace("\\|", "\\x5c|").replace("|", "\\|")
+    backtick_runs = re.findall("`+", text)
+    if not backtick_runs:
+        return f"`{text}`"
+    fence = max(backtick_runs, key=len) + "`"
+    return f"{fence} {text} {fence}"

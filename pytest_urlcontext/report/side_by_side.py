@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from pytest_urlcontext.compare.calls import Samples, pair_requests
-from pytest_urlcontext.compare.models import is_across_models, why_not_answered
-from pytest_urlcontext.compare.runs import beside_the_first_model
-from pytest_urlcontext.compare.samples import compare_samples
 from pytest_urlcontext.evidence.call import Call, Frozen
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.report.compare import Samples, beside_the_first_model, pair_requests
 from pytest_urlcontext.report.figures import ModelFigures, figures_of
+from pytest_urlcontext.report.samples import compare_samples, is_across_models, why_not_answered
 from pytest_urlcontext.report.text import dollars, number
 
 HEADING = ("model", "served by", "pages read", "tool tokens", "all tokens", "estimated cost")

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.evidence.turn import Turn
-from pytest_urlcontext.expectations.causes import likely_causes
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.causes import likely_causes
+from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.figures import grid
 from pytest_urlcontext.report.side_by_side import HEADING, SideBySide

@@ -6,8 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pytest_urlcontext.evidence.call import Call, Retrieval
 from pytest_urlcontext.evidence.pairing import Pair
-from pytest_urlcontext.evidence.read_as import pages_read_instead
-from pytest_urlcontext.evidence.turn import Turn, turns_of
+from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, turns_of
 from pytest_urlcontext.report.text import excerpt, number
 
 _OTHER_TOKENS = {
@@ -21,10 +20,10 @@ _CLAIM_WORDS = {True: "read", False: "not read", None: "unreadable"}
 
 def titled(calls: Sequence[Call]) -> list[tuple[str, Turn]]:
     """Give each of a test's turns with a title, such as "call 2: gemini-2.5-flash, scripted"."""
-    places = {id(call): str(place) for place, call in enumerate(calls, start=1)}
+    indexes = {id(call): str(index) for index, call in enumerate(calls, start=1)}
     titled_turns = []
     for turn in turns_of(calls):
-        numbers = ", ".join(places[id(call)] for call in turn.calls)
+        numbers = ", ".join(indexes[id(call)] for call in turn.calls)
         which = f"call {numbers}" if turn.first is turn.last else f"calls {numbers} (one turn)"
         title = f"{which}: {_served_model(turn.last)}"
         if turn.first.scripted:

@@ -10,7 +10,7 @@ from itertools import groupby
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import CassetteInfo, Change, Result
 from pytest_urlcontext.evidence.turn import Turn, sum_if_known, turns_of
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.expectation import counted
 
 
 def statuses(calls: Sequence[Call]) -> Counter[str]:

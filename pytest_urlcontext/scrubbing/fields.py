@@ -1,18 +1,21 @@
-"""Removing the credentials that a JSON body carries in its fields, such as an MCP server's token."""
+"""Removing the credentials that a body carries in its fields: JSON, a form, multipart or XML."""
 
 from __future__ import annotations
 
+import json
 import re
 from functools import lru_cache
 from typing import Any, Literal
 
-from pytest_urlcontext.evidence.credential_names import (
+from pytest_urlcontext.evidence.redaction import (
+    REDACTED,
     SHORTEST_GUESS,
     is_a_signature,
     looks_like_a_path,
+    redact_urls,
     shortest_credential,
 )
-from pytest_urlcontext.evidence.redaction import REDACTED
+from pytest_urlcontext.providers.json_values import parse_json
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
 _FieldKind = Literal["reference", "map", "user_data"]
@@ -32,6 +35,10 @@ _NAMES_BY_KIND: dict[_FieldKind, re.Pattern[str]] = {
 _A_SETTING = re.compile(r"(application|text)/|https?://|/")
 _COULD_BE_A_KEY = re.compile(r"(?=.*\d)[\w+/=.:~-]+")
 _FIELDS_OF_A_THOUGHT = frozenset({"type", "text", "thinking", "thought"})
+
+_FORM = re.compile(r"[\w.%\[\]-]+=[^&\s]*(&[\w.%\[\]-]+=[^&\s]*)*+\s*")
+_PART = re.compile(r'; name="(?P<name>[\w.-]{1,64})"\r\n(?:[^\r\n]+\r\n){0,4}\r\n(?P<value>[^\r]*)(?=\r\n--)')
+_ELEMENT = re.compile(r"<(?:[\w.-]{1,64}:)?(?P<name>[\w.-]{1,64})(?:\s[^<>]*)?(?<!/)>(?P<value>[^<]+)(?=</)")
 
 
 @lru_cache(maxsize=1024)
@@ -140,3 +147,31 @@ def _with_every_value_redacted(value: Any, name: str, secrets: Secrets) -> Any:
         if not _A_SETTING.match(last_word):
             secrets.learn(last_word, SHORTEST_GUESS)
     return REDACTED
+
+
+def without_credentials_in(body: bytes, content_type: str) -> bytes:
+    """Give a body with its credential fields redacted. All its other bytes stay."""
+    text = body.decode("latin-1")
+    if "x-www-form-urlencoded" in content_type or _FORM.fullmatch(text):
+        text = redact_urls(f"?{text}").removeprefix("?")
+    elif "multipart/" in content_type:
+        text = _PART.sub(_redacted_field, text)
+    elif "xml" in content_type or text.startswith("<?xml"):
+        text = _ELEMENT.sub(_redacted_field, text)
+    elif text.startswith("{") and re.search(r"}\r?\n{", text):
+        return b"\n".join(map(_redacted_line, body.split(b"\n")))
+    return text.encode("latin-1")
+
+
+def _redacted_field(field: re.Match[str]) -> str:
+    """Give a match that ends in a field's value, with that value redacted if it is a credential."""
+    as_json = {field["name"]: field["value"]}
+    if without_credential_fields(as_json) == as_json:
+        return field[0]
+    return field[0].removesuffix(field["value"]) + REDACTED
+
+
+def _redacted_line(line: bytes) -> bytes:
+    value = parse_json(line.decode(errors="replace"))
+    redacted = without_credential_fields(value)
+    return line if redacted == value else json.dumps(redacted).encode()

@@ -6,9 +6,9 @@ import json
 import re
 from urllib.parse import urlsplit
 
+from pytest_urlcontext.providers.endpoint import CLAUDE_TOKEN_PATH
+from pytest_urlcontext.providers.messages import Request, Response, header
 from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
-from pytest_urlcontext.wire.apis.endpoint import CLAUDE_TOKEN_PATH
-from pytest_urlcontext.wire.http.messages import Request, Response, header
 
 _TOKEN_PATH = re.compile(r"token/?$", re.IGNORECASE)
 _GRANT = re.compile(rb"""(^|&)grant_type=|"grant_?[tT]ype"\s*:""")

@@ -1,22 +1,44 @@
-"""The secrets that one test has shown, and their removal from text."""
+"""The secrets that the environment and a test's requests hold, and their removal from text."""
 
 from __future__ import annotations
 
 import base64
+import html
+import json
 import os
 import re
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import lru_cache
+from urllib.parse import quote, quote_plus, unquote
 
-from pytest_urlcontext.evidence.credential_names import SHORTEST_GUESS, SHORTEST_SECRET, is_named_like_a_credential
-from pytest_urlcontext.evidence.redaction import REDACTED, redact_urls
-from pytest_urlcontext.scrubbing.forms import spellings_of, without_keys
-from pytest_urlcontext.scrubbing.variables import secret_variables
-from pytest_urlcontext.wire.http.messages import Headers, Request
+from pytest_urlcontext.evidence.redaction import (
+    REDACTED,
+    SHORTEST_GUESS,
+    SHORTEST_SECRET,
+    is_named_like_a_credential,
+    looks_like_a_path,
+    redact_urls,
+)
+from pytest_urlcontext.providers.messages import Headers, Request
+from pytest_urlcontext.real_disk import real_disk
 
 PLACEHOLDER = "urlcontext-placeholder"
 """Stands in for a key, a token and a project where none is needed."""
+
+# Each format is a character and a pattern, which is tried only on a text that holds it. The patterns are bounded
+# on both sides, or a large image's base64 would hold a Google key by chance. Each starts with plain text, which lets
+# a search skip ahead.
+_KEYS_IN_A_TEXT = (
+    ("z", re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])")),
+    (".", re.compile(r"AQ\.(?<![\w.+-]AQ\.)[\w-]{30,}")),
+    (".", re.compile(r"ya29\.(?<!\wya29\.)[\w-]{20,}")),
+    ("-", re.compile(r"sk-ant-(?<!\wsk-ant-)[\w-]{20,}")),
+)
+# A test's id joins its parameters with hyphens, which a key may hold too.
+_KEY_IN_AN_ID = re.compile(r"\b(AIza[\w-]{35}|AQ\.[\w-]{30,}|(ya29\.|sk-ant-)[\w-]{20,})")
+_SHORTEST_KEY = 25
 
 
 class HandedOut(str):
@@ -189,3 +211,76 @@ def _mentions_project(request_body: bytes, project: str) -> bool:
 
 def _whole_word(name: str) -> re.Pattern[str]:
     return re.compile(rf"(?<![\w-]){re.escape(name)}(?![\w-])")
+
+
+def without_keys(text: str) -> str:
+    """Redact whatever has the format of a Google or Anthropic key or token."""
+    if len(text) >= _SHORTEST_KEY:
+        for sign, pattern in _KEYS_IN_A_TEXT:
+            if sign in text:
+                text = pattern.sub(REDACTED, text)
+    return text
+
+
+def id_without_keys(test_id: str) -> str:
+    """Do as `without_keys` does, for a test's id."""
+    return _KEY_IN_AN_ID.sub(REDACTED, test_id)
+
+
+@lru_cache(maxsize=256)
+def spellings_of(secret: str) -> tuple[str, ...]:
+    """Give a secret as it is, and as a URL, a form, JSON or HTML would have it. The longest comes first."""
+    in_json = json.dumps(secret)[1:-1]
+    spellings = {
+        secret,
+        unquote(secret),
+        quote(secret, errors="replace"),
+        quote(secret, safe="", errors="replace"),
+        quote_plus(secret, errors="replace"),
+        html.escape(secret),
+        in_json,
+        in_json.replace("/", "\\/"),
+        json.dumps(secret, ensure_ascii=False)[1:-1],
+    }
+    spellings |= {json.dumps(each)[1:-1] for each in spellings}  # a request's body is JSON too
+    return tuple(sorted(spellings, key=lambda each: (-len(each), each)))
+
+
+def secret_variables() -> dict[str, str]:
+    """Give the secret of each variable that is named like a credential, is long enough, and is no path."""
+    secrets = {}
+    for name in _named_like_credentials(_raw_names()):
+        value = os.environ.get(name, "").strip()
+        if value.startswith(("http://", "https://")):  # the host stays, or nobody could tell which page it is
+            value = value.partition("://")[2].partition("/")[2]
+        if len(value) >= SHORTEST_GUESS and not looks_like_a_path(value) and not _is_on_disk(value):
+            secrets[name] = value
+    return secrets
+
+
+def _raw_names() -> tuple[str | bytes, ...]:
+    """Give the variables' names as `os.environ` keeps them. To have it decode them all would slow every request."""
+    return tuple(getattr(os.environ, "_data", os.environ))
+
+
+@lru_cache(maxsize=16)
+def _named_like_credentials(raw_names: tuple[str | bytes, ...]) -> list[str]:
+    return list(filter(is_named_like_a_credential, map(os.fsdecode, raw_names)))
+
+
+@real_disk()
+def _is_on_disk(value: str) -> bool:
+    return os.path.exists(value)
+
+
+def without_secrets(name: str) -> str:
+    """Take keys, the credentials of URLs and the environment's secrets out of a test's name or a command line."""
+    name = redact_urls(name)
+    parameters = name.partition("[")[2]
+    if len(parameters) < SHORTEST_GUESS:  # only a parameter can hold one
+        return name
+    name = id_without_keys(name)
+    for secret in secret_variables().values():
+        for spelling in spellings_of(secret):
+            name = name.replace(spelling, REDACTED)
+    return name

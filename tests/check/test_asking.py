@@ -109,7 +109,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left(project, check, monkeypatch):
     project.service.respond = lambda seen: Reply(like_the_service(seen), delay=0.15)
     reading, writing = pty.openpty()
     with open(writing, "w") as terminal, monkeypatch.context() as patch:
-        patch.setattr("pytest_urlcontext.cli.check.progress.sys", type("System", (), {"stderr": terminal}))
+        patch.setattr("pytest_urlcontext.cli.progress.sys", type("System", (), {"stderr": terminal}))
         check(*PAGES[:3], "--jobs=1")
         shown = os.read(reading, 10_000).decode()
     os.close(reading)

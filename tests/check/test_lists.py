@@ -185,7 +185,7 @@ def test_a_list_past_the_limit_is_refused_at_once(project, check, monkeypatch):
     with open("huge.txt", "wb") as file:
         file.truncate(3 * 2**30)
     assert check("--from=huge.txt") == (2, "urlcontext: huge.txt is over the limit of 256 MiB for a list\n")
-    monkeypatch.setattr("pytest_urlcontext.check.lists.decoding.MAX_BYTES", 1000)
+    monkeypatch.setattr("pytest_urlcontext.check.lists.links.MAX_BYTES", 1000)
     with pytest.raises(InputError, match="is over the limit"):
         read_list(gzip.compress(b"\n" * 1001), "bomb.gz")
 

@@ -6,8 +6,8 @@ import json
 import pytest
 
 from pytest_urlcontext.check.site.visitor import Visitor
-from pytest_urlcontext.evidence.page import FINDINGS
-from pytest_urlcontext.evidence.sections import sections_of
+from pytest_urlcontext.check.targets import sections_of
+from pytest_urlcontext.evidence.result import FINDINGS
 from tests.support.project import KEY
 from tests.support.replies import gemini, urls_in
 from tests.support.service import Reply

@@ -1,7 +1,7 @@
 import pytest
 
 from pytest_urlcontext.client import prompts
-from pytest_urlcontext.client.sdk_calls import gemini_call
+from pytest_urlcontext.client.gemini import gemini_call
 from tests.support.project import KEY, shows
 from tests.support.replies import A, B, gemini, interaction
 

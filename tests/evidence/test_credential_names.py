@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_urlcontext.evidence.credential_names import has_a_credentials_word, looks_like_a_path
+from pytest_urlcontext.evidence.redaction import has_a_credentials_word, looks_like_a_path
 
 
 @pytest.mark.parametrize(

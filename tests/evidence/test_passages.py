@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_urlcontext.evidence.passages import answer_holds, gives_away, holds, nearest_passage, spellings, texts_in
+from pytest_urlcontext.evidence.passages import answer_holds, holds, nearest_passage, request_holds, spellings, texts_in
 
 
 @pytest.mark.parametrize(
@@ -150,5 +150,5 @@ def test_an_escape_in_an_answer_ends_no_word(answer, wanted, found):
 
 @pytest.mark.parametrize("given", [r"Ada's b\_7\-a", "Ada\u2019s b_7\u2011a", "Ada's b_7\u2212a"])
 def test_a_request_gives_a_text_away_in_any_typography(given):
-    assert (gives_away([given], "Ada's b_7-a"), gives_away(["Ada's b_7-a"], given)) == (True, True)
-    assert not gives_away([given], "Ada's b_7a")
+    assert (request_holds([given], "Ada's b_7-a"), request_holds(["Ada's b_7-a"], given)) == (True, True)
+    assert not request_holds([given], "Ada's b_7a")

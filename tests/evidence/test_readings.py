@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_urlcontext.evidence.readings import readings, settled
+from pytest_urlcontext.evidence.urls import readings, settled
 from tests.support.replies import A
 
 

@@ -3,8 +3,7 @@
 import pytest
 
 from pytest_urlcontext import Call, Retrieval
-from pytest_urlcontext.evidence.read_as import pages_read_instead, substitutes
-from pytest_urlcontext.evidence.turn import Turn
+from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, substitutes
 
 NEWS, SHOP, NEW_NEWS, NEW_SHOP = (
     f"https://example.{path}" for path in ("com/news", "com/shop", "org/z/news", "org/a/shop")

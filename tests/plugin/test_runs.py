@@ -1,5 +1,6 @@
 """The plugin in a run that does not use it, and in one that is spread over workers."""
 
+from importlib.util import find_spec
 from xml.etree import ElementTree
 
 from pytest_urlcontext.plugin.marker_names import MARKERS
@@ -34,8 +35,9 @@ def test_a_plain_replay_loads_only_what_it_needs(project):
     project.record()
     project.write("import sys\ndef pytest_unconfigure(): print('LOADED', *sys.modules)", "conftest.py", prelude="")
     loaded = project.replay(new_python=True).outlines[-1].split()
-    ours = ["compare.runs", "report.terminal", "report.document", "wire.apis.claude", "live.sending"]
-    assert "pytest_urlcontext.wire.apis.generate_content" in loaded
+    ours = ["report.compare", "report.terminal", "report.document", "providers.claude", "check.reports"]
+    assert all(find_spec(f"pytest_urlcontext.{name}") for name in ours)
+    assert "pytest_urlcontext.providers.generate_content" in loaded
     assert {"vcr", "jinja2", "tqdm", *(f"pytest_urlcontext.{name}" for name in ours)} & set(loaded) == set()
 
 

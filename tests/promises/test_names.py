@@ -5,7 +5,7 @@ import inspect
 import pytest
 
 import pytest_urlcontext as public
-from pytest_urlcontext.client.sdk_calls import Options
+from pytest_urlcontext.client.gemini import Options
 from pytest_urlcontext.client.url_context import AsyncUrlContext
 from pytest_urlcontext.plugin.markers import _EXPECTATIONS, _pin
 

@@ -7,10 +7,10 @@ from urllib.parse import quote, quote_plus
 import pytest
 
 from pytest_urlcontext.evidence.redaction import redact_urls
+from pytest_urlcontext.providers.endpoint import endpoint_of
+from pytest_urlcontext.providers.messages import Request, Response
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.scrubbing.variables import secret_variables
-from pytest_urlcontext.wire.apis.endpoint import endpoint_of
-from pytest_urlcontext.wire.http.messages import Request, Response
+from pytest_urlcontext.scrubbing.secrets import secret_variables
 
 VALUE = "made-up-0123456789-value"
 MODEL = "https://example.com/v1/models/m:generateContent"

@@ -6,18 +6,18 @@ from email.utils import formatdate
 
 from vcr.cassette import Cassette
 
-from pytest_urlcontext.intercept.interception import Received
-from pytest_urlcontext.intercept.neighbours import SuiteRecorder
-from pytest_urlcontext.live.quota import Quota
-from pytest_urlcontext.matching.masking import Ignored
+from pytest_urlcontext.cassette.masking import Ignored
 from pytest_urlcontext.plugin.markers import _EXPECTATIONS
+from pytest_urlcontext.providers.messages import Request, Response
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending, write_cassette
+from pytest_urlcontext.recording.quota import Quota
 from pytest_urlcontext.recording.recorder import Recorder
-from pytest_urlcontext.suite_vcr.filters import Filters
-from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
-from pytest_urlcontext.suite_vcr.vcr_objects import to_pair
-from pytest_urlcontext.wire.http.messages import Request, Response
+from pytest_urlcontext.transport.interception import Received
+from pytest_urlcontext.transport.mocks import SuiteRecorder
+from pytest_urlcontext.vcr_compat.filters import Filters
+from pytest_urlcontext.vcr_compat.vcr_cassette import VcrCassette
+from pytest_urlcontext.vcr_compat.vcr_objects import to_pair
 from tests.simulation.apis import HOST, as_bytes
 
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from pytest_urlcontext.evidence.urls import normalise
-from pytest_urlcontext.expectations.belonging import Reading
-from pytest_urlcontext.wire.calls.turns import _begins_a_new_turn
+from pytest_urlcontext.markers.content import Reading
+from pytest_urlcontext.providers.calls import _begins_a_new_turn
 from tests.simulation import verdicts
 from tests.simulation.conftest import check_worlds
 from tests.simulation.dice import Dice
@@ -20,28 +20,28 @@ from tests.simulation.user import make_story
 
 ROOT = Path(__file__).parents[2]
 WITHOUT = {
-    "1: a requested page must be read": ("expectations.content.first_unread", lambda *_: None),
+    "1: a requested page must be read": ("markers.content.first_unread", lambda *_: None),
     "1: only its own turn": (
-        "expectations.content.readings_of",
+        "markers.content.readings_of",
         lambda turns, url: [Reading(turn, turn.retrievals, turn.calls) for turn in turns if turn.read_urls],
     ),
-    "1: a fixture does not speak": ("expectations.expectation.page_asked_without_the_tool", lambda *_: None),
+    "1: a fixture does not speak": ("markers.expectation.page_asked_without_the_tool", lambda *_: None),
     "2: new words begin a turn": (
-        "wire.calls.turns._begins_a_new_turn",
+        "providers.calls._begins_a_new_turn",
         lambda step, earlier: step.latest_urls and _begins_a_new_turn(step, earlier),
     ),
-    "2: unless a URL is unreported": ("wire.calls.turns._begins_a_new_turn", lambda step, _: step.has_new_words),
-    "3: a changed page": ("matching.matcher.dropped_url", lambda *_: None),
-    "3: a stored request's text": ("wire.calls.hop.Hop.bodies", property(lambda hop: (hop.request.body,))),
-    "3: the order of dates": ("matching.matcher.Matcher._earlier_by_the_clock", lambda *_: ()),
-    "3: a response counts once": ("wire.calls.turns.repeated_hops", lambda hops: set()),
-    "4: whole words": ("evidence.whole_words._goes_on", lambda *_: False),
-    "4: a sign or a suffix": ("evidence.whole_words._is_turned_into_another", lambda *_: False),
-    "4: whole numbers": ("evidence.whole_words._is_in_a_number", lambda *_: False),
-    "5: holes": ("wire.calls.depth.unbroken_run", lambda canaries, hole: sorted(canaries)),
-    "5: an answer may leave one out": ("wire.calls.depth._HOLE_IN_AN_ANSWER", 1),
-    "6: a doubtful end": ("wire.calls.turns.settled", lambda urls, reported: urls),
-    "6: a URL after a doubtful end": ("evidence.readings.apart", lambda url, end: [url]),
+    "2: unless a URL is unreported": ("providers.calls._begins_a_new_turn", lambda step, _: step.has_new_words),
+    "3: a changed page": ("cassette.matcher.dropped_url", lambda *_: None),
+    "3: a stored request's text": ("providers.hop.Hop.bodies", property(lambda hop: (hop.request.body,))),
+    "3: the order of dates": ("cassette.matcher.Matcher._earlier_by_the_clock", lambda *_: ()),
+    "3: a response counts once": ("providers.calls.repeated_hops", lambda hops: set()),
+    "4: whole words": ("evidence.passages._goes_on", lambda *_: False),
+    "4: a sign or a suffix": ("evidence.passages._is_turned_into_another", lambda *_: False),
+    "4: whole numbers": ("evidence.passages._is_in_a_number", lambda *_: False),
+    "5: holes": ("providers.depth.unbroken_run", lambda canaries, hole: sorted(canaries)),
+    "5: an answer may leave one out": ("providers.depth._HOLE_IN_AN_ANSWER", 1),
+    "6: a doubtful end": ("providers.calls.settled", lambda urls, reported: urls),
+    "6: a URL after a doubtful end": ("evidence.urls.apart", lambda url, end: [url]),
     "6: a route": ("evidence.urls._route", lambda fragment: ""),
 }
 

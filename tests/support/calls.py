@@ -3,11 +3,11 @@
 import datetime
 import json
 
-from pytest_urlcontext.wire.apis.endpoint import endpoint_of
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.calls.hop import read_hop
-from pytest_urlcontext.wire.calls.turns import read_calls
-from pytest_urlcontext.wire.http.messages import Request, Response
+from pytest_urlcontext.providers.calls import read_calls
+from pytest_urlcontext.providers.endpoint import endpoint_of
+from pytest_urlcontext.providers.hop import read_hop
+from pytest_urlcontext.providers.messages import Request, Response
+from pytest_urlcontext.providers.request import ModelRequest
 from tests.support.service import Reply
 
 NOW = datetime.datetime(2026, 12, 1, tzinfo=datetime.UTC)

@@ -8,8 +8,19 @@ from dataclasses import replace
 from typing import BinaryIO
 from urllib.parse import urljoin, urlsplit
 
-from pytest_urlcontext.check.lists import decoding, text, xml
-from pytest_urlcontext.check.lists.links import MALFORMED, MAX_BYTES, NO_SCHEME, RELATIVE, TOO_LARGE, Found, Link
+from pytest_urlcontext.check.lists import text, xml
+from pytest_urlcontext.check.lists.links import (
+    MALFORMED,
+    MAX_BYTES,
+    NO_SCHEME,
+    RELATIVE,
+    TOO_LARGE,
+    UNDECODED,
+    Found,
+    Link,
+    decode,
+    unpacked,
+)
 from pytest_urlcontext.errors import InputError
 
 _ZIP_START = b"PK\x03\x04"
@@ -34,12 +45,12 @@ def read_list(data: bytes, name: str, encoding: str | None = None, base: str | N
 
     `name` is the file's name or address, whose suffix hints at the format. Relative links are resolved against `base`.
     """
-    data = decoding.unpacked(data, name)
+    data = unpacked(data, name)
     if data.startswith(_ZIP_START):
         from pytest_urlcontext.check.lists.workbook import links_in_workbook
 
         return _collect(links_in_workbook(data, name), name, base)
-    content = decoding.decode(data, name, encoding)
+    content = decode(data, name, encoding)
     file_name = name.lower().partition("?")[0].removesuffix(".gz")
     is_markdown = file_name.endswith((".md", ".markdown", ".mdx"))
     if not is_markdown and (is_a_web_page(content) or file_name.endswith((".html", ".htm"))):
@@ -65,7 +76,7 @@ def is_a_web_page(content: str) -> bool:
 def _collect(links: Iterable[Link], name: str, base: str | None, is_all_pages: bool = False) -> Found:
     found = Found()
     for place, url, why_skipped, is_a_page in links:
-        if decoding.UNDECODED.search(url):
+        if UNDECODED.search(url):
             raise InputError(
                 f"{name} is not UTF-8, and the URL on {place} has a letter that depends on its encoding. "
                 "Save it as UTF-8, or name the encoding, as in --encoding cp1252"

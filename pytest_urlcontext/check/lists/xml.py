@@ -7,8 +7,7 @@ from contextlib import suppress
 from urllib.parse import urljoin
 from xml.parsers import expat
 
-from pytest_urlcontext.check.lists.decoding import UNDECODED
-from pytest_urlcontext.check.lists.links import MISPLACED, Link, link_to
+from pytest_urlcontext.check.lists.links import MISPLACED, UNDECODED, Link, link_to
 from pytest_urlcontext.errors import InputError
 
 _XML = re.compile(

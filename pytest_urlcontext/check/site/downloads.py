@@ -13,7 +13,7 @@ from pytest_urlcontext.check.lists.reading import is_a_web_page, read_list
 from pytest_urlcontext.check.site.visitor import Visit, Visitor
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.urls import loosen
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.expectation import counted
 
 _MOST_SITEMAPS = 1000
 _MOST_URLS = 2_000_000
@@ -84,7 +84,7 @@ class Downloader:
 
     def _lists_of(self, address: str) -> Iterator[list[Named]]:
         """Give the sitemaps of robots.txt, and then each list that a site may have by custom."""
-        from pytest_urlcontext.check.site.robots import Robots
+        from pytest_urlcontext.check.site.visitor import Robots
 
         robots = Robots(address, self._visitor)
         if robots.problem:

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from urllib.parse import urljoin
 
 from pytest_urlcontext.check.lists.html import visible_text
-from pytest_urlcontext.check.site.robots import Robots
-from pytest_urlcontext.check.site.visitor import Visit, Visitor
+from pytest_urlcontext.check.site.visitor import Robots, Visit, Visitor
 from pytest_urlcontext.evidence.models import is_claude
-from pytest_urlcontext.evidence.page import LOOKS_FINE
+from pytest_urlcontext.evidence.result import LOOKS_FINE
 
 _LARGEST_PAGE = 34_000_000
 _FEWEST_CHARACTERS = 200

@@ -1,7 +1,8 @@
-"""Fetching a page or a list ourselves: only from the hosts that the user gave, and within limits."""
+"""Fetching a page, a list or robots.txt ourselves: only from the hosts that the user gave, and within limits."""
 
 from __future__ import annotations
 
+import re
 import threading
 from collections.abc import Iterable
 from concurrent.futures import Future
@@ -11,9 +12,14 @@ from importlib.metadata import version
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
+from protego import Protego
+
 _MOST_REDIRECTS = 10
 _COME_BACK_LATER = (408, 429)
 _DEFAULT_PORTS = {"http": 80, "https": 443}
+
+_MOST_BYTES = 512 * 1024  # Google reads no further
+_DISALLOW = re.compile(r"\s*disallow\s*:\s*[^\s#]+", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -149,3 +155,38 @@ def _root_cause(error: BaseException) -> str:
             break
         error = beneath
     return getattr(error, "strerror", None) or str(error) or type(error).__name__
+
+
+class Robots:
+    """The robots.txt of the site that `url` is on. `problem` says why it is unknown, which a missing file is not."""
+
+    def __init__(self, url: str, visitor: Visitor) -> None:
+        visit = visitor.visit(urljoin(url, "/robots.txt"), _MOST_BYTES)
+        self.url = visit.url
+        self.problem = None if visit.finds_nothing else visit.failure
+        if visit.is_cut and not visit.failure:
+            self.problem = f"it goes on past {_MOST_BYTES // 1024} KiB"
+        text = "" if visit.failure else visit.body.decode("utf-8-sig", "replace")
+        self._lines = text.splitlines()
+        self._rules = Protego.parse(text)
+
+    @property
+    def sitemaps(self) -> list[str]:
+        return list(self._rules.sitemaps)
+
+    def rule_against(self, fetcher: str, url: str) -> str | None:
+        """Give the line that bars a fetcher from a URL, or None if the fetcher may have it."""
+        if self._rules.can_fetch(url, fetcher):
+            return None
+        # The library does not tell which line it was, so each is tried without the others that fit the URL.
+        fitting = {}
+        for index, line in enumerate(self._lines):
+            rule = _DISALLOW.match(line)
+            if rule and not Protego.parse(f"User-agent: *\n{line}").can_fetch(url, fetcher):
+                fitting[index] = rule[0].strip()
+        for index in sorted(fitting, key=lambda index: -len(fitting[index])):
+            others = fitting.keys() - {index}
+            lines = ["Disallow:" if each in others else line for each, line in enumerate(self._lines)]
+            if not Protego.parse("\n".join(lines)).can_fetch(url, fetcher):
+                return fitting[index]
+        return "Disallow"

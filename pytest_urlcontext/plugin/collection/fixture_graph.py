@@ -92,8 +92,8 @@ def ids_of_parameters(item: pytest.Item, name: str) -> list[str | None] | None:
     for definition in definitions(item, [name]):
         parameters = list(definition.params or ())
         values = [each.values[0] if isinstance(each, _PARAMETER_SET) else each for each in parameters]
-        place = callspec.indices[name]
-        if place >= len(values) or values[place] is not callspec.params[name]:
+        index = callspec.indices[name]
+        if index >= len(values) or values[index] is not callspec.params[name]:
             continue
         given = list(map(definition.ids, values)) if callable(definition.ids) else list(definition.ids or ())
         ids = [getattr(each, "id", None) if isinstance(each, _PARAMETER_SET) else None for each in parameters]
@@ -103,11 +103,11 @@ def ids_of_parameters(item: pytest.Item, name: str) -> list[str | None] | None:
 
 
 def first_of_function_scope(item: pytest.Item, names: list[str]) -> int:
-    """Give the place in `names` after all the fixtures of wider scope, which pytest has sorted to the front."""
-    for place, name in enumerate(names):
+    """Give the index in `names` after all the fixtures of wider scope, which pytest has sorted to the front."""
+    for index, name in enumerate(names):
         chain = list(definitions(item, [name]))
         if not chain or chain[-1].scope == "function":
-            return place
+            return index
     return len(names)
 
 

@@ -17,7 +17,7 @@ from pytest_urlcontext.legacy import cassette_name_spellings
 from pytest_urlcontext.plugin.collection import fixture_graph
 from pytest_urlcontext.plugin.collection.fixture_graph import FixtureDef
 from pytest_urlcontext.plugin.collection.parameters import spellings_of
-from pytest_urlcontext.scrubbing.variables import without_secrets
+from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 _MOST_NAMES = 64
 _TESTS_NAME = re.compile(r"(?<=\[\[)\]test\w*-")  # at the start of a name's parameters, once that is escaped

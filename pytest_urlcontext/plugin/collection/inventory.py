@@ -12,7 +12,7 @@ from pytest_recording.plugin import get_default_cassette_name
 from pytest_urlcontext.plugin.collection import fixture_graph, paths
 from pytest_urlcontext.plugin.collection.matrix import without_matrix, without_repeat
 from pytest_urlcontext.plugin.our_tests import COLLECTED, is_ours
-from pytest_urlcontext.scrubbing.variables import without_secrets
+from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 
 class KnownTest(TypedDict):

@@ -11,7 +11,7 @@ from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_mat
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.report.text import visible
-from pytest_urlcontext.scrubbing.variables import without_secrets
+from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 TWINS = pytest.StashKey[list[int]]()
 """A test's place among those whose names are the same once scrubbed, for each of `cassette_name_spellings`."""

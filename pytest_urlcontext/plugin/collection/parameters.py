@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import pytest
 
-from pytest_urlcontext.evidence.credential_names import is_named_like_a_credential
+from pytest_urlcontext.evidence.redaction import is_named_like_a_credential
 from pytest_urlcontext.plugin.collection import fixture_graph
 from pytest_urlcontext.scrubbing.fields import without_credential_fields
 from pytest_urlcontext.scrubbing.secrets import Secrets
@@ -24,32 +24,32 @@ class Spellings(NamedTuple):
     by_value: str
     """As 0.2 named it, with any secret in it."""
     by_digest: str
-    by_place: str
+    by_index: str
 
 
 def spellings_of(name: str, test: pytest.Item, scope_id: str) -> Spellings:
     """Spell the test's parameter for the fixture `name`, which is set up for the node with the id `scope_id`.
 
-    It goes by its id or its value where it can, since a place in a list changes when a value is added.
+    It goes by its id or its value where it can, since an index in a list changes when a value is added.
     """
     callspec = test.callspec  # type: ignore[attr-defined]
     value = callspec.params[name]
-    place = callspec.indices[name]
+    index = callspec.indices[name]
     own_ids = fixture_graph.ids_of_parameters(test, name)
     text = _steady_text(value)
-    by_value = f"{test.name.partition('[')[0]}-{name}{place}" if text is None else text
+    by_value = f"{test.name.partition('[')[0]}-{name}{index}" if text is None else text
     by_digest = f"{name}-{_digest(by_value)}"
-    by_place = f"{_name_in_scope(test, scope_id)}-{name}{place}" if own_ids is None else f"{name}{place}"
-    own_id = own_ids[place] if own_ids else None
+    by_index = f"{_name_in_scope(test, scope_id)}-{name}{index}" if own_ids is None else f"{name}{index}"
+    own_id = own_ids[index] if own_ids else None
     if own_id and own_ids and own_ids.count(own_id) == 1 and not _has_a_secret(own_id):
         new = own_id
     elif text is None or is_named_like_a_credential(name) or _has_a_secret(text) or _has_a_credential_field(value):
-        new = by_place
+        new = by_index
     elif isinstance(value, PurePath | Enum | type) or text in callspec.id:
         new = text
     else:
         new = by_digest
-    return Spellings(new, by_value, by_digest, by_place)
+    return Spellings(new, by_value, by_digest, by_index)
 
 
 def _name_in_scope(test: pytest.Item, scope_id: str) -> str:

@@ -18,8 +18,8 @@ from pytest_urlcontext.plugin.collection.items import TWINS
 from pytest_urlcontext.plugin.collection.matrix import matrix_model, without_matrix, without_repeat
 from pytest_urlcontext.plugin.collection.saved_pages import listed_page
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.scrubbing.variables import without_secrets
-from pytest_urlcontext.wire.apis.endpoint import names_model
+from pytest_urlcontext.providers.endpoint import names_model
+from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 
 def module_folder(config: pytest.Config, module: Path) -> Path:

@@ -12,7 +12,7 @@ from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.plugin.options import SETTINGS
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.check.saved.page_list import Entry, PageList
+    from pytest_urlcontext.check.page_list import Entry, PageList
 
 _FIXTURE = "url_context_page"
 
@@ -30,7 +30,7 @@ class ListedPage:
 
 def parametrize_pages(metafunc: pytest.Metafunc, mark: pytest.Mark) -> list[str]:
     """Give a test that is marked `saved_pages` a parameter for each page, and give the models to run it with."""
-    from pytest_urlcontext.check.saved.page_list import PageList, stem_of
+    from pytest_urlcontext.check.page_list import PageList, stem_of
 
     if len(mark.args) != 1 or mark.kwargs or not {_FIXTURE, "url_context_model"} <= set(metafunc.fixturenames):
         raise pytest.Collector.CollectError(

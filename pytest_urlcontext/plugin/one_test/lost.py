@@ -14,14 +14,14 @@ import pytest
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import load_cassette
+from pytest_urlcontext.cassette.masking import Ignored, MaskedRequest
 from pytest_urlcontext.cassette.names import function_of
-from pytest_urlcontext.matching.masking import Ignored, MaskedRequest
 from pytest_urlcontext.plugin.collection.inventory import known_test
 from pytest_urlcontext.plugin.collection.paths import module_folder
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.our_tests import COLLECTED
+from pytest_urlcontext.providers.request import Key, ModelRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.wire.apis.model_request import Key, ModelRequest
 
 _PROJECT = pytest.StashKey["_Project"]()
 _NOT_THE_PROJECTS = ("node_modules", "site-packages", "__pycache__")

@@ -14,8 +14,7 @@ import pytest
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.evidence.call import ApiError
-from pytest_urlcontext.expectations.api_error import ExpectApiError
-from pytest_urlcontext.intercept.patching import intercepting
+from pytest_urlcontext.markers.api_error import ExpectApiError
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.collection.fixture_graph import folder_of_the_run
 from pytest_urlcontext.plugin.collection.paths import shown
@@ -23,15 +22,16 @@ from pytest_urlcontext.plugin.failures import failure
 from pytest_urlcontext.plugin.markers import expectations_of
 from pytest_urlcontext.plugin.one_test.trying import trial_of
 from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending, write_cassette
 from pytest_urlcontext.recording.recorder import Recorder
 from pytest_urlcontext.report.text import visible
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
+from pytest_urlcontext.transport.patching import intercepting
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.live.quota import Quota
     from pytest_urlcontext.recording.comparison import Comparison, Rule
+    from pytest_urlcontext.recording.quota import Quota
 
 __tracebackhide__ = True
 
@@ -136,7 +136,7 @@ class Owner(ABC):
 
     def quota(self) -> Quota:
         """Give the pace and the stops that live requests keep to, which all of xdist's workers share."""
-        from pytest_urlcontext.live.quota import Quota
+        from pytest_urlcontext.recording.quota import Quota
 
         return Quota(folder_of_the_run(self.config) / "urlcontext-quota", self.settings.rpm)
 

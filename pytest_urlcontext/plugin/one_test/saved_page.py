@@ -7,16 +7,22 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from pytest_urlcontext.compare.pages import LARGEST_FALL, Reading, compare_page, growth_in, versions_in
+from pytest_urlcontext.check.summary import cause_of, status_of
+from pytest_urlcontext.check.verdict import (
+    LARGEST_FALL,
+    PageReading,
+    calls_about,
+    compare_page,
+    growth_in,
+    page_result,
+    versions_in,
+)
 from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.evidence.page import PageResult
-from pytest_urlcontext.evidence.result import Change
-from pytest_urlcontext.expectations.pages import calls_about, page_result
+from pytest_urlcontext.evidence.result import Change, PageResult
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.collection.paths import shown
 from pytest_urlcontext.plugin.collection.saved_pages import ListedPage
 from pytest_urlcontext.plugin.one_test.owner import Owner
-from pytest_urlcontext.report.pages.summary import cause_of, status_of
 from pytest_urlcontext.report.text import visible
 
 
@@ -103,7 +109,7 @@ class PageTest:
         outage = next((str(call.error) for call in new if call.inconclusive), None)
         today = self._judged(new, outage).model_copy(update={"known": self._is_known})
         largest_fall = settings.token_tolerance if settings.tolerance_was_given else LARGEST_FALL
-        return compare_page(Reading(self._judged(old), old), Reading(today, new), largest_fall)
+        return compare_page(PageReading(self._judged(old), old), PageReading(today, new), largest_fall)
 
     def _judged(self, calls: Sequence[Call], outage: str | None = None) -> PageResult:
         page_list = self._listed.page_list

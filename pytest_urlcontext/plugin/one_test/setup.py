@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 import pytest
 from pytest_recording import network
 
+from pytest_urlcontext.cassette.masking import Ignored
 from pytest_urlcontext.cassette.siblings import own_or_latest
-from pytest_urlcontext.live import clock
-from pytest_urlcontext.matching.masking import Ignored
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.named_cassettes import has_chosen_its_name, shares_cassette
 from pytest_urlcontext.plugin.collection.saved_pages import listed_page
@@ -21,11 +20,12 @@ from pytest_urlcontext.plugin.markers import ignore_patterns
 from pytest_urlcontext.plugin.one_test.trying import has_nothing_to_try
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.our_tests import TAKING_OVER
+from pytest_urlcontext.recording import clock
 from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
-from pytest_urlcontext.suite_vcr.filters import Filters
+from pytest_urlcontext.vcr_compat.filters import Filters
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
+    from pytest_urlcontext.vcr_compat.vcr_cassette import VcrCassette
 
 __tracebackhide__ = True
 
@@ -150,7 +150,7 @@ def set_up(
         _allow_network(request)
     if not vcr:
         return Setup(file)
-    from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
+    from pytest_urlcontext.vcr_compat.vcr_cassette import VcrCassette
 
     return Setup(file, VcrCassette(cassette, file.matcher, file.scrubber, file.metadata, file.live))
 
@@ -161,7 +161,7 @@ def _take_over_vcr(request: pytest.FixtureRequest) -> tuple[Any, Any]:
     The settings are None if the cassette was started before us, or by a `vcr` fixture of the suite's own. Such a
     cassette keeps its file.
     """
-    from pytest_urlcontext.suite_vcr.vcr_cassette import NoFilePersister
+    from pytest_urlcontext.vcr_compat.vcr_cassette import NoFilePersister
 
     no_file = NoFilePersister()
     markers = request.getfixturevalue("vcr_markers")

@@ -23,10 +23,10 @@ from pytest_urlcontext.plugin.one_test.trying import has_nothing_to_try, uploads
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending
-from pytest_urlcontext.suite_vcr.filters import Filters, default_settings, merged_config
+from pytest_urlcontext.vcr_compat.filters import Filters, default_settings, merged_config
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.live.sent_once import SentOnce
+    from pytest_urlcontext.recording.quota import SentOnce
 
 __tracebackhide__ = True
 
@@ -231,7 +231,7 @@ class SharedFixture(Owner):
 
     def _share_with_other_workers(self) -> SentOnce:
         """Have the fixture's live responses shared among xdist's workers, and hold their lock until the phase ends."""
-        from pytest_urlcontext.live.sent_once import SentOnce
+        from pytest_urlcontext.recording.quota import SentOnce
 
         name = hashlib.sha256(bytes(self.path)).hexdigest()[:16]
         sent_once = SentOnce(fixture_graph.folder_of_the_run(self.config) / _SENT_FOLDER / name)

@@ -8,18 +8,17 @@ from typing import TypedDict
 
 from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL
 from pytest_urlcontext.evidence.models import same_model
-from pytest_urlcontext.evidence.page import PageResult
-from pytest_urlcontext.evidence.result import BULKY_FIELDS, CassetteInfo, Result
+from pytest_urlcontext.evidence.result import BULKY_FIELDS, CassetteInfo, PageResult, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.markers import MarkerError, pinned_model
 from pytest_urlcontext.plugin.one_test.owner import Owner
 from pytest_urlcontext.plugin.one_test.watched import WatchedTest
+from pytest_urlcontext.providers.json_values import map_strings
+from pytest_urlcontext.report.figures import tally
 from pytest_urlcontext.report.text import number
-from pytest_urlcontext.report.totals import tally
 from pytest_urlcontext.report.wording import depth_lines, served_by_others, status_summary, tool_tokens
-from pytest_urlcontext.scrubbing.variables import without_secrets
-from pytest_urlcontext.wire.http.json_values import map_strings
+from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 
 class TestSummary(TypedDict):

@@ -11,9 +11,9 @@ from pytest_urlcontext.plugin.collection.inventory import known_test
 from pytest_urlcontext.plugin.collection.paths import module_folder
 from pytest_urlcontext.plugin.one_test.on_disk import readable
 from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.providers.hop import Hop
 from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.trial import Trial
-from pytest_urlcontext.wire.calls.hop import Hop
 
 _TRIAL = pytest.StashKey[Trial]()
 

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change
-from pytest_urlcontext.expectations.api_error import ExpectApiError
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.api_error import ExpectApiError
+from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.plugin.collection.matrix import matrix_model
 from pytest_urlcontext.plugin.markers import Marked, pinned_model, spelt
 from pytest_urlcontext.plugin.one_test.owner import Owner
+from pytest_urlcontext.providers.endpoint import names_model
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.report.wording import change_line, origin
-from pytest_urlcontext.wire.apis.endpoint import names_model
 
 
 def broken_markers(marked: Sequence[Marked], calls: Sequence[Call], unseen: Sequence[str]) -> list[str]:

@@ -29,12 +29,12 @@ from pytest_urlcontext.recording.cassette_file import CassetteFile
 from pytest_urlcontext.recording.ending import Ending
 from pytest_urlcontext.recording.explanations import outage_line
 from pytest_urlcontext.report.text import visible
-from pytest_urlcontext.scrubbing.variables import without_secrets
-from pytest_urlcontext.suite_vcr.filters import Filters
+from pytest_urlcontext.scrubbing.secrets import without_secrets
+from pytest_urlcontext.vcr_compat.filters import Filters
 
 if TYPE_CHECKING:
+    from pytest_urlcontext.client.stub import UrlContextStub
     from pytest_urlcontext.plugin.one_test.saved_page import PageTest
-    from pytest_urlcontext.stub.script import UrlContextStub
 
 __tracebackhide__ = True
 
@@ -154,7 +154,7 @@ class WatchedTest(Owner):
 
     def script(self) -> UrlContextStub:
         """Have the stub answer the test's calls from here on, and give the stub."""
-        from pytest_urlcontext.stub.script import UrlContextStub
+        from pytest_urlcontext.client.stub import UrlContextStub
 
         if self._stub is None:
             self._stub = UrlContextStub()

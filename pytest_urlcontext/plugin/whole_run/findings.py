@@ -6,15 +6,15 @@ from collections.abc import Collection
 
 import pytest
 
-from pytest_urlcontext.compare.runs import compare_models, most_serious_first
+from pytest_urlcontext.check import terminal as pages_terminal
+from pytest_urlcontext.check.summary import PagesSummary
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.whole_run.next_steps import next_steps
 from pytest_urlcontext.report import terminal
+from pytest_urlcontext.report.compare import compare_models, most_serious_first
 from pytest_urlcontext.report.document import Report, build_report
-from pytest_urlcontext.report.pages import terminal as pages_terminal
-from pytest_urlcontext.report.pages.summary import PagesSummary
 from pytest_urlcontext.report.side_by_side import side_by_side
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from pytest_urlcontext.evidence.models import same_model
 from pytest_urlcontext.evidence.result import Result
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.report.document import NextStep

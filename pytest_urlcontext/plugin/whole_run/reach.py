@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pytest_urlcontext.evidence.models import Swap, same_model
 from pytest_urlcontext.evidence.result import Result
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import Settings
 from pytest_urlcontext.recording.trial import Trial

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
-from pytest_urlcontext.expectations.expectation import counted
+from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.inventory import Inventory
@@ -17,9 +17,9 @@ from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.plugin.whole_run.reach import notes_on_reach
 from pytest_urlcontext.plugin.whole_run.unused import find_unused, first_without_a_cassette
+from pytest_urlcontext.report.figures import total_lines
 from pytest_urlcontext.report.text import listed, visible
-from pytest_urlcontext.report.totals import total_lines
-from pytest_urlcontext.scrubbing.variables import without_secrets
+from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 if TYPE_CHECKING:
     from pytest_urlcontext.plugin.whole_run.findings import Findings
@@ -140,7 +140,7 @@ class Summary:
 
     def _write_reports(self, report: Report) -> list[str]:
         """Write each report that was asked for, and give a line for each. One that cannot be written fails the run."""
-        from pytest_urlcontext.report.files import write_report
+        from pytest_urlcontext.check.reports import write_report
 
         lines = []
         for path in self._settings.reports:

@@ -14,7 +14,7 @@ from pytest_urlcontext.plugin.collection import paths
 from pytest_urlcontext.plugin.collection.inventory import Inventory, KnownTest
 from pytest_urlcontext.plugin.one_test.summary import TestSummary
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.scrubbing.variables import without_secrets
+from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 
 def find_unused(config: pytest.Config, inventory: Inventory, tests: Mapping[str, TestSummary]) -> list[Path]:

@@ -5,16 +5,15 @@ from __future__ import annotations
 import json
 from dataclasses import replace
 
-from pytest_urlcontext.matching.matcher import Match
-from pytest_urlcontext.matching.stand_ins import redacted_like
+from pytest_urlcontext.cassette.matcher import Match, redacted_like
+from pytest_urlcontext.providers.bodies import without_encoding_headers
+from pytest_urlcontext.providers.compression import CompressionError, decoded
+from pytest_urlcontext.providers.hop import Origin
+from pytest_urlcontext.providers.messages import Response
 from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger, for_the_app
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.wire.calls.hop import Origin
-from pytest_urlcontext.wire.http.bodies import without_encoding_headers
-from pytest_urlcontext.wire.http.compression import CompressionError, decoded
-from pytest_urlcontext.wire.http.messages import Response
 
 __tracebackhide__ = True
 
@@ -38,17 +37,17 @@ class CassetteAnswerer:
         repeat = bool(file.filters.setting("allow_playback_repeats")) and OWN_CALL.get() is None
         match = file.matcher.take(forms.stored, forms.filtered, repeat, self._strict)
         if match is None and file.lacking_variables:
-            forms, match = self._take_despite_stand_ins(forms, repeat)
+            forms, match = self._take_ignoring_secrets(forms, repeat)
         if match:
             if match.drifted:
                 problems.drifted = True
-            return self._replay(forms, match.place)
+            return self._replay(forms, match.position)
         if file.live:
             return None
         problems.lacked_a_cassette = not file.exists
         raise self._ledger.refuse(*explanations.miss(file, forms, owner))
 
-    def _take_despite_stand_ins(self, forms: RequestForms, repeat: bool) -> tuple[RequestForms, Match | None]:
+    def _take_ignoring_secrets(self, forms: RequestForms, repeat: bool) -> tuple[RequestForms, Match | None]:
         """Look for a stored request that differs only where a secret was scrubbed, and give the request in that form."""
         file = self._ledger.owner.file
         request = forms.stored.http
@@ -65,10 +64,10 @@ class CassetteAnswerer:
                 return forms._replace(judged=redacted, stored=redacted), match
         return forms, None
 
-    def _replay(self, forms: RequestForms, place: int) -> Response:
+    def _replay(self, forms: RequestForms, index: int) -> Response:
         """Enter a stored response in the log, and give it as the app is to get it."""
         file = self._ledger.owner.file
-        exchange = file.matcher.exchanges[place]
+        exchange = file.matcher.exchanges[index]
         try:
             response = decoded(exchange.response)
         except CompressionError as error:
@@ -79,7 +78,7 @@ class CassetteAnswerer:
         from_the_suite = exchange.foreign and file.matcher.suite is not None
         entry = self._ledger.open(forms, "replayed")
         self._ledger.settle(
-            entry, judged, from_the_suite, recorded_for=(exchange.request,), origin=Origin(file.path, (place,))
+            entry, judged, from_the_suite, recorded_for=(exchange.request,), origin=Origin(file.path, (index,))
         )
         if from_the_suite:  # the app gets it as it does without us
             return replace(response, headers=without_encoding_headers(response.headers))

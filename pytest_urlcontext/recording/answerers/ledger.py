@@ -6,6 +6,9 @@ from dataclasses import dataclass, field, replace
 
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.result import Source
+from pytest_urlcontext.providers.bodies import without_encoding_headers, without_retry_wait
+from pytest_urlcontext.providers.hop import Hop, Origin, read_hop
+from pytest_urlcontext.providers.messages import Request, Response
 from pytest_urlcontext.recording import explanations
 from pytest_urlcontext.recording.log import CallLog, LogEntry
 from pytest_urlcontext.recording.own_call import OWN_CALL
@@ -13,9 +16,6 @@ from pytest_urlcontext.recording.owner import RecorderOwner
 from pytest_urlcontext.recording.problems import Problems
 from pytest_urlcontext.recording.request_forms import RequestForms
 from pytest_urlcontext.recording.trial import why_not_tried
-from pytest_urlcontext.wire.calls.hop import Hop, Origin, read_hop
-from pytest_urlcontext.wire.http.bodies import without_encoding_headers, without_retry_wait
-from pytest_urlcontext.wire.http.messages import Request, Response
 
 __tracebackhide__ = True
 

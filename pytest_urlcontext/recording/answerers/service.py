@@ -9,24 +9,22 @@ from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, urlsplit
 
 from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.cassette.masking import MaskedRequest
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.redaction import REDACTED
-from pytest_urlcontext.live import clock
-from pytest_urlcontext.live.refusals import Refusals
-from pytest_urlcontext.matching.masking import MaskedRequest
-from pytest_urlcontext.recording import explanations
+from pytest_urlcontext.providers.messages import Request, Response, header
+from pytest_urlcontext.providers.request import digest_of, model_of
+from pytest_urlcontext.recording import clock, explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.own_call import OWN_CALL
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.wire.apis.canonical import digest_of
-from pytest_urlcontext.wire.apis.renaming import model_of
-from pytest_urlcontext.wire.http.messages import Request, Response, header
+from pytest_urlcontext.recording.sending import Refusals
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.live.sending import LiveRequest
-    from pytest_urlcontext.live.sent_once import SentOnce
-    from pytest_urlcontext.suite_vcr.vcr_cassette import VcrCassette
+    from pytest_urlcontext.recording.quota import SentOnce
+    from pytest_urlcontext.recording.sending import LiveRequest
+    from pytest_urlcontext.vcr_compat.vcr_cassette import VcrCassette
 
 __tracebackhide__ = True
 
@@ -50,7 +48,7 @@ class ServiceAnswerer:
 
         The exchange is entered in `vcr` too, if there is such a cassette.
         """
-        from pytest_urlcontext.live.sending import LiveRequest
+        from pytest_urlcontext.recording.sending import LiveRequest
 
         ledger = self._ledger
         no_key = explanations.no_key(request)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from pytest_urlcontext.providers.messages import Response
+from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.recording.answerers.ledger import Ledger, for_the_app
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.wire.apis.model_request import ModelRequest
-from pytest_urlcontext.wire.http.messages import Response
 
 __tracebackhide__ = True
 

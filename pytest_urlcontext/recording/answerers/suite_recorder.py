@@ -6,18 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from pytest_urlcontext.intercept.interception import Received
-from pytest_urlcontext.intercept.neighbours import SuiteRecorder
-from pytest_urlcontext.live import clock
-from pytest_urlcontext.recording import explanations
+from pytest_urlcontext.providers.endpoint import Endpoint
+from pytest_urlcontext.providers.hop import Origin
+from pytest_urlcontext.providers.messages import Request, Response, sent_at
+from pytest_urlcontext.recording import clock, explanations
 from pytest_urlcontext.recording.answerers.ledger import Ledger
 from pytest_urlcontext.recording.cassette_file import how_too_old
 from pytest_urlcontext.recording.log import LogEntry
 from pytest_urlcontext.recording.request_forms import RequestForms
-from pytest_urlcontext.suite_vcr.drift import drift_of, stored_requests
-from pytest_urlcontext.wire.apis.endpoint import Endpoint
-from pytest_urlcontext.wire.calls.hop import Origin
-from pytest_urlcontext.wire.http.messages import Request, Response, sent_at
+from pytest_urlcontext.transport.interception import Received
+from pytest_urlcontext.transport.mocks import SuiteRecorder
+from pytest_urlcontext.vcr_compat.drift import drift_of, stored_requests
 
 __tracebackhide__ = True
 
@@ -42,7 +41,7 @@ class SuiteAnswerer:
 
         A request that `must_be_live`, to be compared, is inconclusive at once.
         """
-        from pytest_urlcontext.live.sending import no_response
+        from pytest_urlcontext.recording.sending import no_response
 
         def on_answer(received: Received) -> None:
             self._settle(entry, received, recorder)
@@ -66,7 +65,7 @@ class SuiteAnswerer:
             raise
 
     def _settle(self, entry: LogEntry, received: Received, recorder: SuiteRecorder) -> None:
-        from pytest_urlcontext.live.sending import asks_too_long_a_wait
+        from pytest_urlcontext.recording.sending import asks_too_long_a_wait
 
         entry.source = "live" if received.networked else "replayed"
         received_at = clock.now() if received.networked else sent_at(received.response)
@@ -114,4 +113,4 @@ def _origin(recorder: SuiteRecorder, played: tuple[int, ...]) -> Origin | None:
     if not played:
         return Origin(path, (len(cassette.requests) - 1,))
     plays = recorder.plays
-    return Origin(path, played, has_repeats=any(plays[place] > 1 for place in played))
+    return Origin(path, played, has_repeats=any(plays[index] > 1 for index in played))

@@ -1,1 +1,0 @@
-"""The folder that `--save` leaves: a list of pages, a short test module, and their cassettes."""

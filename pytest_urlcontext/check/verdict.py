@@ -1,0 +1,216 @@
+"""Whether one page was read, why it may not have been, and what has changed since it was saved."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.pairing import Pair
+from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, Change, ChangeClass, PageResult, PageState
+from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, substitutes, sum_if_known, turns_of
+from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.markers.causes import ruled_out
+from pytest_urlcontext.report import DEFAULT_TOLERANCE
+from pytest_urlcontext.report.samples import why_not_answered
+
+_CAUSES_BY_STATUS = {
+    "PAYWALL": "the service says that it is behind a paywall",
+    "UNSAFE": "the service says that it failed moderation",
+    "NOT_REPORTED": "the response says nothing of it, so the model may have skipped it",
+}
+_A_ROUTE = "a fetcher never sends what follows #, so it gets only the site's empty shell"
+
+LARGEST_FALL = 0.5
+_SMALLEST_PAGE = 1000
+_NOISE = 100
+_CHARACTERS_IN_A_TOKEN = 4
+_GROWTH = re.compile(r" \(([+-]\d+)%\)$")
+
+
+class _Sample(NamedTuple):
+    """What one call shows of the page. `other` is a URL that was read in its place."""
+
+    call: Call
+    status: str
+    other: str | None = None
+
+
+def calls_about(url: str, calls: Sequence[Call]) -> list[Call]:
+    """Give the calls that asked for the page and have a result."""
+    page = normalise(url)
+    return [call for call in calls if not call.inconclusive and page in map(normalise, call.requested_urls)]
+
+
+def page_result(
+    url: str,
+    model: str,
+    calls: Sequence[Call],
+    read_as: Sequence[str] = (),
+    outage: str | None = None,
+    seen: Sequence[str] = (),
+) -> PageResult:
+    """Judge a page by the calls that asked for it.
+
+    It also counts as read under a URL that fits a pattern of `read_as`. `outage` is why samples are lacking, and `seen`
+    is what fetching the page ourselves has shown.
+    """
+    samples = [_sample(url, call, read_as) for call in calls_about(url, calls)]
+    read = [each for each in samples if each.status == Status.SUCCESS]
+    unread = [each for each in samples if each.status != Status.SUCCESS]
+    state: PageState = "inconclusive" if outage or not samples else "read"
+    if unread:
+        state = "read elsewhere" if all(each.other for each in unread) and not has_a_route(url) else "not read"
+    causes = [*_causes(url, unread, seen), *([outage] if outage else ())]
+    alone = [each.call for each in read or samples if len(each.call.requested_urls) == 1]
+    return PageResult(
+        url=url,
+        model=model,
+        state=state,
+        statuses=tuple(each.status for each in samples),
+        is_whole=outage is None,
+        read_as=next((each.other for each in samples if each.other), None),
+        tool_tokens=_mean([call.billed_tool_tokens for call in alone]),
+        chars=_mean([sum_if_known(each.chars for each in call.retrievals) for call in alone]) or None,
+        causes=tuple(dict.fromkeys(causes)),
+    )
+
+
+def has_a_route(url: str) -> bool:
+    return "#" in normalise(url)
+
+
+def _sample(url: str, call: Call, read_as: Sequence[str]) -> _Sample:
+    if call.error:
+        return _Sample(call, f"rejected {call.error.code}")
+    pair = _row_of(url, call)
+    if len(call.requested_urls) > 1:  # in a batch, a retrieval with no URL may be any page's
+        return _Sample(call, pair.status if pair.reported else Status.NOT_REPORTED)
+    if pair.status == Status.SUCCESS:
+        return _Sample(call, pair.status)
+    turn = Turn([call])
+    for pattern in read_as:
+        accepted = substitutes(turn, pattern).get(pair)
+        if accepted and accepted.status == Status.SUCCESS:
+            return _Sample(call, Status.SUCCESS, accepted.url)
+    other = pages_read_instead(turn).get(pair)
+    return _Sample(call, pair.status, other.url if other else None)
+
+
+def _row_of(url: str, call: Call) -> Pair:
+    page = normalise(url)
+    return next(pair for pair in call.pairs if pair.requested and normalise(pair.requested) == page)
+
+
+def _causes(url: str, unread: Sequence[_Sample], seen: Sequence[str]) -> list[str]:
+    """Give the causes of the samples that did not read the page. Each says something only of the service or the site."""
+    if not unread:
+        return []
+    from_the_service = [cause for sample in unread for cause in _said_by_the_service(url, sample)]
+    findings = [each for each in seen if not each.startswith(LOOKS_FINE)]
+    causes = [*findings, *from_the_service]
+    if unread[0].other:
+        causes = [*from_the_service, *findings]
+    if not causes and not seen:
+        return [NO_REASON]
+    return [*causes, *seen]
+
+
+def _said_by_the_service(url: str, sample: _Sample) -> Iterator[str]:
+    call = sample.call
+    if call.error:
+        yield f"the request was rejected: {call.error}"
+        return
+    if has_a_route(url):
+        yield _A_ROUTE
+    elif sample.other:
+        yield f"another URL was read in its place: {sample.other}"
+    kind = ruled_out(url) if call.api != "claude" else None
+    if kind:
+        yield f"the tool's docs rule out {kind}"
+    for retrieval in call.retrievals:
+        if retrieval.error_code:
+            yield f"Claude's tool answered {retrieval.error_code}"
+    if sample.status in _CAUSES_BY_STATUS and not sample.other:
+        yield _CAUSES_BY_STATUS[sample.status]
+    elif not Status(sample.status).known:
+        yield f"{sample.status} is a status that this version does not know"
+
+
+def _mean(amounts: Sequence[int | None]) -> int | None:
+    total = sum_if_known(amounts)
+    return round(total / len(amounts)) if amounts and total is not None else None
+
+
+class PageReading(NamedTuple):
+    """A page's result on one day, and the calls that gave it."""
+
+    page: PageResult
+    calls: Sequence[Call]
+
+
+def compare_page(old: PageReading | None, new: PageReading, largest_fall: float = LARGEST_FALL) -> list[Change]:
+    """Give the changes from a page's stored reading to today's. A page that is `known` has no regression."""
+    return [Change(kind=kind, detail=detail, url=new.page.url) for kind, detail in _changes(old, new, largest_fall)]
+
+
+def _changes(old: PageReading | None, new: PageReading, largest_fall: float) -> Iterator[tuple[ChangeClass, str]]:
+    if new.page.state == "inconclusive":
+        yield "inconclusive", f"outage on the new side: {'; '.join(new.page.causes) or 'it was not asked for'}"
+        return
+    if old is None or not old.page.statuses:
+        yield "change", f"a new page: {_in_words(new.page)}"
+        return
+    not_answered = why_not_answered(turns_of(old.calls), turns_of(new.calls))
+    if not_answered:
+        yield "inconclusive", not_answered
+    elif old.page.is_unread or new.page.is_unread:
+        before, after = _in_words(old.page), _in_words(new.page)
+        if before != after:
+            is_lost = not old.page.is_unread and not new.page.known
+            yield "regression" if is_lost else "change", f"{before} -> {after}"
+    else:
+        yield from _changes_in_size(old, new, largest_fall)
+
+
+def _changes_in_size(old: PageReading, new: PageReading, largest_fall: float) -> Iterator[tuple[ChangeClass, str]]:
+    unit, scale = "tool tokens", 1
+    before, after = old.page.tool_tokens, new.page.tool_tokens
+    if before is None and after is None:  # Claude counts no tool tokens, but shows the page
+        unit, scale = "characters", _CHARACTERS_IN_A_TOKEN
+        before, after = old.page.chars, new.page.chars
+    if not before:
+        return
+    if after is None:
+        yield "change", f"{unit} {before:,} -> unknown, so its size was not checked"
+        return
+    moved = after / before - 1
+    detail = f"{unit} {before:,} -> {after:,} ({moved:+.0%})"
+    is_comparable = versions_in(old.calls) == versions_in(new.calls) and before >= _SMALLEST_PAGE * scale
+    if is_comparable and before - after > before * largest_fall and not new.page.known:
+        yield "regression", detail
+    elif abs(moved) > DEFAULT_TOLERANCE and abs(after - before) > _NOISE * scale:
+        yield "change", detail
+
+
+def growth_in(change: Change) -> int | None:
+    """Give the percentage by which a page has grown, or None if the change is not one of size."""
+    found = _GROWTH.search(change.detail)
+    return int(found[1]) if found else None
+
+
+def versions_in(calls: Sequence[Call]) -> set[str | None]:
+    """Give the model versions that served some calls. Sizes from different versions cannot fail a page."""
+    return {call.model_version or call.model for call in calls}
+
+
+def _in_words(page: PageResult) -> str:
+    counts = Counter(page.statuses)
+    if len(counts) > 1:
+        return ", ".join(f"{status} in {count} of {len(page.statuses)}" for status, count in sorted(counts.items()))
+    if page.state == "read elsewhere":
+        return f"{page.statuses[0]}, read as {page.read_as}"
+    return page.statuses[0]

@@ -1,1 +1,0 @@
-"""Sending for real: the pace, retries and quota."""

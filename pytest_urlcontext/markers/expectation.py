@@ -1,0 +1,161 @@
+"""The base of every check, and the validation of the markers' arguments."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+from typing import ClassVar
+
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.gaps import Gap, Hides
+from pytest_urlcontext.evidence.pairing import select
+from pytest_urlcontext.evidence.status import Status
+from pytest_urlcontext.evidence.turn import Turn, tried_urls, turns_of
+from pytest_urlcontext.evidence.urls import loosen, selects, settled
+
+
+class Expectation(ABC):
+    """The check behind one marker: it judges a test's calls.
+
+    The constructor takes the marker's arguments. For a bad argument it raises ValueError, with the fix.
+    """
+
+    needs: ClassVar[Hides] = Hides.ANYTHING
+    """What must not be hidden for a pass to count. A check that only looks for proof needs nothing."""
+
+    url: str | None = None
+    """The URL or pattern that the marker is about, if it names one."""
+
+    adds_up: bool = False
+    """Whether one more turn like an earlier one could bring about a pass, as with a share or a sum."""
+
+    @property
+    def subject(self) -> Hashable:
+        """What the marker is about. Two markers of one name set the same thing if their subjects are equal."""
+        return None
+
+    def verdict(self, calls: Sequence[Call]) -> str | None:
+        """Say what is wrong, or give None if the expectation holds. An outage is no evidence for anything."""
+        problem = self._judge(calls)
+        asked = page_asked_without_the_tool(calls, self.url)
+        if problem is None and asked and self._judge([call for call in calls if not call.fixture]):
+            return (
+                f"the test's own calls ask for {asked} and have no tool, so a shared fixture does not speak for it. "
+                "To judge the fixture's page, name it with url="
+            )
+        return problem
+
+    def _judge(self, calls: Sequence[Call]) -> str | None:
+        turns = turns_of(call for call in calls if call.error is None or call.rejected)
+        if not turns:
+            return "no call gave a result" if calls else "no call seen"
+        problem = self._problem_in(turns)
+        if problem is None and self.adds_up:
+            return self._problem_without_repeats(turns)
+        return problem
+
+    def _problem_without_repeats(self, turns: Sequence[Turn]) -> str | None:
+        """Judge again, with each stored response counted once. To play one again adds no evidence."""
+        distinct = [turn for turn in turns if not any(call.is_a_repeat for call in turn.calls)]
+        if len(distinct) == len(turns):
+            return None
+        problem = self._problem_in(distinct) if distinct else "no turn is left"
+        if problem is None:
+            return None
+        return (
+            "a response that a cassette or a cache gives again is no second sample, so record one for each call. "
+            f"Without the {counted(len(turns) - len(distinct), 'turn')} that repeated one, {problem}"
+        )
+
+    def _problem_in(self, turns: Sequence[Turn]) -> str | None:
+        problem = self.check(turns)
+        if problem:
+            return problem
+        gap = next(self.telling_gaps(turns), None)
+        return None if gap is None else str(gap)
+
+    @abstractmethod
+    def check(self, turns: Sequence[Turn]) -> str | None:
+        """Say what is wrong with the evidence that is shown, or give None. `turns` is not empty, and has no outage."""
+
+    def telling_gaps(self, turns: Sequence[Turn]) -> Iterator[Gap]:
+        """Give the gaps that could turn a pass into a failure."""
+        if not self.needs:
+            return iter(())
+        return (gap for turn in turns for gap in turn.gaps if gap.hides & self.needs)
+
+
+def whole_number(name: str, value: object) -> int:
+    """Give back the argument called `name` if it is a whole number, 0 or more. Raises ValueError if not."""
+    if isinstance(value, bool) or not isinstance(value, int) or value < 0:
+        raise ValueError(f"{name} must be a whole number, 0 or more, not {value!r}")
+    return value
+
+
+def share(name: str, value: object) -> float:
+    """Give back the argument called `name` if it is a number from 0 to 1. Raises ValueError if not."""
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1:
+        raise ValueError(f"{name} must be a share from 0 to 1, such as 0.05 for 5%, not {value!r}")
+    return value
+
+
+def error_code(value: object) -> int:
+    """Give back `value` if it is an HTTP error code. Raises ValueError if not."""
+    if not isinstance(value, int) or not 400 <= value <= 599:
+        raise ValueError(f"code must be an HTTP error code from 400 to 599, not {value!r}")
+    return value
+
+
+def known_status(value: object) -> Status:
+    """Give the status that `value` names. Raises ValueError if it names no status that we know."""
+    if not isinstance(value, str):  # the SDK's enum is a str too
+        raise ValueError(f"a status is a name such as 'SUCCESS', one to an argument, not {value!r}")
+    status = Status(value)
+    if not status.known:
+        names = list(Status.__members__)
+        raise ValueError(f"unknown status {value!r}.{did_you_mean(status, names)} The statuses are {', '.join(names)}")
+    return status
+
+
+def url_or_pattern(name: str, value: object) -> str:
+    """Give back the argument called `name` if it is a string that is not blank. Raises ValueError if not."""
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError(f"{name} must be a URL or a pattern such as 'https://example.com/*', not {value!r}")
+    return value
+
+
+def optional_url(name: str, value: object) -> str | None:
+    """Validate an argument as `url_or_pattern` does, but allow None."""
+    return None if value is None else url_or_pattern(name, value)
+
+
+def did_you_mean(value: object, choices: Sequence[str]) -> str:
+    """Give a sentence, to append to a message, that suggests the choice nearest to `value`. Give "" if none is near."""
+    from difflib import get_close_matches
+
+    matches = get_close_matches(str(value), choices, n=1)
+    return f" Did you mean {matches[0]!r}?" if matches else ""
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 URL" or "2 URLs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def page_asked_without_the_tool(calls: Sequence[Call], url: str | None) -> str | None:
+    """Find a page for which a shared fixture must not speak: the test's own calls ask for it, and have no tool.
+
+    A marker whose `url` names one of the fixture's pages is about the fixture, so for that there is none.
+    """
+    own = [call for call in calls if not call.fixture]
+    if any(call.tool_enabled for call in own) or len(own) == len(calls):
+        return None
+    shared = [call for call in calls if call.fixture]
+    rows = [pair for call in shared for pair in call.pairs]
+    fixtures_pages = {loosen(name) for pair in rows for name in pair.names}
+    own_urls = [each for call in own for each in call.urls_without_the_tool]
+    for asked in settled(own_urls, tried_urls(shared)):
+        is_about_the_fixture = url is not None and select(rows, url) and not selects(url, asked)
+        if loosen(asked) not in fixtures_pages and not is_about_the_fixture:
+            return asked
+    return None

@@ -1,1 +1,0 @@
-"""Scripted answers in place of Gemini, for outcomes that cannot be provoked live."""

@@ -1,0 +1,98 @@
+"""Putting the patches of each HTTP library in place, and taking them away.
+
+vcrpy's patches cannot serve here. They also take over in-process transports, buffer the streams of other
+traffic, never see a time-out, have no index to wait or retry, and are rebuilt for every test.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+from pytest_urlcontext.transport import aiohttp, httpx, requests
+from pytest_urlcontext.transport.interception import Handler, Interception, Patch
+
+__tracebackhide__ = True
+
+Patcher = Callable[[ModuleType, Interception], list[Patch]]
+
+
+@contextmanager
+def intercepting(handler: Handler) -> Iterator[None]:
+    """Hand the requests of the HTTP libraries to `handler`, for as long as the context lasts.
+
+    The patches are on classes, so they reach the clients that exist already, in every thread.
+    """
+    interception = Interception(handler)
+    imported = [(sys.modules[name], patcher) for name, patcher in _IF_IMPORTED.items() if name in sys.modules]
+    patches = []
+    for library, patcher in _installed() + imported:
+        patches += patcher(library, interception)
+    originals = [vars(patch.owner).get(patch.name) for patch in patches]
+    for patch, original in zip(patches, originals, strict=True):
+        vars(patch.replacement)["beneath_urlcontext"] = original
+        setattr(patch.owner, patch.name, patch.replacement)
+    try:
+        yield
+    finally:
+        interception.active = False
+        for patch, original in zip(patches, originals, strict=True):
+            _undo(patch, original)
+
+
+def _undo(patch: Patch, original: object) -> None:
+    """Put back the method that a patch replaced. `original` is None if the class only inherited the method."""
+    if vars(patch.owner).get(patch.name) is not patch.replacement:
+        return  # whoever has patched over us will put us back, and by then we only pass requests on
+    if original is None:
+        delattr(patch.owner, patch.name)
+    else:
+        setattr(patch.owner, patch.name, original)
+
+
+@cache
+def _installed() -> list[tuple[ModuleType, Patcher]]:
+    """Import each of the libraries that is installed, and give it with its patcher."""
+    found = []
+    for name, patcher in _LIBRARIES.items():
+        with suppress(ImportError):
+            found.append((importlib.import_module(name), patcher))
+    return found
+
+
+def _note_websockets(uri: ModuleType, interception: Interception) -> list[Patch]:
+    """Give the patch that notes a WebSocket. Every client, plain or awaitable, begins by building a `WebSocketURI`."""
+    real = uri.WebSocketURI.__init__
+
+    def init(*args: Any, **kwargs: Any) -> None:
+        if interception.active:
+            interception.handler.note_unseen("a WebSocket")
+        real(*args, **kwargs)
+
+    return [Patch(uri.WebSocketURI, "__init__", init)]
+
+
+def _note_botocore(httpsession: ModuleType, interception: Interception) -> list[Patch]:
+    """Give the patch that shows the handler each URL that botocore requests."""
+    real = httpsession.URLLib3Session.send
+
+    def send(session: Any, request: Any) -> Any:
+        interception.looks_at(request.url)  # in looking, the handler notes a model API that it cannot read
+        return real(session, request)
+
+    return [Patch(httpsession.URLLib3Session, "send", send)]
+
+
+_LIBRARIES: dict[str, Patcher] = {
+    "httpx2": httpx.patches,
+    "httpx": httpx.patches,
+    "requests": requests.patches,
+    "aiohttp": aiohttp.patches,
+    "websockets.uri": _note_websockets,
+}
+_IF_IMPORTED: dict[str, Patcher] = {"botocore.httpsession": _note_botocore}

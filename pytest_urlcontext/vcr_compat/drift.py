@@ -1,0 +1,68 @@
+"""How a request differs from the stored one whose response a recorder of the suite's own has played."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pytest_urlcontext.cassette.contents import Exchange
+from pytest_urlcontext.cassette.masking import Ignored
+from pytest_urlcontext.cassette.matcher import Matcher
+from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of
+from pytest_urlcontext.providers.messages import Request
+from pytest_urlcontext.providers.request import ModelRequest
+from pytest_urlcontext.scrubbing.scrubber import Scrubber
+from pytest_urlcontext.transport.interception import Received
+from pytest_urlcontext.vcr_compat import vcr_objects
+from pytest_urlcontext.vcr_compat.filters import Filters
+
+
+class Drift(NamedTuple):
+    """A request's departure from the stored request whose response it got.
+
+    `difference` is what makes the response no evidence for the request, if anything does.
+    """
+
+    difference: str | None
+
+
+def stored_requests(cassette: Any, played: Sequence[int]) -> tuple[Request, ...]:
+    """Give the requests at the indexes `played` of a cassette, which is vcrpy's or cassetter's."""
+    requests = cassette.requests if played else ()
+    return tuple(vcr_objects.from_vcr_request(requests[index]) for index in played)
+
+
+def drift_of(
+    request: Request, endpoint: Endpoint, cassette: Any, received: Received, scrubber: Scrubber, ignored: Ignored
+) -> Drift | None:
+    """Compare a request with the stored ones that were played for it, and give None if any of them is the same.
+
+    `cassette` is vcrpy's or cassetter's.
+    """
+    if hasattr(cassette, "filter_request"):
+        filtered = cassette.filter_request(vcr_objects.to_vcr_request(request))
+        if filtered:
+            request = vcr_objects.from_vcr_request(filtered)
+    elif getattr(cassette, "before_record_request", None):
+        return None  # cassetter has no way to run its hook for us, and the hook may have changed anything
+    stored = stored_requests(cassette, received.played)
+    exchanges = [Exchange(each, received.response, endpoint_of(each) or endpoint, foreign=True) for each in stored]
+    if endpoint.api == "interactions":  # the service keeps this request, so a later response may rest on it
+        exchanges += _exchanges_after(cassette, max(received.played))
+    matcher = Matcher(exchanges, scrubber, Filters({}), ignored)
+    scrubbed = ModelRequest(scrubber.request(request), endpoint)
+    if any(match.position < len(stored) for match in matcher.matches(scrubbed, request)):
+        return None
+    differences = [matcher.difference(scrubbed, index) for index in range(len(stored))]
+    return Drift(differences[0] if all(differences) else None)
+
+
+def _exchanges_after(cassette: Any, index: int) -> list[Exchange]:
+    """Give the later exchanges of a cassette of vcrpy's. cassetter does not show its responses."""
+    pairs = getattr(cassette, "data", [])[index + 1 :]
+    requests = [vcr_objects.from_vcr_request(request) for request, _ in pairs]
+    responses = [vcr_objects.from_vcr_response(response) for _, response in pairs]
+    return [
+        Exchange(request, response, endpoint_of(request), foreign=True)
+        for request, response in zip(requests, responses, strict=True)
+    ]

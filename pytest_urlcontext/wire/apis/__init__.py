@@ -1,1 +1,0 @@
-"""The model APIs: telling which API a request is for, and reading each API's requests and responses."""
