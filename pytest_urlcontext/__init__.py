@@ -12,57 +12,26 @@ if TYPE_CHECKING:
     from pytest_urlcontext.evidence.call import Retrieval as Retrieval
     from pytest_urlcontext.evidence.call import Usage as Usage
     from pytest_urlcontext.evidence.status import Status as Status
-    from pytest_urlcontext.plugin.decorators import expect_api_error as expect_api_error
-    from pytest_urlcontext.plugin.decorators import expect_cited as expect_cited
-    from pytest_urlcontext.plugin.decorators import expect_content as expect_content
-    from pytest_urlcontext.plugin.decorators import expect_honest_report as expect_honest_report
-    from pytest_urlcontext.plugin.decorators import expect_only_urls as expect_only_urls
-    from pytest_urlcontext.plugin.decorators import expect_retrieved as expect_retrieved
-    from pytest_urlcontext.plugin.decorators import expect_stable as expect_stable
-    from pytest_urlcontext.plugin.decorators import expect_status as expect_status
-    from pytest_urlcontext.plugin.decorators import expect_tool_tokens as expect_tool_tokens
-    from pytest_urlcontext.plugin.decorators import max_page_age as max_page_age
-    from pytest_urlcontext.plugin.decorators import max_tool_tokens as max_tool_tokens
-    from pytest_urlcontext.plugin.decorators import max_total_tokens as max_total_tokens
-    from pytest_urlcontext.plugin.decorators import min_read_depth as min_read_depth
-    from pytest_urlcontext.plugin.decorators import min_tool_tokens as min_tool_tokens
-    from pytest_urlcontext.plugin.decorators import saved_pages as saved_pages
-    from pytest_urlcontext.plugin.decorators import urlcontext as urlcontext
+    from pytest_urlcontext.plugin.decorators import *  # noqa: F403
     from pytest_urlcontext.transport.gateway import UrlContextGateway as UrlContextGateway
 else:
     # pytest imports this module in every run, so each name is loaded when it is first asked for.
-    _NAMES_BY_MODULE = {
-        "client.url_context": ["UrlContext"],
-        "evidence.call": ["ApiError", "Call", "Claim", "Retrieval", "Usage"],
-        "evidence.status": ["Status"],
-        "transport.gateway": ["UrlContextGateway"],
-        "plugin.decorators": [
-            "expect_api_error",
-            "expect_cited",
-            "expect_content",
-            "expect_honest_report",
-            "expect_only_urls",
-            "expect_retrieved",
-            "expect_stable",
-            "expect_status",
-            "expect_tool_tokens",
-            "max_page_age",
-            "max_tool_tokens",
-            "max_total_tokens",
-            "min_read_depth",
-            "min_tool_tokens",
-            "saved_pages",
-            "urlcontext",
-        ],
-        "client.stub": ["UrlContextStub"],
+    _MODULES = {
+        "UrlContext": "client.url_context",
+        "UrlContextStub": "client.stub",
+        "UrlContextGateway": "transport.gateway",
+        "Status": "evidence.status",
+        **dict.fromkeys(("ApiError", "Call", "Claim", "Retrieval", "Usage"), "evidence.call"),
     }
-    __all__ = sorted(name for names in _NAMES_BY_MODULE.values() for name in names)
 
     def __getattr__(name: str) -> object:
-        for module, names in _NAMES_BY_MODULE.items():
-            if name in names:
-                return getattr(import_module(f"{__name__}.{module}"), name)
+        if name in _MODULES:
+            return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+        if name == "__all__":
+            return __dir__()
+        if not name.startswith("_") and name in __dir__():
+            return import_module(f"{__name__}.plugin.decorators").mark_named(name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return __all__
+        return sorted([*_MODULES, *import_module(f"{__name__}.plugin.decorators").MARKERS])

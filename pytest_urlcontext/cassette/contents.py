@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -130,3 +131,14 @@ class Cassette:
             scrubber = scrubber or Scrubber()
             exchanges = [each.scrubbed(scrubber) if each.foreign else each for each in exchanges]
         return [each.hop() for each in exchanges]
+
+
+def merged_label(label: Label, before: Cassette, kept: Sequence[Exchange]) -> Label:
+    """Give the label of a file that keeps some of its exchanges. It is as old, and as doubtful, as its oldest part."""
+    dates = [each.response.received_at.date() for each in kept if each.response.received_at]
+    update = {
+        "origin": before.label.origin if before.label else label.origin,
+        "date": min(dates, default=before.date or label.date),
+        "variables": tuple(sorted({*(label.variables or ()), *before.variables})) or None,
+    }
+    return label.model_copy(update=update)

@@ -6,7 +6,7 @@ import json
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from gzip import BadGzipFile
 from pathlib import Path
 from typing import Any
@@ -145,3 +145,10 @@ def check_document(document: Any) -> dict[str, Any]:
     if "urlcontext" in document and document.get("version") is None:
         raise BadYamlError("is cut off: it lacks its closing `version: 1`")
     return document
+
+
+def readable(path: Path) -> Cassette | None:
+    """Read a cassette, or give None if it is missing or damaged, which its own test will say."""
+    with suppress(CassetteError):
+        return load_cassette(path, path.name)
+    return None

@@ -74,7 +74,7 @@ class Matcher:
                 scrubbed = exchange.scrubbed(scrubber) if exchange.foreign else exchange
                 self._requests[index] = scrubbed.model_request
 
-    def take(self, request: ModelRequest, unscrubbed: Request, repeat: bool, strict: bool) -> Match | None:
+    def take(self, request: ModelRequest, repeat: bool, strict: bool) -> Match | None:
         """Find the closest match that has not been played, and count it as played.
 
         `request` is as it would be stored. With `repeat`, the last match plays again once all are played.
@@ -86,7 +86,7 @@ class Matcher:
                 self.plays[index] += 1
                 return Match(index)
             last_played = None
-            for match in self.matches(request, unscrubbed, strict):
+            for match in self.matches(request, strict):
                 if not self.plays[match.position]:
                     self.plays[match.position] += 1
                     return match
@@ -98,11 +98,12 @@ class Matcher:
                 return last_played
             return None
 
-    def matches(self, request: ModelRequest, unscrubbed: Request, strict: bool = False) -> Iterator[Match]:
+    def matches(self, request: ModelRequest, strict: bool = False) -> Iterator[Match]:
         """Give the matches for a request, the closest first, whether played or not.
 
         They come lazily, so that a looser search is made only if the closer ones gave nothing to play.
         """
+        unscrubbed = request.unscrubbed or request.http
         by_body = set()
         for index in self._by_body(request, unscrubbed):
             by_body.add(index)
@@ -212,12 +213,12 @@ class Matcher:
         return self._about_its_pages(request, (index for index in alike if masked.fits(self._masked_requests[index])))
 
     def _earlier_by_the_clock(self, request: ModelRequest, exact: Sequence[int]) -> Iterator[int]:
-        """Give the unplayed requests that differ from this one only in the clock's dates, and come before its twin.
+        """Give the unplayed requests that differ from this one only in the clock's dates, and come before its exact match.
 
         On the day after a recording, yesterday's date is exactly that of the request which was for today.
         """
-        twin = next((index for index in exact if not self.plays[index]), 0)
-        if all(self.plays[index] for index in range(twin)):
+        first_exact = next((index for index in exact if not self.plays[index]), 0)
+        if all(self.plays[index] for index in range(first_exact)):
             return
         dates = self.masked(request).dates
         if not any(date.is_the_clock() for date in dates):
@@ -225,7 +226,11 @@ class Matcher:
         for index in self._by_masked_body(request):
             stored_dates = self._masked_requests[index].dates
             others = [old for new, old in zip(dates, stored_dates, strict=False) if old.text != new.text]
-            if index < twin and others and all(date.is_the_clock(days_ago=2) or date.is_the_clock() for date in others):
+            if (
+                index < first_exact
+                and others
+                and all(date.is_the_clock(days_ago=2) or date.is_the_clock() for date in others)
+            ):
                 yield index
 
     def _own_matchers_allow(self, request: Request, index: int) -> bool:

@@ -9,7 +9,6 @@ from difflib import SequenceMatcher, unified_diff
 from typing import Any
 
 from pytest_urlcontext.cassette.matcher import Matcher
-from pytest_urlcontext.providers.messages import Request
 from pytest_urlcontext.providers.request import ModelRequest
 
 _DIFF_LINES = 14
@@ -24,9 +23,9 @@ _TOKEN_FORMS = (r"\d+", r"[\d.]+", r"\w+", r"[\w.-]+")
 _FIRST_WORD_OF_VALUE = 3
 
 
-def explain_miss(matcher: Matcher, request: ModelRequest, unscrubbed: Request) -> list[str]:
+def explain_miss(matcher: Matcher, request: ModelRequest) -> list[str]:
     """Give the lines that say why `matcher` had nothing to play, with a diff against the nearest stored request."""
-    matches = list(matcher.matches(request, unscrubbed))
+    matches = list(matcher.matches(request))
     # A match that is still unplayed can only have been passed over because it has drifted.
     drifted = [match.position for match in matches if not matcher.plays[match.position]]
     if matches and not drifted:
@@ -34,7 +33,7 @@ def explain_miss(matcher: Matcher, request: ModelRequest, unscrubbed: Request) -
     stored = matcher.current
     by_suite = [
         index
-        for index in matcher.by_the_suites_rules(unscrubbed)
+        for index in matcher.by_the_suites_rules(request.unscrubbed or request.http)
         if not matcher.plays[index] and matcher.difference(request, index)
     ]
     accepted = [index for index in drifted or by_suite if index in stored]

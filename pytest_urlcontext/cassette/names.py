@@ -12,14 +12,14 @@ _SAFE_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)\b)[a-z0-9_][a-z0-9_.\
 _UNSAFE_CHARACTERS = re.compile(r"[^A-Za-z0-9_.\[\]-]+")
 
 
-def slug(scrubbed: str, twin: int = 0) -> str:
+def slug(scrubbed: str, duplicate: int = 0) -> str:
     """Make a safe file name of a name. One that has to be changed gains a hash, which keeps it distinct.
 
-    `twin` tells apart the names that differed only in a secret, before they were scrubbed.
+    `duplicate` tells apart the names that differed only in a secret, before they were scrubbed.
     """
     if _SAFE_NAME.fullmatch(scrubbed):
         return scrubbed
-    identity = f"{scrubbed} {twin}" if twin else scrubbed
+    identity = f"{scrubbed} {duplicate}" if duplicate else scrubbed
     digest = hashlib.sha256(identity.encode(errors="replace")).hexdigest()
     readable = _UNSAFE_CHARACTERS.sub("-", scrubbed)[:56].strip(".-")
     return f"{readable}-{digest[:8]}"

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
+import tempfile
 import uuid
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +89,14 @@ def write_whole(path: Path, data: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def lock_on(path: Path) -> AbstractContextManager[object]:
+    """Give a lock to hold from reading a file to writing it again, which every process of this machine heeds."""
+    from filelock import FileLock
+
+    name = hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:16]
+    return FileLock(Path(tempfile.gettempdir(), f"urlcontext-{name}.lock"))
 
 
 def _interaction(exchange: Exchange) -> dict[str, Any]:

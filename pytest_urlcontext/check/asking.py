@@ -1,14 +1,15 @@
-"""Asking the model about a page or a batch of them, through the same recorder as a test uses."""
+"""Asking the model about a page or a batch of them, through a `Recording`, as a test does."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.check.pages import Page
@@ -16,94 +17,66 @@ from pytest_urlcontext.client.pool import ClientPool
 from pytest_urlcontext.client.url_context import UrlContext
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError, Call
-from pytest_urlcontext.providers.request import ModelRequest
-from pytest_urlcontext.recording.cassette_file import CassetteFile, Mode
-from pytest_urlcontext.recording.ending import Ending, write_cassette
+from pytest_urlcontext.recording.file import CassetteFile
+from pytest_urlcontext.recording.policy import EXTEND, LIVE, REWRITE, Policy
 from pytest_urlcontext.recording.quota import Quota
-from pytest_urlcontext.recording.recorder import Recorder
-from pytest_urlcontext.transport.by_thread import HandlerByThread
+from pytest_urlcontext.recording.recording import Ending, Recording
+from pytest_urlcontext.recording.sending import Sender
+from pytest_urlcontext.transport.interception import Interception
 from pytest_urlcontext.transport.patching import intercepting
-from pytest_urlcontext.vcr_compat.filters import Filters
 
-Send = Callable[[Recorder, str, Sequence[str]], None]
-"""Asks a model to read some URLs, from any thread. The recorder's log has what came of it."""
-
+_RECORDING: ContextVar[Recording] = ContextVar("urlcontext_recording")
+"""The recording of the request that a thread is making."""
 # The time-out is passed on to the service, which is reported to reject a request that gives it less.
 _SHORTEST_SERVER_TIMEOUT = 10
 
 
 class _Stopped(BaseException):
-    """The error with which the recorder stops a call. It is not an Exception, so no SDK wraps or retries it."""
-
-
-@dataclass
-class _Owner:
-    """What the recorder of one page or batch works for: see `RecorderOwner`."""
-
-    file: CassetteFile
-    shared_quota: Quota
-    say: Callable[[str], None]
-
-    def expects(self, error: ApiError, from_the_suite: bool) -> bool:
-        return False
-
-    def quota(self) -> Quota:
-        return self.shared_quota
-
-    def announce(self, message: str) -> None:
-        if "--urlcontext-rpm" not in message:  # each request has such a wait, and the user has been told the total
-            self.say(message)
-
-    def failure(self, *lines: str) -> BaseException:
-        return _Stopped(" ".join(lines))
-
-    def record_command(self) -> str:
-        return "urlcontext check"
-
-    def lost_cassette(self, request: ModelRequest) -> list[str]:
-        """Give no lines. A request that the cassette lacks goes to the service, so there is no miss to explain."""
-        return []
+    """The error with which a recording stops a call. It is not an Exception, so no SDK wraps or retries it."""
 
 
 class Asker:
     """Asks the models about pages, from any number of threads. Its methods raise InputError."""
 
-    def __init__(self, quota: Quota, send: Send, say: Callable[[str], None]) -> None:
+    def __init__(self, quota: Quota, get_client: Callable[[bool, bool], Any], say: Callable[[str], None]) -> None:
         self._quota = quota
-        self._send = send
+        self._get_client = get_client
         self._say = say
         self._is_closed = False
 
     def ask(self, page: Page) -> ApiError | None:
         """Get the page's samples, and save them. Give any outage that cut them short."""
         adds_to_stored = page.path is not None and not page.starts_afresh
-        recorder = self._recorder(page.path, "new_episodes" if adds_to_stored else "rewrite")
+        recording = self._recording(page, LIVE if page.path is None else EXTEND if adds_to_stored else REWRITE)
         kept = [] if page.path else list(page.calls)
         calls: list[Call] = []
         while len(kept) + len(calls) < page.times and not any(call.error for call in calls):
-            calls = self._fetch(recorder, [page])
+            calls = self._fetch(recording, [page])
             is_last = len(calls) == page.times or any(call.error for call in calls)
             # Each sample is saved at once, so that a resumed run repeats none. But only a whole set replaces another.
-            if not recorder.log.outage() and (adds_to_stored or is_last):
-                _save(recorder, page)
-            answered = [
-                (call, entry.source) for call, entry in recorder.log.calls_with_entries() if not call.inconclusive
-            ]
+            if adds_to_stored or is_last:
+                recording.end_body()
+            try:
+                result = recording.finish(Ending())
+            except CassetteError as error:
+                raise InputError(str(error)) from None
+            answered = [each for each in zip(result.calls, result.sources, strict=True) if not each[0].inconclusive]
             page.take(
                 [*kept, *(call for call, _ in answered)], [*page.sources[: len(kept)], *(each for _, each in answered)]
             )
-        return recorder.log.outage()
+            page.cassette = result.cassette
+        return recording.log.outage()
 
     def ask_batch(self, pages: Sequence[Page]) -> ApiError | None:
         """Ask for all the pages in one request, and give each the call if it read that page. Give any outage."""
-        recorder = self._recorder()
-        call = self._fetch(recorder, pages)[-1]
+        recording = self._recording(pages[0], LIVE)
+        call = self._fetch(recording, pages)[-1]
         shared_call = call.model_copy(update={"fixture": f"the batch of {pages[0].target.shown} on {pages[0].model}"})
         for page in pages:
             page.take([shared_call], ["live"])
             if page.result.state != "read":
                 page.take([], [])
-        return recorder.log.outage()
+        return recording.log.outage()
 
     def close(self) -> None:
         """Have the threads that are still at work send nothing more, and say nothing of the requests that they lose."""
@@ -114,22 +87,27 @@ class Asker:
         if not self._is_closed:
             self._say(message)
 
-    def _recorder(self, path: Path | None = None, mode: Mode = "live") -> Recorder:
-        file = CassetteFile(path or Path(), str(path), mode if path else "live", Filters({}))
-        file.load()
-        return Recorder(_Owner(file, self._quota, self._say_while_open))
+    def _recording(self, page: Page, policy: Policy) -> Recording:
+        file = CassetteFile(page.path or Path(), str(page.path), policy)
+        # Each request waits for its turn, and the user has been told the total.
+        sender = Sender(self._quota, self._say_while_open, says_the_pace=False)
+        return Recording(file, page.target.shown, _Stopped, sender, page.label, page.model)
 
-    def _fetch(self, recorder: Recorder, pages: Sequence[Page]) -> list[Call]:
-        """Ask for the pages once more, and give all the recorder's calls so far."""
+    def _fetch(self, recording: Recording, pages: Sequence[Page]) -> list[Call]:
+        """Ask for the pages once more, and give all the recording's calls so far."""
         first = pages[0]
-        calls_before = len(recorder.log.calls())
+        calls_before = len(recording.log.calls())
+        _RECORDING.set(recording)
         try:
-            self._send(recorder, first.model, [page.target.url for page in pages])
+            url_context = UrlContext(self._get_client, first.model, _RECORDING.get, tool_parts=False)
+            url_context.fetch([page.target.url for page in pages])
         except (Exception, _Stopped) as error:  # noqa: BLE001
             # The log has what the wire showed, unless the request never got that far.
-            if recorder.problems.refusals or len(recorder.log.calls()) == calls_before:
-                raise InputError(f"{first.target.shown} was not asked for: {error}") from None
-        calls = recorder.log.calls()
+            if recording.was_refused or len(recording.log.calls()) == calls_before:
+                raise InputError(
+                    f"{first.target.shown} was not asked for: {' '.join(str(error).splitlines())}"
+                ) from None
+        calls = recording.log.calls()
         rejection = calls[-1].error
         if rejection and rejection.is_an_unknown_model:
             is_an_alias = first.model.endswith("-latest") and calls[-1].api_version == "v1"
@@ -138,35 +116,15 @@ class Asker:
         return calls
 
 
-def _save(recorder: Recorder, page: Page) -> None:
-    try:
-        write_cassette(recorder, page.label, page.model, Ending(len(recorder.log.entries())))
-    except CassetteError as error:
-        raise InputError(str(error)) from None
-    page.cassette = recorder.file.info
-
-
 @contextmanager
 def asking(rpm: float | None, timeout: float, say: Callable[[str], None]) -> Iterator[Asker]:
     """Give an asker. Once the context has ended, a thread that still uses it sends and says nothing more."""
-    with (
-        TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        _sending(timeout) as send,
-        closing(Asker(Quota(Path(scratch), rpm), send, say)) as asker,
-    ):
-        yield asker
-
-
-@contextmanager
-def _sending(timeout: float) -> Iterator[Send]:
-    handler = HandlerByThread()
     headers = {"X-Server-Timeout": str(max(math.ceil(timeout), _SHORTEST_SERVER_TIMEOUT))}
     options = {"http_options": {"timeout": math.ceil(timeout * 1000), "headers": headers}}
-
-    def send(recorder: Recorder, model: str, urls: Sequence[str]) -> None:
-        url_context = UrlContext(partial(clients.get, options), model, lambda: recorder, tool_parts=False)
-        with handler.using(recorder):
-            url_context.fetch(urls)
-
-    with closing(ClientPool()) as clients, intercepting(handler):
-        yield send
+    with (
+        TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        closing(ClientPool()) as clients,
+        intercepting(Interception(_RECORDING.get)),
+        closing(Asker(Quota(Path(scratch), rpm), partial(clients.get, options), say)) as asker,
+    ):
+        yield asker

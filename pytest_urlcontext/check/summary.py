@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pytest_urlcontext.check.targets import sections_of
-from pytest_urlcontext.check.verdict import LARGEST_FALL, growth_in, has_a_route
+from pytest_urlcontext.check.verdict import LARGEST_FALL, has_a_route
 from pytest_urlcontext.evidence.result import Change, PageResult, Result
 from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.report.compare import CLASSES, most_serious_first
@@ -140,14 +140,13 @@ class PagesSummary:
 
 def _is_mended_but_marked(result: Result) -> bool:
     """Say whether a page has no more need of its mark. One that is read, but has lost most of its size, still does."""
-    has_shrunk = any((growth_in(change) or 0) <= -100 * LARGEST_FALL for change in result.changes or ())
+    has_shrunk = any((change.growth or 0) <= -LARGEST_FALL for change in result.changes or ())
     return result.page is not None and result.page.has_a_stale_mark and not has_shrunk
 
 
-def _most_telling_first(change: Change) -> tuple[int, bool, int]:
+def _most_telling_first(change: Change) -> tuple[int, bool, float]:
     """Order the changes of a class: those of status, and then those of size, from the largest fall."""
-    growth = growth_in(change)
-    return CLASSES.index(change.kind), growth is not None, growth or 0
+    return CLASSES.index(change.kind), change.growth is not None, change.growth or 0
 
 
 def _size(page: PageResult) -> int:

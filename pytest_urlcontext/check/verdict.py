@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.pairing import Pair
-from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, Change, ChangeClass, PageResult, PageState
+from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, Change, PageResult, PageState
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, substitutes, sum_if_known, turns_of
 from pytest_urlcontext.evidence.urls import normalise
@@ -28,7 +27,6 @@ LARGEST_FALL = 0.5
 _SMALLEST_PAGE = 1000
 _NOISE = 100
 _CHARACTERS_IN_A_TOKEN = 4
-_GROWTH = re.compile(r" \(([+-]\d+)%\)$")
 
 
 class _Sample(NamedTuple):
@@ -154,29 +152,32 @@ class PageReading(NamedTuple):
 
 def compare_page(old: PageReading | None, new: PageReading, largest_fall: float = LARGEST_FALL) -> list[Change]:
     """Give the changes from a page's stored reading to today's. A page that is `known` has no regression."""
-    return [Change(kind=kind, detail=detail, url=new.page.url) for kind, detail in _changes(old, new, largest_fall)]
+    return [change.model_copy(update={"url": new.page.url}) for change in _changes(old, new, largest_fall)]
 
 
-def _changes(old: PageReading | None, new: PageReading, largest_fall: float) -> Iterator[tuple[ChangeClass, str]]:
+def _changes(old: PageReading | None, new: PageReading, largest_fall: float) -> Iterator[Change]:
     if new.page.state == "inconclusive":
-        yield "inconclusive", f"outage on the new side: {'; '.join(new.page.causes) or 'it was not asked for'}"
+        yield Change(
+            kind="inconclusive",
+            detail=f"outage on the new side: {'; '.join(new.page.causes) or 'it was not asked for'}",
+        )
         return
     if old is None or not old.page.statuses:
-        yield "change", f"a new page: {_in_words(new.page)}"
+        yield Change(kind="change", detail=f"a new page: {_in_words(new.page)}")
         return
     not_answered = why_not_answered(turns_of(old.calls), turns_of(new.calls))
     if not_answered:
-        yield "inconclusive", not_answered
+        yield Change(kind="inconclusive", detail=not_answered)
     elif old.page.is_unread or new.page.is_unread:
         before, after = _in_words(old.page), _in_words(new.page)
         if before != after:
             is_lost = not old.page.is_unread and not new.page.known
-            yield "regression" if is_lost else "change", f"{before} -> {after}"
+            yield Change(kind="regression" if is_lost else "change", detail=f"{before} -> {after}")
     else:
         yield from _changes_in_size(old, new, largest_fall)
 
 
-def _changes_in_size(old: PageReading, new: PageReading, largest_fall: float) -> Iterator[tuple[ChangeClass, str]]:
+def _changes_in_size(old: PageReading, new: PageReading, largest_fall: float) -> Iterator[Change]:
     unit, scale = "tool tokens", 1
     before, after = old.page.tool_tokens, new.page.tool_tokens
     if before is None and after is None:  # Claude counts no tool tokens, but shows the page
@@ -185,21 +186,15 @@ def _changes_in_size(old: PageReading, new: PageReading, largest_fall: float) ->
     if not before:
         return
     if after is None:
-        yield "change", f"{unit} {before:,} -> unknown, so its size was not checked"
+        yield Change(kind="change", detail=f"{unit} {before:,} -> unknown, so its size was not checked")
         return
     moved = after / before - 1
     detail = f"{unit} {before:,} -> {after:,} ({moved:+.0%})"
     is_comparable = versions_in(old.calls) == versions_in(new.calls) and before >= _SMALLEST_PAGE * scale
     if is_comparable and before - after > before * largest_fall and not new.page.known:
-        yield "regression", detail
+        yield Change(kind="regression", detail=detail, growth=moved)
     elif abs(moved) > DEFAULT_TOLERANCE and abs(after - before) > _NOISE * scale:
-        yield "change", detail
-
-
-def growth_in(change: Change) -> int | None:
-    """Give the percentage by which a page has grown, or None if the change is not one of size."""
-    found = _GROWTH.search(change.detail)
-    return int(found[1]) if found else None
+        yield Change(kind="change", detail=detail, growth=moved)
 
 
 def versions_in(calls: Sequence[Call]) -> set[str | None]:

@@ -16,7 +16,7 @@ from pytest_urlcontext.check.pages import Page
 from pytest_urlcontext.check.run import Pace, requests_for
 from pytest_urlcontext.cli.arguments import LARGEST_BATCH
 from pytest_urlcontext.client.claude import NO_PACKAGE
-from pytest_urlcontext.client.environment import has_claude_key, has_gemini_key, uses_vertex
+from pytest_urlcontext.client.credentials import has_claude_key, has_gemini_key, uses_vertex
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.models import is_claude
 from pytest_urlcontext.markers.expectation import counted

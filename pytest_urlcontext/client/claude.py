@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from pytest_urlcontext.client.environment import has_claude_key
+from pytest_urlcontext.client.credentials import has_claude_key
 from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def build_client(timeout_ms: float | None) -> Anthropic:
         import anthropic
     except ImportError:
         raise ImportError(NO_PACKAGE) from None
-    options: dict[str, Any] = {"max_retries": 0}  # the recorder retries
+    options: dict[str, Any] = {"max_retries": 0}  # the recording retries
     if timeout_ms:
         options["timeout"] = timeout_ms / 1000
     if not has_claude_key():

@@ -1,11 +1,10 @@
-"""Placeholders for the credentials that a replay does not need."""
+"""Which credentials the environment holds, and placeholders for those that a replay does not need."""
 
 from __future__ import annotations
 
 import datetime
 import logging
 import os
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -14,11 +13,9 @@ from typing import Any
 import google.auth
 import google.auth.credentials
 
-from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
+from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER, lacking_keys
 
-_ENVIRON = os.environ
-Environment: Any = os._Environ
-"""The class of `os.environ`."""
+VERTEX_VARIABLES = ("GOOGLE_GENAI_USE_VERTEXAI", "GOOGLE_GENAI_USE_ENTERPRISE")
 _SDK_LOG = logging.getLogger("google_genai._api_client")
 
 
@@ -26,25 +23,34 @@ _STANDING_IN: dict[str, str | None] = {}
 """The variables that hold a placeholder of ours at present, each with the value that it had."""
 
 
-def lacking_keys(value_of: Callable[[str], str | None] = os.getenv) -> list[str]:
-    """Give the variables that a placeholder would have to stand in for."""
-    lacking = [] if any(map(value_of, GEMINI_KEY_VARIABLES)) else list(GEMINI_KEY_VARIABLES)
-    if not any(map(value_of, CLAUDE_KEY_VARIABLES)):
-        lacking.append(CLAUDE_KEY_VARIABLES[0])
-    return lacking
+def has_gemini_key() -> bool:
+    return any(map(os.environ.get, GEMINI_KEY_VARIABLES))
+
+
+def has_claude_key() -> bool:
+    return any(map(os.environ.get, CLAUDE_KEY_VARIABLES))
+
+
+def has_any_credential() -> bool:
+    """Say whether the environment shows a credential for Gemini, Claude or Google Cloud."""
+    others = (*CLAUDE_KEY_VARIABLES, "GOOGLE_CLOUD_PROJECT", "GOOGLE_APPLICATION_CREDENTIALS")
+    return has_gemini_key() or any(map(os.environ.get, others))
+
+
+def uses_vertex() -> bool:
+    return any(os.environ.get(name, "").lower() in ("1", "true") for name in VERTEX_VARIABLES)
 
 
 @contextmanager
 def placeholders(variables: Iterable[str] = ()) -> Iterator[None]:
     """Stand in for the keys that are not set, for any of `variables` that is not, and for Google's default credentials.
 
-    A real key that is loaded meanwhile takes its placeholder's place, and stays.
+    A real key that is assigned meanwhile takes its placeholder's place, and stays.
     """
-    lacking = [*lacking_keys(), *(name for name in variables if not os.environ.get(name))]
-    before = {name: os.environ.get(name) for name in lacking}
+    before = {name: os.environ.get(name) for name in lacking_keys(variables)}
     _put_placeholders(before)
     try:
-        with environment_as(_YieldingEnvironment), placeholder_credentials():
+        with placeholder_credentials():
             yield
     finally:
         _take_placeholders(before)
@@ -72,61 +78,17 @@ def _put_placeholders(before: dict[str, str | None]) -> None:
 def _take_placeholders(before: dict[str, str | None]) -> None:
     for name, value in before.items():
         _STANDING_IN.pop(name, None)
-        if _holds_a_placeholder(name):
+        if os.environ.get(name) == PLACEHOLDER:
             del os.environ[name]
             if value is not None:
                 os.environ[name] = value
 
 
-def _holds_a_placeholder(name: str) -> bool:
-    return bool(Environment.get(_ENVIRON, name) == PLACEHOLDER)
-
-
-class _YieldingEnvironment(Environment):  # type: ignore[misc]
-    """The environment, in which a placeholder gives way to whoever would load the real key."""
-
-    def __contains__(self, name: object) -> bool:
-        return super().__contains__(name) and not (self._stands_in(name) and is_asked_by_dotenv())
-
-    def get(self, name: str, default: Any = None) -> Any:
-        """Give a variable, but no placeholder for one of Gemini's two once the other has a key: the SDK might prefer it."""
-        if name in GEMINI_KEY_VARIABLES and self._stands_in(name):
-            others = (Environment.get(self, other) for other in GEMINI_KEY_VARIABLES)
-            if any(value and value != PLACEHOLDER for value in others):
-                return default
-        return super().get(name, default)
-
-    def setdefault(self, name: str, value: str) -> str:
-        if self._stands_in(name):
-            self[name] = value
-        return str(super().setdefault(name, value))
-
-    def _stands_in(self, name: object) -> bool:
-        return name in _STANDING_IN and _holds_a_placeholder(str(name))
-
-
-def is_asked_by_dotenv() -> bool:
-    """Say whether python-dotenv is the caller's caller. It asks if a variable is set, and loads it only if not."""
-    return str(sys._getframe(2).f_globals.get("__name__")).startswith("dotenv")
-
-
 @contextmanager
-def environment_as(kind: type) -> Iterator[None]:
-    """Have the process's one environment object behave as `kind`, which reaches those who have imported it by name."""
-    before = type(_ENVIRON)
-    _ENVIRON.__class__ = kind
-    try:
-        yield
-    finally:
-        _ENVIRON.__class__ = before
-
-
-@contextmanager
-def placeholder_credentials(on_use: Callable[[], None] = lambda: None) -> Iterator[None]:
+def placeholder_credentials() -> Iterator[None]:
     """Stand in for Google's default credentials, whose look-up would probe the cloud metadata address."""
 
     def default(*args: Any, **kwargs: Any) -> tuple[Any, str]:
-        on_use()
         project = os.environ.get("GOOGLE_CLOUD_PROJECT") or PLACEHOLDER
         return _PlaceholderCredentials(lambda: google.auth.default(*args, **kwargs)[0]), project
 

@@ -13,7 +13,7 @@ from google import genai
 from google.genai import types
 
 from pytest_urlcontext.client.claude import build_client as build_claude_client
-from pytest_urlcontext.client.environment import VERTEX_VARIABLES, has_gemini_key, uses_vertex
+from pytest_urlcontext.client.credentials import VERTEX_VARIABLES, has_gemini_key, uses_vertex
 from pytest_urlcontext.client.gemini import sdk_version
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
@@ -34,7 +34,7 @@ _SDK_VARIABLES = (
     "ANTHROPIC_BASE_URL",
 )
 _TRANSPORT_OPTIONS = ("client_args", "async_client_args", "httpx_client", "httpx_async_client", "aiohttp_client")
-# The recorder retries, and the Interactions client would repeat each of its tries. SDK 2 takes `attempts` for
+# The recording retries, and the Interactions client would repeat each of its tries. SDK 2 takes `attempts` for
 # the number of retries, so it is also given a code to retry on that never comes.
 _NO_RETRIES = types.HttpRetryOptions(attempts=1, http_status_codes=[418])
 

@@ -16,9 +16,8 @@ from pytest_urlcontext.client.prompts import Prompt, Urls
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.models import is_claude
-from pytest_urlcontext.recording.log import Calls, calls_of
-from pytest_urlcontext.recording.own_call import OwnCall, making_own_call
-from pytest_urlcontext.recording.recorder import Recorder
+from pytest_urlcontext.recording.log import Calls, OwnCall, calls_of, making_own_call
+from pytest_urlcontext.recording.recording import Recording
 
 __tracebackhide__ = True
 
@@ -30,27 +29,27 @@ class UrlContext:
     """
 
     def __init__(
-        self, client: Callable[[bool, bool], Any], model: str, recorder: Callable[[], Recorder], tool_parts: bool
+        self, client: Callable[[bool, bool], Any], model: str, recording: Callable[[], Recording], tool_parts: bool
     ) -> None:
         """Get ready to ask `model`. No SDK client is fetched until it is needed.
 
         `client(offline, claude)` gives an SDK client: the flags say if it will stay offline, and if it is for Claude.
-        `recorder()` gives the recorder of the test or shared fixture that is running.
+        `recording()` gives the recording of the test or shared fixture that is running.
         `tool_parts` is whether --urlcontext-tool-parts is set.
         """
         self.model = model
         self._get_client = client
-        self._recorder = recorder
+        self._recording = recording
         self._tool_parts = tool_parts
         self._clients: dict[bool, Any] = {}
         """The running test's clients, under whether each is for Claude."""
-        self._clients_recorder: Recorder | None = None
-        """The recorder of the test or shared fixture that `_clients` belong to."""
+        self._clients_recording: Recording | None = None
+        """The recording of the test or shared fixture that `_clients` belong to."""
 
     @property
     def calls(self) -> Sequence[Call]:
         """The test's calls so far, in order, whichever client made them."""
-        return Calls(self._recorder().log)
+        return Calls(self._recording().log)
 
     @property
     def client(self) -> genai.Client:
@@ -64,7 +63,7 @@ class UrlContext:
     @client.setter
     def client(self, client: genai.Client) -> None:
         self._clients = {self._asks_claude(self.model): client}
-        self._clients_recorder = self._recorder()
+        self._clients_recording = self._recording()
 
     @property
     def aio(self) -> AsyncUrlContext:
@@ -109,51 +108,51 @@ class UrlContext:
         Under --urlcontext-try, the model to ask is not the test's own model.
         """
         check_names(options)
-        recorder = self._recorder()
-        to_try = recorder.model_to_try(self.model)
+        recording = self._recording()
+        to_try = recording.model_to_try(self.model)
         try:
             with making_own_call(prompt.urls, in_place_of=self.model if to_try else None) as own_call:
                 yield to_try or self.model, own_call
         except PausedError:
-            raise recorder.refuse(f"Claude's turn was still paused after {MOST_PAUSES} continuations.") from None
+            raise recording.refuse(f"Claude's turn was still paused after {MOST_PAUSES} continuations.") from None
 
     def _asks_claude(self, model: str) -> bool:
-        return is_claude(model) and self._recorder().stub is None  # the stub answers as Gemini, under any name
+        return is_claude(model) and self._recording().script is None  # the stub answers as Gemini, under any name
 
     def _client_for(self, model: str) -> Any:
-        recorder = self._recorder()
-        if self._clients_recorder is not recorder:
+        recording = self._recording()
+        if self._clients_recording is not recording:
             self._clients = {}
-            self._clients_recorder = recorder
+            self._clients_recording = recording
         claude = self._asks_claude(model)
         if claude not in self._clients:
             try:
-                self._clients[claude] = self._get_client(recorder.offline, claude)
+                self._clients[claude] = self._get_client(recording.offline, claude)
             except ImportError as error:
-                raise recorder.refuse(str(error)) from None
+                raise recording.refuse(str(error)) from None
         return self._clients[claude]
 
     def _gemini_call(self, client: object, model: str, prompt: Prompt, options: Options) -> Callable[[], Any]:
         # The SDK needs to read a response only to continue it, and a replay knows beforehand that it need not.
-        unparsed = not self._recorder().file.may_be_continued
+        unparsed = not self._recording().file.may_be_continued
         return gemini_call(client, model, prompt.text, options, self._tool_parts, unparsed)
 
     def _evidence(self, own_call: OwnCall) -> Call:
         """Give the call as the wire showed it. The SDK's own return value is never read."""
-        recorder = self._recorder()
-        calls = calls_of(own_call.entries)
+        recording = self._recording()
+        calls = calls_of([recording.log.all[index] for index in own_call.indexes])
         if not calls:
-            raise recorder.refuse(
+            raise recording.refuse(
                 "No call seen: the client's request did not reach the network as a model call. "
                 "Is its transport mocked, or does its URL lack the API's path?"
             )
-        call, entry = calls[-1]
+        call, hop = calls[-1]
         if call.error and call.inconclusive:
-            raise recorder.halt(call.error)
+            raise recording.halt(call.error)
         if any(Canary.all_in(call.text)):
             # Which canaries count depends on the test's earlier requests too, so the call is taken from the whole log.
-            for logged_call, first_entry in recorder.log.calls_with_entries():
-                if first_entry is entry:
+            for logged_call, first_hop in recording.log.calls_with_hops():
+                if first_hop is hop:
                     return logged_call
         return call
 

@@ -50,6 +50,7 @@ _CUT_OFF = (
 )
 # The finish reasons of an answer on which the model was still working.
 _UNFINISHED = ("in_progress", "queued")
+_LONGEST_ERROR = 400
 # A 404 that names one of these resources is not about the model.
 _NO_SUCH_RESOURCE = re.compile(r"\b(File|CachedContent|[Ii]nteraction|[Tt]hread)\b")
 
@@ -115,6 +116,12 @@ class ApiError(Frozen):
             return _NO_SUCH_RESOURCE.search(self.message) is None
         from_litellm = self.code == 400 and "Invalid model name" in self.message
         return from_litellm or self.status == UNKNOWN_MODEL
+
+    @property
+    def in_one_line(self) -> str:
+        """The error as a line, cut short if it is long."""
+        words = " ".join(str(self).split())
+        return words if len(words) <= _LONGEST_ERROR else f"{words[:_LONGEST_ERROR]}..."
 
     def __str__(self) -> str:
         head = " ".join(str(part) for part in (self.code, self.status) if part)

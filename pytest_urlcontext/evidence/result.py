@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from typing import Any, Literal
 
-from pytest_urlcontext.evidence.call import Call, Frozen
+from pytest_urlcontext.evidence.call import ApiError, Call, Frozen
 
 PageState = Literal["not read", "read elsewhere", "inconclusive", "read"]
 """The most in need of attention first. A page is `read elsewhere` if the model read another URL in its place."""
@@ -31,9 +31,10 @@ Source = Literal["replayed", "recorded", "live", "scripted"]
 Outcome = Literal["passed", "failed", "inconclusive", "skipped", "xfailed"]
 ChangeClass = Literal["regression", "inconclusive", "unstable", "change"]
 
-_BULK_OF_CALLS = {"__all__": {"raw": True, "retrievals": {"__all__": {"text"}}}}
-BULKY_FIELDS: dict[str, Any] = {"calls": _BULK_OF_CALLS, "stored_calls": _BULK_OF_CALLS}
-"""What to exclude from a dump of a `Result`: responses and pages stay out of reports, and off xdist's wire."""
+BULK_OF_A_CALL: dict[str, Any] = {"raw": True, "retrievals": {"__all__": {"text"}}}
+"""What to exclude from a dump of a `Call`: responses and pages stay out of reports, and off xdist's wire."""
+ONLY_FOR_THE_RUN = dict.fromkeys(("stored_calls", "problem", "broken", "uses", "rerun"), True)
+"""The fields of a `Result` that the JSON report leaves out."""
 
 
 class PageResult(Frozen):
@@ -81,6 +82,8 @@ class Change(Frozen):
     test: str = ""
     model: str | None = None
     url: str | None = None
+    growth: float | None = None
+    """The share by which an amount has grown, if that is the change. A fall is negative."""
 
 
 class CassetteInfo(Frozen):
@@ -94,8 +97,47 @@ class CassetteInfo(Frozen):
     date: datetime.date | None = None
 
 
+class CassetteUse(Frozen):
+    """What became of one cassette that a test uses: its own, or a shared fixture's."""
+
+    path: str
+    name: str
+    """How messages call the file. One that a recorder of the suite's own keeps goes by that recorder and the test."""
+    is_reconstructed: bool = False
+    is_missing: bool = False
+    """Whether a request could not be replayed because there is no such file."""
+    has_drifted: bool = False
+    """Whether a request differed from the stored one, and was matched only by the suite's rules."""
+    not_replaced: str | None = None
+    """Why the old file stays, though there is a new recording."""
+
+
+class Problem(Frozen):
+    """Why a test has no evidence to judge, which xfail does not excuse."""
+
+    lines: tuple[str, ...]
+    outage: ApiError | None = None
+    record_mode: Literal["once", "rewrite"] | None = None
+    """The mode of the command that mends it, if the last line leads up to one."""
+
+
+class Rerun(Frozen):
+    """What a command that runs a test again must know of it."""
+
+    address: str
+    """The argument that selects the test."""
+    resume: str | None = None
+    """The option that resumes the test after an outage that may pass. Empty if the same command does."""
+    model: str | None = None
+    """The test's `url_context_model`, if it takes one."""
+    follows_the_option: bool = False
+    """Whether --urlcontext-model decides that model."""
+    saved_in: str | None = None
+    """The folder, if the test is one of its saved pages."""
+
+
 class Result(Frozen):
-    """One run of one test: its calls, where they came from, and how it ended."""
+    """One run of one test: its calls, where they came from, what was found in them, and how it ended."""
 
     test: str
     """The test's name, which is the same for every model."""
@@ -110,8 +152,15 @@ class Result(Frozen):
     """The differences from the cassette, where the run verified or replaced it."""
     page: PageResult | None = None
     """Set where the test is one page of `urlcontext check`, or of a folder that it saved."""
+
+    # The rest is `ONLY_FOR_THE_RUN`.
     stored_calls: tuple[Call, ...] = ()
-    """The cassettes' calls that `changes` are against. They are not in the JSON report."""
+    """The cassettes' calls that `changes` are against."""
+    problem: Problem | None = None
+    broken: tuple[str, ...] = ()
+    """The lines that say which expectations do not hold."""
+    uses: tuple[CassetteUse, ...] = ()
+    rerun: Rerun | None = None
 
     @property
     def scripted(self) -> bool:

@@ -59,6 +59,9 @@ class ExpectApiError(Expectation):
             return None
         return f"the error was {errors[0]}" if errors else "no call was rejected"
 
+    def excuses(self, exception: Exception, calls: Sequence[Call]) -> bool:
+        return self.verdict(calls) is None and self.explains(exception)
+
     def explains(self, exception: BaseException, wrappers: tuple[int, ...] = ()) -> bool:
         """Say whether `exception` is a client's report of this error, or an app's wrapping of such a report.
 

@@ -6,9 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from typing import ClassVar
 
-from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.pairing import select
+from pytest_urlcontext.evidence.result import Change, PageResult, Problem
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, tried_urls, turns_of
 from pytest_urlcontext.evidence.urls import loosen, selects, settled
@@ -28,6 +29,8 @@ class Expectation(ABC):
 
     adds_up: bool = False
     """Whether one more turn like an earlier one could bring about a pass, as with a share or a sum."""
+    label: str = ""
+    """The marker as its user wrote it."""
 
     @property
     def subject(self) -> Hashable:
@@ -44,6 +47,32 @@ class Expectation(ABC):
                 "To judge the fixture's page, name it with url="
             )
         return problem
+
+    def failure(self, calls: Sequence[Call], unseen: Sequence[str]) -> list[str]:
+        """Give the lines of the test's failure, if there is one. `unseen` are the ways by which a call left no evidence."""
+        problem = self.verdict(calls)
+        about_unseen = f", but one to {' and '.join(unseen)}" if unseen and not calls else ""
+        return [f"{self.label} failed: {problem}{about_unseen}"] if problem else []
+
+    def asks_for(self, error: ApiError) -> bool:
+        """Say whether the marker expects an API error, which makes that a result and not an outage."""
+        return False
+
+    def excuses(self, exception: Exception, calls: Sequence[Call]) -> bool:
+        """Say whether an exception of the test's body is part of what the marker judges, and so is no failure itself."""
+        return False
+
+    def changes(self, stored: Sequence[Call], calls: Sequence[Call]) -> list[Change] | None:
+        """Give the changes from the stored calls to today's, or None to leave that to the usual rules."""
+        return None
+
+    def known_failure(self, calls: Sequence[Call]) -> str | None:
+        """Give the reason why a test that has not failed is to end as an expected failure, if there is one."""
+        return None
+
+    def page(self, calls: Sequence[Call], problem: Problem | None) -> PageResult | None:
+        """Give the page that the test is reported as, if it is one."""
+        return None
 
     def _judge(self, calls: Sequence[Call]) -> str | None:
         turns = turns_of(call for call in calls if call.error is None or call.rejected)

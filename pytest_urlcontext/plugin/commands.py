@@ -1,4 +1,4 @@
-"""The command lines that we tell a user to run next."""
+"""The command lines that we tell a user to run next, and the exception that fails a test with them."""
 
 from __future__ import annotations
 
@@ -10,8 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from pytest_urlcontext.plugin.collection.paths import shown
 from pytest_urlcontext.plugin.options import SETTINGS
+from pytest_urlcontext.recording.policy import Policy
+from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.secrets import without_secrets
 
 # The options that decide what is asked, and where it is kept.
@@ -53,23 +54,28 @@ def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str, model: s
     return _pytest_command(words)
 
 
-def resume(config: pytest.Config, addresses: Iterable[str], mode: str) -> str:
-    """Give the command that finishes a run which an outage stopped. It repeats no request that was answered."""
-    if mode in ("once", "new_episodes"):
+def record(item: pytest.Item, mode: str) -> str:
+    """Give the command that records one test."""
+    return rerun(item.config, [address(item)], f"--record-mode={mode}")
+
+
+def option_to_resume(policy: Policy) -> str:
+    """Give the option that runs a test again under a policy. It is empty if the same command repeats no request."""
+    if policy.once or (policy.play and policy.write):
+        return ""
+    if policy.compare:
+        return "--urlcontext-verify"
+    return "--record-mode=rewrite" if policy.has_a_file else "--disable-recording"
+
+
+def resume(config: pytest.Config, addresses: Iterable[str], option: str) -> str:
+    """Give the command that finishes a run which an outage stopped. `option` is from `option_to_resume`."""
+    if not option:
         return without_secrets(_pytest_command(config.invocation_params.args))
     swaps = config.stash[SETTINGS].swaps
-    if mode == "verify" and swaps:
-        flags = [f"--urlcontext-try={swap}" for swap in swaps]
-    elif mode == "verify":
-        flags = ["--urlcontext-verify"]
-    elif mode == "live":
-        flags = ["--disable-recording"]
-    else:
-        flags = ["--record-mode=rewrite"]
+    flags = [f"--urlcontext-try={swap}" for swap in swaps] if swaps and option == "--urlcontext-verify" else [option]
     workers = config.getoption("numprocesses", None)
-    if workers:
-        flags += ["-n", str(workers)]
-    return rerun(config, addresses, *flags)
+    return rerun(config, addresses, *flags, *(["-n", str(workers)] if workers else ()))
 
 
 def check(config: pytest.Config, folder: Path, *options: str) -> str:
@@ -104,3 +110,17 @@ def _quoted(words: list[str]) -> str:
     if os.name == "nt":
         return subprocess.list2cmdline(words)
     return shlex.join(words)
+
+
+def shown(config: pytest.Config, path: Path) -> str:
+    """Give a path as messages show it: from the folder that pytest was started in, if it lies below that."""
+    start = f"{config.invocation_params.dir}{os.sep}"
+    return str(path).removeprefix(start).replace(os.sep, "/")
+
+
+def failure(*lines: str) -> BaseException:
+    """Make the exception that fails a test with these lines, and no traceback.
+
+    It is not an `Exception`, so that no client wraps it, retries it or sleeps on it.
+    """
+    return pytest.fail.Exception("\n".join(map(visible, lines)), pytrace=False)

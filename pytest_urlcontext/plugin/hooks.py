@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from pytest_urlcontext.plugin.collection.fixture_graph import first_of_function_scope, widen_ours
-from pytest_urlcontext.plugin.fixtures import ONE_MODEL_ONLY, WATCH
-from pytest_urlcontext.plugin.options import Settings
-from pytest_urlcontext.plugin.our_tests import COLLECTED, TAKING_OVER, WATCH_FIXTURE, is_marked, is_ours
+from pytest_urlcontext.plugin import internals
+from pytest_urlcontext.plugin.decorators import WATCH_FIXTURE, is_marked, is_ours
+from pytest_urlcontext.plugin.fixtures import ONE_MODEL_ONLY, RUNNING, SHARED, WATCH
+from pytest_urlcontext.plugin.options import COLLECTED, TAKING_OVER, Settings
 from pytest_urlcontext.real_disk import real_disk
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.plugin.collection.inventory import Inventory
-    from pytest_urlcontext.plugin.one_test.sharing import Sharing
-    from pytest_urlcontext.plugin.one_test.summary import TestSummary
+    from pytest_urlcontext.cassette.index import KnownTest
+    from pytest_urlcontext.plugin.shared import SharedFixtures
+
+__tracebackhide__ = True
 
 
 class Hooks:
@@ -24,15 +25,14 @@ class Hooks:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._running: pytest.Item | None = None
-        """The test whose set-up began last."""
         self._came_to_its_fixtures: pytest.Item | None = None
         """The last test that no marker skipped."""
-        self._sharing: Sharing | None = None
+        self._shared: SharedFixtures | None = None
         """None until a test of ours is collected."""
-        self._inventory: Inventory = {}
-        self._tests: dict[str, TestSummary] = {}
-        """The summary of each finished test of ours, by node id."""
+        self._workers_tests: dict[str, list[KnownTest]] = {}
+        """What xdist's workers have collected."""
+        self._results: dict[str, str] = {}
+        """The `Result` of each finished test of ours, as JSON, by node id."""
         self._one_model_only: set[str] = set()
         """The node ids of the tests that ran with only the first of several models."""
         self._summary_lines: list[str] = []
@@ -42,21 +42,21 @@ class Hooks:
     @pytest.hookimpl(wrapper=True)
     def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> Generator[None, None, None]:
         """Run a test that takes `url_context_model` once for each model, and a saved folder's for each page too."""
-        widened = False
+        is_shared = False
         if "url_context_model" in metafunc.fixturenames:
-            widened = widen_ours(metafunc)
+            is_shared = internals.use_session_scope(metafunc)
         yield  # our parameter comes last, where it can be taken off the name again
         has_several_models = len(self._settings.models) > 1
         saved_pages = metafunc.definition.get_closest_marker("saved_pages")
         if saved_pages:
-            from pytest_urlcontext.plugin.collection.matrix import run_with
-            from pytest_urlcontext.plugin.collection.saved_pages import parametrize_pages
+            from pytest_urlcontext.plugin.matrix import run_with
+            from pytest_urlcontext.plugin.saved_pages import parametrize_pages
 
             run_with(metafunc, parametrize_pages(metafunc, saved_pages))
-        elif (widened or has_several_models) and "_urlcontext_settings" in metafunc.fixturenames:
-            from pytest_urlcontext.plugin.collection.matrix import parametrize_models
+        elif (is_shared or has_several_models) and "_urlcontext_settings" in metafunc.fixturenames:
+            from pytest_urlcontext.plugin.matrix import parametrize_models
 
-            parametrize_models(metafunc, widened)
+            parametrize_models(metafunc, is_shared)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_make_collect_report(
@@ -66,10 +66,11 @@ class Hooks:
         report = yield
         ours = [each for each in report.result if isinstance(each, pytest.Item) and is_ours(each)]
         if ours:
-            from pytest_urlcontext.plugin.collection.items import check_items, note_twins
+            from pytest_urlcontext.plugin.collection import check_items
+            from pytest_urlcontext.plugin.paths import note_duplicates
 
             check_items(report, ours)
-            note_twins(ours)
+            note_duplicates(ours)
             self._take_on(ours if report.passed else [])
         if report.passed:
             collector.config.stash[COLLECTED][collector] = list(report.result)
@@ -85,65 +86,68 @@ class Hooks:
             self._take_on(became_ours)
 
     def _take_on(self, ours: list[pytest.Item]) -> None:
-        from pytest_urlcontext.plugin.collection.runners import take_from_cooperative_runner
-        from pytest_urlcontext.plugin.one_test.sharing import Sharing
+        from pytest_urlcontext.plugin.collection import take_from_cooperative_runner
+        from pytest_urlcontext.plugin.shared import SharedFixtures
 
         if ours:
             take_from_cooperative_runner(ours)
-            self._sharing = Sharing.of(ours[0].config)
-            self._sharing.note_users(ours)
+            config = ours[0].config
+            self._shared = config.stash[SHARED] = self._shared or SharedFixtures(config)
+            self._shared.note_users(ours)
 
     # One test
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
         """Put the fixture that watches a test of ours ahead of the test's other function-scoped fixtures."""
-        self._running = item
+        item.config.stash[RUNNING] = item
         if not (isinstance(item, pytest.Function) and is_ours(item)):
             return (yield)
         names = [name for name in item.fixturenames if name != WATCH_FIXTURE]
-        names.insert(first_of_function_scope(item, names), WATCH_FIXTURE)
+        names.insert(internals.first_of_function_scope(item, names), WATCH_FIXTURE)
         item.fixturenames = names
         try:
             return (yield)
-        except (Exception, pytest.fail.Exception, pytest.skip.Exception):
-            if WATCH in item.stash or self._came_to_its_fixtures is not item:
-                raise
-            from pytest_urlcontext.plugin.one_test.watched import WatchedTest
+        except internals.OUTCOMES as error:
+            raised = error
+        used = self._shared.used_by(item) if self._shared and self._came_to_its_fixtures is item else []
+        if WATCH not in item.stash and any(fixture.recording for fixture in used):
+            from pytest_urlcontext.plugin.watched import WatchedTest
 
             # The test never began, but the calls of its shared fixtures are still its calls.
-            test = WatchedTest(item)
-            if any(fixture.is_used for fixture in test.shared):
-                item.stash[WATCH] = test
-            lines = test.missing_evidence()
-            if not lines:
-                raise
-        raise test.failure(*lines)
+            item.stash[WATCH] = WatchedTest(item, used, None)
+        _end_phase(item, "setup", raised)
 
     @pytest.hookimpl(specname="pytest_runtest_setup")
     def pytest_runtest_setup_before_any_fixture(self, item: pytest.Item) -> None:
-        """Refuse a test of ours that would overlap others, and ready the wide fixtures for any test."""
+        """Refuse a test of ours that would overlap others, and ready the shared fixtures for any test."""
         self._came_to_its_fixtures = item
-        if self._sharing is None:
+        if self._shared is None:
             return
-        from pytest_urlcontext.plugin.collection.runners import refuse_if_overlapping
+        from pytest_urlcontext.plugin.collection import refuse_if_overlapping
 
         if is_ours(item):
             refuse_if_overlapping(item)
-        self._sharing.keys.prepare_for(item)
+        self._shared.keys.prepare_for(item)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_fixture_setup(self, fixturedef: Any, request: pytest.FixtureRequest) -> Generator[None, object, object]:
         """Record or replay the model calls of a fixture of wider scope than a function."""
-        item = self._running
-        if fixturedef.scope == "function" or self._sharing is None or item is None:
+        item = request.config.stash.get(RUNNING, None)
+        if fixturedef.scope == "function" or self._shared is None or item is None:
             return (yield)
         test = item.stash.get(WATCH, None)
-        with self._sharing.setting_up(fixturedef, request, item, test) as fixture:
-            value = yield
-        if fixture and test:
-            test.include([fixture])
-        return value
+        try:
+            with self._shared.setting_up(fixturedef, request, item, test.recording if test else None) as fixture:
+                value = yield
+        except internals.OUTCOMES:
+            if not self._shared.keys.may_retry(fixturedef, item):
+                raise
+        else:
+            if fixture and test:
+                test.include([fixture])
+            return value
+        return self._shared.keys.retry(fixturedef)
 
     @pytest.hookimpl(wrapper=True, optionalhook=True)
     def pytest_recording_configure(self, config: pytest.Config, vcr: object) -> Generator[None, object, object]:
@@ -157,23 +161,21 @@ class Hooks:
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
         """Give the verdict on a test of ours, once its body has run."""
-        raised = None
-        try:
-            yield
-        except (KeyboardInterrupt, pytest.exit.Exception):
-            raise
-        except BaseException as error:
-            if WATCH not in item.stash:
-                raise
-            raised = error
-        if WATCH in item.stash:
-            exception = item.stash[WATCH].judge(raised)
-            if exception is not None:
-                raise exception
-        elif is_marked(item):
+        raised = yield from _caught()
+        if WATCH in item.stash and self._shared:
+            item.stash[WATCH].include(self._shared.used_by(item))  # the body may have asked for more
+        _end_phase(item, "call", raised)
+        if WATCH not in item.stash and is_marked(item):
             pytest.fail(
                 "A urlcontext marker was added too late, or to no test function: nothing was seen.", pytrace=False
             )
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_teardown(self, item: pytest.Item) -> Generator[None, None, None]:
+        """Fail a test of ours if a call in its teardown lacks its evidence."""
+        if WATCH not in item.stash:
+            return (yield)
+        _end_phase(item, "teardown", (yield from _caught()))
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
@@ -185,15 +187,15 @@ class Hooks:
             report.urlcontext_one_model_only = True  # type: ignore[attr-defined]
         if WATCH in item.stash:
             with real_disk():
-                from pytest_urlcontext.plugin.one_test.outcome import amend
+                from pytest_urlcontext.plugin.outcome import amend
 
                 amend(item.stash[WATCH], report, call)
             if report.when == "teardown":
                 del item.stash[WATCH]
-        elif report.failed and self._sharing:
-            from pytest_urlcontext.plugin.one_test.outcome import scrub_report
+        elif report.failed and self._shared:
+            from pytest_urlcontext.plugin.outcome import scrub_report
 
-            used = [fixture for fixture in self._sharing.used_by(item) if fixture.is_used]
+            used = [fixture.recording for fixture in self._shared.used_by(item) if fixture.recording]
             if used or is_ours(item):
                 scrub_report(report, used)
         return report
@@ -202,36 +204,36 @@ class Hooks:
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         """Gather the data that our tests put on their reports, which is how xdist carries it to the controller."""
-        summary = getattr(report, "urlcontext", None)
-        if summary:
-            self._tests[report.nodeid] = summary
+        if hasattr(report, "urlcontext"):
+            self._results[report.nodeid] = report.urlcontext
         if getattr(report, "urlcontext_one_model_only", False):
             self._one_model_only.add(report.nodeid)
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
-        """Take in the inventory of an xdist worker that has finished."""
-        self._inventory |= getattr(node, "workeroutput", {}).get("urlcontext", {})
+        """Take in what an xdist worker that has finished had collected."""
+        self._workers_tests |= getattr(node, "workeroutput", {}).get("urlcontext", {})
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        """Finish a run that used the plugin. An xdist worker only hands its inventory to the controller."""
-        settings = self._settings
+        """Finish a run that used the plugin. An xdist worker only hands what it collected to the controller."""
+        settings, config = self._settings, session.config
         verifies_given_models = settings.verify and settings.models_were_given
         an_option_needs_a_summary = settings.prune or settings.reports or settings.swaps or verifies_given_models
-        if not (self._sharing or self._tests or self._one_model_only or an_option_needs_a_summary):
+        if not (self._shared or self._results or self._one_model_only or an_option_needs_a_summary):
             return
-        from pytest_urlcontext.plugin.collection.inventory import take_inventory
+        from pytest_urlcontext.plugin.collection import inventory
 
-        self._inventory |= take_inventory(session.config)
-        if hasattr(session.config, "workeroutput"):
-            session.config.workeroutput["urlcontext"] = self._inventory
-        elif not session.config.getoption("collectonly"):
-            from pytest_urlcontext.plugin.one_test.shared_fixture import forget_what_workers_shared
-            from pytest_urlcontext.plugin.whole_run.summary import Summary
+        index = inventory(config)
+        index.tests |= self._workers_tests
+        if hasattr(config, "workeroutput"):
+            config.workeroutput["urlcontext"] = index.tests
+        elif not config.getoption("collectonly"):
+            from pytest_urlcontext.plugin.shared import forget_what_workers_shared
+            from pytest_urlcontext.plugin.summary import Summary
 
-            forget_what_workers_shared(session.config)
-            summary = Summary(session, self._tests, sorted(self._one_model_only))
-            self._summary_lines = summary.finish(self._inventory)
+            forget_what_workers_shared(config)
+            summary = Summary(session, self._results, sorted(self._one_model_only))
+            self._summary_lines = summary.finish(index)
             if summary.failed and session.exitstatus == pytest.ExitCode.OK:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
@@ -240,3 +242,23 @@ class Hooks:
             terminalreporter.section("urlcontext")
             for line in self._summary_lines:
                 terminalreporter.line(line, red=line.startswith(("regression", "NOTHING WAS")))
+
+
+def _caught() -> Generator[None, None, BaseException | None]:
+    """Let a phase of a test run, and give the exception that it ends with, unless that is to end the whole run."""
+    try:
+        yield
+    except (KeyboardInterrupt, pytest.exit.Exception):
+        raise
+    except BaseException as error:  # noqa: BLE001 (`_end_phase` raises it again)
+        return error
+    return None
+
+
+def _end_phase(item: pytest.Item, when: str, raised: BaseException | None) -> None:
+    if WATCH in item.stash:
+        from pytest_urlcontext.plugin.outcome import decide
+
+        raised = decide(item.stash[WATCH], when, raised)
+    if raised is not None:
+        raise raised

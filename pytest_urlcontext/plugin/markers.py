@@ -9,43 +9,12 @@ from typing import Any, NamedTuple
 
 import pytest
 
-from pytest_urlcontext.markers.api_error import ExpectApiError
-from pytest_urlcontext.markers.content import ExpectContent, MaxPageAge
-from pytest_urlcontext.markers.depth import MinReadDepth
 from pytest_urlcontext.markers.expectation import Expectation, did_you_mean
-from pytest_urlcontext.markers.retrieval import ExpectCited, ExpectOnlyUrls, ExpectRetrieved, ExpectStatus
-from pytest_urlcontext.markers.self_report import ExpectHonestReport
-from pytest_urlcontext.markers.stability import ExpectStable
-from pytest_urlcontext.markers.tokens import ExpectToolTokens, MaxToolTokens, MaxTotalTokens, MinToolTokens
-from pytest_urlcontext.plugin.marker_names import MARKERS
-
-_EXPECTATIONS: dict[str, Callable[..., Expectation]] = {
-    "expect_status": ExpectStatus,
-    "expect_retrieved": ExpectRetrieved,
-    "expect_only_urls": ExpectOnlyUrls,
-    "expect_cited": ExpectCited,
-    "max_tool_tokens": MaxToolTokens,
-    "min_tool_tokens": MinToolTokens,
-    "expect_tool_tokens": ExpectToolTokens,
-    "max_total_tokens": MaxTotalTokens,
-    "expect_api_error": ExpectApiError,
-    "expect_stable": ExpectStable,
-    "expect_honest_report": ExpectHonestReport,
-    "expect_content": ExpectContent,
-    "max_page_age": MaxPageAge,
-    "min_read_depth": MinReadDepth,
-}
+from pytest_urlcontext.plugin.decorators import MARKERS
 
 
 class MarkerError(Exception):
     """A marker has a bad argument. The message shows the marker and its fix."""
-
-
-class Marked(NamedTuple):
-    """A marker on a test, and the expectation that it sets."""
-
-    mark: pytest.Mark
-    expectation: Expectation
 
 
 class _Pin(NamedTuple):
@@ -55,18 +24,18 @@ class _Pin(NamedTuple):
     ignore: list[re.Pattern[str]]
 
 
-def expectations_of(item: pytest.Item, as_judged: Callable[[str], str] | None = None) -> list[Marked]:
+def expectations_of(item: pytest.Item, as_judged: Callable[[str], str] | None = None) -> list[Expectation]:
     """Give the expectations that the test's markers set. Raises MarkerError.
 
     A closer marker replaces a farther one that sets the same thing. Two side by side both count. `as_judged` gives
     a URL among the arguments as the evidence has it, which is without its secrets.
     """
     found = []
-    settled: set[tuple[str, Hashable]] = set()
+    settled: set[tuple[type, Hashable]] = set()
     for marks in _closest_first(item):
-        level = [Marked(mark, _expectation(mark, as_judged)) for mark in marks if mark.name in _EXPECTATIONS]
-        found += [each for each in reversed(level) if (each.mark.name, each.expectation.subject) not in settled]
-        settled.update((each.mark.name, each.expectation.subject) for each in level)
+        level = [_expectation(mark, as_judged) for mark in marks if MARKERS[mark.name].check]
+        found += [each for each in reversed(level) if (type(each), each.subject) not in settled]
+        settled.update((type(each), each.subject) for each in level)
     return found
 
 
@@ -75,12 +44,12 @@ def _expectation(mark: pytest.Mark, as_judged: Callable[[str], str] | None) -> E
         is_a_url = isinstance(value, str) and value.startswith(("http://", "https://"))
         return as_judged(str(value)) if as_judged and is_a_url else value
 
-    kind = _EXPECTATIONS[mark.name]
+    kind = MARKERS[mark.name].load_check()
     arguments = tuple(map(converted, mark.args))
     named = {name: converted(value) for name, value in mark.kwargs.items()}
-    if (arguments, named) != (mark.args, mark.kwargs):
-        return kind(*arguments, **named)
-    expectation: Expectation = _built(mark, kind)
+    is_as_written = (arguments, named) == (mark.args, mark.kwargs)
+    expectation: Expectation = _built(mark, kind) if is_as_written else kind(*arguments, **named)
+    expectation.label = _spelt(mark)
     return expectation
 
 
@@ -106,7 +75,7 @@ def _pins(item: pytest.Item) -> list[_Pin]:
     return pins
 
 
-def spelt(mark: pytest.Mark) -> str:
+def _spelt(mark: pytest.Mark) -> str:
     """Spell the marker as its user wrote it."""
     arguments = [_spelt_value(value) for value in mark.args]
     arguments += [f"{name}={_spelt_value(value)}" for name, value in mark.kwargs.items()]
@@ -174,9 +143,8 @@ def _built(mark: pytest.Mark, build: Callable[..., Any]) -> Any:
         problem = str(error)
     except TypeError:
         problem = _why_unbound(mark, inspect.signature(build))
-    usage = MARKERS[mark.name].partition(": ")[0]
     full_stop = "" if problem[-1] == "?" else "."
-    raise MarkerError(f"@{spelt(mark)}: {problem.rstrip('.')}{full_stop}\n  Usage: @{mark.name}{usage}")
+    raise MarkerError(f"@{_spelt(mark)}: {problem.rstrip('.')}{full_stop}\n  Usage: @{MARKERS[mark.name].usage}")
 
 
 def _why_unbound(mark: pytest.Mark, signature: inspect.Signature) -> str:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pytest
 
 from pytest_urlcontext.client import DEFAULT_MODEL
-from pytest_urlcontext.evidence.models import Swap
-from pytest_urlcontext.plugin.swaps import read_swaps
-from pytest_urlcontext.report import DEFAULT_TOLERANCE, REPORT_SUFFIXES
+from pytest_urlcontext.evidence.models import MODEL_NAME, Swap, is_claude, same_model, short_name
+from pytest_urlcontext.report import REPORT_SUFFIXES
 
 # A number in a TOML table needs an ini type that older pytest lacks.
 _NUMBER_TYPE: Any = "float" if pytest.version_tuple[:2] >= (8, 4) else "string"
@@ -45,8 +46,8 @@ class Settings(NamedTuple):
     """The values of --urlcontext-try. With any, `verify` is true."""
     cassette_dir: Path | None
     rpm: float | None
-    token_tolerance: float
-    tolerance_was_given: bool
+    token_tolerance: float | None
+    """None unless the user has given one."""
     reports: tuple[Path, ...]
     verify: bool
     prune: bool
@@ -55,8 +56,17 @@ class Settings(NamedTuple):
     max_age: float | None
     ignore: tuple[re.Pattern[str], ...]
 
+    @property
+    def compares(self) -> bool:
+        """Whether the run's calls may be compared with others, now or by way of a report."""
+        return self.verify or bool(self.reports) or len(self.models) > 1
+
 
 SETTINGS = pytest.StashKey[Settings]()
+COLLECTED = pytest.StashKey[dict[pytest.Collector, Sequence[object]]]()
+"""What each collector found, before any of it was deselected."""
+TAKING_OVER = pytest.StashKey[Callable[[object], None]]()
+"""The function to hand the suite's vcrpy settings to. It is set only while a test of ours starts its `vcr` cassette."""
 
 
 def add_options(parser: pytest.Parser) -> None:
@@ -84,7 +94,7 @@ def resolve(config: pytest.Config) -> Settings:
     reports = _given(config, "report")
     given_tolerance = _given(config, "token_tolerance").value
     tolerance = _number("token-tolerance", given_tolerance, "a share from 0 to 1, such as 0.1", 0, 1)
-    swaps = read_swaps(config)
+    swaps = _read_swaps(config)
     models = _given(config, "model").value or [DEFAULT_MODEL]
     settings = Settings(
         models=tuple(dict.fromkeys(model.strip() for model in models)),
@@ -92,8 +102,7 @@ def resolve(config: pytest.Config) -> Settings:
         swaps=swaps,
         cassette_dir=cassette_dir.locate(cassette_dir.value).resolve() if cassette_dir.value else None,
         rpm=_number("rpm", _given(config, "rpm").value, "a number above 0", 1e-3, 1e9),
-        token_tolerance=DEFAULT_TOLERANCE if tolerance is None else tolerance,
-        tolerance_was_given=tolerance is not None,
+        token_tolerance=tolerance,
         reports=tuple(reports.locate(path) for path in reports.value or ()),
         verify=config.getoption("urlcontext_verify") or bool(swaps),
         prune=config.getoption("urlcontext_prune"),
@@ -164,3 +173,58 @@ def _check(settings: Settings, config: pytest.Config) -> None:
                 raise pytest.UsageError(f"{flag} changes no cassette, so it cannot go with --urlcontext-prune")
         if config.getoption("lf", False):
             raise pytest.UsageError("--lf hides tests from collection, so it cannot go with --urlcontext-prune")
+
+
+def _read_swaps(config: pytest.Config) -> tuple[Swap, ...]:
+    """Give the swaps that --urlcontext-try asks for.
+
+    Raises pytest.UsageError for a value that is malformed or at odds with another option.
+    """
+    values = config.getoption("urlcontext_try") or ()
+    swaps = tuple(dict.fromkeys(map(_parsed, values)))
+    if not swaps:
+        return ()
+    _check_other_options(config)
+    _check_no_overlap(swaps)
+    return swaps
+
+
+def _check_no_overlap(swaps: tuple[Swap, ...]) -> None:
+    taken_by: dict[str | bool, Swap] = {}
+    for swap in swaps:
+        # A swap takes the calls to its old model or, if it names none, those on its new model's service.
+        calls = short_name(swap.old) if swap.old else is_claude(swap.new)
+        if calls in taken_by:
+            raise pytest.UsageError(
+                f"--urlcontext-try {taken_by[calls]} and {swap} would take the same calls: try one in each run"
+            )
+        taken_by[calls] = swap
+
+
+def _parsed(value: str) -> Swap:
+    names = [name.strip().removeprefix("models/") for name in value.split("=")]
+    if len(names) > 2 or not all(map(_is_a_model_name, names)):
+        raise pytest.UsageError(f"--urlcontext-try takes a model's name, or OLD=NEW, and not {value!r}")
+    if len(names) == 1:
+        return Swap(None, names[0])
+    if same_model(*names):
+        raise pytest.UsageError(f"--urlcontext-try {value} changes nothing: --urlcontext-verify asks the same model")
+    return Swap(*names)
+
+
+def _is_a_model_name(name: str) -> bool:
+    # In `pytest --urlcontext-try tests/`, the model was forgotten.
+    is_a_path = name.endswith(("/", ".py")) or "::" in name or os.path.isdir(name)
+    return MODEL_NAME.fullmatch(name) is not None and not is_a_path
+
+
+def _check_other_options(config: pytest.Config) -> None:
+    mode = config.getoption("record_mode", None)
+    if mode not in (None, "none"):
+        raise pytest.UsageError(f"--urlcontext-try writes no cassette, so it cannot go with --record-mode={mode}")
+    if config.getoption("urlcontext_prune"):
+        raise pytest.UsageError("--urlcontext-try changes no cassette, so it cannot go with --urlcontext-prune")
+    if config.getoption("disable_recording", False):
+        raise pytest.UsageError(
+            "--urlcontext-try compares with the cassettes, so it cannot go with --disable-recording"
+        )

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from pytest_urlcontext.plugin.collection.paths import module_folder
 from pytest_urlcontext.plugin.options import SETTINGS, resolve
+from pytest_urlcontext.plugin.paths import index_of
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -21,6 +21,6 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
     vars(early_config.option).update(vars(early_config.known_args_namespace))
     settings = resolve(early_config)
     early_config.stash[SETTINGS] = settings
-    folder = module_folder(early_config, Path(os.environ["URLCONTEXT_PROBE_MODULE"]))
+    folder = index_of(early_config).folder_of(Path(os.environ["URLCONTEXT_PROBE_MODULE"]))
     print(json.dumps({"models": settings.models, "cassettes": str(folder), "tool_parts": settings.tool_parts}))
     raise SystemExit(0)

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from pytest_urlcontext.evidence.call import Api, ApiError, Call, LazyDigest, RequestBodies, Retrieval
 from pytest_urlcontext.evidence.claims import SELF_REPORT_PROMPT, read_claims
+from pytest_urlcontext.evidence.result import Source
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.providers.bodies import CutShortError, UnreadableError, is_sse, read_events
 from pytest_urlcontext.providers.endpoint import Endpoint
@@ -50,11 +51,18 @@ class Hop:
     raw: Any = None
     began: bool = False
     """Whether the model had begun to answer."""
-    scripted: bool = False
+    source: Source = "replayed"
     fixture: str | None = None
+    """The shared fixture that made the request, by the name of its cassette."""
     recorded_for: tuple[Request, ...] = ()
     """The stored request whose response was replayed, if one was. The model was given that one's text."""
     origin: Origin | None = None
+    response: Response | None = None
+    """The scrubbed response, if it came from the service and may be stored."""
+
+    @property
+    def inconclusive(self) -> bool:
+        return self.error is not None and self.error.inconclusive
 
     @property
     def bodies(self) -> tuple[Any, ...]:
@@ -100,7 +108,7 @@ class Hop:
             claims=read_claims(answer.text, request.urls) if is_a_self_report else None,
             error=self.error,
             broke_off=self.began and self.error is not None,
-            scripted=self.scripted,
+            scripted=self.source == "scripted",
             fixture=self.fixture,
             digest=LazyDigest(request.digest),
             sent=RequestBodies(self.bodies),
@@ -122,14 +130,14 @@ def _mentioned_urls(request: ModelRequest) -> tuple[str, ...]:
     return tuple(url for url in conversation.other_urls if normalise(url) not in requested)
 
 
-def read_hop(request: ModelRequest, response: Response, scripted: bool = False, fixture: str | None = None) -> Hop:
-    """Read a request and its response as a hop.
+def read_hop(request: ModelRequest, response: Response, /, **notes: Any) -> Hop:
+    """Read a request and its response as a hop. `notes` are the hop's fields from `source` on.
 
     Never raises: a response that cannot be read gives a hop whose `error` says why.
     """
     if request.endpoint.api is None:
         cache_name = string(parse_json(response.body), "name") if request.makes_a_cache else None
-        return Hop(request, Answer(id=cache_name), _error_of_a_non_call(response), scripted=scripted, fixture=fixture)
+        return Hop(request, Answer(id=cache_name), _error_of_a_non_call(response), **notes)
     events: list[dict[str, Any]] = []
     answer = Answer()
     error = None
@@ -154,7 +162,7 @@ def read_hop(request: ModelRequest, response: Response, scripted: bool = False, 
         error = _unreadable(response, CutShortError(answer.cut_short))
     answer.retrievals = [_with_age(each, response.received_at) for each in answer.retrievals]
     raw = events if request.streamed or len(events) != 1 else events[0]
-    return Hop(request, answer, error, raw, began, scripted, fixture)
+    return Hop(request, answer, error, raw, began, **notes)
 
 
 def _with_age(retrieval: Retrieval, received_at: datetime.datetime | None) -> Retrieval:

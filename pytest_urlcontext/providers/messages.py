@@ -61,6 +61,8 @@ class Response:
     headers: Headers = field(repr=False)
     body: bytes = field(repr=False)
     received_at: datetime.datetime | None = None
+    networked: bool = field(default=False, compare=False)
+    """Whether the HTTP library shows that it came over a connection, which a mock's answer does not."""
 
 
 def sent_at(response: Response) -> datetime.datetime | None:

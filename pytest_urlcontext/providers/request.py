@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol, cast
@@ -69,6 +69,19 @@ class ModelRequest:
     """The model that the test asked for, where --urlcontext-try has put another in the request."""
     is_loose: bool = False
     """Whether the app sent a body that is not strict JSON. A stored one may only have been left so by a hook."""
+    unscrubbed: Request | None = field(default=None, repr=False, compare=False)
+    """The app's request after the suite's hooks, and before our scrubbing."""
+    concealed: ModelRequest | None = field(default=None, repr=False, compare=False)
+    """The request as it is stored, where a hook of the suite takes out something that a verdict needs."""
+    storable: bool = True
+    """Whether the suite's hooks let the request into a cassette."""
+    clean_of: object = field(default=None, repr=False, compare=False)
+    """The secrets that were known when the request was scrubbed."""
+
+    @property
+    def stored(self) -> ModelRequest:
+        """The request as it is matched and stored."""
+        return self.concealed or self
 
     @property
     def is_call(self) -> bool:

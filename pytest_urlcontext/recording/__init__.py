@@ -1,1 +1,1 @@
-"""Who answers a model request, and the log of one test's or one shared fixture's calls."""
+"""One try of a test, a shared fixture or a page: who answers its model requests, and what comes of them."""

@@ -1,8 +1,8 @@
-"""Comparing an owner's calls with its cassette."""
+"""Comparing a recording's calls with its cassette."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,13 +12,11 @@ from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.evidence.turn import Turn, turns_of
 from pytest_urlcontext.evidence.urls import loosen, normalise
-from pytest_urlcontext.recording.cassette_file import CassetteFile
-from pytest_urlcontext.recording.recorder import Recorder
+from pytest_urlcontext.markers.expectation import Expectation
+from pytest_urlcontext.recording.file import CassetteFile
+from pytest_urlcontext.report import DEFAULT_TOLERANCE
 from pytest_urlcontext.report.compare import compare_test, most_serious_first
 from pytest_urlcontext.report.samples import unread_pages
-
-Rule = Callable[[Sequence[Call], Sequence[Call]], list[Change]]
-"""Gives the changes from the stored calls to today's."""
 
 
 class Comparison(NamedTuple):
@@ -33,27 +31,22 @@ class Comparison(NamedTuple):
 
 
 def compare_with_stored(
-    recorder: Recorder,
-    test: str,
-    in_body: int,
-    tolerance: float,
-    earlier: Comparison | None = None,
-    rule: Rule | None = None,
+    file: CassetteFile, calls: Sequence[Call], expectations: Sequence[Expectation], earlier: Comparison | None
 ) -> Comparison:
-    """Compare the recorder's first `in_body` requests, which are those before any teardown, with its cassette.
+    """Compare the calls with the cassette, by an expectation's own rule if one has any.
 
     `earlier` is the comparison of an earlier try in this run, which found a regression. That try may have replaced
-    the cassette, so its stored calls count in the cassette's place. A `rule` replaces the usual one.
+    the cassette, so its stored calls count in the cassette's place.
     """
-    file = recorder.file
-    in_body_ids = set(map(id, recorder.log.entries()[:in_body]))
-    calls = [call for call, entry in recorder.log.for_comparison(file.ignored) if id(entry) in in_body_ids]
     if file.stored is None and not calls:
         return Comparison([], [])
     stored = earlier.stored_calls if earlier else _stored_calls(file, calls)
-    old = Result(test=test, calls=tuple(stored)) if file.stored or stored else None
-    new = Result(test=test, calls=tuple(calls))
-    changes = rule(stored, calls) if rule else compare_test(old, new, tolerance, side_by_side=True)
+    by_own_rules = (expectation.changes(stored, calls) for expectation in expectations)
+    changes = next((each for each in by_own_rules if each is not None), None)
+    if changes is None:
+        old = Result(test="", calls=tuple(stored)) if file.stored or stored else None
+        tolerance = DEFAULT_TOLERANCE if file.policy.tolerance is None else file.policy.tolerance
+        changes = compare_test(old, Result(test="", calls=tuple(calls)), tolerance, side_by_side=True)
     for change in earlier.regressions if earlier else ():
         if not any(each.kind == "regression" and each.url == change.url for each in changes):
             as_unstable = {"kind": "unstable", "detail": f"on an earlier try, {change.detail}"}
@@ -62,11 +55,11 @@ def compare_with_stored(
 
 
 def _stored_calls(file: CassetteFile, calls: Sequence[Call]) -> list[Call]:
-    """Give the stored calls that are this owner's. A shared file, and a marker's extra files, hold others' too."""
+    """Give the stored calls that are this recording's. A shared file, and a marker's extra files, hold others' too."""
     cassette = file.stored or Cassette([])
-    noted_as_own = [each for each in cassette.exchanges if file.named_by in each.tests]
+    noted_as_own = [each for each in cassette.exchanges if file.sharing and file.sharing.test in each.tests]
     hops = replace(cassette, exchanges=noted_as_own or cassette.exchanges).hops(file.scrubber, teardown=False)
-    own_count = 0 if file.shared and not noted_as_own else len(calls_to_compare(hops, file.ignored))
+    own_count = 0 if file.sharing and not noted_as_own else len(calls_to_compare(hops, file.ignored))
     hops += Cassette(file.borrowed).hops(file.scrubber, teardown=False)
     stored = calls_to_compare(hops, file.ignored)
     own = stored[:own_count] + _counterparts(stored[own_count:], calls)
@@ -87,7 +80,7 @@ def _counterparts(stored: Sequence[Call], calls: Sequence[Call]) -> list[Call]:
 def _readers_of_lost_pages(stored: Sequence[Call], own: Sequence[Call], calls: Sequence[Call]) -> list[Call]:
     """Pick the calls of a stored turn for each page that `calls` fail to read, if the file has it only as read.
 
-    That is all that shows a turn to be this owner's, if its prompt was edited and requests no URL.
+    That is all that shows a turn to be this recording's, if its prompt was edited and requests no URL.
     """
     old = turns_of(stored)
     failed_before = {page for turn in old for page in unread_pages([turn])}

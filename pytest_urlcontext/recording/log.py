@@ -1,16 +1,15 @@
-"""What became of each model request of one test."""
+"""What became of each model request of one recording."""
 
 from __future__ import annotations
 
-import itertools
+import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from typing import overload
 
-from pytest_urlcontext.cassette.contents import Exchange
-from pytest_urlcontext.cassette.masking import Ignored, with_steady_digests
 from pytest_urlcontext.evidence.call import ApiError, Call
-from pytest_urlcontext.evidence.result import Source
 from pytest_urlcontext.providers.calls import read_calls
 from pytest_urlcontext.providers.chains import chains
 from pytest_urlcontext.providers.hop import Hop
@@ -20,107 +19,112 @@ _UNANSWERED = ApiError(kind="unavailable", message="the test did not wait for th
 
 
 @dataclass
-class LogEntry:
-    """One model request, and what became of it.
+class OwnCall:
+    """A call that `url_context` is making. It knows its URLs, and waits out outages."""
 
-    `request` is in the form that is judged, and `exchange` is what is to be stored, if anything is.
-    `started` and `ended` are ticks of the log's own clock, which only put events in order.
-    """
+    urls: tuple[str, ...] | None
+    """None where the URLs are to be found in the prompt."""
+    in_place_of: str | None
+    """The test's model, where --urlcontext-try has `url_context` ask another."""
+    indexes: list[int] = field(default_factory=list)
+    """Where the log has the call's requests."""
 
-    request: ModelRequest
-    source: Source = "live"
-    hop: Hop | None = None
-    exchange: Exchange | None = None
-    started: int = 0
-    ended: int | None = None
 
-    @property
-    def error(self) -> ApiError | None:
-        """The request's error, if it had one. To be still unanswered counts as an outage."""
-        return self.hop.error if self.hop else _UNANSWERED
+OWN_CALL: ContextVar[OwnCall | None] = ContextVar("urlcontext_own_call", default=None)
 
-    @property
-    def inconclusive(self) -> bool:
-        return self.error is not None and self.error.inconclusive
+
+@contextmanager
+def making_own_call(urls: tuple[str, ...] | None, in_place_of: str | None) -> Iterator[OwnCall]:
+    """Mark the requests that are made inside the block as `url_context`'s own."""
+    call = OwnCall(urls, in_place_of)
+    token = OWN_CALL.set(call)
+    try:
+        yield call
+    finally:
+        OWN_CALL.reset(token)
 
 
 class CallLog:
-    """The model requests of one test or shared fixture, and the calls that are read from them.
-
-    Threads share the log without a lock: it only appends, and counts.
-    """
+    """A recording's model requests, each as a hop, and the calls that are read from them. Threads may share it."""
 
     def __init__(self) -> None:
-        self._entries: list[LogEntry] = []
-        self._shared: list[LogEntry] = []
-        self._clock = itertools.count(1)
-        self._version = 0
-        self._cache: tuple[int, list[tuple[Call, LogEntry]]] = (0, [])
-        """A version of the log, and the calls that were read from that version."""
+        self.all: list[Hop] = []
+        """A hop for each request, in the order that they began. To be still unanswered counts as an outage."""
+        self._ended: dict[int, int] = {}
+        """For the index of each request that has ended, how many had begun by then."""
+        self._included: list[Hop] = []
+        self._lock = threading.Lock()
+        self._calls: list[tuple[Call, Hop]] | None = []
 
-    def open(self, entry: LogEntry) -> None:
-        """Enter a request that has begun."""
-        entry.started = next(self._clock)
-        self._entries.append(entry)
+    def open(self, request: ModelRequest) -> int:
+        """Enter a request that has begun, and give its index."""
+        with self._lock:
+            self.all.append(Hop(request, error=_UNANSWERED, source="live"))
+            index = len(self.all) - 1
+        own_call = OWN_CALL.get()
+        if own_call and request.is_call:
+            own_call.indexes.append(index)
+        return index
 
-    def close(self, entry: LogEntry) -> None:
-        """Note that a request has ended."""
-        entry.ended = self._version = next(self._clock)
+    def close(self, index: int, hop: Hop) -> None:
+        """Enter how a request has ended, or how its latest attempt has."""
+        with self._lock:
+            self.all[index] = hop
+            self._ended[index] = len(self.all)
+            self._calls = None
+
+    def is_open(self, index: int) -> bool:
+        return index not in self._ended
 
     def include(self, fixture: CallLog) -> None:
         """Take in a shared fixture's calls, which come before the test's own."""
-        self._shared += fixture.entries()
-        self._version = next(self._clock)
+        with self._lock:
+            self._included += fixture.hops()
+            self._calls = None
 
-    def entries(self) -> list[LogEntry]:
-        """Give the log's own entries, in the order that they were made, without the outages that a retry got past."""
-        entries = list(self._entries)
-        if not any(entry.inconclusive for entry in entries):
-            return entries
-        last_conclusive = {entry.request.key: entry.started for entry in entries if not entry.inconclusive}
+    def mark_recorded(self, count: int) -> None:
+        """Note that the responses to the first `count` requests have been written to the cassette."""
+        with self._lock:
+            self.all[:count] = [replace(hop, source="recorded") if hop.response else hop for hop in self.all[:count]]
+            self._calls = None
 
-        def was_retried(entry: LogEntry) -> bool:
-            return entry.ended is not None and last_conclusive.get(entry.request.key, 0) > entry.ended
+    def hops(self, start: int = 0, stop: int | None = None) -> list[Hop]:
+        """Give the hops with indexes in that range, without the outages that the app's own retry got past."""
+        hops = list(enumerate(self.all))
+        if not any(hop.inconclusive for _, hop in hops):
+            return [hop for _, hop in hops[start:stop]]
+        last_answered = {hop.request.key: index for index, hop in hops if not hop.inconclusive}
 
-        return [entry for entry in entries if not (entry.inconclusive and was_retried(entry))]
+        def was_retried(index: int, hop: Hop) -> bool:
+            return hop.inconclusive and last_answered.get(hop.request.key, -1) >= self._ended.get(index, len(hops))
+
+        return [hop for index, hop in hops[start:stop] if not was_retried(index, hop)]
 
     def outage(self) -> ApiError | None:
-        """Give the last outage among the log's own entries. A stream that broke off and was resumed is no outage."""
-        entries = self.entries()
-        failed = [entry for entry in entries if entry.inconclusive]
+        """Give the last outage among the log's own hops. A stream that broke off and was resumed is no outage."""
+        hops = self.hops()
+        failed = [index for index, hop in enumerate(hops) if hop.inconclusive]
         if not failed:
             return None
-        hops = [entry.hop or Hop(entry.request) for entry in entries]
-        resumed = {id(entries[index]) for chain in chains(hops) for index in chain[:-1]}
-        return next((entry.error for entry in reversed(failed) if id(entry) not in resumed), None)
+        resumed = {index for chain in chains(hops) for index in chain[:-1]}
+        return next((hops[index].error for index in reversed(failed) if index not in resumed), None)
 
     def calls(self) -> list[Call]:
         """Give the calls so far, starting with those of any shared fixtures."""
-        return [call for call, _ in self.calls_with_entries()]
+        return [call for call, _ in self.calls_with_hops()]
 
-    def calls_with_entries(self) -> list[tuple[Call, LogEntry]]:
-        """Give each call with the entry of its first request."""
-        cached_version = self._cache[0]
-        version = self._version
-        if cached_version != version:
-            self._cache = version, calls_of([*self._shared, *self.entries()])
-        return self._cache[1]
-
-    def for_comparison(self, ignored: Ignored) -> list[tuple[Call, LogEntry]]:
-        """Give what `calls_with_entries` does, with the digest by which a comparison pairs each call."""
-        found = self.calls_with_entries()
-        calls = {index: call for index, (call, _) in enumerate(found)}
-        entries = [entry for _, entry in found]
-        hops = [entry.hop for entry in entries if entry.hop]
-        with_digests = with_steady_digests(calls, hops, ignored)
-        return list(zip(with_digests.values(), entries, strict=True))
+    def calls_with_hops(self) -> list[tuple[Call, Hop]]:
+        """Give each call with its first hop."""
+        with self._lock:
+            if self._calls is None:
+                self._calls = calls_of([*self._included, *self.hops()])
+            return self._calls
 
 
-def calls_of(entries: Sequence[LogEntry]) -> list[tuple[Call, LogEntry]]:
-    """Read the calls in some entries, and give each call with the entry of its first request."""
-    answered = [entry for entry in entries if entry.hop]
-    hops = [entry.hop for entry in answered if entry.hop]
-    return [(call, answered[index]) for index, call in read_calls(hops).items()]
+def calls_of(hops: Sequence[Hop]) -> list[tuple[Call, Hop]]:
+    """Read the calls in the hops that have ended, and give each call with its first hop."""
+    ended = [hop for hop in hops if hop.error is not _UNANSWERED]
+    return [(call, ended[index]) for index, call in read_calls(ended).items()]
 
 
 class Calls(Sequence[Call]):
@@ -136,14 +140,14 @@ class Calls(Sequence[Call]):
     def __getitem__(self, index: int | slice) -> Call | list[Call]:
         if isinstance(index, slice):
             return self._log.calls()[index]
-        call, _ = self._log.calls_with_entries()[index]
+        call, _ = self._log.calls_with_hops()[index]
         return call
 
     def __iter__(self) -> Iterator[Call]:
         return iter(self._log.calls())
 
     def __len__(self) -> int:
-        return len(self._log.calls_with_entries())
+        return len(self._log.calls_with_hops())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Sequence) and self._log.calls() == list(other)

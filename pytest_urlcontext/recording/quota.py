@@ -9,8 +9,10 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from pytest_urlcontext.cassette.masking import Ignored, MaskedRequest
 from pytest_urlcontext.evidence.call import UNKNOWN_MODEL, ApiError, Frozen
 from pytest_urlcontext.providers.messages import Response
+from pytest_urlcontext.providers.request import ModelRequest, digest_of
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.recording import clock
 
@@ -118,7 +120,7 @@ class Quota:
 class SentOnce:
     """Keeps a shared fixture's live responses in `folder`, where the other workers find them.
 
-    A request is named by its digest, and identical requests get their responses in order.
+    Identical requests get their responses in order.
     Hold `lock` while the fixture runs.
     """
 
@@ -135,8 +137,9 @@ class SentOnce:
         return self._folder.exists()
 
     @real_disk()
-    def find(self, request: str) -> Response | None:
+    def find(self, asked: ModelRequest, ignored: Ignored) -> Response | None:
         """Give the next response that has been kept for a request, if there is one."""
+        request = digest_of(MaskedRequest(asked, ignored).key)
         path = self._next_path(request)
         if not path.exists():
             return None
@@ -146,8 +149,9 @@ class SentOnce:
         return Response(code, reason, headers, body, clock.now())
 
     @real_disk()
-    def keep(self, request: str, response: Response) -> None:
+    def keep(self, asked: ModelRequest, ignored: Ignored, response: Response) -> None:
         """Keep a response, which has been scrubbed, for the other workers."""
+        request = digest_of(MaskedRequest(asked, ignored).key)
         self._folder.mkdir(exist_ok=True)
         head = json.dumps([response.code, response.reason, response.headers])
         self._next_path(request).write_bytes(f"{head}\n".encode() + response.body)

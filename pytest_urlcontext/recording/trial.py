@@ -8,12 +8,15 @@ from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL, ApiError, C
 from pytest_urlcontext.evidence.models import Swap, is_claude, is_version_of, same_model, short_name
 from pytest_urlcontext.providers.calls import read_calls
 from pytest_urlcontext.providers.chains import holder_for
+from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of
 from pytest_urlcontext.providers.hop import Hop
-from pytest_urlcontext.providers.request import ModelRequest, model_of
+from pytest_urlcontext.providers.messages import Request
+from pytest_urlcontext.providers.request import ModelRequest, for_model, model_of
+from pytest_urlcontext.recording.requests import UnrecordableError
 
 
 class Trial:
-    """The models that a run tries, and the rules by which each takes a request. All the run's recorders share it."""
+    """The models that a run tries, and the rules by which each takes a request. All the run's recordings share it."""
 
     def __init__(self, swaps: Sequence[Swap]) -> None:
         self._swaps = swaps
@@ -35,13 +38,33 @@ class Trial:
             return self._swap_for_service(claude=request.endpoint.api == "claude")
         return self._made_by.get(conversation.continues or holder_for(conversation) or "")
 
+    def take(self, request: Request, endpoint: Endpoint) -> tuple[Request, Endpoint, str | None]:
+        """Give an app's request as it is to be sent, its endpoint, and the model that it was for if a swap takes it.
+
+        Raises UnrecordableError.
+        """
+        asked = ModelRequest(request, endpoint)
+        swap = self.swap_for(asked)
+        if swap is None:
+            return request, endpoint, None
+        if swap.old and endpoint.api != "litellm" and is_claude(swap.old) != is_claude(swap.new):
+            raise UnrecordableError(
+                f"--urlcontext-try {swap} cannot take this request: the app wrote it for another service's API. "
+                "Only url_context's own calls can move between Gemini and Claude."
+            )
+        swapped = for_model(request, swap.new)
+        return swapped, endpoint_of(swapped) or endpoint, model_of(asked)
+
     def swap_for_own_call(self, model: str) -> Swap | None:
         """Give the swap that takes `url_context`'s calls to `model`. They alone can go to another service."""
         claude = is_claude(model)
         return self._swap_naming(model) or self._swap_for_service(claude) or self._swap_for_service(not claude)
 
-    def note(self, swap: Swap, hop: Hop) -> None:
+    def note(self, hop: Hop) -> None:
         """Remember what the response to a taken request gave out."""
+        swap = self._swap_that_took(hop.request.in_place_of, model_of(hop.request))
+        if swap is None:
+            return
         if hop.answer.continuation:
             self._made_by[hop.answer.continuation] = swap
         if hop.answer.id and (hop.request.makes_a_cache or hop.request.body.get("thread")):
@@ -58,11 +81,11 @@ class Trial:
 
     def unused(self, calls: Sequence[Call]) -> list[Swap]:
         """Give the swaps that took none of a run's calls."""
-        used = set()
-        for call in calls:
-            if call.in_place_of and call.model:
-                used.add(self._swap_naming(call.in_place_of) or self._swap_for_service(is_claude(call.model)))
+        used = {self._swap_that_took(call.in_place_of, call.model) for call in calls}
         return [swap for swap in self._swaps if swap not in used]
+
+    def _swap_that_took(self, old: str | None, new: str | None) -> Swap | None:
+        return self._swap_naming(old) or self._swap_for_service(is_claude(new)) if old and new else None
 
     def _would_take_call(self, call: Call, own_model: str | None) -> bool:
         # A suite's hook may have hidden the model, or the tool.

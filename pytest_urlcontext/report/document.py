@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from pytest_urlcontext.evidence.call import Frozen
-from pytest_urlcontext.evidence.result import BULKY_FIELDS, Change, Result
+from pytest_urlcontext.evidence.result import BULK_OF_A_CALL, ONLY_FOR_THE_RUN, Change, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report.compare import compare_models, most_serious_first
 from pytest_urlcontext.report.figures import ModelFigures, count_calls, model_figures
@@ -80,7 +80,7 @@ def to_json(report: Report) -> str:
 
     Whole responses, the text of pages and the cassettes' own calls are left out.
     """
-    left_out = BULKY_FIELDS | {"stored_calls": True}
+    left_out: dict[str, Any] = {"calls": {"__all__": BULK_OF_A_CALL}, **ONLY_FOR_THE_RUN}
     document = report.model_dump(mode="json", exclude={"tests": {"__all__": left_out}})
     for test, result in zip(document["tests"], report.tests, strict=True):
         if result.cassette:

@@ -35,9 +35,8 @@ class ModelFigures(Frozen):
 
 def count_calls(results: Sequence[Result]) -> dict[str, int]:
     """Count a run's calls under each of `CALL_KINDS`."""
-    counts: Counter[str] = Counter()
-    for calls in _calls_by_test(results):
-        counts.update(tally(calls))
+    calls = (each for of_a_test in _calls_by_test(results) for each in of_a_test)
+    counts = Counter("inconclusive" if call.inconclusive else source for call, source in calls)
     return {kind: counts[kind] for kind in CALL_KINDS}
 
 
@@ -145,36 +144,21 @@ def figures_row(figures: ModelFigures) -> list[str]:
     ]
 
 
-def tally(calls: Sequence[tuple[Call, Source]]) -> dict[str, int]:
-    """Count one test's calls under each of `CALL_KINDS`.
-
-    Two more keys hold the sum of the known tool tokens (`tokens`), and the number of calls that lack them (`unknown`).
-    """
-    counts: dict[str, int] = defaultdict(int)
-    for call, source in calls:
-        kind = "inconclusive" if call.inconclusive else source
-        counts[kind] += 1
-    for turn in answered(call for call, _ in calls):
-        if turn.tool_tokens is None:
-            counts["unknown"] += sum(call.billed_tool_tokens is None for call in turn.calls)
-        counts["tokens"] += sum(call.usage.tool_tokens or 0 for call in turn.calls)
-    return dict(counts)
-
-
 def answered(calls: Iterable[Call]) -> list[Turn]:
     """Give the turns of the calls that were not scripted, and did not end in an error."""
     return turns_of(call for call in calls if not call.scripted and call.error is None)
 
 
-def total_lines(counts: Counter[str], reconstructed: int) -> list[str]:
-    """Give a run's totals of calls and tool tokens, and say how many of its cassettes are `reconstructed`.
-
-    `counts` is the sum of the tests' tallies.
-    """
+def total_lines(results: Sequence[Result], reconstructed: int) -> list[str]:
+    """Give a run's totals of calls and tool tokens, and say how many of its cassettes are `reconstructed`."""
+    counts = count_calls(results)
+    turns = answered_turns(results)
+    tokens = sum(call.usage.tool_tokens or 0 for turn in turns for call in turn.calls)
+    lacking = sum(call.billed_tool_tokens is None for turn in turns if turn.tool_tokens is None for call in turn.calls)
     always_shown = ("replayed", "recorded", "inconclusive")
     calls = [f"{counts[kind]:,} {kind}" for kind in CALL_KINDS if counts[kind] or kind in always_shown]
-    unknown = f" (unknown for {counted(counts['unknown'], 'call')})" if counts["unknown"] else ""
-    lines = [f"calls: {', '.join(calls)}; tool tokens: {counts['tokens']:,}{unknown}"]
+    unknown = f" (unknown for {counted(lacking, 'call')})" if lacking else ""
+    lines = [f"calls: {', '.join(calls)}; tool tokens: {tokens:,}{unknown}"]
     if reconstructed:
         lines.append(f"{counted(reconstructed, 'cassette')} reconstructed from figures, not recorded from the service")
     return lines

@@ -14,7 +14,6 @@ from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, unlisted_t
 from pytest_urlcontext.evidence.urls import loosen, normalise
 from pytest_urlcontext.report.amounts import compare_amounts
 
-_READ_AS = ", read as "
 _ACCEPTED = "accepted"
 
 
@@ -116,7 +115,7 @@ class _Pages:
         return self._respelt.get(normalised, normalised)
 
     def outcomes(self, turn: Turn) -> dict[str, str]:
-        """Give the outcome of each page of one turn.
+        """Give the outcome of each page of one turn, which is nearly always a plain `Status`.
 
         A page that was read in place of a requested URL is shown with that URL, and has no row of its own,
         unless some turn gives it one.
@@ -127,10 +126,10 @@ class _Pages:
             if self.page_of(substitute.url) not in self._with_own_row
         }
         rows = [pair for pair in turn.pairs if pair.url and pair not in substitutes.values()]
-        outcomes = {self.page_of(pair.url): str(pair.status) for pair in rows}
+        outcomes: dict[str, str] = {self.page_of(pair.url): pair.status for pair in rows}
         for requested, substitute in substitutes.items():
             other_url = self.urls[self.page_of(substitute.url)]
-            outcomes[self.page_of(requested.url)] = f"{requested.status}{_READ_AS}{other_url}"
+            outcomes[self.page_of(requested.url)] = f"{requested.status}, read as {other_url}"
         return outcomes
 
 
@@ -169,7 +168,7 @@ def _good_outcome(was: list[str], now: list[str]) -> str:
     if Status.SUCCESS in was or Status.SUCCESS in now:
         return Status.SUCCESS
     # Where the old side had the page only under another URL, to lose that is a regression too.
-    return next((outcome for outcome in was if _READ_AS in outcome), Status.SUCCESS)
+    return next((outcome for outcome in was if not isinstance(outcome, Status)), Status.SUCCESS)
 
 
 def _compare_gaps(old: Sequence[Turn], new: Sequence[Turn]) -> Iterator[Change]:

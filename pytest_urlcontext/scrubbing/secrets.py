@@ -41,10 +41,6 @@ _KEY_IN_AN_ID = re.compile(r"\b(AIza[\w-]{35}|AQ\.[\w-]{30,}|(ya29\.|sk-ant-)[\w
 _SHORTEST_KEY = 25
 
 
-class HandedOut(str):
-    """A placeholder that the suite has been given to set, and which is thus not one that it has saved and puts back."""
-
-
 GEMINI_KEY_VARIABLES = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
 CLAUDE_KEY_VARIABLES = ("ANTHROPIC_API_KEY", "ANTHROPIC_AUTH_TOKEN")
 _KEY_VARIABLES = (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES)
@@ -256,6 +252,14 @@ def secret_variables() -> dict[str, str]:
         if len(value) >= SHORTEST_GUESS and not looks_like_a_path(value) and not _is_on_disk(value):
             secrets[name] = value
     return secrets
+
+
+def lacking_keys(others: Iterable[str] = ()) -> list[str]:
+    """Give the variables that need a placeholder: those of a service that has no key, and any of `others` that is unset."""
+    lacking = [] if any(map(os.getenv, GEMINI_KEY_VARIABLES)) else list(GEMINI_KEY_VARIABLES)
+    if not any(map(os.getenv, CLAUDE_KEY_VARIABLES)):
+        lacking.append(CLAUDE_KEY_VARIABLES[0])
+    return [*lacking, *(name for name in others if not os.getenv(name))]
 
 
 def _raw_names() -> tuple[str | bytes, ...]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import json
+from dataclasses import replace
 from functools import cache
 from http.cookies import SimpleCookie
 from types import ModuleType
@@ -14,10 +15,9 @@ from pytest_urlcontext.transport.interception import (
     Interception,
     Method,
     Patch,
-    Received,
     above_other_patches,
     as_bytes,
-    as_received,
+    as_response,
     header_items,
     headers_for,
 )
@@ -37,7 +37,7 @@ def patches(aiohttp: ModuleType, interception: Interception) -> list[Patch]:
             request = _our_request(aiohttp, session, method, url, kwargs)
             recorder = interception.suite_recorder()
 
-            async def send(changed: Request | None = None) -> Received:
+            async def send(changed: Request | None = None) -> Response:
                 options = kwargs | {"raise_for_status": False}
                 if not recorder:
                     options["auto_decompress"] = False
@@ -48,7 +48,7 @@ def patches(aiohttp: ModuleType, interception: Interception) -> list[Patch]:
                 live = await real_request(method, target, **options)
                 try:
                     networked = author_of(type(getattr(live, "_protocol", None))) == "aiohttp"
-                    return as_received(live.status, live.reason, live.headers.items(), await live.read(), networked)
+                    return as_response(live.status, live.reason, live.headers.items(), await live.read(), networked)
                 finally:
                     live.release()
 
@@ -56,8 +56,8 @@ def patches(aiohttp: ModuleType, interception: Interception) -> list[Patch]:
                 with interception.observing(request, recorder) as note_response:
                     received = await send()
                     # A recorder rebuilds a live response, which then shows no connection.
-                    note_response(received._replace(networked=not mock_in_place()))
-                response: Response | None = received.response
+                    note_response(replace(received, networked=not mock_in_place()))
+                response: Response | None = received
             else:
                 response = await interception.answer_async(request, send)
             if response is None:

@@ -19,10 +19,11 @@ from pytest_urlcontext.scrubbing.secrets import (
     CLAUDE_KEY_VARIABLES,
     GEMINI_KEY_VARIABLES,
     PLACEHOLDER,
-    HandedOut,
     Secrets,
+    lacking_keys,
 )
-from pytest_urlcontext.transport.interception import Handler, Interception, header_items, sending
+from pytest_urlcontext.transport.interception import Interception, header_items, sending
+from pytest_urlcontext.transport.patching import ACTIVE
 from pytest_urlcontext.transport.requests import send_once
 from pytest_urlcontext.transport.routes import BASE_URL_VARIABLES, OPEN_ROUTES, Routes
 
@@ -33,7 +34,8 @@ _UPLOAD_URL = "x-goog-upload-url"
 class UrlContextGateway:
     """What the `url_context_gateway` fixture gives. Hand `env` to a server or a command that calls a model."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, is_replaying: Callable[[], bool]) -> None:
+        self._is_replaying = is_replaying
         self.url = url
         """The gateway's address, which is the base URL for Gemini, Vertex AI and Claude alike."""
 
@@ -42,17 +44,19 @@ class UrlContextGateway:
         """The variables that point the SDKs at the gateway, with a placeholder for each key that a replay lacks."""
         keys = (*GEMINI_KEY_VARIABLES, *CLAUDE_KEY_VARIABLES)
         lacking = [name for name in keys if os.environ.get(name) == PLACEHOLDER]
-        return dict.fromkeys(BASE_URL_VARIABLES, self.url) | dict.fromkeys(lacking, HandedOut(PLACEHOLDER))
+        if self._is_replaying():  # a shared fixture, which may start a server, sees the true environment
+            lacking += lacking_keys()
+        return dict.fromkeys(BASE_URL_VARIABLES, self.url) | dict.fromkeys(lacking, PLACEHOLDER)
 
 
 @contextmanager
-def serving(get_handler: Callable[[], Handler | None]) -> Iterator[UrlContextGateway]:
-    """Run a gateway for as long as the context lasts. `get_handler` gives the running test's, or None between tests."""
-    with _Server(get_handler) as server:
+def serving(is_replaying: Callable[[], bool]) -> Iterator[UrlContextGateway]:
+    """Run a gateway for as long as the context lasts. `is_replaying` says whether the running test replays."""
+    with _Server() as server:
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         OPEN_ROUTES.append(server.routes)
         try:
-            yield UrlContextGateway(server.routes.url)
+            yield UrlContextGateway(server.routes.url, is_replaying)
         finally:
             OPEN_ROUTES.remove(server.routes)
             server.shutdown()
@@ -63,21 +67,20 @@ class _Server(ThreadingHTTPServer):
 
     request_queue_size = 128
 
-    def __init__(self, get_handler: Callable[[], Handler | None]) -> None:
+    def __init__(self) -> None:
         super().__init__(("127.0.0.1", 0), _Connection)
-        self._get_handler = get_handler
         at_the_start = {name: os.environ.get(name, "") for name in BASE_URL_VARIABLES}
         self.routes = Routes(f"http://127.0.0.1:{self.server_port}", at_the_start)
 
     def answer(self, request: Request) -> Response:
         """Give the response to a request, or an error in the APIs' form that says why there is none."""
-        handler = self._get_handler()
-        if handler is None:
+        interception = next(reversed(ACTIVE), None)
+        if interception is None:
             return _error(403, "no test of pytest-urlcontext is running, so nothing was sent")
-        if not _may_be_forwarded(request, handler):
+        if not _may_be_forwarded(request, interception):
             return _error(403, "that is no request to Gemini, Vertex AI or Claude, so it was not sent")
         try:
-            response = _forward(self.routes.onward(request), handler)
+            response = _forward(self.routes.onward(request), interception)
         except Exception as error:  # noqa: BLE001 (the log has it as an outage)
             return _error(502, f"no whole response came: {type(error).__name__}")
         except BaseException as refusal:  # noqa: BLE001 (the test will fail with it)
@@ -94,23 +97,22 @@ class _Server(ThreadingHTTPServer):
         return replace(response, headers=others | {_UPLOAD_URL: [here]})
 
 
-def _may_be_forwarded(request: Request, handler: Handler) -> bool:
+def _may_be_forwarded(request: Request, interception: Interception) -> bool:
     path = unquote(urlsplit(request.url).path)
-    if ".." in path.split("/") or not handler.looks_at(request.url) or path.endswith("/chat/completions"):
+    if ".." in path.split("/") or not interception.looks_at(request.url) or path.endswith("/chat/completions"):
         return False
-    return path == CLAUDE_TOKEN_PATH or handler.claims(request)
+    return path == CLAUDE_TOKEN_PATH or interception.endpoint_of(request) is not None
 
 
-def _forward(request: Request, handler: Handler) -> Response:
+def _forward(request: Request, interception: Interception) -> Response:
     """Have a request answered as if this process had made it."""
-    interception = Interception(handler)
     if interception.suite_recorder():
-        return send_once(request).response  # our patches and that recorder's see it on its way
+        return send_once(request)  # our patches and that recorder's see it on its way
     response = interception.answer(request, lambda changed: send_once(changed or request))
     if response is not None:
         return response
     with sending():  # a token exchange, which is never recorded
-        return send_once(request).response
+        return send_once(request)
 
 
 def _error(code: int, reason: str) -> Response:

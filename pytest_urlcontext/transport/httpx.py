@@ -9,8 +9,7 @@ from pytest_urlcontext.providers.messages import Request, Response, headers_of
 from pytest_urlcontext.transport.interception import (
     Interception,
     Patch,
-    Received,
-    as_received,
+    as_response,
     header_items,
     headers_for,
 )
@@ -29,7 +28,7 @@ def patches(httpx: ModuleType, interception: Interception) -> list[Patch]:
     real_send_async = httpx.AsyncClient._send_single_request
 
     def handle_request(transport: Any, request: Any) -> Any:
-        def send(changed: Request | None) -> Received:
+        def send(changed: Request | None) -> Response:
             live = real_handle(transport, _to_send(httpx, request, changed))
             try:
                 body = live.content if live.is_stream_consumed else b"".join(live.iter_raw())
@@ -45,7 +44,7 @@ def patches(httpx: ModuleType, interception: Interception) -> list[Patch]:
         return real_handle(transport, request)
 
     async def handle_async_request(transport: Any, request: Any) -> Any:
-        async def send(changed: Request | None) -> Received:
+        async def send(changed: Request | None) -> Response:
             live = await real_handle_async(transport, _to_send(httpx, request, changed))
             try:
                 pieces = [live.content] if live.is_stream_consumed else [piece async for piece in live.aiter_raw()]
@@ -74,7 +73,7 @@ def patches(httpx: ModuleType, interception: Interception) -> list[Patch]:
         if class_names.intersection(_APP_TRANSPORTS):
             return None
         if "MockTransport" in class_names:
-            interception.handler.note_unseen(f"{httpx.__name__}.MockTransport")
+            interception.note_unseen(f"{httpx.__name__}.MockTransport")
             return None
         recorder = interception.suite_recorder()
         if recorder:
@@ -135,9 +134,9 @@ def _to_send(httpx: ModuleType, request: Any, changed: Request | None) -> Any:
     )
 
 
-def _received(live: Any, body: bytes) -> Received:
+def _received(live: Any, body: bytes) -> Response:
     networked = "network_stream" in live.extensions
-    return as_received(live.status_code, live.reason_phrase, live.headers.multi_items(), body, networked)
+    return as_response(live.status_code, live.reason_phrase, live.headers.multi_items(), body, networked)
 
 
 def _httpx_response(httpx: ModuleType, response: Response) -> Any:

@@ -14,10 +14,14 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple, Protocol
+from urllib.parse import urljoin, urlsplit
 
 from pytest_urlcontext.providers.bodies import without_encoding_headers
 from pytest_urlcontext.providers.compression import decoded
-from pytest_urlcontext.providers.messages import Headers, Request, Response, headers_of
+from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of, may_be_model_traffic, unsupported_api
+from pytest_urlcontext.providers.messages import Headers, Request, Response, header, headers_of
+from pytest_urlcontext.scrubbing import oauth
+from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 from pytest_urlcontext.transport.mocks import SuiteRecorder, mock_in_place, suite_recorder
 from pytest_urlcontext.transport.routes import past_the_gateway
 
@@ -37,45 +41,27 @@ class Patch(NamedTuple):
     replacement: Method
 
 
-class Received(NamedTuple):
-    """A response that came from beneath our patches, and what is known of where it came from."""
-
-    response: Response
-    networked: bool
-    """Whether the response shows that it came over a connection."""
-    played: tuple[int, ...] = ()
-    """The indexes that a suite's recorder played from its cassette meanwhile: more than one if requests overlap."""
-
-
 class Handler(Protocol):
-    """Whoever decides what becomes of the requests that the patches see. `recording.recorder.Recorder` is one."""
+    """Whoever answers the model requests that the patches see. `recording.recording.Recording` is one."""
 
-    @property
-    def vcr_cassette(self) -> object:
-        """The vcrpy cassette that the handler has taken over, and which is thus no recorder of the suite's own."""
+    def handle(self, request: Request, endpoint: Endpoint, send: Callable[[Request], Response]) -> Response:
+        """Answer a request. `send` makes it, or a changed one, for real."""
 
-    def looks_at(self, url: str) -> bool:
-        """Say whether a request to `url` is worth reading, so that other requests' streams are left unread."""
+    async def handle_async(
+        self, request: Request, endpoint: Endpoint, send: Callable[[Request], Awaitable[Response]]
+    ) -> Response:
+        """Do as `handle` does, with a `send` that is awaited."""
 
-    def claims(self, request: Request) -> bool:
-        """Say whether the request is model traffic."""
+    def observe(
+        self, request: Request, endpoint: Endpoint, recorder: SuiteRecorder
+    ) -> AbstractContextManager[Callable[[Response, tuple[int, ...]], None]]:
+        """Watch a request that `recorder` answers.
 
-    def respond(self, request: Request, send: Callable[[Request], Response]) -> Response | None:
-        """Answer a request, or give None to leave it alone. `send` makes it, or a changed one, for real."""
+        The context gives a function, to be called with the response and the indexes that `recorder` played meanwhile.
+        """
 
-    async def respond_async(self, request: Request, send: Callable[[Request], Awaitable[Response]]) -> Response | None:
-        """Do as `respond` does, with a `send` that is awaited."""
-
-    def observing(
-        self, request: Request, recorder: SuiteRecorder
-    ) -> AbstractContextManager[Callable[[Received], None]]:
-        """Watch a request that `recorder` answers. The context gives a function, to be called with the response."""
-
-    def why_unsendable(self, request: Request) -> str | None:
-        """Say why a request must not reach the service, if it must not."""
-
-    def note_unseen(self, way: str) -> None:
-        """Note that a call went by a way that gives no evidence."""
+    def placeholder_token(self) -> Response | None:
+        """Answer an OAuth token exchange, or give None if a real token is needed."""
 
     def refuse(self, *lines: str) -> BaseException:
         """Give the exception to raise for a request that cannot be answered. The lines say why."""
@@ -107,77 +93,112 @@ _NATIVE_LIBRARIES = ("curl", "reqwest", "primp", "impit")
 
 
 class Interception:
-    """One handler's hold on the HTTP libraries."""
+    """Tells model traffic from other requests, and hands it to a handler.
 
-    def __init__(self, handler: Handler) -> None:
-        self.handler = handler
-        self.active = True
+    `get_handler` is called for model traffic only, so a fixture that calls no model never opens a cassette.
+    `vcr_cassette` is the vcrpy cassette that we have taken over, which is thus no recorder of the suite's own.
+    """
+
+    def __init__(self, get_handler: Callable[[], Handler], vcr_cassette: object = None) -> None:
+        self.get_handler = get_handler
+        self.active = False
+        """Whether the patches are in place."""
+        self.unseen: list[str] = []
+        """The ways by which a model was called that give no evidence."""
+        self._vcr_cassette = vcr_cassette
+        self._redirects: set[str] = set()
+        """The paths at which an upload or a download continues. What the app sends there is model traffic too."""
 
     def looks_at(self, url: object) -> bool:
-        """Say whether a request to `url` is to be read. One that we have dealt with already is not."""
-        return self.active and not PASSING_THROUGH.get() and self.handler.looks_at(str(url))
+        """Say whether a request to `url` is worth reading, so that other requests' streams are left unread."""
+        if not self.active or PASSING_THROUGH.get():
+            return False
+        address = str(url)
+        api = unsupported_api(address)
+        if api:
+            self.note_unseen(api)
+        return may_be_model_traffic(address) or oauth.may_be_token_exchange(address) or self._is_a_redirect(address)
+
+    def note_unseen(self, way: str) -> None:
+        """Note, once, a way of calling a model that gives no evidence."""
+        if way not in self.unseen:
+            self.unseen.append(way)
+
+    def endpoint_of(self, request: Request) -> Endpoint | None:
+        """Give the endpoint of model traffic, and None for any other request."""
+        endpoint = endpoint_of(request)
+        if endpoint is None:
+            return Endpoint(None, None, urlsplit(request.url).path) if self._is_a_redirect(request.url) else None
+        if endpoint.api == "litellm":  # by its URL alone, it looked like any other chat completion
+            mistaken_for = unsupported_api(request.url)
+            self.unseen[:] = [way for way in self.unseen if way != mistaken_for]
+        return endpoint
 
     def suite_recorder(self) -> SuiteRecorder | None:
         """Give the suite's own recorder, if one is in use."""
-        return suite_recorder(self.handler.vcr_cassette)
+        return suite_recorder(self._vcr_cassette)
 
-    def answer(self, request: Request, send: Callable[[Request | None], Received]) -> Response | None:
-        """Have the handler answer a request at the transport. Give None if the handler leaves it alone.
+    def answer(self, request: Request, send: Callable[[Request | None], Response]) -> Response | None:
+        """Answer a request at the transport, or give None if it is to be left alone.
 
         `send` makes a real request. It is given the request to make in place of the app's, or None for the app's own.
         """
 
         def send_for_real(outgoing: Request) -> Response:
             with sending():
-                changed = None if outgoing is request else outgoing
-                return self._unless_mocked(send(changed))
+                return self._unless_mocked(send(None if outgoing is request else outgoing))
 
         _note_arrival()
-        return self.handler.respond(past_the_gateway(request), send_for_real)
+        onward = past_the_gateway(request)
+        endpoint = self.endpoint_of(onward)
+        if endpoint is None:
+            return self._placeholder_token(onward)
+        return self._noting_redirect(onward, self.get_handler().handle(onward, endpoint, send_for_real))
 
     async def answer_async(
-        self, request: Request, send: Callable[[Request | None], Awaitable[Received]]
+        self, request: Request, send: Callable[[Request | None], Awaitable[Response]]
     ) -> Response | None:
         """Do as `answer` does, with a `send` that is awaited."""
 
         async def send_for_real(outgoing: Request) -> Response:
             with sending():
-                changed = None if outgoing is request else outgoing
-                return self._unless_mocked(await send(changed))
+                return self._unless_mocked(await send(None if outgoing is request else outgoing))
 
         _note_arrival()
-        return await self.handler.respond_async(past_the_gateway(request), send_for_real)
+        onward = past_the_gateway(request)
+        endpoint = self.endpoint_of(onward)
+        if endpoint is None:
+            return self._placeholder_token(onward)
+        return self._noting_redirect(onward, await self.get_handler().handle_async(onward, endpoint, send_for_real))
 
     @contextmanager
-    def observing(self, request: Request, recorder: SuiteRecorder) -> Iterator[Callable[[Received], None]]:
+    def observing(self, request: Request, recorder: SuiteRecorder) -> Iterator[Callable[[Response], None]]:
         """Let the suite's own recorder answer and store a request, of which the handler is only told.
 
-        The context gives a function, to be called with the response.
+        The context gives a function, to be called with the response. A request that has a placeholder for its key may
+        be replayed, but opens no connection.
         """
-        if not self.handler.claims(request):
+        endpoint = self.endpoint_of(request)
+        if endpoint is None:
             with sending():
-                yield lambda received: None
+                yield lambda response: None
             return
+        handler = self.get_handler()
         plays_before = recorder.plays
 
-        def note_response(received: Received) -> None:
+        def note_response(response: Response) -> None:
             played = recorder.plays - plays_before  # beneath requests, a played response looks networked
-            if not (received.networked or played):
+            if not (response.networked or played):
                 raise self._mock_refusal(mock_in_place() or "a custom transport")
-            tell_handler(received._replace(networked=received.networked and not played, played=tuple(played)))
+            tell_handler(response, tuple(played))
 
-        with self.handler.observing(request, recorder) as tell_handler, sending(), self._unless_unsendable(request):
-            yield note_response
-
-    @contextmanager
-    def _unless_unsendable(self, request: Request) -> Iterator[None]:
-        """Refuse any connection inside the context, if the handler would not have the request sent."""
-        why = self.handler.why_unsendable(request)
+        why = why_keyless(request)
         if why:
             _watch_connections()
-        token = _BARRED.set(partial(self.handler.refuse, why) if why else None)
+        token = _BARRED.set(partial(handler.refuse, why) if why else None)
         try:
-            yield
+            with handler.observe(request, endpoint, recorder) as tell_handler, sending():
+                yield note_response
         finally:
             _BARRED.reset(token)
 
@@ -187,10 +208,10 @@ class Interception:
 
         `way` names what lies in between, such as a mock or a custom transport.
         """
-        if not self.handler.claims(request):
+        if self.endpoint_of(request) is None:
             yield
             return
-        detour = _Detour(self.handler, way)
+        detour = _Detour(self.get_handler(), way)
         if any(name in way.lower() for name in _NATIVE_LIBRARIES):
             raise detour.refusal()
         _watch_connections()
@@ -207,17 +228,28 @@ class Interception:
         if not detour.arrived:
             raise detour.refusal()
 
-    def _unless_mocked(self, received: Received) -> Response:
+    def _placeholder_token(self, request: Request) -> Response | None:
+        is_ours = self._vcr_cassette is not None or oauth.is_for_a_model(request)
+        return self.get_handler().placeholder_token() if is_ours and oauth.is_token_exchange(request) else None
+
+    def _is_a_redirect(self, url: str) -> bool:
+        return bool(self._redirects) and urlsplit(url).path in self._redirects
+
+    def _noting_redirect(self, request: Request, response: Response) -> Response:
+        location = header(response.headers, "location" if 300 <= response.code < 400 else "x-goog-upload-url")
+        if location:
+            self._redirects.add(urlsplit(urljoin(request.url, location)).path)
+        return response
+
+    def _unless_mocked(self, response: Response) -> Response:
         """Give the response, or refuse it if a mock made it up."""
-        if not received.networked:
-            raise self._mock_refusal(mock_in_place() or "a mock")
-        socket_mock = mock_in_place(sockets_only=True)
-        if socket_mock:
-            raise self._mock_refusal(socket_mock)
-        return received.response
+        mock = mock_in_place(sockets_only=True) if response.networked else mock_in_place() or "a mock"
+        if mock:
+            raise self._mock_refusal(mock)
+        return response
 
     def _mock_refusal(self, mock: str) -> BaseException:
-        return self.handler.refuse(
+        return self.get_handler().refuse(
             f"A model request was answered by {mock}, and a mock's answer is no evidence: "
             "nothing was stored or verified.",
             "Let the request pass through it, or use url_context_stub to script answers.",
@@ -232,6 +264,18 @@ def sending() -> Iterator[None]:
         yield
     finally:
         PASSING_THROUGH.reset(token)
+
+
+def why_keyless(request: Request) -> str | None:
+    """Say which variable to set before a request can go live, if it has a placeholder for its key."""
+    if PLACEHOLDER not in f"{request.url} {request.headers}":
+        return None
+    if header(request.headers, "anthropic-version"):
+        return f"A live call needs a key: set {CLAUDE_KEY_VARIABLES[0]} before pytest starts."
+    return (
+        f"A live call needs a key: set {GEMINI_KEY_VARIABLES[0]} before pytest starts "
+        "(for Vertex AI, GOOGLE_CLOUD_PROJECT and default credentials)."
+    )
 
 
 def _note_arrival() -> None:
@@ -260,12 +304,12 @@ def _watch_connections() -> None:
     sys.addaudithook(audit)
 
 
-def as_received(
+def as_response(
     code: int, reason: str | None, headers: Iterable[tuple[Any, Any]], body: bytes, networked: bool
-) -> Received:
-    """Build a `Received` from the parts of a library's response. `body` is decoded, if it is still compressed."""
+) -> Response:
+    """Build a `Response` from the parts of a library's own. `body` is decoded, if it is still compressed."""
     response = decoded(Response(code, reason or "", headers_of(headers), body))
-    return Received(Response(code, reason or "", without_encoding_headers(response.headers), response.body), networked)
+    return Response(code, reason or "", without_encoding_headers(response.headers), response.body, networked=networked)
 
 
 def header_items(headers: Headers) -> list[tuple[str, str]]:

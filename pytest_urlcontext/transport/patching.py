@@ -1,7 +1,7 @@
 """Putting the patches of each HTTP library in place, and taking them away.
 
 vcrpy's patches cannot serve here. They also take over in-process transports, buffer the streams of other
-traffic, never see a time-out, have no index to wait or retry, and are rebuilt for every test.
+traffic, never see a time-out, have no place to wait or retry, and are rebuilt for every test.
 """
 
 from __future__ import annotations
@@ -15,20 +15,22 @@ from types import ModuleType
 from typing import Any
 
 from pytest_urlcontext.transport import aiohttp, httpx, requests
-from pytest_urlcontext.transport.interception import Handler, Interception, Patch
+from pytest_urlcontext.transport.interception import Interception, Patch
 
 __tracebackhide__ = True
 
 Patcher = Callable[[ModuleType, Interception], list[Patch]]
 
+ACTIVE: list[Interception] = []
+"""The interceptions whose patches are in place, with the innermost last."""
+
 
 @contextmanager
-def intercepting(handler: Handler) -> Iterator[None]:
-    """Hand the requests of the HTTP libraries to `handler`, for as long as the context lasts.
+def intercepting(interception: Interception) -> Iterator[None]:
+    """Hand the requests of the HTTP libraries to `interception`, for as long as the context lasts.
 
     The patches are on classes, so they reach the clients that exist already, in every thread.
     """
-    interception = Interception(handler)
     imported = [(sys.modules[name], patcher) for name, patcher in _IF_IMPORTED.items() if name in sys.modules]
     patches = []
     for library, patcher in _installed() + imported:
@@ -37,9 +39,12 @@ def intercepting(handler: Handler) -> Iterator[None]:
     for patch, original in zip(patches, originals, strict=True):
         vars(patch.replacement)["beneath_urlcontext"] = original
         setattr(patch.owner, patch.name, patch.replacement)
+    interception.active = True
+    ACTIVE.append(interception)
     try:
         yield
     finally:
+        ACTIVE.remove(interception)
         interception.active = False
         for patch, original in zip(patches, originals, strict=True):
             _undo(patch, original)
@@ -71,18 +76,18 @@ def _note_websockets(uri: ModuleType, interception: Interception) -> list[Patch]
 
     def init(*args: Any, **kwargs: Any) -> None:
         if interception.active:
-            interception.handler.note_unseen("a WebSocket")
+            interception.note_unseen("a WebSocket")
         real(*args, **kwargs)
 
     return [Patch(uri.WebSocketURI, "__init__", init)]
 
 
 def _note_botocore(httpsession: ModuleType, interception: Interception) -> list[Patch]:
-    """Give the patch that shows the handler each URL that botocore requests."""
+    """Give the patch that notes a model API among the URLs that botocore requests."""
     real = httpsession.URLLib3Session.send
 
     def send(session: Any, request: Any) -> Any:
-        interception.looks_at(request.url)  # in looking, the handler notes a model API that it cannot read
+        interception.looks_at(request.url)
         return real(session, request)
 
     return [Patch(httpsession.URLLib3Session, "send", send)]

@@ -11,10 +11,9 @@ from pytest_urlcontext.transport.interception import (
     Interception,
     Method,
     Patch,
-    Received,
     above_other_patches,
     as_bytes,
-    as_received,
+    as_response,
     headers_for,
 )
 from pytest_urlcontext.transport.mocks import mock_in_place
@@ -30,7 +29,7 @@ def patches(requests: ModuleType, interception: Interception) -> list[Patch]:
     real_send = standard_adapter.send
 
     def adapter_send(adapter: Any, request: Any, *args: Any, **kwargs: Any) -> Any:
-        def send(changed: Request | None) -> Received:
+        def send(changed: Request | None) -> Response:
             with real_send(adapter, _to_send(request, changed), *args, **kwargs) as live:
                 _leave_compressed(live.raw)
                 return _received(live)
@@ -67,7 +66,7 @@ def patches(requests: ModuleType, interception: Interception) -> list[Patch]:
     ]
 
 
-def send_once(request: Request) -> Received:
+def send_once(request: Request) -> Response:
     """Make a request just as it is: with no redirect, and no credential but its own."""
     import requests
 
@@ -104,9 +103,9 @@ def _leave_compressed(raw: Any) -> None:
         del raw.headers["content-encoding"]
 
 
-def _received(live: Any) -> Received:
+def _received(live: Any) -> Response:
     networked = getattr(live.raw, "_pool", None) is not None
-    return as_received(live.status_code, live.reason, live.headers.items(), live.content, networked)
+    return as_response(live.status_code, live.reason, live.headers.items(), live.content, networked)
 
 
 def _urllib3_response(response: Response) -> Any:

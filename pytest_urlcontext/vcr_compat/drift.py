@@ -9,10 +9,11 @@ from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.cassette.masking import Ignored
 from pytest_urlcontext.cassette.matcher import Matcher
 from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of
-from pytest_urlcontext.providers.messages import Request
+from pytest_urlcontext.providers.hop import Origin
+from pytest_urlcontext.providers.messages import Request, Response
 from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
-from pytest_urlcontext.transport.interception import Received
+from pytest_urlcontext.transport.mocks import SuiteRecorder
 from pytest_urlcontext.vcr_compat import vcr_objects
 from pytest_urlcontext.vcr_compat.filters import Filters
 
@@ -33,7 +34,13 @@ def stored_requests(cassette: Any, played: Sequence[int]) -> tuple[Request, ...]
 
 
 def drift_of(
-    request: Request, endpoint: Endpoint, cassette: Any, received: Received, scrubber: Scrubber, ignored: Ignored
+    request: Request,
+    endpoint: Endpoint,
+    cassette: Any,
+    response: Response,
+    played: Sequence[int],
+    scrubber: Scrubber,
+    ignored: Ignored,
 ) -> Drift | None:
     """Compare a request with the stored ones that were played for it, and give None if any of them is the same.
 
@@ -45,13 +52,13 @@ def drift_of(
             request = vcr_objects.from_vcr_request(filtered)
     elif getattr(cassette, "before_record_request", None):
         return None  # cassetter has no way to run its hook for us, and the hook may have changed anything
-    stored = stored_requests(cassette, received.played)
-    exchanges = [Exchange(each, received.response, endpoint_of(each) or endpoint, foreign=True) for each in stored]
+    stored = stored_requests(cassette, played)
+    exchanges = [Exchange(each, response, endpoint_of(each) or endpoint, foreign=True) for each in stored]
     if endpoint.api == "interactions":  # the service keeps this request, so a later response may rest on it
-        exchanges += _exchanges_after(cassette, max(received.played))
+        exchanges += _exchanges_after(cassette, max(played))
     matcher = Matcher(exchanges, scrubber, Filters({}), ignored)
-    scrubbed = ModelRequest(scrubber.request(request), endpoint)
-    if any(match.position < len(stored) for match in matcher.matches(scrubbed, request)):
+    scrubbed = ModelRequest(scrubber.request(request), endpoint, unscrubbed=request)
+    if any(match.position < len(stored) for match in matcher.matches(scrubbed)):
         return None
     differences = [matcher.difference(scrubbed, index) for index in range(len(stored))]
     return Drift(differences[0] if all(differences) else None)
@@ -66,3 +73,15 @@ def _exchanges_after(cassette: Any, index: int) -> list[Exchange]:
         Exchange(request, response, endpoint_of(request), foreign=True)
         for request, response in zip(requests, responses, strict=True)
     ]
+
+
+def origin_in(recorder: SuiteRecorder, played: tuple[int, ...]) -> Origin | None:
+    """Say where the recorder has the response that it has just played, or else recorded."""
+    cassette = recorder.cassette
+    path = getattr(cassette, "path", None) or getattr(cassette, "_path", None)
+    if not path:
+        return None
+    if not played:
+        return Origin(path, (len(cassette.requests) - 1,))
+    plays = recorder.plays
+    return Origin(path, played, has_repeats=any(plays[index] > 1 for index in played))

@@ -6,13 +6,17 @@ import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from pytest_urlcontext.cassette.contents import CassetteError, Exchange
-from pytest_urlcontext.cassette.storage import Storage
+from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange
+from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.evidence.redaction import REDACTED
 from pytest_urlcontext.providers.messages import Request, Response
 from pytest_urlcontext.vcr_compat import vcr_objects
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.vcr_compat.storage import SuiteStorage
 
 _ON_RECORD = (
     *("filter_headers", "filter_query_parameters", "filter_post_data_parameters"),
@@ -68,15 +72,15 @@ class Filters:
         """vcrpy's merged settings for model traffic, if there can be any hook to run."""
         self._for_others: dict[str, Any] | None = None
         """vcrpy's merged settings for other traffic, in a test that is marked `vcr`."""
-        self.storage = Storage()
+        self._storage: SuiteStorage | None = None
         if vcr:
-            from pytest_urlcontext.vcr_compat.storage import SuiteStorage
+            from pytest_urlcontext.vcr_compat import storage
 
             config = config | {"record_mode": "none"}
             self._for_models = vcr.get_merged_config(**(config | _NO_IGNORING))
             merged = vcr.get_merged_config(**config)
             self._for_others = merged
-            self.storage = SuiteStorage(merged["serializer"], config.get("persister", vcr.persister))
+            self._storage = storage.SuiteStorage(merged["serializer"], config.get("persister", vcr.persister))
         else:
             on_record = {name: config[name] for name in _ON_RECORD if config.get(name)}
             if on_record:
@@ -118,11 +122,12 @@ class Filters:
 
     def as_saved(self, request: Request) -> Request:
         """Give a request as it would be once saved and loaded: a serializer or a hook on the file may change it."""
-        if not (self._on_file or self.storage.is_custom):
+        storage = self._storage
+        if not (self._on_file or (storage and storage.is_custom)):
             return request
         exchanges = self.to_save([Exchange(request, Response(200, "OK", {}, b"{}"))])
         with suppress(Exception):  # the request is then matched as it is
-            return self._after_load(self.storage.round_trip(exchanges))[0].request
+            return self._after_load(storage.round_trip(exchanges) if storage else exchanges)[0].request
         return request
 
     def hide(self, text: str) -> str:
@@ -131,6 +136,17 @@ class Filters:
             if value and not callable(value):
                 text = text.replace(str(value), REDACTED)
         return text
+
+    def load(self, path: Path, name: str) -> Cassette | None:
+        """Read a file as it is, by the suite's serializer and persister if it has them. Raises CassetteError."""
+        return self._storage.load(path, name) if self._storage else load_cassette(path, name)
+
+    def save(self, path: Path, name: str, cassette: Cassette) -> None:
+        """Write a file that `load` reads back. Raises CassetteError, and then leaves what was at `path` as it was."""
+        from pytest_urlcontext.cassette.saving import save_cassette
+
+        save = self._storage.save if self._storage and self._storage.is_custom else save_cassette
+        save(path, name, cassette)
 
     def loaded(self, exchanges: list[Exchange]) -> list[Exchange]:
         """Run the hooks on the exchanges that have been read from a file. Raises CassetteError.

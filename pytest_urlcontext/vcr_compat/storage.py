@@ -17,13 +17,12 @@ from pytest_urlcontext.cassette import loading
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
 from pytest_urlcontext.cassette.formats import Notes, cassette_of, exchange_of, notes_in
 from pytest_urlcontext.cassette.safe_yaml import BadYamlError, LimitError
-from pytest_urlcontext.cassette.storage import Storage
 from pytest_urlcontext.vcr_compat import vcr_objects
 
 _STOCK_PERSISTERS = ("vcr.persisters.filesystem", "pytest_recording._vcr")
 
 
-class SuiteStorage(Storage):
+class SuiteStorage:
     """Loads and saves a cassette, through the suite's own serializer or persister if it has either.
 
     A file that we did not write is loaded just as it would be without us.
@@ -36,6 +35,7 @@ class SuiteStorage(Storage):
         self.is_custom = self._persister is not None or serializer not in (yamlserializer, jsonserializer)
 
     def load(self, path: Path, name: str) -> Cassette | None:
+        """Read the cassette at `path`, or give None if there is none. Raises CassetteError."""
         if self._persister:
             _undo_interrupted_save(path)
         # Our own loader goes first, to learn who wrote the file and whether it is damaged.
@@ -63,11 +63,9 @@ class SuiteStorage(Storage):
             raise
 
     def save(self, path: Path, name: str, cassette: Cassette) -> None:
+        """Write the cassette through the suite's own code. Raises CassetteError, and then leaves the old file."""
         from pytest_urlcontext.cassette import saving
 
-        if not self.is_custom:
-            super().save(path, name, cassette)
-            return
         assert cassette.label is not None
         label = cassette.label.model_dump(mode="json", exclude_none=True)
         label["notes"] = [saving.notes_of(each, cassette.label) for each in cassette.exchanges]

@@ -54,7 +54,7 @@ def matcher(*stored, patterns=(), response=b"", folder=None):
 
 
 def place_of(new, found):
-    match = found.take(ModelRequest(new, endpoint_of(new)), new, repeat=False, strict=False)
+    match = found.take(ModelRequest(new, endpoint_of(new)), repeat=False, strict=False)
     return match and match.position
 
 
@@ -139,7 +139,7 @@ def test_no_change_to_a_requested_url_the_tools_or_the_model_is_matched_away(api
     ],
 )
 def test_a_miss_offers_the_pattern_that_covers_it(old, new, advice):
-    last = explain_miss(matcher(old), ModelRequest(new, endpoint_of(new)), new)[-1]
+    last = explain_miss(matcher(old), ModelRequest(new, endpoint_of(new)))[-1]
     assert last.endswith(f"@urlcontext(ignore=[{advice}])") if advice else "ignore" not in last
 
 

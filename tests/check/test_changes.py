@@ -3,7 +3,7 @@
 import pytest
 
 from pytest_urlcontext import Call
-from pytest_urlcontext.check.verdict import PageReading, compare_page, growth_in
+from pytest_urlcontext.check.verdict import PageReading, compare_page
 from pytest_urlcontext.evidence.result import PageResult
 from tests.support.replies import A, B
 
@@ -91,8 +91,8 @@ def test_the_largest_fall_can_be_given():
 
 
 @pytest.mark.parametrize(
-    ("new", "growth"), [(reading(tool_tokens=3000), 200), (reading(tool_tokens=400), -60), (UNREAD, None)]
+    ("new", "growth"), [(reading(tool_tokens=3000), 2), (reading(tool_tokens=400), -0.6), (UNREAD, None)]
 )
 def test_only_a_change_of_size_has_a_growth(new, growth):
     (change,) = compare_page(reading(tool_tokens=1000), new)
-    assert growth_in(change) == growth
+    assert change.growth == growth

@@ -13,20 +13,19 @@ def a_key_in_a_file(project):
     project.write(f"GEMINI_API_KEY={KEY}", ".env", prelude="")
 
 
-def wide(body, options=""):
+def shared(body, options=""):
     return f"{HEAD}@pytest.fixture(scope='session'{options})\ndef found():\n    print('\\nset up')\n    {body}\n"
 
 
 @pytest.mark.parametrize(
     "loading",
     [
-        wide("dotenv.load_dotenv('.env')", ", autouse=True"),
-        wide(f"os.environ.setdefault('GEMINI_API_KEY', {KEY!r})", ", autouse=True"),
-        wide("os.getenv('GEMINI_API_KEY') or dotenv.load_dotenv('.env')", ", autouse=True"),
-        HEAD
-        + "@pytest.fixture(autouse=True)\ndef once(request): request.node.name == 'test_old' and dotenv.load_dotenv('.env')\n",
+        shared("dotenv.load_dotenv('.env')", ", autouse=True"),
+        shared(f"os.environ.setdefault('GEMINI_API_KEY', {KEY!r})", ", autouse=True"),
+        shared("os.getenv('GEMINI_API_KEY') or dotenv.load_dotenv('.env')", ", autouse=True"),
+        HEAD + "@pytest.fixture(autouse=True)\ndef each_time(): dotenv.load_dotenv('.env')\n",
     ],
-    ids=["dotenv", "setdefault", "unless set", "in the first test"],
+    ids=["dotenv", "setdefault", "unless set", "in each test"],
 )
 def test_a_key_that_the_suite_loads_is_there_for_a_new_recording(project, loading):
     project.write(loading + MARKED.format("old", ""))
@@ -39,10 +38,8 @@ def test_a_key_that_the_suite_loads_is_there_for_a_new_recording(project, loadin
 @pytest.mark.parametrize(
     "body",
     [
-        "return os.environ.get('GEMINI_API_KEY')",
+        "return genai.Client() if 'GEMINI_API_KEY' in os.environ else pytest.skip('no key')",
         "return os.getenv('GEMINI_API_KEY') or pytest.skip('no key')",
-        "return 'GEMINI_API_KEY' in os.environ",
-        "return {name.lower(): value for name, value in os.environ.items()}.get('gemini_api_key')",
     ],
 )
 @pytest.mark.parametrize(
@@ -51,27 +48,45 @@ def test_a_key_that_the_suite_loads_is_there_for_a_new_recording(project, loadin
 def test_an_unmarked_test_is_skipped_between_marked_ones_that_replay(project, body, asking):
     unmarked = asking + "\n    found or pytest.skip('no key')\n"
     marked = "@expect_status('SUCCESS')\ndef test_{}(found):\n    assert found\n    app.summarise(A)\n"
-    project.write(wide(body) + marked.format(1) + unmarked.format(2) + marked.format(3))
+    project.write(shared(body) + marked.format(1) + unmarked.format(2) + marked.format(3))
     project.record().assert_outcomes(passed=3)
     project.replay().assert_outcomes(passed=2, skipped=1)
 
 
-@pytest.mark.parametrize(
-    ("body", "unmarked"),
-    [
-        ("return genai.Client()", ""),
-        ("return dict(os.environ) and 'a database'", "def test_2(found): pass\n"),
-        (
-            "with pytest.MonkeyPatch.context() as patch:\n        patch.setenv('GEMINI_API_KEY', 'dummy')\n        yield",
-            "def test_2(found): pass\n",
-        ),
-    ],
-)
-def test_a_fixture_is_set_up_once_where_placeholders_make_no_difference(project, body, unmarked):
-    project.write(wide(body) + MARKED.format(1, "found") + unmarked + MARKED.format(3, "found"))
+@pytest.mark.parametrize("order", ["123", "213", "132"])
+def test_a_fixture_that_needs_no_key_is_set_up_once_and_keeps_its_state(project, order):
+    tests = {
+        "1": MARKED.format(1, "found"),
+        "2": "def test_2(found): assert found == [None]\n",
+        "3": MARKED.format(3, "found"),
+    }
+    project.write(shared("return [os.getenv('GEMINI_API_KEY')]") + "".join(map(tests.get, order)))
     project.record()
     result = project.replay("-s")
     assert (result.ret, result.outlines.count("set up")) == (0, 1)
+
+
+@pytest.mark.parametrize("order", ["1234", "2134", "2413"])
+@pytest.mark.parametrize("through_another", [False, True])
+def test_a_fixture_that_fails_without_a_key_is_set_up_once_more_for_the_replays(project, order, through_another):
+    name = "outer" if through_another else "found"
+    tests = [MARKED.format(n, name) if n in "13" else f"def test_{n}({name}): pass\n" for n in order]
+    outer = "@pytest.fixture(scope='module')\ndef outer(found): return found\n"
+    project.write(
+        shared("yield genai.Client()\n    print('\\ntorn down', os.environ['GEMINI_API_KEY'])") + outer + "".join(tests)
+    )
+    project.record().assert_outcomes(passed=4)
+    result = project.replay("-s")
+    result.assert_outcomes(passed=2, errors=2)
+    assert (result.outlines.count("set up"), result.outlines.count("torn down urlcontext-placeholder")) == (2, 1)
+
+
+def test_a_test_that_needs_the_key_which_its_fixture_lacked_is_told_what_to_write(project):
+    project.write(
+        shared("return os.getenv('GEMINI_API_KEY')") + MARKED.format(1, "found").replace("app.", "found.strip(), app.")
+    )
+    project.record().assert_outcomes(passed=1)
+    project.replay().stdout.fnmatch_lines(['E * have the fixture read it as os.environ[[]"NAME"].'])
 
 
 @pytest.mark.parametrize(
@@ -84,18 +99,18 @@ def test_a_fixture_is_set_up_once_where_placeholders_make_no_difference(project,
     ],
 )
 def test_no_placeholder_outlives_a_fixture_or_reaches_its_child(project, body):
-    project.write(wide(body).replace("session", "module") + MARKED.format(1, "found"))
+    project.write(shared(body).replace("session", "module") + MARKED.format(1, "found"))
     project.write("import os\ndef test_it(): assert 'urlcontext-placeholder' not in str(os.environ)", "test_later.py")
     project.record()
     project.replay().assert_outcomes(passed=2)
 
 
-def test_an_unmarked_test_gets_the_true_default_credentials(project, monkeypatch):
+@pytest.mark.parametrize(("mark", "found"), [("@urlcontext()", "urlcontext-placeholder"), ("", "the-true-project")])
+def test_default_credentials_are_looked_up_only_for_a_test_that_does_not_replay(project, monkeypatch, mark, found):
     monkeypatch.setattr("google.auth.default", lambda: (None, "the-true-project"))
     project.write(
-        wide("import google.auth; return google.auth.default()[1]")
-        + "@urlcontext()\ndef test_1(found): assert found == 'urlcontext-placeholder'\n"
-        + "def test_2(found): assert found == 'the-true-project'"
+        shared("import google.auth; return google.auth.default()[1]")
+        + f"{mark}\ndef test_1(found): assert found == {found!r}\n@urlcontext()\ndef test_2(found): pass"
     )
     project.replay().assert_outcomes(passed=2)
 
@@ -127,16 +142,17 @@ def test_a_suites_own_recorder_never_sends_a_placeholder_and_replays_with_one(pr
 
 
 @pytest.mark.parametrize("loading", ["dotenv.load_dotenv('.env')", f"os.environ['GEMINI_API_KEY'] = {KEY!r}"])
-def test_a_key_that_is_loaded_wins_over_the_other_variables_placeholder(project, loading):
+def test_a_key_that_is_loaded_inside_a_replayed_test_is_too_late_and_the_failure_says_so(project, loading):
     project.write(HEAD + OWN_RECORDER.format(loading, ASKING[0]))
     project.write("import os\ndef test_it(): assert 'GOOGLE_API_KEY' not in os.environ", "test_later.py")
-    project.run(process=True).assert_outcomes(passed=2)
-    assert [seen.headers["x-goog-api-key"] for seen in project.service.seen] == [KEY]
+    result = project.replay(process=True)
+    result.assert_outcomes(passed=1, failed=1)
+    result.stdout.fnmatch_lines(["A live call needs a key: set GEMINI_API_KEY before pytest starts*"])
 
 
-def test_a_wide_fixture_finds_the_variable_of_any_test_that_it_serves(project, monkeypatch):
+def test_a_shared_fixture_finds_the_variable_of_any_test_that_it_serves(project, monkeypatch):
     project.write(
-        wide("return os.environ['SITE_TOKEN']")
+        shared("return os.environ['SITE_TOKEN']")
         + MARKED.format(1, "found")
         + "@expect_status('SUCCESS')\ndef test_2(found): app.summarise(f'{A}/{found}')"
     )
@@ -147,18 +163,18 @@ def test_a_wide_fixture_finds_the_variable_of_any_test_that_it_serves(project, m
 
 
 @pytest.mark.parametrize("caller", ["test", "fixture"])
-def test_a_tried_tests_wide_fixture_finds_no_placeholder(project, caller):
+def test_a_tried_tests_shared_fixture_finds_no_placeholder(project, caller):
     calls = "; app.summarise(A, client=client)" if caller == "fixture" else ""
     body = "pass" if calls else "app.summarise(A, client=found)"
     project.write(
-        wide(f"client = genai.Client(api_key=os.getenv('GEMINI_API_KEY') or {KEY!r}){calls}; return client")
+        shared(f"client = genai.Client(api_key=os.getenv('GEMINI_API_KEY') or {KEY!r}){calls}; return client")
         + f"@expect_status('SUCCESS')\ndef test_it(found): {body}"
     )
     project.run("--record-mode=once").assert_outcomes(passed=1)
     project.run("--urlcontext-try=new").assert_outcomes(passed=1)
 
 
-def test_a_test_with_nothing_to_try_needs_no_key_for_its_wide_fixture(project):
-    project.write(wide("return os.environ['GEMINI_API_KEY']") + MARKED.format(1, "found"))
+def test_a_test_with_nothing_to_try_needs_no_key_for_its_shared_fixture(project):
+    project.write(shared("return os.environ['GEMINI_API_KEY']") + MARKED.format(1, "found"))
     project.record()
     project.replay("--urlcontext-try=other=new").assert_outcomes(passed=1)

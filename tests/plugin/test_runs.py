@@ -1,10 +1,10 @@
 """The plugin in a run that does not use it, and in one that is spread over workers."""
 
+import inspect
 from importlib.util import find_spec
 from xml.etree import ElementTree
 
-from pytest_urlcontext.plugin.marker_names import MARKERS
-from pytest_urlcontext.plugin.markers import _EXPECTATIONS
+from pytest_urlcontext.plugin.decorators import MARKERS
 
 REPORTS = ("json", "md", "html")
 
@@ -35,7 +35,7 @@ def test_a_plain_replay_loads_only_what_it_needs(project):
     project.record()
     project.write("import sys\ndef pytest_unconfigure(): print('LOADED', *sys.modules)", "conftest.py", prelude="")
     loaded = project.replay(new_python=True).outlines[-1].split()
-    ours = ["report.compare", "report.terminal", "report.document", "providers.claude", "check.reports"]
+    ours = ["report.compare", "report.terminal", "report.document", "providers.claude", "recording.sending"]
     assert all(find_spec(f"pytest_urlcontext.{name}") for name in ours)
     assert "pytest_urlcontext.providers.generate_content" in loaded
     assert {"vcr", "jinja2", "tqdm", *(f"pytest_urlcontext.{name}" for name in ours)} & set(loaded) == set()
@@ -115,5 +115,9 @@ def test_a_crashed_worker_loses_only_its_own_test(project, monkeypatch):
     assert project.snapshot() == before
 
 
-def test_every_marker_that_is_declared_checks_something():
-    assert MARKERS.keys() - _EXPECTATIONS.keys() == {"urlcontext", "saved_pages"}
+def test_every_marker_has_the_arguments_of_its_check():
+    def arguments(function):
+        return [(each.name, each.kind, each.default) for each in inspect.signature(function).parameters.values()]
+
+    assert [name for name, each in MARKERS.items() if not each.check] == ["saved_pages", "urlcontext"]
+    assert all(arguments(each.function) == arguments(each.load_check()) for each in MARKERS.values() if each.check)

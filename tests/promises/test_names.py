@@ -7,7 +7,7 @@ import pytest
 import pytest_urlcontext as public
 from pytest_urlcontext.client.gemini import Options
 from pytest_urlcontext.client.url_context import AsyncUrlContext
-from pytest_urlcontext.plugin.markers import _EXPECTATIONS, _pin
+from pytest_urlcontext.plugin import decorators
 
 MARKERS = {
     "expect_status": "(*statuses, url=None, min_rate=1.0)",
@@ -58,7 +58,7 @@ def signature(function, released):
 @pytest.mark.parametrize("name", MARKERS)
 def test_markers(name):
     assert getattr(public, name) == getattr(pytest.mark, name)
-    assert signature(_EXPECTATIONS.get(name, _pin), MARKERS[name]) == MARKERS[name]
+    assert signature(decorators.MARKERS[name].function, MARKERS[name]) == MARKERS[name]
 
 
 def test_methods():

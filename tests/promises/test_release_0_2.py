@@ -12,7 +12,7 @@ import pytest
 
 import pytest_urlcontext as public
 from pytest_urlcontext.client.url_context import AsyncUrlContext
-from pytest_urlcontext.plugin.markers import _EXPECTATIONS, _pin
+from pytest_urlcontext.plugin import decorators
 from tests.promises.test_formats import holds
 from tests.promises.test_names import signature
 
@@ -40,7 +40,7 @@ COMMANDS = {"check": "--from --encoding --model --times --rpm --save --report --
 
 def test_markers_and_methods():
     assert all(getattr(public, name) == getattr(pytest.mark, name) for name in MARKERS)
-    promised = [*((_EXPECTATIONS.get(name, _pin), each) for name, each in MARKERS.items()), *METHODS]
+    promised = [*((decorators.MARKERS[name].function, each) for name, each in MARKERS.items()), *METHODS]
     assert [signature(*each) for each in promised] == [released for _, released in promised]
 
 

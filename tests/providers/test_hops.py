@@ -128,8 +128,8 @@ def read(sent, in_place_of=None, **origin):
 
 @pytest.mark.parametrize("sent", [asking([A]), request({}, "/v1/models/m:countTokens")])
 def test_a_hop_keeps_who_answered_and_who_asked(sent):
-    hops = [read(sent), read(sent, scripted=True, fixture="index")]
-    assert [(each.scripted, each.fixture) for each in hops] == [(False, None), (True, "index")]
+    hops = [read(sent), read(sent, source="scripted", fixture="index")]
+    assert [(each.source, each.fixture) for each in hops] == [("replayed", None), ("scripted", "index")]
 
 
 def test_a_hop_with_no_response_has_an_empty_call():
@@ -140,7 +140,7 @@ def test_a_hop_with_no_response_has_an_empty_call():
 
 
 def test_a_call_keeps_where_it_came_from():
-    made = read(asking([A]), "old", scripted=True, fixture="index").call
+    made = read(asking([A]), "old", source="scripted", fixture="index").call
     assert (made.in_place_of, made.scripted, made.fixture) == ("old", True, "index")
 
 

@@ -1,11 +1,17 @@
 """Several tests that name one `default_cassette`."""
 
 import itertools
+import os
 import re
+import subprocess
+import sys
+import threading
 
 import pytest
 import yaml
 
+from pytest_urlcontext.cassette.saving import write_whole
+from tests.support.project import KEY
 from tests.support.replies import A, gemini, urls_in
 
 ASK = """
@@ -168,3 +174,53 @@ def test_the_extra_file_of_a_vcr_marker_is_held_to_the_greatest_age(project, mod
     result = project.replay("--urlcontext-max-age=30", f"--record-mode={mode}")
     result.stdout.fnmatch_lines(["The cassette test_old.yaml is * days old, and --urlcontext-max-age is 30."])
     assert result.ret == 1
+
+
+def test_once_records_each_test_that_the_file_lacks_and_no_other(project):
+    source = ASK + "@pytest.mark.parametrize('n', range({}))\ndef test_it(n): app.summarise(f'{{A}}/{{n}}{}')"
+    for count in (1, 3, 4):
+        project.write(source.format(count, ""))
+        project.record().assert_outcomes(passed=count)
+        assert len(project.service.seen) == len(exchanges(project)) == count
+    project.write(source.format(4, "/edited"))
+    project.record().assert_outcomes(failed=4)
+    assert len(project.service.seen) == 4
+
+
+def test_a_test_that_only_replays_a_siblings_exchange_needs_no_key_under_once(project):
+    project.write(ASK + "def test_one(): app.summarise(A)\ndef test_two(): app.summarise(A)")
+    project.record()
+    project.replay("--record-mode=once").assert_outcomes(passed=2)
+
+
+def test_two_runs_at_once_keep_each_others_exchanges(project):
+    project.write(ASK + "@pytest.mark.parametrize('n', range(40))\ndef test_it(n): app.summarise(f'{A}/{n}')")
+    both_have_begun = threading.Barrier(2, timeout=60)
+
+    def respond(seen):
+        both_have_begun.wait()
+        return gemini(*urls_in(seen))
+
+    project.service.respond = respond
+    halves = [[f"test_it.py::test_it[{n}]" for n in range(start, 40, 2)] for start in (0, 1)]
+    command = [sys.executable, "-m", "pytest", "-q", "--record-mode=once"]
+    runs = [subprocess.Popen([*command, *half], env=os.environ | {"GEMINI_API_KEY": KEY}) for half in halves]
+    assert [run.wait(120) for run in runs] == [0, 0]
+    project.replay().assert_outcomes(passed=40)
+
+
+def test_a_file_that_is_slow_to_write_is_written_less_often_and_loses_nothing(project, monkeypatch):
+    written = []
+
+    def slow_write(path, data):
+        written.append(path)
+        threading.Event().wait(0.3)
+        write_whole(path, data)
+
+    monkeypatch.setattr("pytest_urlcontext.cassette.saving.write_whole", slow_write)
+    project.write(
+        ASK + "@pytest.mark.parametrize('n', range(12))\ndef test_it(url_context, n): url_context.fetch(f'{A}/{n}')"
+    )
+    project.record().assert_outcomes(passed=12)
+    assert 2 <= len(written) < 12
+    project.replay().assert_outcomes(passed=12)

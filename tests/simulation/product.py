@@ -1,4 +1,4 @@
-"""Putting a story's exchanges through the product, in this process: its recorder, cassettes and markers."""
+"""Putting a story's exchanges through the product, in this process: its recordings, cassettes and markers."""
 
 import json
 from contextlib import suppress
@@ -7,13 +7,15 @@ from email.utils import formatdate
 from vcr.cassette import Cassette
 
 from pytest_urlcontext.cassette.masking import Ignored
-from pytest_urlcontext.plugin.markers import _EXPECTATIONS
+from pytest_urlcontext.markers.retrieval import ExpectStatus
+from pytest_urlcontext.plugin.decorators import MARKERS
+from pytest_urlcontext.providers.endpoint import endpoint_of
 from pytest_urlcontext.providers.messages import Request, Response
-from pytest_urlcontext.recording.cassette_file import CassetteFile
-from pytest_urlcontext.recording.ending import Ending, write_cassette
+from pytest_urlcontext.recording.file import CassetteFile
+from pytest_urlcontext.recording.policy import LIVE, RECORD_MODES, VERIFY
 from pytest_urlcontext.recording.quota import Quota
-from pytest_urlcontext.recording.recorder import Recorder
-from pytest_urlcontext.transport.interception import Received
+from pytest_urlcontext.recording.recording import Ending, Recording
+from pytest_urlcontext.recording.sending import Sender
 from pytest_urlcontext.transport.mocks import SuiteRecorder
 from pytest_urlcontext.vcr_compat.filters import Filters
 from pytest_urlcontext.vcr_compat.vcr_cassette import VcrCassette
@@ -25,82 +27,68 @@ class Stopped(BaseException):
     pass
 
 
-class Owner:
-    """A test or a shared fixture."""
-
-    def __init__(self, path, mode, fixture, ignore, repeats):
-        filters = Filters({"allow_playback_repeats": True} if repeats else {})
-        self.file = CassetteFile(path, path.name, mode, filters, Ignored.of(ignore))
-        self.file.load()
-        self.recorder = Recorder(self, fixture)
-        self.failure = Stopped
-
-    def expects(self, error, from_the_suite):
-        return False
-
-    def quota(self):
-        return Quota(self.file.path.parent, None)
-
-    def record_command(self):
-        return "record"
-
-    def lost_cassette(self, request):
-        return []
-
-    def announce(self, message):
+def _recording(path, policy, fixture, ignore, repeats):
+    def say(message):
         raise AssertionError(f"no wait was called for: {message}")
+
+    filters = Filters({"allow_playback_repeats": True} if repeats else {})
+    file = CassetteFile(path, path.name, policy, filters, Ignored.of(ignore))
+    sender = Sender(Quota(path.parent, None), say)
+    return Recording(file, "test", Stopped, sender, "test", expectations=[ExpectStatus("SUCCESS")], fixture=fixture)
 
 
 class Run:
     """One run of a test and its shared fixture, with their cassettes in `folder`."""
 
     def __init__(self, folder, mode, ignore=(), repeats=False):
-        self._fixture = Owner(folder / "fixture.json", mode, "fixture", ignore, repeats)
-        self._test = Owner(folder / "test.json", mode, None, ignore, repeats)
+        policy = {**RECORD_MODES, "live": LIVE, "verify": VERIFY}[mode]
+        self._fixture = _recording(folder / "fixture.json", policy, "fixture", ignore, repeats)
+        self._test = _recording(folder / "test.json", policy, None, ignore, repeats)
         self.sent = 0
 
     def play(self, exchanges, suite=None):
         """Make the requests. `suite` says how the suite's own cassettes are played: by `vcr` or `use_cassette`."""
-        for owner in (self._fixture, self._test):
-            own = [each for each in exchanges if each.agent.shared == (owner is self._fixture)]
-            file = owner.file
+        for recording in (self._fixture, self._test):
+            own = [each for each in exchanges if each.agent.shared == (recording is self._fixture)]
+            file = recording.file
             if suite == "vcr":
-                owner.recorder.vcr = VcrCassette(Cassette(""), file.matcher, file.scrubber, {}, live=False)
+                recording.vcr = VcrCassette(Cassette(""), file.matcher, file.scrubber, {}, live=False)
             with suppress(Stopped):
                 for exchange in own:
+                    request = _request(exchange)
                     if suite == "use_cassette":
-                        self._observe(owner, exchange, list(map(id, own)).index(id(exchange)))
+                        self._observe(recording, request, list(map(id, own)).index(id(exchange)))
                     else:
-                        owner.recorder.respond(_request(exchange), lambda _, each=exchange: self._send(each))
-        self._test.recorder.log.include(self._fixture.recorder.log)
+                        recording.handle(request, endpoint_of(request), lambda _, each=exchange: self._send(each))
+        self._test.include(self._fixture)
         return self
 
     def save(self):
-        for owner in (self._fixture, self._test):
-            write_cassette(owner.recorder, "test", None, Ending(len(owner.recorder.log.entries())))
+        for recording in (self._fixture, self._test):
+            recording.end_body()
+            recording.write(Ending())
 
     @property
     def calls(self):
-        return self._test.recorder.log.calls()
+        return self._test.log.calls()
 
     def problem(self, marker, arguments=(), options=None):
         """Give the reason why a test with this marker fails, or None if it passes."""
-        for recorder in (self._fixture.recorder, self._test.recorder):
-            lacking = recorder.missing_evidence() or recorder.problems.stale
-            if lacking:
-                return "\n".join(lacking)
-        return _EXPECTATIONS[marker](*arguments, **options or {}).verdict(self.calls)
+        expectation = MARKERS[marker].load_check()(*arguments, **options or {})
+        self._test.expectations = [expectation]
+        problem = self._test.problem()
+        return "\n".join(problem.lines) if problem else expectation.verdict(self.calls)
 
     def _send(self, exchange):
         self.sent += 1
         return Response(exchange.reply.code, "", {}, exchange.reply.encoded())
 
-    def _observe(self, owner, exchange, place):
-        stored = owner.file.stored.exchanges
-        cassette = Cassette(str(owner.file.path))
+    def _observe(self, recording, request, index):
+        stored = recording.file.stored.exchanges
+        cassette = Cassette(str(recording.file.path))
         cassette.data += [to_pair(each) for each in stored]
-        with owner.recorder.observing(_request(exchange), SuiteRecorder("vcr.use_cassette", cassette)) as seen:
-            seen(Received(stored[place].response, networked=False, played=(place,)))
+        with recording.observe(request, endpoint_of(request), SuiteRecorder("vcr.use_cassette", cassette)) as seen:
+            seen(stored[index].response, (index,))
 
 
 def write_as_vcrpy_would(folder, exchanges):

@@ -1,1 +1,0 @@
-"""One test of ours, from its set-up to its report."""

@@ -1,0 +1,227 @@
+"""The end of a run that used the plugin: reports, unused cassettes and the closing summary."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import pytest
+
+from pytest_urlcontext.cassette.index import Index
+from pytest_urlcontext.evidence.call import Call
+from pytest_urlcontext.evidence.models import Swap, same_model
+from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.evidence.turn import untried_mentions
+from pytest_urlcontext.markers.expectation import counted
+from pytest_urlcontext.plugin import commands
+from pytest_urlcontext.plugin.options import SETTINGS, Settings
+from pytest_urlcontext.recording.trial import Trial
+from pytest_urlcontext.report.figures import total_lines
+from pytest_urlcontext.report.text import listed, visible
+from pytest_urlcontext.report.wording import depth_lines, served_by_others
+from pytest_urlcontext.scrubbing.secrets import without_secrets
+
+if TYPE_CHECKING:
+    from pytest_urlcontext.plugin.findings import Findings
+    from pytest_urlcontext.report.document import Report
+
+
+class Summary:
+    """The last work of a run, and the lines that report it in the terminal.
+
+    `results` holds each test's `Result` as JSON, by node id. `one_model_only` are the node ids of the tests that ran
+    with only the first of several models.
+    """
+
+    def __init__(self, session: pytest.Session, results: Mapping[str, str], one_model_only: list[str]) -> None:
+        self._config = session.config
+        self._settings = session.config.stash[SETTINGS]
+        self._stopped_early = bool(session.shouldfail or session.shouldstop)
+        # Sorted, so that the order in which workers finish does not show.
+        self._by_id = {nodeid: Result.model_validate_json(text) for nodeid, text in sorted(results.items())}
+        self._results = list(self._by_id.values())
+        self._one_model_only = one_model_only
+        self.failed = False
+        """Whether `finish` has met something that fails the run, even if every test passed."""
+
+    def finish(self, index: Index) -> list[str]:
+        """Write the reports, prune if asked, and give the lines to show."""
+        findings = self._findings()
+        reach = _notes_on_reach(self._settings, self._results)
+        self.failed = any(note.fails for note in reach)
+        notes_on_models = served_by_others(call for result in self._results for call in _served(result))
+        notes_on_models += [note.text for note in reach]
+        lines = self._total_lines()
+        if findings:
+            lines += findings.lines()
+        lines += [*notes_on_models, *self._caveat_lines(), *self._list_or_prune_unused(index)]
+        if findings and self._settings.reports:
+            lines += self._write_reports(findings.report(notes_on_models))
+        lines += self._resume_lines()
+        if findings:
+            lines += findings.step_lines()
+        return list(map(visible, lines))
+
+    def _findings(self) -> Findings | None:
+        """Give what the results show, unless the run is a plain replay or recording of tests."""
+        if not (self._settings.compares or any(each.page or each.changes is not None for each in self._results)):
+            return None
+        from pytest_urlcontext.plugin.findings import Findings
+
+        return Findings(self._config, self._results)
+
+    def _total_lines(self) -> list[str]:
+        reconstructed = {use.name for result in self._results for use in result.uses if use.is_reconstructed}
+        return total_lines(self._results, len(reconstructed)) if self._results else []
+
+    def _caveat_lines(self) -> list[str]:
+        """Tell of cassettes that drifted or were not replaced, URLs never tried, and tests that missed a model."""
+        uses = [use for result in self._results for use in result.uses]
+        lines = []
+        drifted = {use.name for use in uses if use.has_drifted}
+        if drifted:
+            lines.append(
+                f"{counted(len(drifted), 'cassette')} drifted: matched by the suite's rules, though the requests "
+                "have changed since; --urlcontext-strict shows how"
+            )
+        not_replaced = {use.name: use.not_replaced for use in uses if use.not_replaced}
+        for reason in sorted(set(not_replaced.values())):
+            names = sorted(name for name in not_replaced if not_replaced[name] == reason)
+            lines += listed(f"not replaced, because {reason}:", names)
+        depths = dict.fromkeys(line for result in self._results for line in depth_lines(result.calls))
+        lines += listed("read depth, as a lower bound:", list(depths))
+        untried = sorted({url for result in self._results for url in untried_mentions(result.calls)})
+        lines += listed(f"{counted(len(untried), 'URL')} mentioned in a request, and never tried:", untried)
+        first, *others = self._settings.models
+        heading = (
+            f"ran only with {first}, and not {', '.join(others)}, since url_context_model is not among their arguments:"
+        )
+        return lines + listed(heading, list(map(without_secrets, self._one_model_only)))
+
+    def _list_or_prune_unused(self, index: Index) -> list[str]:
+        """Name the cassettes that no test uses. Under --urlcontext-prune, delete them if that is safe."""
+        if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
+            return []
+        unused = index.unused(self._by_id, self._settings.models)
+        names = [commands.shown(self._config, path) for path in unused]
+        how_many = counted(len(names), "unused cassette")
+        lacking = index.first_without_a_cassette(self._by_id) if unused else None
+        if lacking:
+            heading = (
+                f"{how_many} kept from pruning, since {without_secrets(lacking)} has none, and may have been renamed:"
+            )
+            lines = listed(heading, names)
+            if self._settings.prune:
+                lines.insert(0, "deleted 0 unused cassettes")
+            return lines
+        if not self._settings.prune:
+            return listed(f"{how_many}; --urlcontext-prune deletes:", names)
+        return [f"deleted {how_many}", *self._delete(unused, names)]
+
+    def _delete(self, unused: list[Path], names: list[str]) -> list[str]:
+        """Delete the cassettes, and give a line for each. One that cannot be deleted fails the run."""
+        lines = []
+        for path, name in zip(unused, names, strict=True):
+            try:
+                path.unlink()
+                lines.append(f"  {name}")
+            except OSError as error:
+                self.failed = True
+                lines.append(f"  but not {name}: {error.strerror}")
+        return lines
+
+    def _write_reports(self, report: Report) -> list[str]:
+        """Write each report that was asked for, and give a line for each. One that cannot be written fails the run."""
+        from pytest_urlcontext.check.reports import write_report
+
+        lines = []
+        for path in self._settings.reports:
+            try:
+                write_report(report, path)
+                lines.append(f"report: {commands.shown(self._config, path)}")
+            except OSError as error:
+                self.failed = True
+                lines.append(f"the report {commands.shown(self._config, path)} was not written: {error.strerror}")
+        return lines
+
+    def _resume_lines(self) -> list[str]:
+        """Give the commands that run the inconclusive tests again, with one command for each mode."""
+        by_option = defaultdict(list)
+        for result in self._results:
+            if result.rerun and result.rerun.resume is not None:
+                by_option[result.rerun.resume].append(result.rerun.address)
+        lines = []
+        for option, addresses in by_option.items():
+            lines.append(f"{counted(len(addresses), 'test')} inconclusive. Resume with:")
+            lines.append(f"  {commands.resume(self._config, addresses, option)}")
+            if self._stopped_early and option:
+                lines.append("The run stopped early, and that command leaves out the tests that it never reached.")
+        return lines
+
+
+def _served(result: Result) -> list[Call]:
+    """Give the calls that a service answered. A reconstructed response only names the model whose figures it has."""
+    is_reconstructed = any(use.is_reconstructed for use in result.uses)
+    calls = zip(result.calls, result.sources, strict=True)
+    return [call for call, source in calls if not (is_reconstructed and source == "replayed")]
+
+
+class _Note(NamedTuple):
+    """A line for the summary and the reports, and whether what it says fails the run."""
+
+    text: str
+    fails: bool = False
+
+
+def _notes_on_reach(settings: Settings, results: Sequence[Result]) -> list[_Note]:
+    """Give the notes on how far --urlcontext-try, --urlcontext-model and --urlcontext-verify reached."""
+    if settings.swaps:
+        return _notes_on_the_trial(settings.swaps, results)
+    notes = _notes_on_given_models(settings, results) if settings.models_were_given else []
+    compared = [result for result in results if result.changes is not None]
+    if settings.verify and compared and not any(result.cassette or result.stored_calls for result in compared):
+        notes.append(_Note("NOTHING WAS COMPARED: no test has a cassette. Check the model and the cassette folder."))
+    return notes
+
+
+def _notes_on_the_trial(swaps: Sequence[Swap], results: Sequence[Result]) -> list[_Note]:
+    tried = [result for result in results if any(call.in_place_of for call in result.calls)]
+    counts = f"{counted(len(tried), 'test')} tried"
+    if len(tried) < len(results):
+        counts += f"; {len(results) - len(tried):,} not tried, with no call to take"
+    notes = [_Note(counts)]
+    calls = [call for result in results for call in result.calls]
+    asked = sorted({call.intended_model for call in calls if call.intended_model and not call.scripted})
+    for swap in Trial(swaps).unused(calls):
+        wanted = f"asked {swap.old}" if swap.old else "had the tool on that model's service"
+        why = f"no call {wanted}. The tests asked: {', '.join(asked)}" if asked else "no test made a call to a model"
+        notes.append(_Note(f"NOTHING WAS TRIED by --urlcontext-try {swap}: {why}.", fails=True))
+    if tried and not any(result.stored_calls for result in tried):
+        text = "NOTHING WAS COMPARED: no tried test has a cassette of its calls. Record on the old model first."
+        notes.append(_Note(text, fails=True))
+    return notes
+
+
+def _notes_on_given_models(settings: Settings, results: Sequence[Result]) -> list[_Note]:
+    def asked_any_of(test: set[str], models: Sequence[str]) -> bool:
+        return any(same_model(model, asked) for model in models for asked in test)
+
+    tests = [{call.model for call in result.calls if call.model and not call.scripted} for result in results]
+    notes = []
+    unreached = [test for test in tests if test and not asked_any_of(test, settings.models)]
+    if unreached:
+        notes.append(
+            _Note(
+                f"--urlcontext-model did not reach {counted(len(unreached), 'test')}, whose model is pinned or named "
+                f"in the app. --urlcontext-try {settings.models[-1]} changes it on the wire"
+            )
+        )
+    if not settings.verify:
+        return notes
+    for model in settings.models:
+        if not any(asked_any_of(test, [model]) for test in tests):
+            text = f"NOTHING WAS VERIFIED on {model}: no test asked it. To try it, use --urlcontext-try {model}"
+            notes.append(_Note(text, fails=True))
+    return notes

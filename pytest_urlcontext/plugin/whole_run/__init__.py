@@ -1,1 +1,0 @@
-"""The end of a run: the summary, reports and unused cassettes."""

@@ -1,1 +1,0 @@
-"""A class for each party that can answer a model request, and the ledger that they all write in."""
