@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,7 +14,7 @@ from pytest_urlcontext.evidence.turn import sum_if_known
 from pytest_urlcontext.providers.conversation import Conversation
 from pytest_urlcontext.providers.hop import Hop, Origin
 from pytest_urlcontext.providers.json_values import listed, objects, without_nulls
-from pytest_urlcontext.providers.request import reader_of
+from pytest_urlcontext.providers.shapes import Document
 
 
 def chains(hops: Sequence[Hop]) -> list[list[int]]:
@@ -112,17 +111,19 @@ def _is_the_same(origin: Origin, hop: Hop, other_origin: Origin, other: Hop) -> 
 
 
 def with_whole_threads(hops: Sequence[Hop]) -> list[Hop]:
-    """Give the hops, with each one that goes on with a thread made whole, as far back as the hops show that thread."""
+    """Give the hops, with each one that goes on with a thread given what the earlier hops show of that thread."""
     found = list(hops)
-    by_id: dict[str | None, Hop] = {}
+    by_id: dict[str | None, tuple[Hop, Sequence[Document]]] = {}
     for index, hop in enumerate(hops):
         if hop.request.endpoint.api != "claude" or not hop.request.body.get("thread"):
             continue
-        earlier = by_id.get(hop.request.conversation.follows)
+        earlier, documents = by_id.get(hop.request.conversation.follows, (None, ()))
         if earlier and not _was_restarted(hop, hops[index + 1 :]):
-            found[index] = _after(earlier, hop)
+            found[index], documents = _after(earlier, documents, hop)
+        else:
+            documents = ()
         if hop.answer.id:
-            by_id[hop.answer.id] = found[index]
+            by_id[hop.answer.id] = found[index], documents
     return found
 
 
@@ -137,21 +138,39 @@ def _messages(hop: Hop) -> list[dict[str, Any]]:
     return objects(hop.request.body.get("messages"))
 
 
-def _after(earlier: Hop, hop: Hop) -> Hop:
-    """Give `hop` as it reads with the tools, the history and the answer of the `earlier` one."""
-    messages = [*_messages(earlier), {"role": "assistant", "content": earlier.answer.blocks}, *_messages(hop)]
-    before = earlier.request.body
-    kept = {"tools": before.get("tools"), "system": before.get("system")}
-    body = {**kept, **hop.request.body, "messages": messages, "thread": before["thread"]}
-    request = replace(hop.request, http=replace(hop.request.http, body=json.dumps(body).encode()))
+def _after(earlier: Hop, documents: Sequence[Document], hop: Hop) -> tuple[Hop, Sequence[Document]]:
+    """Give `hop` as it reads with the tools, the open turn and the answer of the `earlier` one.
+
+    Of a turn that has ended, only its documents are carried on, since a citation counts them. They are given back.
+    """
+    from pytest_urlcontext.providers import claude
+
+    before, history, new = earlier.request.body, _messages(earlier), _messages(hop)
+    tools = before.get("tools")
+    if not (earlier.answer.functions or earlier.answer.continuation) and new and new[0].get("role") == "user":
+        documents = [
+            *documents,
+            *claude.documents_in([block for each in history for block in objects(each.get("content"))]),
+        ]
+        tools, history = claude.fetch_tools(before), []
+    messages = [*history, {"role": "assistant", "content": earlier.answer.blocks}, *new]
+    body = {
+        "tools": tools,
+        "system": before.get("system"),
+        **hop.request.body,
+        "messages": messages,
+        "thread": before["thread"],
+    }
+    request = replace(hop.request, http=hop.request.http.with_json(body))
     if hop.error:
-        return replace(hop, request=request)
-    answer = reader_of("claude").read_response(without_nulls(listed(hop.raw)), request.streamed, body)
+        return replace(hop, request=request), documents
+
+    answer = claude.read_response(without_nulls(listed(hop.raw)), request.streamed, body, documents)
     answer.retrievals = [
         whole.model_copy(update={"age_days": alone.age_days})
         for whole, alone in zip(answer.retrievals, hop.answer.retrievals, strict=True)
     ]
-    return replace(hop, request=request, answer=answer)
+    return replace(hop, request=request, answer=answer), documents
 
 
 def holder_for(conversation: Conversation) -> str | None:

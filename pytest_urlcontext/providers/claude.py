@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pydantic import NonNegativeInt
@@ -13,7 +13,7 @@ from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.providers.bodies import UnreadableError
 from pytest_urlcontext.providers.conversation import Conversation, Message
 from pytest_urlcontext.providers.json_values import objects, parse_json, string
-from pytest_urlcontext.providers.shapes import Answer, Shape, in_answer_to, text_of
+from pytest_urlcontext.providers.shapes import Answer, Document, Shape, in_answer_to, text_of
 
 _STATUSES = {"web_fetch_result": Status.SUCCESS, "web_fetch_tool_result_error": Status.ERROR}
 # The error codes that speak of a tool, and not of the page.
@@ -143,7 +143,7 @@ def read_request(body: Json) -> Conversation:
     previous = _previous_message(body)
     # A request that we have made whole has its own history, and names only where the known part of its thread began.
     follows = None if any(message.role == "model" for message in messages) else previous
-    return Conversation(bool(_fetch_tools(body)), messages, continues, follows, tool_holder=previous)
+    return Conversation(bool(fetch_tools(body)), messages, continues, follows, tool_holder=previous)
 
 
 def _previous_message(body: Json) -> str | None:
@@ -151,7 +151,7 @@ def _previous_message(body: Json) -> str | None:
     return string(body.get("thread"), "previous_message_id")
 
 
-def _fetch_tools(body: Json) -> list[Json]:
+def fetch_tools(body: Json) -> list[Json]:
     """Give the definitions of web fetch: among the request's tools, or added by one of its messages."""
     tools = objects(body.get("tools"))
     for entry in objects(body.get("messages")):
@@ -192,8 +192,13 @@ def _messages(entry: Json) -> Iterator[Message]:
         yield Message("system" if role == "system" else "user", text)
 
 
-def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
-    """Read a Messages response. A result or a citation in it may refer to a block in the body of its `request`."""
+def read_response(
+    events: list[Json], streamed: bool, request: Json, earlier_documents: Sequence[Document] = ()
+) -> Answer:
+    """Read a Messages response. A result or a citation in it may refer to a block in the body of its `request`.
+
+    `earlier_documents` are those of a thread's earlier turns, which the request does not repeat.
+    """
     message = assembled(events) if streamed else ClaudeMessage.model_validate(events[0])
     earlier_blocks = [block for entry in objects(request.get("messages")) for block in objects(entry.get("content"))]
     blocks = earlier_blocks + list(map(dict, message.content))
@@ -210,7 +215,9 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
         if block.type == "text":
             answer.text += block.text
             citations = map(Citation.model_validate, objects(block.citations))
-            cited_urls = [_cited_url(each, blocks, has_all_documents) for each in citations]
+            cited_urls = [
+                _cited_url(each, [*earlier_documents, *documents_in(blocks)], has_all_documents) for each in citations
+            ]
             answer.citations += [url for url in cited_urls if url]
         elif block.type == "fallback":  # a stream's first event names the model that gave way
             answer.model_version = string(block.to, "model") or answer.model_version
@@ -230,7 +237,7 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     if message.stop_reason == "pause_turn":
         answer.continuation = _last_server_step(blocks)
     answer.hidden_fetches = _hidden_fetches(message, answer, request)
-    if _fetch_tools(request) or answer.retrievals:
+    if fetch_tools(request) or answer.retrievals:
         answer.failure = _tool_outage([*_paused_blocks(request), *map(dict, message.content)], urls_by_use)
     return answer
 
@@ -299,7 +306,7 @@ def _hidden_fetches(message: ClaudeMessage, answer: Answer, request: Json) -> in
     With `response_inclusion: excluded`, a fetch made from code leaves no block, and only the usage counts it.
     """
     counted = message.usage.server_tool_use.web_fetch_requests
-    hiding = any(tool.get("response_inclusion") == "excluded" for tool in _fetch_tools(request))
+    hiding = any(tool.get("response_inclusion") == "excluded" for tool in fetch_tools(request))
     if hiding and any("code_execution" in block.name + block.type for block in message.content):
         # A failed fetch may not be counted, so it must not take a hidden one's place.
         successes = sum(each.status == Status.SUCCESS for each in answer.retrievals)
@@ -310,15 +317,14 @@ def _hidden_fetches(message: ClaudeMessage, answer: Answer, request: Json) -> in
     return max((counted or 0) - shown, 0)
 
 
-def _cited_url(citation: Citation, blocks: list[Json], has_all_documents: bool) -> str | None:
+def _cited_url(citation: Citation, documents: list[Document], has_all_documents: bool) -> str | None:
     """Give the URL that a citation refers to, or None if that cannot be told.
 
     A fetched page is cited as a document, which only its title or index ties to a URL. Its place says nothing unless
-    `blocks` have all the conversation's documents.
+    these are all the conversation's documents.
     """
     if citation.url:
         return citation.url
-    documents = list(_documents(blocks))
     urls_with_the_title = {url for title, url in documents if title == citation.document_title}
     if citation.document_title and len(urls_with_the_title) == 1:
         return urls_with_the_title.pop()
@@ -329,15 +335,15 @@ def _cited_url(citation: Citation, blocks: list[Json], has_all_documents: bool) 
     return url
 
 
-def _documents(blocks: list[Json]) -> Iterator[tuple[str | None, str | None]]:
-    """Give the title and URL of each document in `blocks`. A document that the app gave has no URL."""
+def documents_in(blocks: list[Json]) -> Iterator[Document]:
+    """Give the title and URL of each document in `blocks`."""
     for block in blocks:
         if block.get("type") == "document":
             yield string(block, "title"), None
         elif block.get("type") == "web_fetch_result":
             yield string(block.get("content"), "title"), string(block, "url")
         elif block.get("type") in ("tool_result", "web_fetch_tool_result"):
-            yield from _documents(objects(block.get("content")))
+            yield from documents_in(objects(block.get("content")))
 
 
 def _usage(usage: ClaudeUsage) -> Usage:

@@ -51,6 +51,12 @@ class Request:
         vars(request)["json"] = self.json
         return request
 
+    def with_json(self, value: Any) -> Request:
+        """Give a request that reads as another JSON value, which is not written out. It is only for reading."""
+        request = Request(self.method, self.url, self.headers, self.body)
+        vars(request)["json"] = value
+        return request
+
 
 @dataclass(frozen=True)
 class Response:

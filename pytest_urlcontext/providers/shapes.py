@@ -89,3 +89,7 @@ def text_of(content: Any) -> str:
         return content
     texts = (part.get("text") if isinstance(part, dict) else part for part in listed(content))
     return "\n".join(text for text in texts if isinstance(text, str))
+
+
+Document = tuple[str | None, str | None]
+"""The title and the URL of a document that Claude can cite. One that the app gave has no URL."""

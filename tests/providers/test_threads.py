@@ -1,5 +1,7 @@
 """Claude's threads, in which the service keeps the history and the tools."""
 
+import itertools
+
 import pytest
 
 from pytest_urlcontext.evidence.turn import turns_of
@@ -72,3 +74,16 @@ def test_a_message_to_a_lost_thread_counts_unless_it_is_sent_again():
     assert READ.verdict(calls(*lost)) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
     assert READ.verdict(calls(*lost, again)) is None
     assert not calls(*lost)[1].error.is_an_unknown_model
+
+
+def test_a_long_thread_carries_its_tool_and_documents_and_not_its_pages():
+    pages = [f"{A}/{n}" for n in range(30)]
+    replies = [
+        claude(*claude_page(url), citations=[{"document_index": n // 2}]) | {"id": url} for n, url in enumerate(pages)
+    ]
+    requests = [begins(says(pages[0])), *(goes_on(before, says(url)) for before, url in itertools.pairwise(pages))]
+    made = calls(*zip(replies, requests, strict=True))
+    assert [(each.requested_urls, each.citations) for each in made] == [
+        ((url,), (pages[n // 2],)) for n, url in enumerate(pages)
+    ]
+    assert len(str(made[-1].sent.bodies)) < 2 * len(str(made[1].sent.bodies))
