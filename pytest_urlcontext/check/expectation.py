@@ -15,11 +15,12 @@ from pytest_urlcontext.check.verdict import (
     page_result,
     versions_in,
 )
-from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.evidence.result import Change, PageResult, Problem
+from pytest_urlcontext.evidence.call import ApiError, Call
+from pytest_urlcontext.evidence.result import Cause, Change, PageResult, Problem
 from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.markers.expectation import Expectation
 from pytest_urlcontext.recording.file import CassetteFile
+from pytest_urlcontext.report.text import excerpt
 
 
 @dataclass(frozen=True)
@@ -85,15 +86,15 @@ class ExpectPageRead(Expectation):
         return f"known: {cause_of(page)}" if page.known else None
 
     def changes(self, stored: Sequence[Call], calls: Sequence[Call]) -> list[Change]:
-        outage = next((str(call.error) for call in calls if call.inconclusive), None)
+        outage = next((_cause(call.error) for call in calls if call.error and call.inconclusive), None)
         today = self._judged(calls, outage).model_copy(update={"known": self._is_known})
         largest_fall = LARGEST_FALL if self._policy.tolerance is None else self._policy.tolerance
         return compare_page(PageReading(self._judged(stored), stored), PageReading(today, calls), largest_fall)
 
     def page(self, calls: Sequence[Call], problem: Problem | None) -> PageResult:
-        why_not = "not asked yet" if self.is_not_asked_yet else None
+        why_not = Cause("not asked yet") if self.is_not_asked_yet else None
         if problem:
-            why_not = problem.outage.in_one_line if problem.outage else problem.lines[0]
+            why_not = _cause(problem.outage) if problem.outage else Cause(problem.lines[0])
         page = self._marked(self._judged(calls, why_not))
         if page.state != "read" or not self._policy.compare or page.model != self._stored_model:
             return page
@@ -106,7 +107,7 @@ class ExpectPageRead(Expectation):
         }
         return page.model_copy(update=caveats)
 
-    def _judged(self, calls: Sequence[Call], outage: str | None = None) -> PageResult:
+    def _judged(self, calls: Sequence[Call], outage: Cause | None = None) -> PageResult:
         model = next((call.model for call in calls if call.in_place_of), None) or self._model
         findings = self._page_list.findings_on(self._entry.target)
         return page_result(self._url, model, calls, self._page_list.read_as, outage, findings)
@@ -124,3 +125,7 @@ class ExpectPageRead(Expectation):
         if self._stored_calls:
             return self._judged(self._stored_calls).is_unread
         return self._policy.write  # its cassette is about to say so
+
+
+def _cause(outage: ApiError) -> Cause:
+    return Cause(outage.head, excerpt(outage.message, 400)) if outage.head else Cause(excerpt(outage.message, 400))

@@ -14,7 +14,7 @@ from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.models import MODEL_NAME
 from pytest_urlcontext.evidence.redaction import REDACTED
-from pytest_urlcontext.evidence.result import FINDINGS
+from pytest_urlcontext.evidence.result import FINDINGS, Cause
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, Secrets, secret_variables
 
 _HEAD = (
@@ -119,10 +119,10 @@ class PageList:
             self._lines.append(self.entries[target.key])
         return self.entries[target.key]
 
-    def findings_on(self, target: Target) -> list[str]:
+    def findings_on(self, target: Target) -> list[Cause]:
         """Give the cause that a page's mark states, if it states one."""
         entry = self.entries.get(target.key)
-        return [entry.cause] if entry and entry.cause else []
+        return [Cause.read(entry.cause)] if entry and entry.cause else []
 
     def keep_only(self, keys: set[str]) -> list[Entry]:
         """Drop the pages whose keys are not given, and give those pages."""

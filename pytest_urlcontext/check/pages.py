@@ -12,7 +12,7 @@ from pytest_urlcontext.check.folder import Folder, stored_calls
 from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.check.verdict import PageReading, compare_page, page_result
 from pytest_urlcontext.evidence.call import Call, RequestBodies
-from pytest_urlcontext.evidence.result import CassetteInfo, PageResult, Result, Source
+from pytest_urlcontext.evidence.result import CassetteInfo, Cause, PageResult, Result, Source
 from pytest_urlcontext.recording.explanations import NO_CREDENTIAL
 
 Refresh = Literal["all", "failed"] | None
@@ -38,22 +38,22 @@ class Page:
     calls: list[Call] = field(default_factory=list)
     sources: list[Source] = field(default_factory=list)
     cassette: CassetteInfo | None = None
-    outage: str | None = None
+    outage: Cause | None = None
     """Why the page lacks some of its samples."""
-    seen: Sequence[str] = ()
+    seen: Sequence[Cause] = ()
     """What fetching it ourselves has shown, today or when it was saved."""
     known: bool = False
 
     @property
     def requests_needed(self) -> int:
         """How many more samples it needs. A rejection ends them."""
-        if self.outage == NO_CREDENTIAL or any(call.error for call in self.calls):
+        if self.outage == Cause(NO_CREDENTIAL) or any(call.error for call in self.calls):
             return 0
         return max(self.times - len(self.calls), 0)
 
     @property
     def result(self) -> PageResult:
-        outage = self.outage or ("not asked" if self.requests_needed else None)
+        outage = self.outage or (Cause("not asked") if self.requests_needed else None)
         page = page_result(self.target.shown, self.model, self.calls, self.read_as, outage, self.seen)
         return page.model_copy(update={"known": self.known and page.is_unread})
 
@@ -106,7 +106,7 @@ def plan(
         if folder:
             _fill_in(page, folder, times, refresh)
         if page.requests_needed and page.target.lacks_its_credential:
-            page.outage = NO_CREDENTIAL
+            page.outage = Cause(NO_CREDENTIAL)
     return pages
 
 

@@ -13,6 +13,7 @@ from pytest_urlcontext.check.pages import Page, oldest_first
 from pytest_urlcontext.check.site.visitor import Visitor
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError
+from pytest_urlcontext.evidence.result import Cause
 from pytest_urlcontext.report.text import excerpt
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
@@ -96,10 +97,10 @@ class _Stops:
     """The models that are asked no more, each with the reason."""
 
     def __init__(self) -> None:
-        self.reasons: dict[str, str] = {}
+        self.reasons: dict[str, Cause] = {}
         self._outages_in_a_row: Counter[str] = Counter()
 
-    def note(self, model: str, outage: ApiError | None) -> str | None:
+    def note(self, model: str, outage: ApiError | None) -> Cause | None:
         """Note how a request ended, and give the reason why its pages are inconclusive, if they are."""
         if outage is None:
             self._outages_in_a_row[model] = 0
@@ -113,10 +114,10 @@ class _Stops:
             reason = "the rate limit was hit, and --rpm keeps a run below it"
         else:
             reason = "the service failed"
-        reason = f"{reason}: {outage}"
+        cause = Cause(reason, str(outage))
         if outage.kind in ("daily_quota", "credential") or self._outages_in_a_row[model] >= _MOST_OUTAGES_IN_A_ROW:
-            self.reasons.setdefault(model, reason)
-        return reason
+            self.reasons.setdefault(model, cause)
+        return cause
 
 
 def unread_by_url(pages: Sequence[Page]) -> list[list[Page]]:
@@ -135,7 +136,7 @@ def explain(unread: Sequence[list[Page]], visitor: Visitor, jobs: int) -> Iterat
     explainer = Explainer(visitor)
     waiting = iter(unread)
 
-    def look(pages: list[Page]) -> dict[str, list[str]]:
+    def look(pages: list[Page]) -> dict[str, list[Cause]]:
         return explainer.explain(pages[0].target.url, [page.model for page in pages])
 
     secrets = Secrets()
@@ -143,7 +144,7 @@ def explain(unread: Sequence[list[Page]], visitor: Visitor, jobs: int) -> Iterat
         for credential in pages[0].target.credentials:
             secrets.learn(credential)
         for page in pages:
-            page.seen = [excerpt(secrets.scrub(finding), 400) for finding in findings[page.model]]
+            page.seen = [Cause(*(excerpt(secrets.scrub(part), 400) for part in each)) for each in findings[page.model]]
         yield pages
 
 

@@ -161,12 +161,12 @@ def size_in_words(page: PageResult) -> str:
 
 def cause_of(page: PageResult) -> str:
     """Give a page's first cause, without what is particular to the page."""
-    return page.causes[0].partition(": ")[0] if page.causes else f"its status is {status_of(page)}"
+    return page.causes[0].summary if page.causes else f"its status is {status_of(page)}"
 
 
 def details_of(page: PageResult) -> str:
     """Give all that a page's causes say beyond `cause_of`."""
-    details = [page.causes[0].partition(": ")[2], *page.causes[1:]] if page.causes else []
+    details = [page.causes[0].detail, *map(str, page.causes[1:])] if page.causes else []
     return "; ".join(filter(None, details))
 
 

@@ -45,7 +45,7 @@ def _table(rows_of_pages: Sequence[dict[str, PageResult]], models: Sequence[str]
     rows = [[*(name for model in models for name in (model, "tool tokens")), "cause", "URL"]]
     note_numbers: dict[str, int] = {}
     for pages in rows_of_pages:
-        causes = [cause for page in pages.values() for cause in page.causes]
+        causes = [str(cause) for page in pages.values() for cause in page.causes]
         notes = sorted({note_numbers.setdefault(cause, len(note_numbers) + 1) for cause in causes})
         cells = [cell for model in models for cell in _cells(pages[model])]
         rows.append([*cells, ",".join(f"[{note}]" for note in notes), pages[models[0]].url])
@@ -67,7 +67,7 @@ def _left_out_lines(pages: Sequence[PageResult]) -> list[str]:
         groups[page.state, cause_of(page) if page.state == "inconclusive" else ""].append(page)
     lines = []
     for (state, cause), group in groups.items():
-        why = f" ({excerpt(group[0].causes[0], 300)})" if cause else ""
+        why = f" ({excerpt(str(group[0].causes[0]), 300)})" if cause else ""
         lines.append(visible(f"not shown: {counted(len(group), 'URL')} {state}{why}"))
     return lines
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.pairing import Pair
-from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, Change, PageResult, PageState
+from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, Cause, Change, PageResult, PageState
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, substitutes, sum_if_known, turns_of
 from pytest_urlcontext.evidence.urls import normalise
@@ -48,8 +48,8 @@ def page_result(
     model: str,
     calls: Sequence[Call],
     read_as: Sequence[str] = (),
-    outage: str | None = None,
-    seen: Sequence[str] = (),
+    outage: Cause | None = None,
+    seen: Sequence[Cause] = (),
 ) -> PageResult:
     """Judge a page by the calls that asked for it.
 
@@ -103,12 +103,12 @@ def _row_of(url: str, call: Call) -> Pair:
     return next(pair for pair in call.pairs if pair.requested and normalise(pair.requested) == page)
 
 
-def _causes(url: str, unread: Sequence[_Sample], seen: Sequence[str]) -> list[str]:
+def _causes(url: str, unread: Sequence[_Sample], seen: Sequence[Cause]) -> list[Cause]:
     """Give the causes of the samples that did not read the page. Each says something only of the service or the site."""
     if not unread:
         return []
     from_the_service = [cause for sample in unread for cause in _said_by_the_service(url, sample)]
-    findings = [each for each in seen if not each.startswith(LOOKS_FINE)]
+    findings = [each for each in seen if each.summary != LOOKS_FINE]
     causes = [*findings, *from_the_service]
     if unread[0].other:
         causes = [*from_the_service, *findings]
@@ -117,25 +117,25 @@ def _causes(url: str, unread: Sequence[_Sample], seen: Sequence[str]) -> list[st
     return [*causes, *seen]
 
 
-def _said_by_the_service(url: str, sample: _Sample) -> Iterator[str]:
+def _said_by_the_service(url: str, sample: _Sample) -> Iterator[Cause]:
     call = sample.call
     if call.error:
-        yield f"the request was rejected: {call.error}"
+        yield Cause("the request was rejected", str(call.error))
         return
     if has_a_route(url):
-        yield _A_ROUTE
+        yield Cause(_A_ROUTE)
     elif sample.other:
-        yield f"another URL was read in its place: {sample.other}"
+        yield Cause("another URL was read in its place", sample.other)
     kind = ruled_out(url) if call.api != "claude" else None
     if kind:
-        yield f"the tool's docs rule out {kind}"
+        yield Cause(f"the tool's docs rule out {kind}")
     for retrieval in call.retrievals:
         if retrieval.error_code:
-            yield f"Claude's tool answered {retrieval.error_code}"
+            yield Cause(f"Claude's tool answered {retrieval.error_code}")
     if sample.status in _CAUSES_BY_STATUS and not sample.other:
-        yield _CAUSES_BY_STATUS[sample.status]
+        yield Cause(_CAUSES_BY_STATUS[sample.status])
     elif not Status(sample.status).known:
-        yield f"{sample.status} is a status that this version does not know"
+        yield Cause(f"{sample.status} is a status that this version does not know")
 
 
 def _mean(amounts: Sequence[int | None]) -> int | None:
@@ -159,7 +159,7 @@ def _changes(old: PageReading | None, new: PageReading, largest_fall: float) -> 
     if new.page.state == "inconclusive":
         yield Change(
             kind="inconclusive",
-            detail=f"outage on the new side: {'; '.join(new.page.causes) or 'it was not asked for'}",
+            detail=f"outage on the new side: {'; '.join(map(str, new.page.causes)) or 'it was not asked for'}",
         )
         return
     if old is None or not old.page.statuses:

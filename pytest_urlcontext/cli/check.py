@@ -168,7 +168,7 @@ class _Check:
         unread = unread[: run.MOST_EXPLAINED]
         with self._progress.counting("explaining", len(unread)) as count:
             for own in run.explain(unread, self._visitor, self._pace.jobs):
-                target, finding = own[0].target, own[0].seen[0]
+                target, finding = own[0].target, str(own[0].seen[0])
                 count(f"{target.shown}: {finding}", False)
                 if self._folder:
                     self._folder.note_finding(target, finding)
@@ -262,7 +262,7 @@ def _as_json(result: Result) -> dict[str, Any]:
         "tool_tokens": page.tool_tokens,
         "read_as": page.read_as,
         "known": page.known,
-        "likely_causes": page.causes,
+        "likely_causes": list(map(str, page.causes)),
     }
 
 

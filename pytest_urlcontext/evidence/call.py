@@ -50,7 +50,6 @@ _CUT_OFF = (
 )
 # The finish reasons of an answer on which the model was still working.
 _UNFINISHED = ("in_progress", "queued")
-_LONGEST_ERROR = 400
 # A 404 that names one of these resources is not about the model.
 _NO_SUCH_RESOURCE = re.compile(r"\b(File|CachedContent|[Ii]nteraction|[Tt]hread)\b")
 
@@ -118,14 +117,12 @@ class ApiError(Frozen):
         return from_litellm or self.status == UNKNOWN_MODEL
 
     @property
-    def in_one_line(self) -> str:
-        """The error as a line, cut short if it is long."""
-        words = " ".join(str(self).split())
-        return words if len(words) <= _LONGEST_ERROR else f"{words[:_LONGEST_ERROR]}..."
+    def head(self) -> str:
+        """The code and the status, as far as there are any."""
+        return " ".join(str(part) for part in (self.code, self.status) if part)
 
     def __str__(self) -> str:
-        head = " ".join(str(part) for part in (self.code, self.status) if part)
-        return f"{head}: {self.message}" if head else self.message
+        return f"{self.head}: {self.message}" if self.head else self.message
 
 
 class Claim(Frozen):

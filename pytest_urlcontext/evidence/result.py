@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BeforeValidator, PlainSerializer, SerializationInfo
 
 from pytest_urlcontext.evidence.call import ApiError, Call, Frozen
 
@@ -25,7 +27,6 @@ FINDINGS = (
     "we did not look, ",
 )
 """How each finding of --explain starts, which tells it from a reason that a user wrote."""
-NO_REASON = "the service gives no reason. One that users report is a robots.txt that bars Google-Extended"
 
 Source = Literal["replayed", "recorded", "live", "scripted"]
 Outcome = Literal["passed", "failed", "inconclusive", "skipped", "xfailed"]
@@ -35,6 +36,29 @@ BULK_OF_A_CALL: dict[str, Any] = {"raw": True, "retrievals": {"__all__": {"text"
 """What to exclude from a dump of a `Call`: responses and pages stay out of reports, and off xdist's wire."""
 ONLY_FOR_THE_RUN = dict.fromkeys(("stored_calls", "problem", "broken", "uses", "rerun"), True)
 """The fields of a `Result` that the JSON report leaves out."""
+
+
+class Cause(NamedTuple):
+    """Why a page may not have been read: what it has in common with others, and what is particular to it."""
+
+    summary: str
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.summary}: {self.detail}" if self.detail else self.summary
+
+    @classmethod
+    def read(cls, stored: Any) -> Any:
+        """Read a cause as a report or a saved list has it, which is as one line."""
+        return cls(*stored.split(": ", 1)) if isinstance(stored, str) else stored
+
+
+def _dumped(cause: Cause, info: SerializationInfo) -> str | list[str]:
+    """Give a cause as a report's line, or in its parts where a result is only carried to another process."""
+    return list(cause) if info.exclude_defaults else str(cause)
+
+
+NO_REASON = Cause("the service gives no reason. One that users report is a robots.txt that bars Google-Extended")
 
 
 class PageResult(Frozen):
@@ -52,8 +76,8 @@ class PageResult(Frozen):
     tool_tokens: int | None = None
     """The mean of the samples that read it, or of all if none did. Unknown in a batch."""
     chars: int | None = None
-    causes: tuple[str, ...] = ()
-    """Why it may not have been read, the most telling first. What follows a colon is particular to this page."""
+    causes: tuple[Annotated[Cause, BeforeValidator(Cause.read), PlainSerializer(_dumped)], ...] = ()
+    """Why it may not have been read, the most telling first."""
     known: bool = False
     """Whether a saved list says that it is not read."""
     has_a_stale_mark: bool = False

@@ -78,7 +78,7 @@ def causes_of(turn: Turn) -> Iterator[str]:
             if kind:
                 yield f"the tool's docs rule out {kind}: {pair.url}"
             elif pair.status == Status.ERROR:
-                yield NO_REASON
+                yield str(NO_REASON)
     if _is_undercounted(turn):
         yield (
             f"{turn.tool_tokens} tool tokens are fewer than a failed fetch costs, "

@@ -6,6 +6,7 @@ from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.result import Problem
 from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.recording.file import CassetteFile
+from pytest_urlcontext.report.text import excerpt
 from pytest_urlcontext.transport.mocks import mock_in_place
 
 NO_CREDENTIAL = "its URL's credential was not saved, so it is not asked for until that is given again"
@@ -43,7 +44,7 @@ def stale(recorder: str, difference: str) -> tuple[str, ...]:
 
 
 def outage_line(error: ApiError) -> str:
-    return f"Inconclusive: {error.in_one_line}"
+    return f"Inconclusive: {excerpt(str(error), 400)}"
 
 
 def outage(error: ApiError, file: CassetteFile, answered_by: str | None) -> Problem:

@@ -112,8 +112,7 @@ class Attempts:
             until = self._quota.hold(self._model, delay)
             if until <= clock.seconds() + delay:
                 self._held_until = until
-        cause = " ".join(str(part) for part in (outage.code, outage.status) if part)
-        self._sender.say(f"{cause} from {self._model}; waiting {delay:.0f} s to try again")
+        self._sender.say(f"{outage.head} from {self._model}; waiting {delay:.0f} s to try again")
         return True
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from pytest_urlcontext import ApiError, Call, Retrieval, Usage
 from pytest_urlcontext.check.verdict import calls_about, page_result
-from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, PageResult
+from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, Cause, PageResult
 from tests.support.replies import A, B
 
 TWIN, ROUTE, VIDEO = "https://example.org/a", "https://example.com/#/a", "https://youtube.com/watch"
@@ -65,13 +65,13 @@ def test_a_page_is_read_only_if_every_sample_read_it(samples, options, state, st
 
 def test_an_outage_is_a_cause_and_leaves_the_result_short_of_samples():
     page = page_result(A, "m", [READ], outage="Busy.")
-    assert (page.is_whole, page.causes) == (False, ("Busy.",))
+    assert (page.is_whole, page.causes) == (False, (Cause("Busy."),))
 
 
 def test_the_shell_of_a_site_is_not_its_route_read_elsewhere():
     page = page_result(ROUTE, "m", [made(failed(ROUTE), "https://example.com/", asks=[ROUTE])])
     assert page.state == "not read"
-    assert page.causes == ("a fetcher never sends what follows #, so it gets only the site's empty shell",)
+    assert page.causes == (Cause("a fetcher never sends what follows #, so it gets only the site's empty shell"),)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,8 @@ def test_the_size_is_the_mean_of_the_samples_that_read_the_page_alone(samples, t
     ],
 )
 def test_the_causes_come_with_the_most_telling_first(sample, seen, causes):
-    assert page_result(sample.requested_urls[0], "m", [sample], seen=seen).causes == causes
+    page = page_result(sample.requested_urls[0], "m", [sample], seen=list(map(Cause, seen)))
+    assert list(map(str, page.causes)) == list(map(str, causes))
 
 
 @pytest.mark.parametrize(

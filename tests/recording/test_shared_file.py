@@ -178,7 +178,7 @@ def test_the_extra_file_of_a_vcr_marker_is_held_to_the_greatest_age(project, mod
 
 def test_once_records_each_test_that_the_file_lacks_and_no_other(project):
     source = ASK + "@pytest.mark.parametrize('n', range({}))\ndef test_it(n): app.summarise(f'{{A}}/{{n}}{}')"
-    for count in (1, 3, 4):
+    for count in (2, 3, 4):
         project.write(source.format(count, ""))
         project.record().assert_outcomes(passed=count)
         assert len(project.service.seen) == len(exchanges(project)) == count

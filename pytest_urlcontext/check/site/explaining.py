@@ -9,7 +9,7 @@ from urllib.parse import urljoin
 from pytest_urlcontext.check.lists.html import visible_text
 from pytest_urlcontext.check.site.visitor import Robots, Visit, Visitor
 from pytest_urlcontext.evidence.models import is_claude
-from pytest_urlcontext.evidence.result import LOOKS_FINE
+from pytest_urlcontext.evidence.result import LOOKS_FINE, Cause
 
 _LARGEST_PAGE = 34_000_000
 _FEWEST_CHARACTERS = 200
@@ -31,20 +31,20 @@ class Explainer:
         self._robots_by_url: dict[str, Robots] = {}
         self._lock = threading.Lock()
 
-    def explain(self, url: str, models: list[str]) -> dict[str, list[str]]:
-        """Give what stands in each model's way, the most telling first. A detail follows a finding's colon."""
+    def explain(self, url: str, models: list[str]) -> dict[str, list[Cause]]:
+        """Give what stands in each model's way, the most telling first."""
         if not self._visitor.may_visit(url):
-            return {model: ["we did not look, since you did not name its host"] for model in models}
+            return {model: [Cause("we did not look, since you did not name its host")] for model in models}
         visit = self._visitor.visit(url, _LARGEST_PAGE)
         findings = list(_findings(visit))
         return {model: [*self._bars([url, visit.url], model), *findings] or [_looks_fine(visit)] for model in models}
 
-    def _bars(self, urls: list[str], model: str) -> list[str]:
+    def _bars(self, urls: list[str], model: str) -> list[Cause]:
         for url in filter(self._visitor.may_visit, urls):
             for fetcher in _CLAUDE_FETCHERS if is_claude(model) else _GEMINI_FETCHERS:
                 rule = self._robots(url).rule_against(fetcher, url)
                 if rule:
-                    return [f"robots.txt bars {fetcher}: {rule}"]
+                    return [Cause(f"robots.txt bars {fetcher}", rule)]
         return []
 
     def _robots(self, url: str) -> Robots:
@@ -55,28 +55,28 @@ class Explainer:
             return self._robots_by_url[root]
 
 
-def _findings(visit: Visit) -> Iterator[str]:
+def _findings(visit: Visit) -> Iterator[Cause]:
     if visit.failure:
         yield visit.failure
     if visit.redirect and not visit.problem:
-        yield f"it redirects: {visit.redirect} to {visit.url}"
+        yield Cause("it redirects", f"{visit.redirect} to {visit.url}")
     if visit.failure:
         return
     kind = _media_type(visit)
     if kind and not (kind.startswith(_READABLE) or kind.endswith(("+xml", "+json"))):
-        yield f"its type is none that the tool reads: {kind}"
+        yield Cause("its type is none that the tool reads", kind)
     if visit.is_cut:
         length = visit.headers.get("content-length", "")
-        size = f": {_size(int(length))}" if length.isdecimal() and len(length) < 20 else ""
-        yield f"it is over the {_LARGEST_PAGE // 10**6} MB that the tool reads{size}"
+        size = _size(int(length)) if length.isdecimal() and len(length) < 20 else ""
+        yield Cause(f"it is over the {_LARGEST_PAGE // 10**6} MB that the tool reads", size)
     elif (kind in _HTML or not visit.body) and len(visit.body) <= _LARGEST_PAGE_PARSED:
         characters = len(visible_text(visit.body))
         if characters < _FEWEST_CHARACTERS:
-            yield f"it has next to no text without its scripts: {characters} characters"
+            yield Cause("it has next to no text without its scripts", f"{characters} characters")
 
 
-def _looks_fine(visit: Visit) -> str:
-    return f"{LOOKS_FINE}: {visit.code}, {_media_type(visit) or 'no type'}, {_size(len(visit.body))}"
+def _looks_fine(visit: Visit) -> Cause:
+    return Cause(LOOKS_FINE, f"{visit.code}, {_media_type(visit) or 'no type'}, {_size(len(visit.body))}")
 
 
 def _media_type(visit: Visit) -> str:

@@ -14,6 +14,8 @@ from urllib.parse import urljoin, urlsplit
 
 from protego import Protego
 
+from pytest_urlcontext.evidence.result import Cause
+
 _MOST_REDIRECTS = 10
 _COME_BACK_LATER = (408, 429)
 _DEFAULT_PORTS = {"http": 80, "https": 443}
@@ -35,14 +37,14 @@ class Visit:
     """Whether the body goes on past the limit."""
     redirect: int | None = None
     """The code of the first redirect, if there was one."""
-    problem: str | None = None
+    problem: Cause | None = None
 
     @property
-    def failure(self) -> str | None:
+    def failure(self) -> Cause | None:
         """Why the visit did not bring what was asked for, if it did not."""
         if self.problem or 200 <= self.code < 300:
             return self.problem
-        return f"the site answers {self.code} {self.reason}".strip()
+        return Cause(f"the site answers {self.code} {self.reason}".strip())
 
     @property
     def finds_nothing(self) -> bool:
@@ -76,9 +78,9 @@ class Visitor:
         redirect = None
         for _ in range(_MOST_REDIRECTS + 1):
             if not self.may_visit(url):
-                how = f"it redirects to a host that you did not name: {redirect} to {url}"
+                how = Cause("it redirects to a host that you did not name", f"{redirect} to {url}")
                 return Visit(
-                    url, redirect=redirect, problem=how if redirect else "it is on a host that you did not name"
+                    url, redirect=redirect, problem=how if redirect else Cause("it is on a host that you did not name")
                 )
             visit = self._in_time(url, most_bytes)
             if not (300 <= visit.code < 400 and "location" in visit.headers):
@@ -87,8 +89,10 @@ class Visitor:
             try:
                 url = urljoin(url, visit.headers["location"])
             except ValueError:
-                return Visit(url, redirect=redirect, problem="it redirects to a malformed URL")
-        return Visit(url, redirect=redirect, problem=f"it redirects in a circle, or more than {_MOST_REDIRECTS} times")
+                return Visit(url, redirect=redirect, problem=Cause("it redirects to a malformed URL"))
+        return Visit(
+            url, redirect=redirect, problem=Cause(f"it redirects in a circle, or more than {_MOST_REDIRECTS} times")
+        )
 
     def _in_time(self, url: str, most_bytes: int) -> Visit:
         """Make one request in a thread, since a socket's time-out would let a server go on a byte at a time."""
@@ -104,9 +108,9 @@ class Visitor:
         try:
             return outcome.result(self._timeout)
         except TimeoutError:
-            return Visit(url, problem=f"the site does not answer in time: {self._timeout:g} s")
+            return Visit(url, problem=Cause("the site does not answer in time", f"{self._timeout:g} s"))
         except Exception as error:  # noqa: BLE001 (requests lets several libraries' errors through)
-            return Visit(url, problem=f"the site cannot be reached: {_root_cause(error)}")
+            return Visit(url, problem=Cause("the site cannot be reached", _root_cause(error)))
 
 
 def _get(url: str, most_bytes: int, timeout: float) -> Visit:
@@ -118,7 +122,7 @@ def _get(url: str, most_bytes: int, timeout: float) -> Visit:
         "GET", url, {"User-Agent": agent, "Accept": "*/*", "Accept-Encoding": "identity"}
     ).prepare()
     if _address(str(request.url)) != _address(url):
-        return Visit(url, problem="its host is malformed")
+        return Visit(url, problem=Cause("its host is malformed"))
     with requests.Session() as session:
         settings: Any = session.merge_environment_settings(url, {}, stream=True, verify=None, cert=None)
         with session.get_adapter(url).send(request, timeout=timeout * 2, **settings) as response:
@@ -165,7 +169,7 @@ class Robots:
         self.url = visit.url
         self.problem = None if visit.finds_nothing else visit.failure
         if visit.is_cut and not visit.failure:
-            self.problem = f"it goes on past {_MOST_BYTES // 1024} KiB"
+            self.problem = Cause(f"it goes on past {_MOST_BYTES // 1024} KiB")
         text = "" if visit.failure else visit.body.decode("utf-8-sig", "replace")
         self._lines = text.splitlines()
         self._rules = Protego.parse(text)
