@@ -80,3 +80,22 @@ def test_from_a_sitemap_to_a_nightly_check(programs, tmp_path, service, monkeypa
     assert "1 failed, 29 passed" in run(programs / "pytest", "spec", "--urlcontext-verify", cwd=tmp_path, code=1)
     monkeypatch.delenv("GEMINI_API_KEY")
     assert "30 passed" in run(programs / "pytest", "spec", "--block-network", cwd=tmp_path)
+
+
+def test_the_first_sdk_with_the_tool_stays_and_markers_work_on_it(tmp_path, service, monkeypatch):
+    python = tmp_path / "venv/bin/python"
+    run(UV, "venv", "--python", sys.executable, tmp_path / "venv")
+    run(UV, "pip", "install", "--python", python, "google-genai==1.16.1")
+    run(UV, "pip", "install", "--python", python, ROOT)
+    assert "google-genai==1.16.1" in run(UV, "pip", "freeze", "--python", python)
+
+    service.respond = lambda seen: gemini(*urls_in(seen), text="Roast a chicken.")
+    (tmp_path / "my_app.py").write_text(APP)
+    (tmp_path / "test_example.py").write_text(EXAMPLE)
+    command = [python, "-m", "pytest", "test_example.py"]
+    with monkeypatch.context() as live:
+        live.setenv("GEMINI_API_KEY", KEY)
+        live.setenv("GOOGLE_GEMINI_BASE_URL", service.url)
+        output = run(*command, "--record-mode=once", cwd=tmp_path, code=1)
+    assert "url_context needs google-genai 1.56 or later, and this is 1.16.1" in output
+    assert "1 passed" in run(*command, "-k", "my_app", "--block-network", cwd=tmp_path)

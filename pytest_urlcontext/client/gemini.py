@@ -64,12 +64,12 @@ def check_names(options: Options) -> None:
         raise TypeError(f"unknown argument {min(unknown)!r}; the options are {', '.join(Options.__annotations__)}")
 
 
-def sdk_version() -> int:
-    """Give the major version of google-genai."""
-    return int(genai.__version__.partition(".")[0])
+def sdk_version() -> tuple[int, ...]:
+    """Give the major and minor version of google-genai."""
+    return tuple(map(int, genai.__version__.split(".")[:2]))
 
 
-def _too_old(feature: str, version: str) -> RuntimeError:
+def too_old(feature: str, version: str) -> RuntimeError:
     return RuntimeError(f"{feature} needs google-genai {version} or later, and this is {genai.__version__}")
 
 
@@ -104,8 +104,8 @@ def _generate_content_call(
 
 
 def _interactions_call(client: Any, model: str, text: str, options: Options) -> Callable[[], Any]:
-    if sdk_version() < 2:
-        raise _too_old("api='interactions'", "2")
+    if sdk_version() < (2, 0):
+        raise too_old("api='interactions'", "2")
     config = options.get("config")
     if not isinstance(config, Mapping | None):
         raise TypeError("with api='interactions', config must be a dict of arguments for interactions.create()")
@@ -146,7 +146,7 @@ def _with_our_tools(config: types.GenerateContentConfig, search: bool, tool_part
     changes: dict[str, Any] = {"tools": added_tools + given_tools}
     if tool_parts:
         if "include_server_side_tool_invocations" not in types.ToolConfig.model_fields:
-            raise _too_old("--urlcontext-tool-parts", "1.68")
+            raise too_old("--urlcontext-tool-parts", "1.68")
         tool_config = config.tool_config or types.ToolConfig()
         changes["tool_config"] = tool_config.model_copy(update={"include_server_side_tool_invocations": True})
     return config.model_copy(update=changes)

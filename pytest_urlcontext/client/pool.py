@@ -14,7 +14,7 @@ from google.genai import types
 
 from pytest_urlcontext.client.claude import build_client as build_claude_client
 from pytest_urlcontext.client.credentials import VERTEX_VARIABLES, has_gemini_key, uses_vertex
-from pytest_urlcontext.client.gemini import sdk_version
+from pytest_urlcontext.client.gemini import sdk_version, too_old
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
 
@@ -36,7 +36,7 @@ _SDK_VARIABLES = (
 _TRANSPORT_OPTIONS = ("client_args", "async_client_args", "httpx_client", "httpx_async_client", "aiohttp_client")
 # The recording retries, and the Interactions client would repeat each of its tries. SDK 2 takes `attempts` for
 # the number of retries, so it is also given a code to retry on that never comes.
-_NO_RETRIES = types.HttpRetryOptions(attempts=1, http_status_codes=[418])
+_NO_RETRIES = {"attempts": 1, "http_status_codes": [418]}
 
 
 class ClientPool:
@@ -74,17 +74,19 @@ def _http_options(options: Mapping[str, Any]) -> types.HttpOptions:
 
 
 def _build_gemini_client(given: Mapping[str, Any]) -> genai.Client:
+    if sdk_version() < (1, 56):
+        raise too_old("url_context", "1.56")
     options = dict(given)
     http = _http_options(options)
     vertex = options.get("vertexai") or options.get("enterprise") or uses_vertex()
     changes: dict[str, Any] = {
-        "retry_options": http.retry_options or _NO_RETRIES,
+        "retry_options": http.retry_options or types.HttpRetryOptions.model_validate(_NO_RETRIES),
         # An idle connection would outlive the event loop of the test that opened it.
         "headers": {"Connection": "close", **(http.headers or {})},
     }
-    if not any(getattr(http, name) for name in _TRANSPORT_OPTIONS):
+    if not any(getattr(http, name, None) for name in _TRANSPORT_OPTIONS):
         # The SDK prefers aiohttp, whose session is tied to one event loop, and which it warns about.
-        httpx = import_module("httpx" if sdk_version() < 3 else "httpx2")
+        httpx = import_module("httpx" if sdk_version() < (3, 0) else "httpx2")
         tls = httpx.create_ssl_context()
         changes["httpx_async_client"] = httpx.AsyncClient(follow_redirects=True, timeout=None, verify=tls)
         if not vertex:  # the SDK would load the same certificates twice more. For Vertex AI it may add the user's own

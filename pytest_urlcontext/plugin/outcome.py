@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Sequence
 
 import pytest
@@ -109,7 +110,7 @@ def _add_evidence_to(raised: BaseException, test: WatchedTest, result: Result, b
             ]
         test.item.add_report_section("call", "urlcontext", "\n".join(lines))
     elif not test.recording.offline:
-        if not has_gemini_key() and "API key" in str(raised):
+        if not has_gemini_key() and re.search("API key|api_key", str(raised)):
             raised.add_note("A live call needs a key: set GEMINI_API_KEY.")
     elif test.shared and test.recording.file.exists and PLACEHOLDER in map(os.getenv, GEMINI_KEY_VARIABLES):
         raised.add_note(

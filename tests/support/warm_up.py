@@ -11,7 +11,7 @@ from pathlib import Path
 import certifi
 
 _SLOW_TO_IMPORT = (
-    *("aiohttp", "requests", "httpcore", "httpcore2", "genai_prices", "genai_prices.data", "tenacity", "difflib"),
+    *("aiohttp", "requests", "httpcore", "httpcore2", "genai_prices", "genai_prices.data", "difflib"),
     *("google.genai.interactions", "google.oauth2.service_account", "anyio._backends._asyncio"),
     *("vcr.stubs.aiohttp_stubs", "pytest_recording._vcr", "pytest_asyncio.plugin", "anthropic", "freezegun"),
 )
