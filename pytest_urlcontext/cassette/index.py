@@ -54,6 +54,7 @@ class Index:
         """The files that tests have chosen by name, and so may share, each with whether vcrpy reads it."""
         self._files: dict[Path, dict[str, list[Path]]] = {}
         self._variables: dict[Path, set[str]] = {}
+        self._models: dict[Path, set[str]] = {}
         self._unclaimed: dict[tuple[Path, Ignored], dict[Key, list[Path]]] = {}
 
     def folder_of(self, module: Path) -> Path:
@@ -85,6 +86,14 @@ class Index:
         if folder not in self._variables:
             self._variables[folder] = {name for path in folder.glob("*") for name in _variables_in(path)}
         return self._variables[folder]
+
+    def models_of(self, path: Path) -> set[str]:
+        """Give the model in a cassette's label, or else the models that it calls. A missing or damaged file has none."""
+        if not self._models.get(path):
+            cassette = readable(path) or Cassette([])
+            called = {each.endpoint.model for each in cassette.exchanges if each.endpoint and each.endpoint.model}
+            self._models[path] = {cassette.label.model} if cassette.label and cassette.label.model else called
+        return self._models[path]
 
     def _files_in(self, folder: Path) -> dict[str, list[Path]]:
         """Give a folder's files, by their names short of a model and a suffix."""

@@ -10,9 +10,7 @@ from typing import Any
 
 import pytest
 
-from pytest_urlcontext.cassette.contents import Cassette
 from pytest_urlcontext.cassette.index import Index
-from pytest_urlcontext.cassette.loading import readable
 from pytest_urlcontext.cassette.names import slug, with_model
 from pytest_urlcontext.legacy import cassette_name_spellings
 from pytest_urlcontext.plugin.matrix import matrix_model, without_matrix, without_repeat
@@ -125,7 +123,7 @@ def given_path(item: pytest.Item, path: Path, model: str | None) -> Path:
     for_this_model = _path_with_model(plain, model)
     if model is None or for_this_model.exists():
         return for_this_model
-    stored_models = _models_of_cassette(plain)
+    stored_models = index_of(item.config).models_of(plain)
     if stored_models:
         has_the_plain_name = any(names_model(model, stored) for stored in stored_models)
     else:
@@ -135,11 +133,3 @@ def given_path(item: pytest.Item, path: Path, model: str | None) -> Path:
 
 def _path_with_model(path: Path, model: str | None) -> Path:
     return path.with_stem(with_model(path.stem, model))
-
-
-def _models_of_cassette(path: Path) -> set[str]:
-    """Give the model in a cassette's label, or else the models that it calls. A missing or damaged file has none."""
-    cassette = readable(path) or Cassette([])
-    if cassette.label and cassette.label.model:
-        return {cassette.label.model}
-    return {each.endpoint.model for each in cassette.exchanges if each.endpoint and each.endpoint.model is not None}
