@@ -8,20 +8,20 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from benchmarks import instructions, large, site, stacks
+from benchmarks import costs, instructions, large, site, stacks
 from benchmarks.runner import Cost, Suite, program, set_up_environments, timed
 from tests.support.replies import like_the_service
 from tests.support.service import Service
 
 MakeSuite = Callable[..., Suite]
 _FEW = 10
-_BY_DEFAULT = ["replay", "instructions", "large", "check"]
+_BY_DEFAULT = ["replay", "instructions", "large", "costs", "check"]
 
 
 def interleaved(rounds: int, jobs: list[Callable[[], Cost]]) -> list[Cost]:
     """The median cost of each job, over rounds in which each runs once."""
-    costs = [[job() for job in jobs] for _ in range(rounds)]
-    return [Cost(*map(median, zip(*column, strict=True))) for column in zip(*costs, strict=True)]
+    each_round = [[job() for job in jobs] for _ in range(rounds)]
+    return [Cost(*map(median, zip(*column, strict=True))) for column in zip(*each_round, strict=True)]
 
 
 def replay(make: MakeSuite, rounds: int) -> None:
@@ -30,10 +30,10 @@ def replay(make: MakeSuite, rounds: int) -> None:
     # The larger suite's other cassettes would be read as unused ones by the smaller, so it has its own.
     small = [make(stack, _FEW) for stack in field]
     jobs = [partial(suite.run, _FEW) for suite in small] + [partial(suite.run, suite.stack.tests) for suite in suites]
-    costs = interleaved(rounds, jobs)
+    medians = interleaved(rounds, jobs)
     each = [
         (many.seconds - few.seconds) * 1000 / (stack.tests - _FEW)
-        for stack, few, many in zip(field, costs[:5], costs[5:], strict=True)
+        for stack, few, many in zip(field, medians[:5], medians[5:], strict=True)
     ]
     print("ms for one more replayed test")
     for stack, milliseconds in zip(field, each, strict=True):
@@ -99,6 +99,8 @@ def main() -> None:
         if "large" in wanted:
             service.respond = large.respond
             large.compare(make, arguments.rounds)
+        if "costs" in wanted:
+            costs.measure(make, service)
         if "check" in wanted:
             site.measure(Path(scratch, "check"))
 

@@ -13,7 +13,7 @@ from tests.support.replies import like_the_service
 from tests.support.service import Seen, Service
 
 _MORE_TESTS = 100
-_MORE_CHATS = 2
+_MORE_LARGE_TESTS = 2
 
 
 class _Counts(NamedTuple):
@@ -39,12 +39,16 @@ def compare(make: Callable[..., Suite], service: Service) -> None:
 
     field = (stacks.OURS, stacks.OWN_CLIENT, stacks.CASSETTER, stacks.FLOOR)
     ours, own_client, cassetter, floor = (count(stack, _MORE_TESTS, like_the_service) for stack in field)
-    our_chat, their_chat = (count(stack, _MORE_CHATS, large.respond) for stack in large.stacks_for(large.LONG_CHAT))
+    our_chat, their_chat = (
+        count(stack, _MORE_LARGE_TESTS, large.respond) for stack in large.stacks_for(large.LONG_CHAT)
+    )
+    our_pdf, their_pdf = (count(stack, _MORE_LARGE_TESTS, large.respond) for stack in large.stacks_for(large.LARGE_PDF))
     rows = {
         "one more small test, with url_context": (ours.each_more, cassetter.each_more),
         "one more small test, with the app's own client": (own_client.each_more, cassetter.each_more),
         "the floor: on an in-memory transport, without us": (floor.each_more, cassetter.each_more),
         "one more chat of 40 turns": (our_chat.each_more, their_chat.each_more),
+        "one more call with a 10 MB inline PDF": (our_pdf.each_more, their_pdf.each_more),
         "a whole run of one test, with url_context": (ours.first, cassetter.first),
         "a whole run of one test, with the app's own client": (own_client.first, cassetter.first),
     }

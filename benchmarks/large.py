@@ -58,8 +58,9 @@ class Work(NamedTuple):
 
 
 LONG_CHAT = Work("a chat of 40 turns, each 4 kB longer", _CHAT.format(turns=40), 8)
+LARGE_PDF = Work("one call with a 10 MB inline PDF", _PDF, 8, 10_000_000)
 WORKS = [
-    Work("one call with a 10 MB inline PDF", _PDF, 8, 10_000_000),
+    LARGE_PDF,
     Work("one call with a 1 MB inline PDF", _PDF, 60, 1_000_000),
     LONG_CHAT,
     Work("a chat of 4 turns, each 4 kB longer", _CHAT.format(turns=4), 200),

@@ -49,9 +49,9 @@ class Suite:
         (folder / "test_suite.py").write_text(stack.source)
         self.run(tests or stack.tests, *(["--record-mode=once"] if stack.records else []))
 
-    def run(self, tests: int, *options: str) -> Cost:
+    def run(self, tests: int, *options: str, code: int = 0, **variables: str) -> Cost:
         command = [program(self.stack.environment, "pytest"), "-q", *self.stack.options, *options]
-        return timed(command, self.folder, self._variables | {"TESTS": str(tests)})
+        return timed(command, self.folder, self._variables | variables | {"TESTS": str(tests)}, code)
 
     def instructions(self, tests: int) -> int:
         """Count the instructions of one replay, after another that leaves nothing to compile."""
@@ -63,7 +63,7 @@ class Suite:
         return int(counts.read_text().rpartition("summary:")[2])
 
 
-def timed(command: list[str | Path], folder: Path, variables: dict[str, str] | None = None) -> Cost:
+def timed(command: list[str | Path], folder: Path, variables: dict[str, str] | None = None, code: int = 0) -> Cost:
     log = folder / "output.txt"
     with log.open("w") as output:
         start = time.perf_counter()
@@ -71,6 +71,6 @@ def timed(command: list[str | Path], folder: Path, variables: dict[str, str] | N
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
     process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
+    if process.returncode != code:
         sys.exit(f"{command} failed:\n{log.read_text()[-3000:]}")
     return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))

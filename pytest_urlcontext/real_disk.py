@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 _LOCK = threading.RLock()
+_PYFAKEFS = "pyfakefs.fake_filesystem_unittest"
 
 
 @contextmanager
@@ -17,10 +18,13 @@ def real_disk() -> Iterator[None]:
 
     pyfakefs pauses for every thread, so the context must not wait for anything, nor run the test's own code.
     """
+    if "blockbuster" not in sys.modules and _PYFAKEFS not in sys.modules:
+        yield
+        return
     with ExitStack() as stack:
         if "blockbuster" in sys.modules:
             stack.enter_context(_without_blockbuster())
-        patchers = getattr(sys.modules.get("pyfakefs.fake_filesystem_unittest"), "Patcher", None)
+        patchers = getattr(sys.modules.get(_PYFAKEFS), "Patcher", None)
         if patchers and patchers.PATCHER:
             stack.enter_context(_without_pyfakefs(patchers.PATCHER))
         yield

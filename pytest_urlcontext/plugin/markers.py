@@ -12,6 +12,9 @@ import pytest
 from pytest_urlcontext.markers.expectation import Expectation, did_you_mean
 from pytest_urlcontext.plugin.decorators import MARKERS
 
+_AS_WRITTEN = pytest.StashKey[dict[int, tuple[pytest.Mark, Expectation]]]()
+"""Each mark with its expectation, by the mark's id. The tests of a function or a module share their marks."""
+
 
 class MarkerError(Exception):
     """A marker has a bad argument. The message shows the marker and its fix."""
@@ -33,23 +36,31 @@ def expectations_of(item: pytest.Item, as_judged: Callable[[str], str] | None = 
     found = []
     settled: set[tuple[type, Hashable]] = set()
     for marks in _closest_first(item):
-        level = [_expectation(mark, as_judged) for mark in marks if MARKERS[mark.name].check]
+        level = [_expectation(mark, item.config, as_judged) for mark in marks if MARKERS[mark.name].check]
         found += [each for each in reversed(level) if (type(each), each.subject) not in settled]
         settled.update((type(each), each.subject) for each in level)
     return found
 
 
-def _expectation(mark: pytest.Mark, as_judged: Callable[[str], str] | None) -> Expectation:
+def _expectation(mark: pytest.Mark, config: pytest.Config, as_judged: Callable[[str], str] | None) -> Expectation:
     def converted(value: object) -> object:
         is_a_url = isinstance(value, str) and value.startswith(("http://", "https://"))
         return as_judged(str(value)) if as_judged and is_a_url else value
 
-    kind = MARKERS[mark.name].load_check()
+    built = config.stash.setdefault(_AS_WRITTEN, {})
+    if id(mark) not in built:
+        built[id(mark)] = mark, _built(mark, MARKERS[mark.name].load_check())
+        built[id(mark)][1].label = _spelt(mark)
+    _, as_written = built[id(mark)]
+    if as_judged is None:
+        return as_written
+
     arguments = tuple(map(converted, mark.args))
     named = {name: converted(value) for name, value in mark.kwargs.items()}
-    is_as_written = (arguments, named) == (mark.args, mark.kwargs)
-    expectation: Expectation = _built(mark, kind) if is_as_written else kind(*arguments, **named)
-    expectation.label = _spelt(mark)
+    if (arguments, named) == (mark.args, mark.kwargs):
+        return as_written
+    expectation = type(as_written)(*arguments, **named)
+    expectation.label = as_written.label
     return expectation
 
 
