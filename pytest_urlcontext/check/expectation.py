@@ -8,15 +8,14 @@ from dataclasses import dataclass, field
 from pytest_urlcontext.check.page_list import Entry, PageList
 from pytest_urlcontext.check.summary import cause_of, status_of
 from pytest_urlcontext.check.verdict import (
-    LARGEST_FALL,
     PageReading,
     calls_about,
     compare_page,
     page_result,
-    versions_in,
 )
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.result import Cause, Change, PageResult, Problem
+from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn
 from pytest_urlcontext.markers.expectation import Expectation
 from pytest_urlcontext.recording.file import CassetteFile
@@ -62,7 +61,9 @@ class ExpectPageRead(Expectation):
             if page.model in self._page_list.models:
                 lines.append(f'Change or delete the line "# model: {page.model}" in {self._list_name}')
             return lines
-        if page.state == "read" or page.known:
+        # In a verify, samples that disagree are left to the comparison.
+        is_compared = self._policy.compare and len(self._stored_calls) > 1 and Status.SUCCESS in page.statuses
+        if page.state == "read" or page.known or is_compared:
             return []
         if page.state == "inconclusive":
             return [f"The test never asked for {self._url}."]
@@ -88,24 +89,17 @@ class ExpectPageRead(Expectation):
     def changes(self, stored: Sequence[Call], calls: Sequence[Call]) -> list[Change]:
         outage = next((_cause(call.error) for call in calls if call.error and call.inconclusive), None)
         today = self._judged(calls, outage).model_copy(update={"known": self._is_known})
-        largest_fall = LARGEST_FALL if self._policy.tolerance is None else self._policy.tolerance
-        return compare_page(PageReading(self._judged(stored), stored), PageReading(today, calls), largest_fall)
+        return compare_page(
+            PageReading(self._judged(stored), stored), PageReading(today, calls), self._policy.tolerance
+        )
 
     def page(self, calls: Sequence[Call], problem: Problem | None) -> PageResult:
         why_not = Cause("not asked yet") if self.is_not_asked_yet else None
         if problem:
             why_not = _cause(problem.outage) if problem.outage else Cause(problem.lines[0])
         page = self._marked(self._judged(calls, why_not))
-        if page.state != "read" or not self._policy.compare or page.model != self._stored_model:
-            return page
-        is_on_a_new_version = bool(self._stored_calls) and versions_in(calls) != versions_in(self._stored_calls)
-        changes = [] if is_on_a_new_version else self.changes(self._stored_calls, calls)
-        caveats = {
-            "has_a_stale_mark": self._is_known,
-            "is_on_a_new_version": is_on_a_new_version,
-            "has_outgrown_its_saved_size": any((change.growth or 0) > 1 for change in changes),
-        }
-        return page.model_copy(update=caveats)
+        is_mended = page.state == "read" and self._policy.compare and page.model == self._stored_model
+        return page.model_copy(update={"has_a_stale_mark": True}) if is_mended and self._is_known else page
 
     def _judged(self, calls: Sequence[Call], outage: Cause | None = None) -> PageResult:
         model = next((call.model for call in calls if call.in_place_of), None) or self._model

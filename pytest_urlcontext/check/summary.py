@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pytest_urlcontext.check.targets import sections_of
-from pytest_urlcontext.check.verdict import LARGEST_FALL, has_a_route
+from pytest_urlcontext.check.verdict import has_a_route
 from pytest_urlcontext.evidence.result import Change, PageResult, Result
 from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.report.compare import CLASSES, most_serious_first
@@ -19,14 +19,6 @@ _SIZES_SHOWN = 5
 _A_ROUTE = "with a route after #: a fetcher never sends that, so may have had only a shell"
 _A_STALE_MARK = (
     "still marked known, which would let a break pass. To unmark: urlcontext check --save DIR --refresh failed"
-)
-_A_NEW_VERSION = (
-    "on a new version of the model, so no fall in size can fail. "
-    "To save today's sizes: urlcontext check --save DIR --refresh"
-)
-_OUTGROWN = (
-    "over twice the saved size, so a fall back to that cannot fail. "
-    "To save today's sizes: urlcontext check --save DIR --refresh"
 )
 
 
@@ -98,8 +90,6 @@ class PagesSummary:
         counts = {
             _A_ROUTE: sum(has_a_route(page.url) for page in read),
             _A_STALE_MARK: sum(map(_is_mended_but_marked, self.results)),
-            _A_NEW_VERSION: sum(page.is_on_a_new_version for page in read),
-            _OUTGROWN: sum(page.has_outgrown_its_saved_size for page in read),
         }
         return [f"{counted(count, 'read URL')} {words}" for words, count in counts.items() if count]
 
@@ -140,7 +130,7 @@ class PagesSummary:
 
 def _is_mended_but_marked(result: Result) -> bool:
     """Say whether a page has no more need of its mark. One that is read, but has lost most of its size, still does."""
-    has_shrunk = any((change.growth or 0) <= -LARGEST_FALL for change in result.changes or ())
+    has_shrunk = any((change.growth or 0) <= -0.5 for change in result.changes or ())
     return result.page is not None and result.page.has_a_stale_mark and not has_shrunk
 
 

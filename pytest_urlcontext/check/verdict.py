@@ -13,20 +13,16 @@ from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, substitutes, sum_if_known, turns_of
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.markers.causes import ruled_out
-from pytest_urlcontext.report import DEFAULT_TOLERANCE
-from pytest_urlcontext.report.samples import why_not_answered
+from pytest_urlcontext.report.amounts import PAGE_SIZE, TOOL_TOKENS, classify_move
+from pytest_urlcontext.report.samples import classify_outcomes, is_across_models, why_not_answered
 
 _CAUSES_BY_STATUS = {
     "PAYWALL": "the service says that it is behind a paywall",
     "UNSAFE": "the service says that it failed moderation",
     "NOT_REPORTED": "the response says nothing of it, so the model may have skipped it",
 }
+READ_AT_TIMES = Cause("it is read at other times, so nothing bars it")
 _A_ROUTE = "a fetcher never sends what follows #, so it gets only the site's empty shell"
-
-LARGEST_FALL = 0.5
-_SMALLEST_PAGE = 1000
-_NOISE = 100
-_CHARACTERS_IN_A_TOKEN = 4
 
 
 class _Sample(NamedTuple):
@@ -63,6 +59,8 @@ def page_result(
     if unread:
         state = "read elsewhere" if all(each.other for each in unread) and not has_a_route(url) else "not read"
     causes = [*_causes(url, unread, seen), *([outage] if outage else ())]
+    if read and NO_REASON in causes:
+        causes[causes.index(NO_REASON)] = READ_AT_TIMES
     alone = [each.call for each in read or samples if len(each.call.requested_urls) == 1]
     return PageResult(
         url=url,
@@ -150,56 +148,46 @@ class PageReading(NamedTuple):
     calls: Sequence[Call]
 
 
-def compare_page(old: PageReading | None, new: PageReading, largest_fall: float = LARGEST_FALL) -> list[Change]:
+def compare_page(old: PageReading, new: PageReading, tolerance: float | None = None) -> list[Change]:
     """Give the changes from a page's stored reading to today's. A page that is `known` has no regression."""
-    return [change.model_copy(update={"url": new.page.url}) for change in _changes(old, new, largest_fall)]
+    changes = [change.model_copy(update={"url": new.page.url}) for change in _changes(old, new, tolerance)]
+    excused = {"kind": "change"}
+    return [
+        each.model_copy(update=excused) if new.page.known and each.kind == "regression" else each for each in changes
+    ]
 
 
-def _changes(old: PageReading | None, new: PageReading, largest_fall: float) -> Iterator[Change]:
+def _changes(old: PageReading, new: PageReading, tolerance: float | None) -> Iterator[Change]:
     if new.page.state == "inconclusive":
         yield Change(
             kind="inconclusive",
             detail=f"outage on the new side: {'; '.join(map(str, new.page.causes)) or 'it was not asked for'}",
         )
         return
-    if old is None or not old.page.statuses:
+    if not old.page.statuses:
         yield Change(kind="change", detail=f"a new page: {_in_words(new.page)}")
         return
     not_answered = why_not_answered(turns_of(old.calls), turns_of(new.calls))
     if not_answered:
         yield Change(kind="inconclusive", detail=not_answered)
-    elif old.page.is_unread or new.page.is_unread:
-        before, after = _in_words(old.page), _in_words(new.page)
-        if before != after:
-            is_lost = not old.page.is_unread and not new.page.known
-            yield Change(kind="regression" if is_lost else "change", detail=f"{before} -> {after}")
-    else:
-        yield from _changes_in_size(old, new, largest_fall)
+        return
+    before, after = _in_words(old.page), _in_words(new.page)
+    if (old.page.is_unread or new.page.is_unread) and before != after:
+        changes = classify_outcomes(old.page.statuses, new.page.statuses, Status.SUCCESS, None)
+        yield Change(kind=next((each.kind for each in changes), "change"), detail=f"{before} -> {after}")
+    if Status.SUCCESS in old.page.statuses and Status.SUCCESS in new.page.statuses:
+        yield from _changes_in_size(old, new, tolerance)
 
 
-def _changes_in_size(old: PageReading, new: PageReading, largest_fall: float) -> Iterator[Change]:
-    unit, scale = "tool tokens", 1
-    before, after = old.page.tool_tokens, new.page.tool_tokens
+def _changes_in_size(old: PageReading, new: PageReading, tolerance: float | None) -> Iterator[Change]:
+    measure, before, after = TOOL_TOKENS, old.page.tool_tokens, new.page.tool_tokens
     if before is None and after is None:  # Claude counts no tool tokens, but shows the page
-        unit, scale = "characters", _CHARACTERS_IN_A_TOKEN
-        before, after = old.page.chars, new.page.chars
-    if not before:
-        return
-    if after is None:
-        yield Change(kind="change", detail=f"{unit} {before:,} -> unknown, so its size was not checked")
-        return
-    moved = after / before - 1
-    detail = f"{unit} {before:,} -> {after:,} ({moved:+.0%})"
-    is_comparable = versions_in(old.calls) == versions_in(new.calls) and before >= _SMALLEST_PAGE * scale
-    if is_comparable and before - after > before * largest_fall and not new.page.known:
-        yield Change(kind="regression", detail=detail, growth=moved)
-    elif abs(moved) > DEFAULT_TOLERANCE and abs(after - before) > _NOISE * scale:
-        yield Change(kind="change", detail=detail, growth=moved)
-
-
-def versions_in(calls: Sequence[Call]) -> set[str | None]:
-    """Give the model versions that served some calls. Sizes from different versions cannot fail a page."""
-    return {call.model_version or call.model for call in calls}
+        measure, before, after = PAGE_SIZE, old.page.chars, new.page.chars
+    if before and after is None:
+        yield Change(kind="change", detail=f"{measure.unit} {before:,} -> unknown, so its size was not checked")
+    else:
+        across_models = is_across_models(turns_of(old.calls), turns_of(new.calls))
+        yield from classify_move(measure, [before], [after], tolerance, across_models)
 
 
 def _in_words(page: PageResult) -> str:

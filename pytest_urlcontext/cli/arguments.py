@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 from pytest_urlcontext.client import DEFAULT_MODEL
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.models import MODEL_NAME
-from pytest_urlcontext.report import DEFAULT_TOLERANCE, REPORT_SUFFIXES
+from pytest_urlcontext.report import REPORT_SUFFIXES
 
 _DIFF_DESCRIPTION = """\
 Compare two runs, and class each difference as a regression, inconclusive, unstable or a change.
@@ -92,9 +92,8 @@ def build_parser() -> argparse.ArgumentParser:
     diff.add_argument(
         "--token-tolerance",
         type=share,
-        default=DEFAULT_TOLERANCE,
         metavar="X",
-        help="the share by which tool tokens may move (default: 0.10)",
+        help="a move in tool tokens by more than this share is a regression (default: to halve or double)",
     )
     diff.add_argument("--json", action="store_true", help='print {"changes": [...]}')
 

@@ -25,7 +25,6 @@ from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.result import NO_REASON, Result
 from pytest_urlcontext.legacy import migrated_folder
 from pytest_urlcontext.markers.expectation import counted
-from pytest_urlcontext.report import DEFAULT_TOLERANCE
 from pytest_urlcontext.report.text import excerpt, listed, visible
 from pytest_urlcontext.report.wording import served_by_others
 
@@ -285,6 +284,6 @@ def _write_report(path: Path, summary: PagesSummary, notes: Sequence[str]) -> No
     from pytest_urlcontext.report import document
 
     try:
-        write_report(document.build_report(summary.results, summary.models, DEFAULT_TOLERANCE, notes), path)
+        write_report(document.build_report(summary.results, summary.models, None, notes), path)
     except OSError as error:
         raise InputError(f"the report {path} was not written: {error.strerror}") from None

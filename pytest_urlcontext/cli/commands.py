@@ -69,7 +69,7 @@ def _call_lines(results: Sequence[Result]) -> list[str]:
     return lines
 
 
-def diff(paths: Sequence[Path], revision: str | None, tolerance: float, as_json: bool) -> int:
+def diff(paths: Sequence[Path], revision: str | None, tolerance: float | None, as_json: bool) -> int:
     """Print the changes between two runs, and give the exit code. Raises InputError."""
     old, new = _read_sides(paths, revision)
     _say_what_was_passed_over([old, new])

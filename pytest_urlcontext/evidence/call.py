@@ -168,12 +168,16 @@ class Call(Frozen):
     requested_urls: tuple[str, ...] = ()
     mentioned_urls: tuple[str, ...] = ()
     """The request's other URLs: in the system instruction, in turns already answered, or with no scheme."""
+    suggested_urls: tuple[str, ...] = ()
+    """The URLs in the user's words that an earlier answer or a function's result gave: the model's own choice."""
     attempted_urls: tuple[str, ...] = ()
     """URLs that the model handed to the tool, where the API shows that."""
     retrievals: tuple[Retrieval, ...] = ()
     usage: Usage = Usage()
     finish_reason: str | None = None
     text: str = ""
+    function_arguments: str = Field(default="", repr=False, exclude=True)
+    """The strings and numbers that the model handed to the app's functions, one a line."""
     citations: tuple[str, ...] = ()
     search_queries: tuple[str, ...] = ()
     claims: tuple[Claim, ...] | None = None

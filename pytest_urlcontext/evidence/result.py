@@ -82,10 +82,6 @@ class PageResult(Frozen):
     """Whether a saved list says that it is not read."""
     has_a_stale_mark: bool = False
     """Whether a verify read it, though a saved list says that it is not read."""
-    is_on_a_new_version: bool = False
-    """Whether a verify read it with another version of the model than its saved result had."""
-    has_outgrown_its_saved_size: bool = False
-    """Whether a verify found it over twice as large as its saved result, which may then be of an empty shell."""
 
     @property
     def is_unread(self) -> bool:

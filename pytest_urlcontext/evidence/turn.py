@@ -81,6 +81,17 @@ class Turn:
         return successful_urls(self.pairs)
 
     @cached_property
+    def chosen_pairs(self) -> list[Pair]:
+        """The rows of the pages that the model chose: by itself, or by an earlier answer or a function's result."""
+        suggested = {loosen(reading) for url in self.first.suggested_urls for reading in (url, *readings(url))}
+        return [pair for pair in self.pairs if pair.url and (not pair.requested or loosen(pair.url) in suggested)]
+
+    @property
+    def is_a_choice(self) -> bool:
+        """Whether the turn has pages, and the model chose them all."""
+        return bool(self.pairs) and len(self.chosen_pairs) == len(self.pairs)
+
+    @cached_property
     def deepest_canaries(self) -> dict[str, Canary]:
         """The deepest canary that came back of each page, by the page's id."""
         found = [canary for call in self.calls for text in call.canaries for canary in Canary.all_in(text)]

@@ -15,7 +15,7 @@ from pytest_urlcontext.evidence.result import Rerun, Result
 from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.options import SETTINGS
-from pytest_urlcontext.report import DEFAULT_TOLERANCE, terminal
+from pytest_urlcontext.report import terminal
 from pytest_urlcontext.report.compare import compare_models, most_serious_first
 from pytest_urlcontext.report.document import NextStep, Report, build_report
 from pytest_urlcontext.report.side_by_side import side_by_side
@@ -28,9 +28,7 @@ class Findings:
 
     def __init__(self, config: pytest.Config, results: Sequence[Result]) -> None:
         self._settings = config.stash[SETTINGS]
-        self._tolerance = (
-            DEFAULT_TOLERANCE if self._settings.token_tolerance is None else self._settings.token_tolerance
-        )
+        self._tolerance = self._settings.token_tolerance
         self.results = results
         self._steps = _next_steps(config, results)
         self._pages = PagesSummary([result for result in results if result.page])

@@ -21,7 +21,11 @@ _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {
     "model": ("M", "args", f"the model under test (default: {DEFAULT_MODEL}); repeat it to compare models"),
     "cassette-dir": ("DIR", "string", "the root of the cassettes (default: cassettes/ beside each test file)"),
     "rpm": ("N", _NUMBER_TYPE, "at most N live requests a minute for each model, over all xdist workers"),
-    "token-tolerance": ("X", _NUMBER_TYPE, "the share by which tool tokens may move in a comparison (default: 0.10)"),
+    "token-tolerance": (
+        "X",
+        _NUMBER_TYPE,
+        "a move in tool tokens by more than this share is a regression (default: to halve or double)",
+    ),
     "max-age": ("DAYS", _NUMBER_TYPE, "a cassette that is older fails, or is recorded again if the mode records"),
     "report": ("PATH", "args", "write a .json, .md, .html or .csv report; repeatable"),
 }

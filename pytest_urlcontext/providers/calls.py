@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 from pytest_urlcontext.evidence.call import Call, RequestBodies
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, tried_urls
-from pytest_urlcontext.evidence.urls import is_in_doubt, settled
+from pytest_urlcontext.evidence.urls import extract_urls, is_in_doubt, loosen, readings, settled
 from pytest_urlcontext.providers.chains import (
     chains,
     holder_for,
@@ -22,6 +22,7 @@ from pytest_urlcontext.providers.chains import (
 from pytest_urlcontext.providers.conversation import Conversation
 from pytest_urlcontext.providers.depth import DepthGauge
 from pytest_urlcontext.providers.hop import Hop
+from pytest_urlcontext.providers.json_values import words_in
 from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.providers.shapes import Answer
 
@@ -76,6 +77,31 @@ class _OpenTurn:
         return same_prompts or (bool(step.urls) and step.urls == before.urls)
 
 
+class _Choices:
+    """The pages that a test's answers and function results have named so far, short of those that its user chose."""
+
+    def __init__(self) -> None:
+        self._unsearched: list[Any] = []
+        self._named: set[str] = set()
+        self._asked_for: set[str] = set()
+
+    def among_the_urls_of(self, call: Call, conversation: Conversation) -> tuple[str, ...]:
+        """Give the URLs in the user's words that are such pages, and take note of the call."""
+        self._unsearched += conversation.latest_results
+        urls = call.requested_urls or call.urls_without_the_tool
+        if urls and self._unsearched:
+            self._named |= _pages(extract_urls(words_in(self._unsearched)))
+            self._unsearched.clear()
+        found = tuple(url for url in urls if self._named and url not in self._asked_for and self._named & _pages([url]))
+        self._asked_for.update(url for url in call.requested_urls if url not in found)
+        self._unsearched += [call.text, call.function_arguments]
+        return found
+
+
+def _pages(urls: Iterable[str]) -> set[str]:
+    return {loosen(reading) for url in urls for reading in (url, *readings(url))}
+
+
 class _CallReader:
     """Takes a test's calls in order, and adds to each what only the earlier traffic shows, such as its turn."""
 
@@ -88,6 +114,7 @@ class _CallReader:
         self._uploads: list[Any] = []
         self._answers_by_id: dict[str | None, str] = {}
         self._gauge = DepthGauge()
+        self._choices = _Choices()
 
     def add_upload(self, body: Any) -> None:
         """Keep the body of a request that is no call, to count it among what the next call sent."""
@@ -102,6 +129,10 @@ class _CallReader:
         if not call.tool_enabled and holder_for(conversation) in self._tool_holders:
             urls = {"requested_urls": conversation.urls, "mentioned_urls": conversation.other_urls}
             call = _changed(call, tool_enabled=True, urls_without_the_tool=(), **urls)
+        suggested = self._choices.among_the_urls_of(call, conversation)
+        if suggested:
+            call = _changed(call, suggested_urls=suggested)
+
         turn = _OpenTurn([index], conversation, answer, call.requested_urls or conversation.urls)
         earlier = self._turn_continued_by(conversation)
         if earlier is not None:

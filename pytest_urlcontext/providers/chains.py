@@ -51,6 +51,7 @@ def joined(first: Call, then: Call) -> Call:
         usage=_joined_usage(first, then),
         finish_reason=then.finish_reason,
         text=text,
+        function_arguments=f"{first.function_arguments}\n{then.function_arguments}".strip(),
         claims=None if first.claims is None else read_claims(text, first.requested_urls),
         error=then.error,
         broke_off=then.error is not None,

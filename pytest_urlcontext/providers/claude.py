@@ -186,7 +186,7 @@ def _messages(entry: Json) -> Iterator[Message]:
         return
     results = _blocks_of_type("tool_result", content)
     if results:
-        yield Message("result")
+        yield Message("result", result=[each.get("content") for each in results])
     text = text_of(content)
     if text or not results:
         yield Message("system" if role == "system" else "user", text)
@@ -223,6 +223,7 @@ def read_response(
             answer.model_version = string(block.to, "model") or answer.model_version
         elif block.type == "tool_use":
             answer.functions += (block.id,)
+            answer.arguments.append(block.input)
         elif block.type == "server_tool_use" and block.name == "web_fetch":
             url = urls_by_use[block.id]
             if url:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pytest_urlcontext.evidence.passages import json_spellings
 from pytest_urlcontext.evidence.urls import extract_bare_urls, extract_urls
@@ -21,6 +21,8 @@ class Message(NamedTuple):
     text: str = ""
     functions: tuple[str, ...] = ()
     """The names, ids and signatures of the functions that the model called."""
+    result: Any = None
+    """What a function gave."""
 
 
 @dataclass
@@ -85,6 +87,11 @@ class Conversation:
     def has_a_function_result(self) -> bool:
         """Whether a function's result has come since the model last spoke."""
         return any(message.role == "result" for message in self._latest_messages)
+
+    @property
+    def latest_results(self) -> list[Any]:
+        """What functions have given since the model last spoke."""
+        return [message.result for message in self._latest_messages if message.role == "result"]
 
     @property
     def ends_with_a_prefill(self) -> bool:

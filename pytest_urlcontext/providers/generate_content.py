@@ -102,9 +102,10 @@ def _messages(content: dict[str, Any]) -> Iterator[Message]:
     """Read one entry of a request's `contents`, which may hold both a function's result and the user's text."""
     parts = objects(content.get("parts"))
     role = str(content.get("role") or "user").lower()
-    answers_a_function = any(part.get("functionResponse") or part.get("function_response") for part in parts)
+    results = [result for part in parts if (result := part.get("functionResponse") or part.get("function_response"))]
+    answers_a_function = bool(results)
     if answers_a_function:
-        yield Message("result")
+        yield Message("result", result=results)
     if role in ("model", "assistant"):
         if not answers_a_function:
             yield Message("model", functions=_functions(parts))
@@ -165,6 +166,7 @@ def _read_first_candidate(candidate: _Candidate, answer: Answer) -> None:
     if candidate.content:
         answer.text += "".join(part.text for part in candidate.content.parts if not part.thought)
         answer.functions += _functions([dict(part) for part in candidate.content.parts if part.function_call])
+        answer.arguments += [part.function_call.get("args") for part in candidate.content.parts if part.function_call]
     grounding = candidate.grounding_metadata
     if grounding:
         answer.citations += [each.web.uri for each in grounding.grounding_chunks if each.web and each.web.uri]

@@ -17,7 +17,7 @@ from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.providers.bodies import CutShortError, UnreadableError, is_sse, read_events
 from pytest_urlcontext.providers.endpoint import Endpoint
 from pytest_urlcontext.providers.errors import kind_of, read_error, stated_wait
-from pytest_urlcontext.providers.json_values import parse_json, string, without_nulls
+from pytest_urlcontext.providers.json_values import parse_json, string, without_nulls, words_in
 from pytest_urlcontext.providers.messages import Request, Response
 from pytest_urlcontext.providers.request import ModelRequest, reader_of
 from pytest_urlcontext.providers.shapes import Answer
@@ -103,6 +103,7 @@ class Hop:
             usage=answer.usage,
             finish_reason=answer.finish_reason,
             text=answer.text,
+            function_arguments=words_in(answer.arguments) if answer.arguments else "",
             citations=tuple(dict.fromkeys(answer.citations)),
             search_queries=tuple(dict.fromkeys(answer.search_queries)),
             claims=read_claims(answer.text, request.urls) if is_a_self_report else None,

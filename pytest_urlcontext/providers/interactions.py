@@ -98,9 +98,10 @@ def _messages(item: Any) -> Iterator[Message]:
     kind = item.get("role") or item.get("type", "text")
     content = item.get("content")
     steps = [item, *objects(content)]
-    answers_a_function = any(step.get("type") == "function_result" for step in steps)
+    results = [step.get("result") for step in steps if step.get("type") == "function_result"]
+    answers_a_function = bool(results)
     if answers_a_function:
-        yield Message("result")
+        yield Message("result", result=results)
     if kind in ("user", "user_input", *_CONTENT_TYPES):
         text = text_of(content or item)
         if text or not answers_a_function:
@@ -193,6 +194,9 @@ def _read_step(step: _Step, answer: Answer) -> None:
             answer.citations += [each.url for each in text.annotations if each.url]
     elif step.type == "function_call":
         answer.functions += (step.id,)
+        answer.arguments.append(step.arguments or "")
+    elif step.type == "arguments_delta" and answer.arguments and isinstance(answer.arguments[-1], str):
+        answer.arguments[-1] += str(step.arguments or "")
     elif step.type == "url_context_call":
         answer.attempted_urls += _arguments(step).urls
     elif step.type == "google_search_call":

@@ -133,3 +133,13 @@ def json_text(value: Any, **options: Any) -> str:
 def _is_base64(text: str, start: int, end: int) -> bool:
     pieces = (text[index : min(index + _LONG, end)] for index in range(start, end, _LONG))
     return all(piece.isascii() and not piece.encode().translate(None, _BASE64) for piece in pieces)
+
+
+def words_in(value: Any) -> str:
+    """Give the strings and numbers of a JSON value, one a line. Text that is itself JSON is read as that."""
+    if isinstance(value, str):
+        parsed = parse_json(value) if value.startswith(("{", "[")) else None
+        return value if parsed is None else words_in(parsed)
+    if isinstance(value, dict | list):
+        return "\n".join(filter(None, map(words_in, value.values() if isinstance(value, dict) else value)))
+    return "" if value is None or isinstance(value, bool) else str(value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from pytest_urlcontext.evidence.call import Usage
 from pytest_urlcontext.providers import generate_content
 from pytest_urlcontext.providers.bodies import UnreadableError
 from pytest_urlcontext.providers.conversation import Conversation, Message
-from pytest_urlcontext.providers.json_values import objects
+from pytest_urlcontext.providers.json_values import objects, string
 from pytest_urlcontext.providers.shapes import Answer, Shape, text_of
 
 Json = dict[str, Any]
@@ -80,7 +81,7 @@ def _message(entry: Json) -> Message:
     if role == "assistant":
         return Message("model", functions=tuple(str(call.get("id")) for call in objects(entry.get("tool_calls"))))
     if role in ("tool", "function"):
-        return Message("result")
+        return Message("result", result=entry.get("content"))
     return Message("system" if role in ("system", "developer") else "user", text_of(entry.get("content")))
 
 
@@ -93,6 +94,11 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
     answer = generate_content.read_response(gemini_events, streamed, {})
     messages = [choice.message or choice.delta for chunk in chunks for choice in chunk.choices]
     functions = tuple(str(call.get("id")) for message in messages for call in message.tool_calls)
+    arguments: dict[object, str] = defaultdict(str)
+    for message in messages:
+        for position, call in enumerate(message.tool_calls):
+            arguments[call.get("index", position)] += string(call.get("function"), "arguments") or ""
+    answer.arguments = list(arguments.values())
     last_usage = next((chunk.usage for chunk in reversed(chunks) if chunk.usage), _Usage())
     return replace(answer, id=chunks[0].id, functions=functions, usage=_usage(last_usage, streamed))
 

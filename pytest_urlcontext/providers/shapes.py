@@ -64,6 +64,8 @@ class Answer:
     """In a Claude thread, the content that the service keeps as history."""
     functions: tuple[str, ...] = ()
     """The functions that the app is to run, identified as in `Message.functions`."""
+    arguments: list[Any] = field(default_factory=list)
+    """What the model handed to each of those functions."""
     hidden_fetches: int | None = 0
     cut_short: str | None = None
     """Why the response is not whole. It may still be resumed."""

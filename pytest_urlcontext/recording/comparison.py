@@ -14,7 +14,6 @@ from pytest_urlcontext.evidence.turn import Turn, turns_of
 from pytest_urlcontext.evidence.urls import loosen, normalise
 from pytest_urlcontext.markers.expectation import Expectation
 from pytest_urlcontext.recording.file import CassetteFile
-from pytest_urlcontext.report import DEFAULT_TOLERANCE
 from pytest_urlcontext.report.compare import compare_test, most_serious_first
 from pytest_urlcontext.report.samples import unread_pages
 
@@ -45,8 +44,7 @@ def compare_with_stored(
     changes = next((each for each in by_own_rules if each is not None), None)
     if changes is None:
         old = Result(test="", calls=tuple(stored)) if file.stored or stored else None
-        tolerance = DEFAULT_TOLERANCE if file.policy.tolerance is None else file.policy.tolerance
-        changes = compare_test(old, Result(test="", calls=tuple(calls)), tolerance, side_by_side=True)
+        changes = compare_test(old, Result(test="", calls=tuple(calls)), file.policy.tolerance, side_by_side=True)
     for change in earlier.regressions if earlier else ():
         if not any(each.kind == "regression" and each.url == change.url for each in changes):
             as_unstable = {"kind": "unstable", "detail": f"on an earlier try, {change.detail}"}

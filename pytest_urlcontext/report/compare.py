@@ -10,12 +10,13 @@ from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, ChangeClass, Result
 from pytest_urlcontext.evidence.turn import Turn, by_request, turns_of
 from pytest_urlcontext.evidence.urls import normalise
+from pytest_urlcontext.report.amounts import compare_chosen_pages
 from pytest_urlcontext.report.samples import (
+    WholeSide,
     compare_samples,
     compare_versions,
     first_outage,
     is_across_models,
-    unread_pages,
 )
 
 CLASSES: tuple[ChangeClass, ...] = get_args(ChangeClass)
@@ -36,7 +37,7 @@ _KINDS_OF_CLUE: tuple[Callable[[Samples], Sequence[Hashable]], ...] = (
 )
 
 
-def compare_runs(old: Iterable[Result], new: Iterable[Result], tolerance: float) -> list[Change]:
+def compare_runs(old: Iterable[Result], new: Iterable[Result], tolerance: float | None) -> list[Change]:
     """Compare two runs test by test, and give the changes, most serious first.
 
     Scripted tests show nothing about the service, and are left out.
@@ -50,7 +51,9 @@ def compare_runs(old: Iterable[Result], new: Iterable[Result], tolerance: float)
     return most_serious_first(changes)
 
 
-def compare_test(old: Result | None, new: Result | None, tolerance: float, side_by_side: bool = False) -> list[Change]:
+def compare_test(
+    old: Result | None, new: Result | None, tolerance: float | None, side_by_side: bool = False
+) -> list[Change]:
     """Compare two runs of one test, of which one may be missing. `side_by_side` is as in `compare_calls`."""
     subject = new or old
     assert subject is not None
@@ -70,7 +73,7 @@ def compare_test(old: Result | None, new: Result | None, tolerance: float, side_
     return [change.model_copy(update={"test": subject.test, "model": subject.model}) for change in changes]
 
 
-def compare_models(results: Sequence[Result], models: Sequence[str], tolerance: float) -> list[Change]:
+def compare_models(results: Sequence[Result], models: Sequence[str], tolerance: float | None) -> list[Change]:
     """Compare each model of one run with the first."""
     changes = []
     for first, other in beside_the_first_model(results, models):
@@ -136,31 +139,38 @@ def pair_requests(old: Sequence[Call], new: Sequence[Call]) -> Pairing:
             if match is not None:
                 del unpaired_new[index]
                 both.append((match, samples))
+    # Where the model chooses the pages, two nights may have nothing else in common.
+    choices = [index for index, samples in unpaired_new.items() if samples[0].first.suggested_urls and samples[0].pairs]
+    readers = [index for index, samples in unpaired_old.items() if samples[0].pairs]
+    readers.sort(key=lambda index: not unpaired_old[index][0].is_a_choice)
+    both += [(unpaired_old.pop(old), unpaired_new.pop(new)) for old, new in zip(readers, choices, strict=False)]
     return Pairing(both, list(unpaired_old.values()), list(unpaired_new.values()))
 
 
 def compare_calls(
-    old: Sequence[Call], new: Sequence[Call], tolerance: float, side_by_side: bool = False
+    old: Sequence[Call], new: Sequence[Call], tolerance: float | None, side_by_side: bool = False
 ) -> list[Change]:
     """Classify the differences between the calls of a test's two runs.
 
     Where the models are also shown `side_by_side`, it is no news that their versions differ.
     """
     pairing = pair_requests(old, new)
-    unread = unread_pages(turns_of(new))
+    whole = WholeSide.of(turns_of(new))
     changes: list[Change] = []
     for before, after in pairing.both:
-        changes += compare_samples(before, after, tolerance, unread)
+        changes += compare_samples(before, after, tolerance, whole)
         if not (side_by_side and is_across_models(before, after)):
             changes += compare_versions(before, after)
     for samples in filter(_has_urls_or_an_error, pairing.only_old):
-        changes.append(Change(kind="inconclusive", detail=f"only the old side has {_describe(samples)}"))
+        kind: ChangeClass = "change" if samples[0].is_a_choice and whole.read_a_choice else "inconclusive"
+        changes.append(Change(kind=kind, detail=f"only the old side has {_describe(samples)}"))
     for samples in filter(_has_urls_or_an_error, pairing.only_new):
         outage = first_outage(samples)
         if outage:
             changes.append(Change(kind="inconclusive", detail=f"outage on the new side: {outage}"))
         else:
             changes.append(Change(kind="change", detail=f"only the new side has {_describe(samples)}"))
+    changes += compare_chosen_pages(turns_of(old), turns_of(new))
     return list(dict.fromkeys(changes))
 
 

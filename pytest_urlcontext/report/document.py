@@ -36,7 +36,7 @@ class Report(Frozen):
     format: Literal[1] = 1
     date: datetime.date
     models: list[str]
-    token_tolerance: float
+    token_tolerance: float | None
     outcomes: dict[str, int]
     calls: dict[str, int]
     by_model: list[ModelFigures]
@@ -52,7 +52,7 @@ class Report(Frozen):
 def build_report(
     results: Sequence[Result],
     models: Sequence[str],
-    tolerance: float,
+    tolerance: float | None,
     notes: Sequence[str] = (),
     next_steps: Sequence[NextStep] = (),
 ) -> Report:

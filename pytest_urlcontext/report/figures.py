@@ -76,7 +76,7 @@ def model_figures(results: Sequence[Result]) -> list[ModelFigures]:
 def figures_of(model: str, turns: Sequence[Turn]) -> ModelFigures:
     """Add up one model's turns."""
     calls = [call for turn in turns for call in turn.calls]
-    statuses = [pair.status for turn in turns for pair in turn.pairs]
+    statuses = [pair.status for turn in turns if not turn.error for pair in turn.pairs]
     succeeded = statuses.count(Status.SUCCESS)
     tool_tokens = sum_if_known(turn.tool_tokens for turn in turns)
     total_tokens = sum_if_known(call.billed_total_tokens for call in calls)

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.models import same_model
+from pytest_urlcontext.evidence.odds import has_fallen
 from pytest_urlcontext.evidence.pairing import same_pages
 from pytest_urlcontext.evidence.result import Change, ChangeClass
 from pytest_urlcontext.evidence.status import Status
@@ -17,12 +19,24 @@ from pytest_urlcontext.report.amounts import compare_amounts
 _ACCEPTED = "accepted"
 
 
+class WholeSide(NamedTuple):
+    """What a test's turns show together: `unread_pages`, and whether the model read any page of its own choice."""
+
+    unread: Mapping[str, str]
+    read_a_choice: bool
+
+    @classmethod
+    def of(cls, turns: Sequence[Turn]) -> WholeSide:
+        chosen = [pair for turn in turns for pair in turn.chosen_pairs]
+        return cls(unread_pages(turns), any(pair.status == Status.SUCCESS for pair in chosen))
+
+
 def compare_samples(
-    old: Sequence[Turn], new: Sequence[Turn], tolerance: float, unread: Mapping[str, str]
+    old: Sequence[Turn], new: Sequence[Turn], tolerance: float | None, whole: WholeSide
 ) -> Iterator[Change]:
     """Give the changes between two sides' samples of one request: in outages, rejections, statuses and amounts.
 
-    `unread` is what `unread_pages` gives for all the turns of the new side.
+    `whole` is what all the turns of the new side show.
     """
     for name, side in (("old", old), ("new", new)):
         outage = first_outage(side)
@@ -37,7 +51,7 @@ def compare_samples(
     if not_answered:
         yield Change(kind="inconclusive", detail=not_answered)
         return
-    yield from _classify(list(map(_acceptance, old)), list(map(_acceptance, new)), good=_ACCEPTED, url=None)
+    yield from classify_outcomes(list(map(_acceptance, old)), list(map(_acceptance, new)), good=_ACCEPTED, url=None)
 
     old = [turn for turn in old if turn.error is None]
     new = [turn for turn in new if turn.error is None]
@@ -45,7 +59,7 @@ def compare_samples(
         return
     # The service may spell a URL of the model's choosing differently from one day to the next.
     respelt = same_pages(_urls(new), _urls(old))
-    yield from _compare_statuses(old, new, respelt, unread)
+    yield from _compare_statuses(old, new, respelt, whole)
     yield from _compare_gaps(old, new)
     yield from compare_amounts(old, new, respelt, tolerance, is_across_models(old, new))
 
@@ -75,12 +89,14 @@ def _urls(turns: Sequence[Turn]) -> list[str]:
     return [pair.url for turn in turns for pair in turn.pairs if pair.url]
 
 
-def _classify(old: list[str], new: list[str], good: str, url: str | None) -> Iterator[Change]:
+def classify_outcomes(old: Sequence[str], new: Sequence[str], good: str, url: str | None) -> Iterator[Change]:
     """Give the change, if any, between two sides' outcomes, one for each sample. To lose `good` is a regression."""
     if len({*old, *new}) == 1:
         return
     kind: ChangeClass
-    if set(old) & set(new):
+    if has_fallen(old.count(good), len(old), new.count(good), len(new)):
+        kind = "regression"
+    elif set(old) & set(new):
         kind = "unstable"
     elif good in old:
         kind = "regression"
@@ -89,7 +105,7 @@ def _classify(old: list[str], new: list[str], good: str, url: str | None) -> Ite
     yield Change(kind=kind, url=url, detail=f"{_tally(old, good)} -> {_tally(new, good)}")
 
 
-def _tally(outcomes: list[str], good: str) -> str:
+def _tally(outcomes: Sequence[str], good: str) -> str:
     """Write how often each outcome came, with `good` first."""
     if len(outcomes) == 1:
         return outcomes[0]
@@ -134,14 +150,19 @@ class _Pages:
 
 
 def _compare_statuses(
-    old: Sequence[Turn], new: Sequence[Turn], respelt: dict[str, str], unread: Mapping[str, str]
+    old: Sequence[Turn], new: Sequence[Turn], respelt: dict[str, str], whole: WholeSide
 ) -> Iterator[Change]:
     """Give the change, if any, in the status of each page."""
     pages = _Pages([*old, *new], respelt)
     old_outcomes = [pages.outcomes(turn) for turn in old]
     new_outcomes = [pages.outcomes(turn) for turn in new]
-    old_requested = set(map(pages.page_of, old[0].requested_urls))
-    new_requested = set(map(pages.page_of, new[0].requested_urls))
+    old_requested, new_requested = (
+        {pages.page_of(pair.url) for pair in turn.pairs if pair.requested and pair not in turn.chosen_pairs}
+        for turn in (old[0], new[0])
+    )
+    if new[0].first.suggested_urls:  # a stored call does not show that a shared fixture's answer gave its URL
+        old_requested &= new_requested
+    mentioned = set(map(pages.page_of, new[0].first.mentioned_urls))
     new_read = {pages.page_of(url) for turn in new for url in turn.read_urls}
     newly_chosen = new_read - new_requested - set(map(pages.page_of, _urls(old)))
     for page, url in pages.urls.items():
@@ -153,14 +174,14 @@ def _compare_statuses(
             yield Change(kind="change", url=url, detail=f"a new URL: {_tally(now, Status.SUCCESS)}")
         elif not in_new and page in old_requested - new_requested:
             yield Change(kind="inconclusive", url=url, detail="only the old side asks for this URL")
-        elif in_old and not in_new and newly_chosen:
-            failure = unread.get(loosen(page))  # in another turn, which may be the one that asks for it now
+        elif in_old and not in_new and (newly_chosen or (whole.read_a_choice and page not in mentioned)):
+            failure = whole.unread.get(loosen(page))  # in another turn, which may be the one that asks for it now
             if failure and Status.SUCCESS in was:
-                yield from _classify(was, [failure], Status.SUCCESS, url)
+                yield from classify_outcomes(was, [failure], Status.SUCCESS, url)
             else:
                 yield Change(kind="change", url=url, detail="the model chose other URLs")
         else:
-            yield from _classify(was, now, _good_outcome(was, now), url)
+            yield from classify_outcomes(was, now, _good_outcome(was, now), url)
 
 
 def _good_outcome(was: list[str], now: list[str]) -> str:

@@ -11,7 +11,7 @@ from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.report.compare import Samples, beside_the_first_model, pair_requests
 from pytest_urlcontext.report.figures import ModelFigures, figures_of
-from pytest_urlcontext.report.samples import compare_samples, is_across_models, why_not_answered
+from pytest_urlcontext.report.samples import WholeSide, compare_samples, is_across_models, why_not_answered
 from pytest_urlcontext.report.text import dollars, number
 
 HEADING = ("model", "served by", "pages read", "tool tokens", "all tokens", "estimated cost")
@@ -95,7 +95,7 @@ def _summed(old_name: str, new_name: str, requests: Sequence[_OldAndNew]) -> Sid
 def _lost_urls(old: Samples, new: Samples) -> list[str]:
     if all(turn.error for turn in new):
         return [pair.url for turn in old for pair in turn.pairs if pair.url and pair.status == Status.SUCCESS]
-    changes = compare_samples(old, new, tolerance=1, unread={})
+    changes = compare_samples(old, new, None, WholeSide.of(new))
     return [change.url for change in changes if change.kind == "regression" and change.url]
 
 
