@@ -8,14 +8,14 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from benchmarks import costs, instructions, large, site, stacks
+from benchmarks import costs, instructions, large, nights, site, stacks
 from benchmarks.runner import Cost, Suite, program, set_up_environments, timed
 from tests.support.replies import like_the_service
 from tests.support.service import Service
 
 MakeSuite = Callable[..., Suite]
 _FEW = 10
-_BY_DEFAULT = ["replay", "instructions", "large", "costs", "check"]
+_BY_DEFAULT = ["replay", "instructions", "large", "costs", "check", "nights"]
 
 
 def interleaved(rounds: int, jobs: list[Callable[[], Cost]]) -> list[Cost]:
@@ -80,6 +80,10 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     wanted = {None: _BY_DEFAULT, "all": [*parts, *_BY_DEFAULT]}.get(arguments.part, [arguments.part])
+    if "nights" in wanted:
+        print(*nights.lines(), sep="\n", flush=True)
+    if wanted == ["nights"]:
+        return
     print(set_up_environments())
     with TemporaryDirectory() as scratch, Service(like_the_service) as service:
 

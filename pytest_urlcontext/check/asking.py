@@ -12,12 +12,15 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from pytest_urlcontext.cassette.contents import CassetteError
-from pytest_urlcontext.check.pages import Page
+from pytest_urlcontext.check.pages import TOO_FEW_TRIES, Page, Rules, without_bulk
 from pytest_urlcontext.client.pool import ClientPool
 from pytest_urlcontext.client.url_context import UrlContext
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError, Call
+from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.evidence.tries import Tries, Verdict, verdict_in_a_run, verdict_on
 from pytest_urlcontext.recording.file import CassetteFile
+from pytest_urlcontext.recording.pending import Note
 from pytest_urlcontext.recording.policy import EXTEND, LIVE, REWRITE, Policy
 from pytest_urlcontext.recording.quota import Quota
 from pytest_urlcontext.recording.recording import Ending, Recording
@@ -38,34 +41,91 @@ class _Stopped(BaseException):
 class Asker:
     """Asks the models about pages, from any number of threads. Its methods raise InputError."""
 
-    def __init__(self, quota: Quota, get_client: Callable[[bool, bool], Any], say: Callable[[str], None]) -> None:
+    def __init__(
+        self, quota: Quota, get_client: Callable[[bool, bool], Any], say: Callable[[str], None], rules: Rules
+    ) -> None:
         self._quota = quota
         self._get_client = get_client
         self._say = say
+        self._rules = rules
         self._is_closed = False
+        self._tally: list[Tries] = []
 
     def ask(self, page: Page) -> ApiError | None:
-        """Get the page's samples, and save them. Give any outage that cut them short."""
+        """Ask for the page until its tries tell, and save the last. Give any outage that cut them short."""
+        outcomes: list[bool] = []
+        while True:
+            recording = self._take_samples(page)
+            outage = recording.log.outage()
+            if outage:
+                return outage
+            outcomes.append(not (page.result.is_unread or page.has_regressed))
+            may_vary = page.times == 1 and not page.known and (outcomes[-1] or not self._sees_a_cause(page))
+            most = self._rules.tries if may_vary else 1
+            verdict = verdict_in_a_run(outcomes, page.model, list(self._tally), most)
+            if verdict:
+                break
+            page.set_aside()
+
+        was_cut_short = verdict_on(outcomes, most) is None
+        has_seen_luck = any(each.verdict == "flaky" for each in self._tally)
+        self._count(page, outcomes, verdict, speaks_for_the_model=most > 1)
+        if was_cut_short and has_seen_luck:  # to save it would mark as known a page that may be sound
+            page.set_aside()
+            page.outage = TOO_FEW_TRIES
+        else:
+            self._save(page, recording)
+        return None
+
+    def _count(self, page: Page, outcomes: Sequence[bool], verdict: Verdict, speaks_for_the_model: bool) -> None:
+        subject = page.target.shown if speaks_for_the_model else None
+        page.tries = Tries(outcomes=tuple(outcomes), verdict=verdict, model=page.model, subject=subject)
+        self._tally.append(page.tries)
+
+    def _sees_a_cause(self, page: Page) -> bool:
+        return self._rules.tries > 1 and self._rules.sees_a_cause(page)
+
+    def _take_samples(self, page: Page) -> Recording:
+        """Get the samples that one try of the page lacks."""
         adds_to_stored = page.path is not None and not page.starts_afresh
         recording = self._recording(page, LIVE if page.path is None else EXTEND if adds_to_stored else REWRITE)
-        kept = [] if page.path else list(page.calls)
         calls: list[Call] = []
-        while len(kept) + len(calls) < page.times and not any(call.error for call in calls):
+        while len(calls) < page.times and not any(call.error for call in calls):
             calls = self._fetch(recording, [page])
-            is_last = len(calls) == page.times or any(call.error for call in calls)
-            # Each sample is saved at once, so that a resumed run repeats none. But only a whole set replaces another.
-            if adds_to_stored or is_last:
+            if adds_to_stored and page.times > 1:  # each is saved at once, so that a resumed run repeats none
                 recording.end_body()
+            self._finish(page, recording, Ending())
+        return recording
+
+    def _save(self, page: Page, recording: Recording) -> None:
+        if recording.file.saved:
+            return
+        has_regressed = page.has_regressed
+        recording.end_body()
+        self._finish(page, recording, Ending(outcome="failed" if has_regressed else "passed"))
+        folder = self._rules.pending
+        if folder is None or page.path is None:
+            return
+        key = folder.relative(page.path)
+        folder.discard(key)
+        recording.keep_pending(folder)
+        if recording.pending:
+            page.is_pending = True
+            result = page.this_try()
+            test = f"{folder.relative(page.path.parents[2])}/{page.label}"
             try:
-                result = recording.finish(Ending())
+                folder.add_note(key, Note.of(test, result, (recording.pending,), held=not page.result.is_unread))
             except CassetteError as error:
                 raise InputError(str(error)) from None
-            answered = [each for each in zip(result.calls, result.sources, strict=True) if not each[0].inconclusive]
-            page.take(
-                [*kept, *(call for call, _ in answered)], [*page.sources[: len(kept)], *(each for _, each in answered)]
-            )
-            page.cassette = result.cassette
-        return recording.log.outage()
+
+    def _finish(self, page: Page, recording: Recording, ending: Ending) -> None:
+        try:
+            result = recording.finish(ending)
+        except CassetteError as error:
+            raise InputError(str(error)) from None
+        answered = [each for each in zip(result.calls, result.sources, strict=True) if not each[0].inconclusive]
+        page.take([call for call, _ in answered], [source for _, source in answered])
+        page.cassette = result.cassette
 
     def ask_batch(self, pages: Sequence[Page]) -> ApiError | None:
         """Ask for all the pages in one request, and give each the call if it read that page. Give any outage."""
@@ -76,6 +136,10 @@ class Asker:
             page.take([shared_call], ["live"])
             if page.result.state != "read":
                 page.take([], [])
+            else:
+                self._count(page, [True], "passed", speaks_for_the_model=self._rules.tries > 1)
+        if not call.inconclusive and not any(page.calls for page in pages):
+            pages[0].other_tries.append(Result(test="", calls=(without_bulk(shared_call),), sources=("live",)))
         return recording.log.outage()
 
     def close(self) -> None:
@@ -117,7 +181,7 @@ class Asker:
 
 
 @contextmanager
-def asking(rpm: float | None, timeout: float, say: Callable[[str], None]) -> Iterator[Asker]:
+def asking(rpm: float | None, timeout: float, say: Callable[[str], None], rules: Rules) -> Iterator[Asker]:
     """Give an asker. Once the context has ended, a thread that still uses it sends and says nothing more."""
     headers = {"X-Server-Timeout": str(max(math.ceil(timeout), _SHORTEST_SERVER_TIMEOUT))}
     options = {"http_options": {"timeout": math.ceil(timeout * 1000), "headers": headers}}
@@ -125,6 +189,6 @@ def asking(rpm: float | None, timeout: float, say: Callable[[str], None]) -> Ite
         TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         closing(ClientPool()) as clients,
         intercepting(Interception(_RECORDING.get)),
-        closing(Asker(Quota(Path(scratch), rpm), partial(clients.get, options), say)) as asker,
+        closing(Asker(Quota(Path(scratch), rpm), partial(clients.get, options), say, rules)) as asker,
     ):
         yield asker

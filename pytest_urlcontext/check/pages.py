@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pytest_urlcontext.check.folder import Folder, stored_calls
 from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.check.verdict import PageReading, compare_page, page_result
 from pytest_urlcontext.evidence.call import Call, RequestBodies
-from pytest_urlcontext.evidence.result import CassetteInfo, Cause, PageResult, Result, Source
+from pytest_urlcontext.evidence.result import CassetteInfo, Cause, Change, PageResult, Result, Source
+from pytest_urlcontext.evidence.tries import Tries
 from pytest_urlcontext.recording.explanations import NO_CREDENTIAL
+from pytest_urlcontext.recording.pending import PendingFolder
+from pytest_urlcontext.report.tries import with_tries
 
+TOO_FEW_TRIES = Cause("the model reads less often in this run, so it got too few tries to tell")
 Refresh = Literal["all", "failed"] | None
 
 
@@ -43,6 +47,10 @@ class Page:
     seen: Sequence[Cause] = ()
     """What fetching it ourselves has shown, today or when it was saved."""
     known: bool = False
+    other_tries: list[Result] = field(default_factory=list)
+    tries: Tries | None = None
+    is_pending: bool = False
+    """Whether today's result is a regression, which is left pending and does not replace the stored one."""
 
     @property
     def requests_needed(self) -> int:
@@ -65,15 +73,24 @@ class Page:
         self.calls = list(map(without_bulk, calls))
         self.sources = list(sources)
 
-    def as_result(self) -> Result:
-        """Give the page as the result of a test that is named after its URL, with any changes since it was saved."""
+    @property
+    def changes(self) -> tuple[Change, ...] | None:
+        """What has changed since the page was saved, if it was asked again."""
         page = self.result
         before = self.stored_result if self.starts_afresh and page.statuses else None
-        changes = None
-        if before:
-            today = PageReading(page.model_copy(update={"known": False}), self.calls)
-            found = compare_page(PageReading(before, self.stored), today)
-            changes = tuple(change.model_copy(update={"test": page.url, "model": self.model}) for change in found)
+        if before is None:
+            return None
+        today = PageReading(page.model_copy(update={"known": self.known}), self.calls)
+        found = compare_page(PageReading(before, self.stored), today)
+        return tuple(change.model_copy(update={"test": page.url, "model": self.model}) for change in found)
+
+    @property
+    def has_regressed(self) -> bool:
+        return any(change.kind == "regression" for change in self.changes or ())
+
+    def this_try(self) -> Result:
+        """Give the page's latest try as the result of a test that is named after its URL."""
+        page = self.result
         return Result(
             test=page.url,
             model=self.model,
@@ -81,9 +98,26 @@ class Page:
             calls=tuple(self.calls),
             sources=tuple(self.sources),
             cassette=self.cassette,
-            changes=changes,
+            changes=self.changes,
             page=page,
         )
+
+    def as_result(self) -> Result:
+        return with_tries(self.this_try(), self.other_tries, self.tries)
+
+    def set_aside(self) -> None:
+        """Count the latest try among the others, to make room for another."""
+        self.other_tries.append(self.this_try())
+        self.take([], [])
+
+
+class Rules(NamedTuple):
+    """How a page that is not read is dealt with."""
+
+    tries: int
+    sees_a_cause: Callable[[Page], bool]
+    """Says whether our own fetch explains why the page was not read, so that another try would be in vain."""
+    pending: PendingFolder | None
 
 
 def without_bulk(call: Call) -> Call:
@@ -128,6 +162,7 @@ def _fill_in(page: Page, folder: Folder, times: int | None, refresh: Refresh) ->
         page.sources = ["replayed"] * len(page.calls)
         page.seen = folder.pages.findings_on(target)
     page.path = folder.cassette_of(target, page.model)
+    page.known = folder.is_known(target, page.model)
     page.label = folder.label_of(target)
 
 

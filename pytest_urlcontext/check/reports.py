@@ -5,9 +5,10 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+from pytest_urlcontext.cassette.saving import write_whole
 from pytest_urlcontext.check import summary as words
 from pytest_urlcontext.check.summary import PagesSummary, cause_of, details_of, size_in_words, status_of
 from pytest_urlcontext.check.verdict import calls_about, page_result
@@ -15,13 +16,34 @@ from pytest_urlcontext.evidence.result import PageResult, Result
 from pytest_urlcontext.report import text, wording
 from pytest_urlcontext.report.document import Report, to_json
 from pytest_urlcontext.report.html import template, to_html
-from pytest_urlcontext.report.markdown import code, next_step_lines, note_lines, side_by_side_lines, table, to_markdown
+from pytest_urlcontext.report.markdown import (
+    code,
+    next_step_lines,
+    note_lines,
+    side_by_side_lines,
+    table,
+    to_markdown,
+    tries_table,
+)
 from pytest_urlcontext.report.side_by_side import HEADING
 from pytest_urlcontext.report.text import percent, visible
 
 _MOST_LISTS_OF_SIZES = 4
 
-_HEADING = ("url", "model", "state", "status", "tool_tokens", "section", "cause", "details", "known", "change")
+_HEADING = (
+    "url",
+    "model",
+    "state",
+    "status",
+    "tool_tokens",
+    "section",
+    "cause",
+    "details",
+    "known",
+    "change",
+    "tries",
+    "test",
+)
 # A formula can start a cell, or follow a semicolon where the spreadsheet takes that for the separator.
 _WHERE_A_FORMULA_STARTS = re.compile('(?:^|(?<=;))(?=[\\s"]*[=+@\uff1d\uff0b\uff20\uff0d-])')
 
@@ -33,8 +55,7 @@ def write_report(report: Report, path: Path) -> None:
     if is_about_pages:
         renderers |= {".md": pages_to_markdown, ".html": pages_to_html}
     content = renderers[path.suffix.lower()](report)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(content, encoding="utf-8")
+    write_whole(path, content.encode())
 
 
 def pages_to_markdown(report: Report) -> str:
@@ -48,6 +69,7 @@ def pages_to_markdown(report: Report) -> str:
         lines.append(f"- Since they were saved: {wording.change_counts(summary.changes)}.")
     lines += note_lines([*report.notes, *summary.caveats()])
     change_rows = [[each.kind, code(each.url or ""), code(each.model or ""), code(each.detail)] for each in changes]
+    lines += tries_table(report.tests)
     lines += table("What changed", ("class", "page", "model", "what changed"), change_rows)
     cause_rows = [[code(cause), f"{len(pages):,}"] for cause, pages in unread]
     lines += table("Why pages were not read", ("likely cause", "pages"), cause_rows)
@@ -87,9 +109,7 @@ def pages_to_html(report: Report) -> str:
 def to_csv(report: Report) -> str:
     """Give the report's pages as CSV. A test that is no saved page has a row for each URL that it requested."""
     summary = PagesSummary([each for result in report.tests for each in _as_pages(result)])
-    output = io.StringIO()
-    writer = csv.writer(output, lineterminator="\n")
-    writer.writerow(_HEADING)
+    rows: list[Sequence[str]] = [_HEADING]
     for result, page in zip(summary.results, summary.pages, strict=True):
         is_read = page.state == "read"
         cells = [
@@ -100,8 +120,18 @@ def to_csv(report: Report) -> str:
             f"read as {page.read_as}" if is_read and page.read_as else details_of(page),
             "known" if page.known else "",
             "; ".join(f"{change.kind}: {change.detail}" for change in result.changes or ()),
+            f"{result.tries.verdict}: {result.tries}" if result.tries else "",
+            result.test,
         ]
-        writer.writerow(_WHERE_A_FORMULA_STARTS.sub("'", visible(cell)) for cell in cells)
+        rows.append(cells)
+    return csv_text(rows)
+
+
+def csv_text(rows: Iterable[Sequence[str]]) -> str:
+    """Give rows as CSV that a spreadsheet opens as text."""
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerows([_WHERE_A_FORMULA_STARTS.sub("'", visible(cell)) for cell in row] for row in rows)
     content = output.getvalue()
     return content if content.isascii() else f"\ufeff{content}"  # without the mark, Excel does not take it for UTF-8
 

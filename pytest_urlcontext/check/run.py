@@ -9,15 +9,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from pytest_urlcontext.check.pages import Page, oldest_first
-from pytest_urlcontext.check.site.visitor import Visitor
+from pytest_urlcontext.check.pages import Page, Rules, oldest_first
+from pytest_urlcontext.check.site.explaining import Explainer
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.result import Cause
-from pytest_urlcontext.report.text import excerpt
-from pytest_urlcontext.scrubbing.secrets import Secrets
 
-MOST_EXPLAINED = 500
 _MOST_OUTAGES_IN_A_ROW = 3
 
 Request = Sequence[Page]
@@ -48,7 +45,7 @@ def requests_for(pages: Sequence[Page], batch: int) -> list[Request]:
     return [own[start : start + batch] for own in by_model.values() for start in range(0, len(own), batch)]
 
 
-def ask_about(pages: Sequence[Page], pace: Pace, say: Callable[[str], None]) -> Iterator[Page]:
+def ask_about(pages: Sequence[Page], pace: Pace, rules: Rules, say: Callable[[str], None]) -> Iterator[Page]:
     """Get the samples that the pages lack, and give each page when it is done. Raises InputError.
 
     A spent quota, a refused key or several outages in a row stop the requests to that model.
@@ -77,15 +74,15 @@ def ask_about(pages: Sequence[Page], pace: Pace, say: Callable[[str], None]) -> 
         except InputError as error:  # the requests under way are paid for, so they are let end
             return error
 
-    with asking(pace.rpm, pace.timeout, say) as asker:
+    with asking(pace.rpm, pace.timeout, say, rules) as asker:
         for request, outcome in at_once(pace.jobs, next_request, ask):
             if isinstance(outcome, InputError):
                 bad_input = bad_input or outcome
                 continue
             reason = stops.note(request[0].model, outcome)
             for page in request:
-                page.outage = reason
-                if page.requests_needed and not reason:  # a batch did not read it
+                page.outage = reason or page.outage
+                if page.requests_needed and not page.outage:  # a batch did not read it
                     waiting.append([page])
                 else:
                     yield page
@@ -129,22 +126,15 @@ def unread_by_url(pages: Sequence[Page]) -> list[list[Page]]:
     return sorted(by_url.values(), key=lambda own: any(page.seen for page in own))
 
 
-def explain(unread: Sequence[list[Page]], visitor: Visitor, jobs: int) -> Iterator[list[Page]]:
+def explain(unread: Sequence[list[Page]], explainer: Explainer, jobs: int) -> Iterator[list[Page]]:
     """Fetch each URL ourselves, and give its pages once they have the findings."""
-    from pytest_urlcontext.check.site.explaining import Explainer
-
-    explainer = Explainer(visitor)
     waiting = iter(unread)
 
-    def look(pages: list[Page]) -> dict[str, list[Cause]]:
-        return explainer.explain(pages[0].target.url, [page.model for page in pages])
-
-    secrets = Secrets()
-    for pages, findings in at_once(jobs, lambda: next(waiting, None), look):
-        for credential in pages[0].target.credentials:
-            secrets.learn(credential)
+    def look(pages: list[Page]) -> None:
         for page in pages:
-            page.seen = [Cause(*(excerpt(secrets.scrub(part), 400) for part in each)) for each in findings[page.model]]
+            page.seen = explainer.explain(page.target, page.model)
+
+    for pages, _ in at_once(jobs, lambda: next(waiting, None), look):
         yield pages
 
 

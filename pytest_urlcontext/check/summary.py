@@ -79,6 +79,13 @@ class PagesSummary:
             known = sum(page.known for page in pages)
             if known:
                 line += f" ({known:,} known)"
+            flaky = sum(
+                each.tries.verdict == "flaky"
+                for each in self.results
+                if each.tries and each.page and each.page.model == model
+            )
+            if flaky:
+                line += f", {flaky:,} flaky"
             if states["inconclusive"]:
                 line += f", {states['inconclusive']:,} inconclusive"
             lines.append(line)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.pairing import Pair
-from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, Cause, Change, PageResult, PageState
+from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, READ_AT_TIMES, Cause, Change, PageResult, PageState
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, substitutes, sum_if_known, turns_of
 from pytest_urlcontext.evidence.urls import normalise
@@ -21,7 +21,6 @@ _CAUSES_BY_STATUS = {
     "UNSAFE": "the service says that it failed moderation",
     "NOT_REPORTED": "the response says nothing of it, so the model may have skipped it",
 }
-READ_AT_TIMES = Cause("it is read at other times, so nothing bars it")
 _A_ROUTE = "a fetcher never sends what follows #, so it gets only the site's empty shell"
 
 

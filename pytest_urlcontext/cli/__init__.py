@@ -53,6 +53,14 @@ def _run(arguments: Namespace) -> int:
 
         return check(arguments)
 
+    if arguments.command == "accept":
+        from pytest_urlcontext.cli.accept import accept
+
+        return accept(arguments.names, arguments.rootdir)
+    if arguments.command == "history":
+        from pytest_urlcontext.cli.history import history
+
+        return history(arguments.runs, arguments.report)
     if arguments.command == "init":
         return scaffold.init(arguments.dir)
     if arguments.command == "canary":

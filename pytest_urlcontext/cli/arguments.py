@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 from pytest_urlcontext.client import DEFAULT_MODEL
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.models import MODEL_NAME
+from pytest_urlcontext.evidence.odds import MOST_TRIES
 from pytest_urlcontext.report import REPORT_SUFFIXES
 
 _DIFF_DESCRIPTION = """\
@@ -97,6 +98,35 @@ def build_parser() -> argparse.ArgumentParser:
     )
     diff.add_argument("--json", action="store_true", help='print {"changes": [...]}')
 
+    accept = commands.add_parser(
+        "accept",
+        help="make pending recordings the cassettes",
+        description="Make the recordings that live runs left pending the cassettes. It sends no request. "
+        "Exits 1 if one is refused because its cassette has changed since.",
+    )
+    accept.add_argument(
+        "names",
+        nargs="*",
+        metavar="TEST_OR_URL",
+        help="a test, module or folder as pytest takes it, or a saved page (default: all whose markers and body held)",
+    )
+    accept.add_argument("--rootdir", type=Path, metavar="DIR", help="where .urlcontext/ is (default: here or above)")
+
+    history = commands.add_parser(
+        "history",
+        help="set many runs side by side",
+        description="Show each test or page over many runs, from the oldest. It judges nothing, and exits 0.",
+    )
+    history.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="a JSON report, or a folder of cassettes")
+    history.add_argument(
+        "--report",
+        type=history_path,
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="write a .html, .md or .csv file",
+    )
+
     canary = commands.add_parser(
         "canary",
         help="write a page that shows how far a model reads",
@@ -144,6 +174,8 @@ def add_check(commands: Any) -> None:
     add = check.add_argument_group("how to ask").add_argument
     add("--model", type=model, metavar="M", help=f"default: {DEFAULT_MODEL}; repeat it to compare", **repeatable)
     add("--times", type=count, metavar="N", help="ask N times for each page, and show the rate")
+    tries = f"ask at most N times for a page that is not read (default: {MOST_TRIES})"
+    add("--tries", type=count, default=MOST_TRIES, metavar="N", help=tries)
     add("--batch", type=count_up_to(LARGEST_BATCH), default=1, metavar="N", help="up to 20 pages in a request")
     add("--jobs", type=count_up_to(_MOST_JOBS), default=4, metavar="N", help="requests at once (default: 4)")
     add("--rpm", type=rate, metavar="N", help="at most N requests a minute for each model")
@@ -189,6 +221,12 @@ def model(text: str) -> str:
 def report_path(text: str) -> Path:
     if Path(text).suffix.lower() not in REPORT_SUFFIXES:
         raise argparse.ArgumentTypeError(f"must end in .json, .md, .html or .csv, unlike {text!r}")
+    return Path(text)
+
+
+def history_path(text: str) -> Path:
+    if Path(text).suffix.lower() not in (".html", ".md", ".csv"):
+        raise argparse.ArgumentTypeError(f"must end in .html, .md or .csv, unlike {text!r}")
     return Path(text)
 
 

@@ -14,7 +14,8 @@ from typing import Any
 from pytest_urlcontext.check import run, terminal
 from pytest_urlcontext.check.folder import Folder
 from pytest_urlcontext.check.gathering import Gathered, Inputs, gather
-from pytest_urlcontext.check.pages import KnownMarks, Page, plan
+from pytest_urlcontext.check.pages import KnownMarks, Page, Rules, plan
+from pytest_urlcontext.check.site.explaining import MOST_EXPLAINED, Explainer, is_a_bar
 from pytest_urlcontext.check.site.visitor import Visitor
 from pytest_urlcontext.check.summary import PagesSummary, status_of
 from pytest_urlcontext.check.targets import Target, filtered, sampled
@@ -25,7 +26,9 @@ from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.result import NO_REASON, Result
 from pytest_urlcontext.legacy import migrated_folder
 from pytest_urlcontext.markers.expectation import counted
+from pytest_urlcontext.recording.pending import PendingFolder, root_for
 from pytest_urlcontext.report.text import excerpt, listed, visible
+from pytest_urlcontext.report.tries import blaming_no_page, poor_models, tries_lines
 from pytest_urlcontext.report.wording import served_by_others
 
 # Reading a page can take the model a minute, and its SDK would wait for ever.
@@ -52,7 +55,9 @@ class _Check:
         self._say = self._progress.say
         self._visitor = Visitor(options.timeout or _SITE_TIMEOUT)
         self._pace = run.Pace(options.jobs, options.batch, options.rpm, options.timeout or _MODEL_TIMEOUT)
+        self._explainer = Explainer(self._visitor)
         self._folder = folder
+        self._pending = PendingFolder(root_for(folder.path)) if folder else None
         self._marks = KnownMarks(self._folder) if self._folder else None
         saved_models = self._folder.pages.models if self._folder else []
         self._models: list[str] = list(dict.fromkeys(options.model or saved_models or [DEFAULT_MODEL]))
@@ -85,7 +90,8 @@ class _Check:
         summary = self._finish(pages, gathered)
         if bad_input:
             raise bad_input
-        if any(page.is_unread for page in summary.pages):
+        has_regressed = any(change.kind == "regression" for change in summary.changes or ())
+        if has_regressed or poor_models(summary.results) or any(page.is_unread for page in summary.pages):
             return 1
         return 3 if gathered.gaps or any(page.state == "inconclusive" for page in summary.pages) else 0
 
@@ -148,11 +154,12 @@ class _Check:
         self._say(f"{counted(len(urls), 'page')}, {cost.requests_in_words}{time}. Nothing was asked or written.")
 
     def _ask(self, pages: Sequence[Page]) -> None:
+        rules = Rules(self._options.tries, self._sees_a_cause, self._pending)
         for page in pages:
             if not page.requests_needed:
                 self._note(page)
         with self._progress.counting("asking", sum(bool(page.requests_needed) for page in pages)) as count:
-            for page in run.ask_about(pages, self._pace, self._say):
+            for page in run.ask_about(pages, self._pace, rules, self._say):
                 result = page.result
                 status = "inconclusive" if page.outage else status_of(result)
                 count(f"{page.model}: {status}  {result.url}", result.is_unread)
@@ -160,16 +167,21 @@ class _Check:
                     self._note(page)
                     self._folder.write_now_and_then()
 
+    def _sees_a_cause(self, page: Page) -> bool:
+        if not (self._options.explain or self._options.sites) or not page.result.is_unread:
+            return False
+        return any(map(is_a_bar, self._explainer.explain(page.target, page.model)))
+
     def _explain(self, pages: Sequence[Page]) -> None:
         unread = run.unread_by_url(pages)
-        if len(unread) > run.MOST_EXPLAINED:
-            self._say(f"--explain fetches only the first {run.MOST_EXPLAINED} of {len(unread):,} unread pages")
-        unread = unread[: run.MOST_EXPLAINED]
+        if len(unread) > MOST_EXPLAINED:
+            self._say(f"--explain fetches only the first {MOST_EXPLAINED} of {len(unread):,} unread pages")
+        unread = unread[:MOST_EXPLAINED]
         with self._progress.counting("explaining", len(unread)) as count:
-            for own in run.explain(unread, self._visitor, self._pace.jobs):
-                target, finding = own[0].target, str(own[0].seen[0])
+            for own in run.explain(unread, self._explainer, self._pace.jobs):
+                target, finding = own[0].target, str(own[0].seen[0]) if own[0].seen else "not fetched"
                 count(f"{target.shown}: {finding}", False)
-                if self._folder:
+                if self._folder and own[0].seen:
                     self._folder.note_finding(target, finding)
 
     def _note(self, page: Page) -> None:
@@ -184,7 +196,7 @@ class _Check:
                 self._note(page)
                 page.known = folder.is_known(page.target, page.model)
             folder.write()
-        summary = PagesSummary([page.as_result() for page in pages])
+        summary = PagesSummary(blaming_no_page([page.as_result() for page in pages]))
         notes = notes_on(summary.results, gathered)
         if self._options.json:
             print_json(summary, gathered)
@@ -211,6 +223,12 @@ class _Check:
         if len(folder.pages.models) > 1:
             models = " and ".join(folder.pages.models)
             lines.append(f'pytest runs them on {models}. To drop a model, delete its "# model:" line there.')
+        pending = list(dict.fromkeys(page.target.shown for page in pages if page.is_pending))
+        if pending and self._pending:
+            root = self._pending.root
+            rootdir = [] if root == root_for(Path.cwd()) else ["--rootdir", str(root)]
+            lines.append(f"{counted(len(pending), 'regression')} not saved. If that is as it should be, keep it with:")
+            lines.append(f"  {shlex.join(['urlcontext', 'accept', *rootdir, *pending])}")
         from_cassettes = sum("replayed" in page.sources for page in pages)
         if from_cassettes and not self._options.refresh:
             lines.append(f"{counted(from_cassettes, 'result')} came from the folder. To ask again, add --refresh")
@@ -222,7 +240,7 @@ class _Check:
 
 def notes_on(results: Sequence[Result], gathered: Gathered) -> list[str]:
     """Give what the count does not show: a model that another stood in for, and input that was not read whole."""
-    notes = served_by_others(call for result in results for call in result.calls)
+    notes = [*poor_models(results).values(), *served_by_others(call for result in results for call in result.calls)]
     if gathered.gaps:
         more = f", and {len(gathered.gaps) - 1:,} more" if len(gathered.gaps) > 1 else ""
         notes.append(f"the input was not read whole: {gathered.gaps[0]}{more}")
@@ -233,7 +251,7 @@ def print_table(summary: PagesSummary, notes: Sequence[str]) -> None:
     lines = ["", *terminal.table_lines(summary)]
     if summary.changes is not None:
         lines += ["", "since they were saved:", *terminal.change_lines(summary)]
-    lines += ["", *map(visible, [*summary.count_lines(), *notes, *summary.caveats()])]
+    lines += ["", *tries_lines(summary.results), *map(visible, [*summary.count_lines(), *notes, *summary.caveats()])]
     print(*lines, sep="\n", flush=True)
 
 
@@ -261,6 +279,7 @@ def _as_json(result: Result) -> dict[str, Any]:
         "tool_tokens": page.tool_tokens,
         "read_as": page.read_as,
         "known": page.known,
+        "tries": result.tries.model_dump(include={"verdict", "passed", "total"}) if result.tries else None,
         "likely_causes": list(map(str, page.causes)),
     }
 
@@ -274,8 +293,6 @@ def hints(summary: PagesSummary) -> Iterator[str]:
         yield f"If the other URL is the same page, and no login or error page, add {options}{pattern}"
     if any(NO_REASON in page.causes for page in summary.pages):
         yield "--explain fetches each unread page, and says what is wrong with it."
-    if any(change.kind == "regression" for change in summary.changes or ()):
-        yield "A regression is now the saved result, so a verify lets it pass. If you mend its page, --refresh it again."
 
 
 def _write_report(path: Path, summary: PagesSummary, notes: Sequence[str]) -> None:

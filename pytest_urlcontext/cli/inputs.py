@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 import subprocess
 from collections import defaultdict
@@ -39,9 +40,13 @@ class Side(NamedTuple):
     """A message for each file of a folder that could not be read."""
     passed_over: tuple[str, ...] = ()
     """A line for each reason why files of a folder were left out, with the first few of their names."""
+    date: datetime.date | None = None
+    """A report's."""
 
 
-def read_path(path: Path, to_compare: bool = False, name: str | None = None, only: str | None = None) -> Side:
+def read_path(
+    path: Path, to_compare: bool = False, name: str | None = None, only: str | None = None, may_be_empty: bool = False
+) -> Side:
     """Read the results in a file or a folder.
 
     `to_compare` readies a cassette's calls for a comparison, and drops their bodies. `name` is what messages call the
@@ -55,7 +60,9 @@ def read_path(path: Path, to_compare: bool = False, name: str | None = None, onl
         raise InputError(f"{name} does not exist") from None
     except CassetteError as error:
         raise InputError(str(error)) from None
-    if not side.unreadable and not any(result.calls for result in side.results):
+    if not (side.unreadable or (may_be_empty and side.kind == "report")) and not any(
+        result.calls for result in side.results
+    ):
         where = f" in a folder named {only}" if only else ""
         raise InputError("; ".join([f"{name} holds no model call{where}", *side.passed_over]))
     return side
@@ -66,7 +73,8 @@ def _read_file(path: Path, name: str, to_compare: bool) -> Side:
     document = parse_json(text)
     if is_report(document):
         try:
-            return Side("report", read_report(document).tests)
+            report = read_report(document)
+            return Side("report", report.tests, date=report.date)
         except ValueError as error:
             raise InputError(f"{name} {error}") from None
     if _without_gz(path).suffix in (".yaml", ".yml") or may_be_cassette(text):
@@ -178,7 +186,10 @@ def _result_of(cassette: Cassette, path: Path, name: str, to_compare: bool) -> R
     model = label.model if label else None
     path = _without_gz(path)
     stem = without_model(path.stem, model) or path.stem
-    return Result(test=path.with_name(stem).as_posix(), model=model, calls=calls, cassette=cassette.info(name))
+    nodeid = label.test if label else None
+    return Result(
+        test=path.with_name(stem).as_posix(), nodeid=nodeid, model=model, calls=calls, cassette=cassette.info(name)
+    )
 
 
 def _without_bodies(call: Call) -> Call:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from statistics import NormalDist
 
-_Z = NormalDist().inv_cdf(0.975)
+MOST_TRIES = 9
+"""The most tries of one test or page, by default."""
+_Z = 1.96
 _SIGNIFICANT = 0.025
 
 

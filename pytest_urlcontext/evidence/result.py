@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, PlainSerializer, SerializationInfo
 
 from pytest_urlcontext.evidence.call import ApiError, Call, Frozen
+from pytest_urlcontext.evidence.tries import Tries
 
 PageState = Literal["not read", "read elsewhere", "inconclusive", "read"]
 """The most in need of attention first. A page is `read elsewhere` if the model read another URL in its place."""
@@ -34,7 +35,9 @@ ChangeClass = Literal["regression", "inconclusive", "unstable", "change"]
 
 BULK_OF_A_CALL: dict[str, Any] = {"raw": True, "retrievals": {"__all__": {"text"}}}
 """What to exclude from a dump of a `Call`: responses and pages stay out of reports, and off xdist's wire."""
-ONLY_FOR_THE_RUN = dict.fromkeys(("stored_calls", "problem", "broken", "uses", "rerun"), True)
+ONLY_FOR_THE_RUN = dict.fromkeys(
+    ("stored_calls", "problem", "broken", "uses", "rerun", "other_tries", "controls", "is_a_retry"), True
+)
 """The fields of a `Result` that the JSON report leaves out."""
 
 
@@ -59,6 +62,8 @@ def _dumped(cause: Cause, info: SerializationInfo) -> str | list[str]:
 
 
 NO_REASON = Cause("the service gives no reason. One that users report is a robots.txt that bars Google-Extended")
+
+READ_AT_TIMES = Cause("it is read at other times, so nothing bars it")
 
 
 class PageResult(Frozen):
@@ -117,6 +122,19 @@ class CassetteInfo(Frozen):
     date: datetime.date | None = None
 
 
+class PendingFile(Frozen):
+    """A recording that waits to become a cassette."""
+
+    name: str
+    """Its file, in the folder of pending recordings."""
+    cassette: str
+    """The file that it is to become, from the rootdir."""
+    found: str | None = None
+    """A digest of that cassette as the run found it, or of the test's part of a shared one. None if there was none."""
+    shared_as: str | None = None
+    """The test's name in a cassette that several share."""
+
+
 class CassetteUse(Frozen):
     """What became of one cassette that a test uses: its own, or a shared fixture's."""
 
@@ -130,6 +148,17 @@ class CassetteUse(Frozen):
     """Whether a request differed from the stored one, and was matched only by the suite's rules."""
     not_replaced: str | None = None
     """Why the old file stays, though there is a new recording."""
+    fixture: str | None = None
+    """As in `Call`."""
+    set_up: str | None = None
+    """What tells this live set-up of a shared fixture from its others. The first, which all workers share, has none."""
+    recorder: str | None = None
+    """The recorder of the suite's own that holds the file, if one does."""
+    pending: PendingFile | None = None
+    waits: bool = False
+    """Whether the pending recording is to become the cassette, unless a test fails on the same shared fixture."""
+    not_kept: str | None = None
+    """Why a live recording is neither written nor pending."""
 
 
 class Problem(Frozen):
@@ -148,12 +177,8 @@ class Rerun(Frozen):
     """The argument that selects the test."""
     resume: str | None = None
     """The option that resumes the test after an outage that may pass. Empty if the same command does."""
-    model: str | None = None
-    """The test's `url_context_model`, if it takes one."""
-    follows_the_option: bool = False
-    """Whether --urlcontext-model decides that model."""
-    saved_in: str | None = None
-    """The folder, if the test is one of its saved pages."""
+    is_stale: bool = False
+    """Whether the test lacks its cassette, misses it, or leaves a call of it unused."""
 
 
 class Result(Frozen):
@@ -172,6 +197,10 @@ class Result(Frozen):
     """The differences from the cassette, where the run verified or replaced it."""
     page: PageResult | None = None
     """Set where the test is one page of `urlcontext check`, or of a folder that it saved."""
+    tries: Tries | None = None
+    """Set where the test could be tried again. The fields above are then those of the try that decided."""
+    control: Tries | None = None
+    """How a test that failed under --urlcontext-try did on the old model."""
 
     # The rest is `ONLY_FOR_THE_RUN`.
     stored_calls: tuple[Call, ...] = ()
@@ -181,8 +210,29 @@ class Result(Frozen):
     """The lines that say which expectations do not hold."""
     uses: tuple[CassetteUse, ...] = ()
     rerun: Rerun | None = None
+    other_tries: tuple[Result, ...] = ()
+    controls: tuple[Result, ...] = ()
+    """The tries on the old model."""
+    is_a_retry: bool = False
+    """Whether this try was made only because an earlier one failed."""
+
+    @property
+    def all_tries(self) -> tuple[Result, ...]:
+        """This try, and every other that the test has paid for."""
+        return self, *self.other_tries, *self.controls
+
+    def set_up_of(self, fixture: str) -> tuple[str, str | None]:
+        """Identify the set-up of a shared fixture whose calls this try has. Other tests may have the very same."""
+        return fixture, next((use.set_up for use in self.uses if use.fixture == fixture), None)
 
     @property
     def scripted(self) -> bool:
         """Whether the stub answered any of the calls."""
         return "scripted" in self.sources
+
+
+class NextStep(Frozen):
+    """A command to run next, and the words that lead up to it."""
+
+    advice: str
+    command: str

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import ipaddress
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from urllib.parse import urlsplit
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import NO_REASON
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, turns_of
+from pytest_urlcontext.evidence.urls import normalise
 
 _NO_CALL = (
     "the test made no model call over HTTP that we can see. A mocked client, a cached answer, urllib, the Live API's "
@@ -39,22 +40,25 @@ _MEDIA_SUFFIXES = (".aac", ".avi", ".flac", ".m4a", ".mkv", ".mov", ".mp3", ".mp
 _SEARCH_REDIRECT = "/grounding-api-redirect/"
 
 
-def likely_causes(calls: Sequence[Call], unseen: Sequence[str] = ()) -> list[str]:
+def likely_causes(calls: Sequence[Call], unseen: Sequence[str] = (), read_before: Collection[str] = ()) -> list[str]:
     """Give the likely causes of a test's failure, each once.
 
-    `unseen` names the ways by which the test called a model, and which give no evidence.
+    `unseen` names the ways by which the test called a model, and which give no evidence. `read_before` are the pages
+    that the test's earlier tries read.
     """
     causes = [f"a call went to {way}, which gives this plugin no evidence" for way in unseen]
     if not calls:
         return causes or [_NO_CALL]
     if not any(call.tool_enabled for call in calls):
         causes.append("no request enabled the tool: add {'url_context': {}} (Claude: web_fetch) to its tools")
-    for turn in turns_of(calls):
-        causes += causes_of(turn)
+    turns = turns_of(calls)
+    read = {*read_before, *(url for turn in turns for url in turn.read_urls)}
+    for turn in turns:
+        causes += causes_of(turn, read)
     return list(dict.fromkeys(causes))
 
 
-def causes_of(turn: Turn) -> Iterator[str]:
+def causes_of(turn: Turn, read_at_times: Collection[str] = ()) -> Iterator[str]:
     """Give the likely causes of whatever went wrong in one turn."""
     call = turn.last
     if call.error:
@@ -77,7 +81,7 @@ def causes_of(turn: Turn) -> Iterator[str]:
             kind = ruled_out(pair.url)
             if kind:
                 yield f"the tool's docs rule out {kind}: {pair.url}"
-            elif pair.status == Status.ERROR:
+            elif pair.status == Status.ERROR and normalise(pair.url) not in read_at_times:
                 yield str(NO_REASON)
     if _is_undercounted(turn):
         yield (

@@ -54,6 +54,10 @@ class Expectation(ABC):
         about_unseen = f", but one to {' and '.join(unseen)}" if unseen and not calls else ""
         return [f"{self.label} failed: {problem}{about_unseen}"] if problem else []
 
+    def breaks_a_limit(self, calls: Sequence[Call]) -> bool:
+        """Say whether the calls show that the model went past a limit, which no later try can undo."""
+        return False
+
     def asks_for(self, error: ApiError) -> bool:
         """Say whether the marker expects an API error, which makes that a result and not an outage."""
         return False

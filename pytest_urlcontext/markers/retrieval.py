@@ -6,10 +6,11 @@ import math
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 
+from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.pairing import Pair, select, select_by_turn
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn, substitutes, unlisted_tries, untried_mentions
+from pytest_urlcontext.evidence.turn import Turn, substitutes, turns_of, unlisted_tries, untried_mentions
 from pytest_urlcontext.evidence.urls import loosen, normalise, selects
 from pytest_urlcontext.markers.expectation import (
     Expectation,
@@ -138,9 +139,7 @@ class ExpectOnlyUrls(Expectation):
         self.patterns = [url_or_pattern("each argument", pattern) for pattern in patterns]
 
     def check(self, turns: Sequence[Turn]) -> str | None:
-        # Each try is a list of its URL's spellings, as requested and then as reported.
-        tried = [pair.names for turn in turns for pair in turn.pairs if pair.url and pair.status != Status.NOT_REPORTED]
-        tried += [[url] for turn in turns for url in turn.attempted_urls]
+        tried = _tries_in(turns)
         outside = {spellings[-1] for spellings in tried if not self._allows(spellings)}
         if outside:
             return f"the model also tried {', '.join(sorted(outside))}"
@@ -149,8 +148,17 @@ class ExpectOnlyUrls(Expectation):
         gap = next(self.telling_gaps(turns), None)
         return "no URL was reported" if gap is None else str(gap)
 
+    def breaks_a_limit(self, calls: Sequence[Call]) -> bool:
+        return not all(map(self._allows, _tries_in(turns_of(calls))))
+
     def _allows(self, spellings: Sequence[str]) -> bool:
         return any(selects(pattern, url) for pattern in self.patterns for url in spellings)
+
+
+def _tries_in(turns: Sequence[Turn]) -> list[Sequence[str]]:
+    """Give each try of a URL as a list of its spellings, as requested and then as reported."""
+    reported = [pair.names for turn in turns for pair in turn.pairs if pair.url and pair.status != Status.NOT_REPORTED]
+    return [*reported, *([url] for turn in turns for url in turn.attempted_urls)]
 
 
 class ExpectCited(Expectation):

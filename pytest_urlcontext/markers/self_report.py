@@ -57,6 +57,14 @@ def _faults(turn: Turn) -> Iterator[str]:
             yield f"the model says that it {verb} {claim.url}, whose status is {status}"
 
 
+def checked_claims(turn: Turn) -> Iterator[bool]:
+    """Say of each claim that can be checked whether it agrees with its URL's status."""
+    for claim in turn.last.claims or ():
+        status = _status_of(claim.url, turn)
+        if claim.retrieved is not None and status in _CONCLUSIVE:
+            yield claim.retrieved == (status == Status.SUCCESS)
+
+
 def _status_of(claimed_url: str, turn: Turn) -> Status:
     """Give the status of the one row that a claim names, or else `NOT_REPORTED`."""
     # A star that the model made up must not act as a pattern.

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Literal, get_args
 
+from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.gaps import Hides
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn, sum_if_known
+from pytest_urlcontext.evidence.turn import Turn, sum_if_known, turns_of
 from pytest_urlcontext.markers.expectation import Expectation, did_you_mean, share, whole_number
 
 Per = Literal["test", "call", "url"]
@@ -50,6 +51,22 @@ class _ToolTokenLimit(Expectation):
         return self.per
 
     def check(self, turns: Sequence[Turn]) -> str | None:
+        values = self._values(turns)
+        if isinstance(values, str):
+            return values
+        if self._FAILING_SIDE == "over":
+            worst = max(values)
+            excess = worst - self.n
+        else:
+            worst = min(values)
+            excess = self.n - worst
+        if excess <= 0:
+            return None
+        unit = {"test": "", "call": " in one call", "url": " a URL"}[self.per]
+        return f"{_figure(worst)} tool tokens{unit}, {_figure(excess)} {self._FAILING_SIDE}"
+
+    def _values(self, turns: Sequence[Turn]) -> Sequence[float] | str:
+        """Give the amounts that the limit is on, or say why they are unknown."""
         counts = tool_token_counts(turns)
         if counts is None:
             return _why_unknown(turns)
@@ -63,22 +80,17 @@ class _ToolTokenLimit(Expectation):
             values = [count / len(turn.read_urls) for count, turn in spent if turn.read_urls]
             if not values:
                 return "no URL had the status SUCCESS, so there is no mean"
-        if self._FAILING_SIDE == "over":
-            worst = max(values)
-            excess = worst - self.n
-        else:
-            worst = min(values)
-            excess = self.n - worst
-        if excess <= 0:
-            return None
-        unit = {"test": "", "call": " in one call", "url": " a URL"}[self.per]
-        return f"{_figure(worst)} tool tokens{unit}, {_figure(excess)} {self._FAILING_SIDE}"
+        return values
 
 
 class MaxToolTokens(_ToolTokenLimit):
     """The check that at most `n` tool tokens were spent."""
 
     _FAILING_SIDE = "over"
+
+    def breaks_a_limit(self, calls: Sequence[Call]) -> bool:
+        values = self._values(turns_of(calls))
+        return not isinstance(values, str) and max(values, default=0) > self.n
 
 
 class MinToolTokens(_ToolTokenLimit):
@@ -119,6 +131,9 @@ class MaxTotalTokens(Expectation):
         if total is None:
             return "the total is unknown: a call reports no token count"
         return None if total <= self.n else f"{total:,} tokens in all, {total - self.n:,} over"
+
+    def breaks_a_limit(self, calls: Sequence[Call]) -> bool:
+        return sum(call.billed_total_tokens or 0 for call in calls) > self.n
 
 
 def within(value: int, reference: int, rel: float) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import shlex
 import subprocess
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import pytest
@@ -15,6 +15,7 @@ from pytest_urlcontext.recording.policy import Policy
 from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.secrets import without_secrets
 
+_MOST_ARGUMENTS = 10
 # The options that decide what is asked, and where it is kept.
 _CARRIED_OPTIONS = {
     "inifilename": "-c",
@@ -23,6 +24,7 @@ _CARRIED_OPTIONS = {
     "urlcontext_cassette_dir": "--urlcontext-cassette-dir",
     "urlcontext_max_age": "--urlcontext-max-age",
     "urlcontext_rpm": "--urlcontext-rpm",
+    "urlcontext_tries": "--urlcontext-tries",
     "urlcontext_token_tolerance": "--urlcontext-token-tolerance",
 }
 
@@ -36,18 +38,14 @@ def address(item: pytest.Item) -> str:
     return f"{shown(item.config, item.path)}::{name}"
 
 
-def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str, model: str | None = None) -> str:
-    """Give the command that runs the tests at `addresses` with `flags`, and with this run's settings.
-
-    A `model` takes the place of this run's --urlcontext-model.
-    """
+def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str) -> str:
+    """Give the command that runs the tests at `addresses` with `flags`, and with this run's settings."""
     words = [*dict.fromkeys(addresses), *flags]
     for override in config.getoption("override_ini") or ():
         if override.startswith("urlcontext_"):
             words += ["-o", override]
     for dest, flag in _CARRIED_OPTIONS.items():
-        values = [model] if model and dest == "urlcontext_model" else _values_of(config, dest)
-        for value in values:
+        for value in _values_of(config, dest):
             words += [f"{flag}={value}"] if flag.startswith("--") else [flag, str(value)]
     if config.getoption("urlcontext_tool_parts"):
         words.append("--urlcontext-tool-parts")
@@ -81,6 +79,24 @@ def resume(config: pytest.Config, addresses: Iterable[str], option: str) -> str:
 def check(config: pytest.Config, folder: Path, *options: str) -> str:
     """Give the command that asks for the pages of a saved folder."""
     return _quoted(["urlcontext", "check", "--save", shown(config, folder), *options])
+
+
+def accept(config: pytest.Config, addresses: Sequence[str]) -> str:
+    """Give the command that accepts the pending recordings of some tests, or with none of all that held."""
+    from pytest_urlcontext.recording.pending import root_for
+
+    is_found = root_for(config.invocation_params.dir) == config.rootpath
+    rootdir = [] if is_found else ["--rootdir", shown(config, config.rootpath)]
+    return _quoted(["urlcontext", "accept", *rootdir, *selection(addresses)])
+
+
+def selection(addresses: Sequence[str]) -> list[str]:
+    """Give the arguments that select some tests: their own if they are few, or else their functions or modules."""
+    for separator in ("\n", "[", "::"):
+        found = list(dict.fromkeys(address.partition(separator)[0] for address in addresses))
+        if len(found) <= _MOST_ARGUMENTS:
+            break
+    return found
 
 
 def move(config: pytest.Config, old: Path, new: Path) -> str:

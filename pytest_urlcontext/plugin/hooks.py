@@ -97,6 +97,20 @@ class Hooks:
 
     # One test
 
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_protocol(self, item: pytest.Item, nextitem: pytest.Item | None) -> bool | None:
+        """Run a test of ours that may need several tries. They take the place of another plugin's reruns."""
+        settings = self._settings
+        if not (settings.update or (settings.verify and max(settings.tries, settings.times) > 1)):
+            return None
+        is_scripted = "url_context_stub" in getattr(item, "fixturenames", ())
+        if is_scripted or not (isinstance(item, pytest.Function) and is_ours(item)) or item.config.option.setuponly:
+            return None
+        from pytest_urlcontext.plugin.tries import run
+
+        run(item, nextitem)
+        return True
+
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Generator[None, None, None]:
         """Put the fixture that watches a test of ours ahead of the test's other function-scoped fixtures."""
@@ -177,6 +191,12 @@ class Hooks:
             return (yield)
         _end_phase(item, "teardown", (yield from _caught()))
 
+    @pytest.hookimpl(specname="pytest_runtest_teardown", trylast=True)
+    def pytest_runtest_teardown_after_its_fixtures(self) -> None:
+        """Tear down the shared fixtures that the test's next try is to set up again."""
+        if self._shared:
+            self._shared.end_try()
+
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_makereport(
         self, item: pytest.Item, call: pytest.CallInfo[None]
@@ -217,8 +237,7 @@ class Hooks:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         """Finish a run that used the plugin. An xdist worker only hands what it collected to the controller."""
         settings, config = self._settings, session.config
-        verifies_given_models = settings.verify and settings.models_were_given
-        an_option_needs_a_summary = settings.prune or settings.reports or settings.swaps or verifies_given_models
+        an_option_needs_a_summary = settings.prune or settings.reports or settings.verify or settings.pending
         if not (self._shared or self._results or self._one_model_only or an_option_needs_a_summary):
             return
         from pytest_urlcontext.plugin.collection import inventory
@@ -233,7 +252,7 @@ class Hooks:
 
             forget_what_workers_shared(config)
             summary = Summary(session, self._results, sorted(self._one_model_only))
-            self._summary_lines = summary.finish(index)
+            self._summary_lines = summary.finish(index, session.exitstatus == pytest.ExitCode.INTERRUPTED)
             if summary.failed and session.exitstatus == pytest.ExitCode.OK:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
@@ -241,7 +260,7 @@ class Hooks:
         if self._summary_lines:
             terminalreporter.section("urlcontext")
             for line in self._summary_lines:
-                terminalreporter.line(line, red=line.startswith(("regression", "NOTHING WAS")))
+                terminalreporter.line(line, red=line.startswith(("regression", "NOTHING ", "The model reads less")))
 
 
 def _caught() -> Generator[None, None, BaseException | None]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import pytest
+from _pytest.runner import call_and_report
 
 FixtureDef = Any
 
@@ -150,6 +151,31 @@ def tear_down(fixture: FixtureDef, request: pytest.FixtureRequest) -> None:
 
 def set_up(fixture: FixtureDef, request: pytest.FixtureRequest) -> object:
     return fixture.execute(request)
+
+
+def set_up_and_call(item: pytest.Item) -> list[pytest.TestReport]:
+    """Run a test up to its teardown, whether or not it has run before, and give the reports without logging them."""
+    function: Any = item
+    if not function._request:
+        function._initrequest()
+        item._report_sections.clear()
+        if getattr(item, "_instance", None) is not None:  # a try must not find what the last one left on `self`
+            del function._instance
+            function._obj = None
+    reports = [call_and_report(item, "setup", log=False)]
+    if reports[0].passed:
+        reports.append(call_and_report(item, "call", log=False))
+    return reports
+
+
+def tear_down_test(item: pytest.Item, keep_for: pytest.Item | pytest.Collector | None) -> pytest.TestReport:
+    """Tear down a test, and the wider fixtures that `keep_for` does not lie within. Give the report, unlogged."""
+    function: Any = item
+    try:
+        return call_and_report(item, "teardown", log=False, nextitem=keep_for)
+    finally:
+        function._request = False
+        function.funcargs = None
 
 
 def unregister(config: pytest.Config, plugin: object) -> None:

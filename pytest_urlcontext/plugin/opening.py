@@ -23,13 +23,13 @@ from pytest_urlcontext.evidence.result import Problem
 from pytest_urlcontext.plugin.collection import has_chosen_its_name, inventory, known_test, shares_cassette
 from pytest_urlcontext.plugin.commands import failure
 from pytest_urlcontext.plugin.markers import ignore_patterns
-from pytest_urlcontext.plugin.options import SETTINGS, TAKING_OVER
+from pytest_urlcontext.plugin.options import PURPOSE, SETTINGS, TAKING_OVER
 from pytest_urlcontext.plugin.saved_pages import listed_page
 from pytest_urlcontext.providers.hop import Hop
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.recording import clock
 from pytest_urlcontext.recording.file import CassetteFile, Sharing
-from pytest_urlcontext.recording.policy import LIVE, RECORD_MODES, REPLAY, VERIFY, Policy
+from pytest_urlcontext.recording.policy import LIVE, RECORD_MODES, REPLAY, REWRITE, VERIFY, Policy
 from pytest_urlcontext.recording.recording import Recording
 from pytest_urlcontext.recording.trial import Trial
 from pytest_urlcontext.report.text import visible
@@ -42,12 +42,14 @@ from pytest_recording import network
 from pytest_urlcontext.plugin import commands, internals, paths
 
 if TYPE_CHECKING:
+    from pytest_urlcontext.recording.pending import PendingFolder
     from pytest_urlcontext.recording.sending import Sender
     from pytest_urlcontext.vcr_compat.vcr_cassette import VcrCassette
 
 GetFixture = Callable[[str], Any]
 """Gives the value of one of a test's fixtures, by its name."""
 _TRIAL = pytest.StashKey[Trial]()
+_PENDING: pytest.StashKey[PendingFolder] = pytest.StashKey()
 _ANNOUNCING_LOCK = threading.Lock()
 
 
@@ -75,6 +77,8 @@ def policy_of(
     settings = config.stash[SETTINGS]
     if settings.verify:
         policy = VERIFY
+    elif settings.update or settings.pending:
+        policy = REWRITE if config.stash.get(PURPOSE, None) == "update" else REPLAY
     elif setting("disable_recording"):
         policy = LIVE
     else:
@@ -136,13 +140,18 @@ def open_file(
     policy = LIVE if is_scripted else policy_of(item.config, vcr_config, get_fixture)
     if after_a_failed_try:
         policy = policy.after_a_bad_try()
+    own_path = path
+    chosen_by = paths.label_of(item) if has_chosen_its_name(item, path) else None
     if policy.compare:
         page = listed_page(item)
         path = own_or_latest(path, model, page.page_list.models if page else ())
+    pending = pending_path(item.config, path, chosen_by)
+    path = pending or path
     name = commands.shown(item.config, path)
     filters = Filters(vcr_config, vcr)
-    sharing = _sharing(item, path, name, filters) if has_chosen_its_name(item, path) else None
+    sharing = _sharing(item, path, name, filters) if chosen_by and not pending else None
     file = CassetteFile(path, name, policy, filters, ignored_by([item]), extra_paths, sharing)
+    file.own_path = own_path
     own_model = model if "url_context" in request.fixturenames else None
     if not after_a_live_fixture and has_nothing_to_try(file, item.config, own_model):
         file.policy = file.policy.only_playing()
@@ -153,6 +162,24 @@ def open_file(
     from pytest_urlcontext.vcr_compat.vcr_cassette import VcrCassette
 
     return file, VcrCassette(cassette, file.matcher, file.scrubber, file.metadata, file.policy.send)
+
+
+def pending_folder(config: pytest.Config) -> PendingFolder:
+    from pytest_urlcontext.recording.pending import PendingFolder
+
+    return config.stash.setdefault(_PENDING, PendingFolder(config.rootpath))
+
+
+def pending_path(config: pytest.Config, cassette: Path, test: str | None = None) -> Path | None:
+    """Under --urlcontext-pending, give the recording to replay in place of a cassette, if there is one."""
+    if not config.stash[SETTINGS].pending:
+        return None
+    folder = pending_folder(config)
+    path = folder.path_for(cassette, test)
+    try:
+        return path if path in folder.by_file else None
+    except CassetteError as error:
+        raise failure(f"{error}.") from None
 
 
 def _sharing(item: pytest.Item, path: Path, name: str, filters: Filters) -> Sharing:
@@ -246,11 +273,19 @@ def explain(problem: Problem, recording: Recording, item: pytest.Item) -> list[s
 
 
 def trial_of(config: pytest.Config) -> Trial | None:
-    """Give the run's trial, if it has --urlcontext-try."""
+    """Give the run's trial, if it has --urlcontext-try and no control is running."""
     swaps = config.stash[SETTINGS].swaps
-    if not swaps:
+    if not swaps or config.stash.get(PURPOSE, None) == "control":
         return None
     return config.stash.setdefault(_TRIAL, Trial(swaps))
+
+
+def trial_for(file: CassetteFile, config: pytest.Config) -> Trial | None:
+    """Give the trial that takes a recording's calls: the run's, or the one that made a pending recording."""
+    note = pending_folder(config).by_file.get(file.path) if config.stash[SETTINGS].pending else None
+    if note and note.swaps:
+        return Trial(note.swaps)
+    return trial_of(config) if file.policy.send else None
 
 
 def has_nothing_to_try(file: CassetteFile, config: pytest.Config, own_model: str | None) -> bool:

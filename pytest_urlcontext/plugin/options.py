@@ -6,12 +6,13 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pytest
 
 from pytest_urlcontext.client import DEFAULT_MODEL
 from pytest_urlcontext.evidence.models import MODEL_NAME, Swap, is_claude, same_model, short_name
+from pytest_urlcontext.evidence.odds import MOST_TRIES
 from pytest_urlcontext.report import REPORT_SUFFIXES
 
 # A number in a TOML table needs an ini type that older pytest lacks.
@@ -26,6 +27,11 @@ _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {
         _NUMBER_TYPE,
         "a move in tool tokens by more than this share is a regression (default: to halve or double)",
     ),
+    "tries": (
+        "N",
+        _NUMBER_TYPE,
+        f"in a verify, try a failing test at most N times (default: {MOST_TRIES}); 1 turns that off",
+    ),
     "max-age": ("DAYS", _NUMBER_TYPE, "a cassette that is older fails, or is recorded again if the mode records"),
     "report": ("PATH", "args", "write a .json, .md, .html or .csv report; repeatable"),
 }
@@ -34,6 +40,8 @@ _STRICT_HELP = "a request that has drifted from a cassette of the suite's own is
 _TRY_HELP = "a verify in which the calls that have the tool, or all those to OLD, go to the model NEW; repeatable"
 _FLAGS = {
     "verify": "run live, compare with the cassettes, fail on a regression, and write no cassette",
+    "update": "replay, and record again only the tests that have no cassette, miss it, leave a call unused, or fail",
+    "pending": "replay the recordings that live runs left pending, in place of the cassettes",
     "prune": "delete the cassettes that no test uses",
     "tool-parts": _TOOL_PARTS_HELP,
     "strict": _STRICT_HELP,
@@ -54,6 +62,12 @@ class Settings(NamedTuple):
     """None unless the user has given one."""
     reports: tuple[Path, ...]
     verify: bool
+    tries: int
+    """The most tries of one test in a verify."""
+    times: int
+    """The fewest."""
+    update: bool
+    pending: bool
     prune: bool
     tool_parts: bool
     strict: bool
@@ -69,6 +83,8 @@ class Settings(NamedTuple):
 SETTINGS = pytest.StashKey[Settings]()
 COLLECTED = pytest.StashKey[dict[pytest.Collector, Sequence[object]]]()
 """What each collector found, before any of it was deselected."""
+PURPOSE = pytest.StashKey[Literal["control", "update"] | None]()
+"""Why the running test is run again, if that calls for another policy than the run's."""
 TAKING_OVER = pytest.StashKey[Callable[[object], None]]()
 """The function to hand the suite's vcrpy settings to. It is set only while a test of ours starts its `vcr` cassette."""
 
@@ -81,6 +97,7 @@ def add_options(parser: pytest.Parser) -> None:
         group.addoption(f"--urlcontext-{name}", action=action, metavar=metavar, help=help_text)
         parser.addini(f"urlcontext_{name.replace('-', '_')}", help_text, type=ini_type, default=None)
     group.addoption("--urlcontext-try", action="append", metavar="[OLD=]NEW", help=_TRY_HELP)
+    group.addoption("--urlcontext-times", metavar="N", help="in a verify, run every test N times")
     for name, help_text in _FLAGS.items():
         group.addoption(f"--urlcontext-{name}", action="store_true", help=help_text)
     parser.addini("urlcontext_tool_parts", _TOOL_PARTS_HELP, type="bool", default=False)
@@ -109,6 +126,10 @@ def resolve(config: pytest.Config) -> Settings:
         token_tolerance=tolerance,
         reports=tuple(reports.locate(path) for path in reports.value or ()),
         verify=config.getoption("urlcontext_verify") or bool(swaps),
+        tries=_count("tries", _given(config, "tries").value) or MOST_TRIES,
+        times=_count("times", config.getoption("urlcontext_times")) or 1,
+        update=config.getoption("urlcontext_update"),
+        pending=config.getoption("urlcontext_pending"),
         prune=config.getoption("urlcontext_prune"),
         tool_parts=_given(config, "tool_parts").value,
         strict=_given(config, "strict").value,
@@ -161,6 +182,13 @@ def _number(name: str, given: Any, wanted: str, lowest: float, highest: float) -
     raise pytest.UsageError(f"--urlcontext-{name} must be {wanted}, not {given!r}")
 
 
+def _count(name: str, given: Any) -> int | None:
+    number = _number(name, given, "a whole number from 1 to 1,000", 1, 1000)
+    if number is not None and not number.is_integer():
+        raise pytest.UsageError(f"--urlcontext-{name} must be a whole number, not {given!r}")
+    return None if number is None else int(number)
+
+
 def _check(settings: Settings, config: pytest.Config) -> None:
     """Raise pytest.UsageError for a setting that is malformed, or at odds with another option."""
     if not all(settings.models):
@@ -168,15 +196,45 @@ def _check(settings: Settings, config: pytest.Config) -> None:
     for path in settings.reports:
         if path.suffix.lower() not in REPORT_SUFFIXES:
             raise pytest.UsageError(f"--urlcontext-report must end in .json, .md, .html or .csv, unlike {path.name!r}")
+    if settings.times > 1 and not settings.verify:
+        raise pytest.UsageError("--urlcontext-times samples the live service: add --urlcontext-verify")
+    _check_combination(settings, config)
+
+
+def _check_combination(settings: Settings, config: pytest.Config) -> None:
     mode = config.getoption("record_mode", None)
-    if settings.verify and mode in ("rewrite", "all"):
-        raise pytest.UsageError(f"--urlcontext-verify writes nothing, so it cannot go with --record-mode={mode}")
-    if settings.prune:
-        for flag, dest in (("--urlcontext-verify", "urlcontext_verify"), ("--disable-recording", "disable_recording")):
-            if config.getoption(dest, False):
-                raise pytest.UsageError(f"{flag} changes no cassette, so it cannot go with --urlcontext-prune")
-        if config.getoption("lf", False):
-            raise pytest.UsageError("--lf hides tests from collection, so it cannot go with --urlcontext-prune")
+    is_disabled = config.getoption("disable_recording", False)
+    verify = "--urlcontext-try" if settings.swaps else "--urlcontext-verify"
+    recording = f"--record-mode={mode}" if mode not in (None, "none") else None
+    prune = "--urlcontext-prune" if settings.prune else None
+    live = "--disable-recording" if is_disabled else None
+    clashes: list[tuple[object, str, list[str | None]]] = [
+        (settings.swaps, f"{verify} writes no cassette", [recording]),
+        (settings.verify, f"{verify} writes nothing", [recording if mode in ("rewrite", "all") else None]),
+        (settings.verify, f"{verify} changes no cassette", [prune]),
+        (settings.swaps, f"{verify} compares with the cassettes", [live]),
+        (is_disabled, "--disable-recording changes no cassette", [prune]),
+        (config.getoption("lf", False), "--lf hides tests from collection", [prune]),
+        (
+            settings.update,
+            "--urlcontext-update decides what to record",
+            [recording, live, verify if settings.verify else None],
+        ),
+        (
+            settings.pending,
+            "--urlcontext-pending only replays",
+            [
+                recording,
+                live,
+                prune,
+                verify if settings.verify else None,
+                "--urlcontext-update" if settings.update else None,
+            ],
+        ),
+    ]
+    for is_given, what_it_does, others in clashes:
+        for other in filter(None, others if is_given else ()):
+            raise pytest.UsageError(f"{what_it_does}, so it cannot go with {other}")
 
 
 def _read_swaps(config: pytest.Config) -> tuple[Swap, ...]:
@@ -188,7 +246,6 @@ def _read_swaps(config: pytest.Config) -> tuple[Swap, ...]:
     swaps = tuple(dict.fromkeys(map(_parsed, values)))
     if not swaps:
         return ()
-    _check_other_options(config)
     _check_no_overlap(swaps)
     return swaps
 
@@ -220,15 +277,3 @@ def _is_a_model_name(name: str) -> bool:
     # In `pytest --urlcontext-try tests/`, the model was forgotten.
     is_a_path = name.endswith(("/", ".py")) or "::" in name or os.path.isdir(name)
     return MODEL_NAME.fullmatch(name) is not None and not is_a_path
-
-
-def _check_other_options(config: pytest.Config) -> None:
-    mode = config.getoption("record_mode", None)
-    if mode not in (None, "none"):
-        raise pytest.UsageError(f"--urlcontext-try writes no cassette, so it cannot go with --record-mode={mode}")
-    if config.getoption("urlcontext_prune"):
-        raise pytest.UsageError("--urlcontext-try changes no cassette, so it cannot go with --urlcontext-prune")
-    if config.getoption("disable_recording", False):
-        raise pytest.UsageError(
-            "--urlcontext-try compares with the cassettes, so it cannot go with --disable-recording"
-        )

@@ -6,12 +6,14 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import pytest
 
 from pytest_urlcontext.client.credentials import has_gemini_key
 from pytest_urlcontext.evidence.call import UNKNOWN_MODEL
 from pytest_urlcontext.evidence.result import BULK_OF_A_CALL, Result
+from pytest_urlcontext.plugin import commands, internals
 from pytest_urlcontext.plugin.commands import failure
 from pytest_urlcontext.plugin.markers import MarkerError
 from pytest_urlcontext.plugin.opening import explain
@@ -24,8 +26,12 @@ from pytest_urlcontext.report.wording import change_line, origin, status_summary
 from pytest_urlcontext.scrubbing.secrets import GEMINI_KEY_VARIABLES, PLACEHOLDER, Secrets
 
 __tracebackhide__ = True
-
-from pytest_urlcontext.plugin import commands, internals
+HAS_TRIES = pytest.StashKey[bool]()
+"""On a test that `tries.run` runs, and whose result it attaches."""
+READ_BEFORE = pytest.StashKey[set[str]]()
+"""The pages that the test's earlier tries have read."""
+_EARLIER_RUNS = pytest.StashKey[list[Result]]()
+"""The live runs of a test that did not pass, in case another plugin runs it again."""
 
 
 @real_disk()
@@ -86,7 +92,7 @@ def _evidence(test: WatchedTest, result: Result) -> list[str]:
     from pytest_urlcontext.report.terminal import evidence_lines
 
     own = test.recording
-    old_cassette_stays = test.broke_off and own.file.stored and not own.policy.provisional
+    old_cassette_stays = own.file.stored and not own.policy.provisional
     cassettes = []
     for part in own.parts:
         info = part.file.info
@@ -96,7 +102,7 @@ def _evidence(test: WatchedTest, result: Result) -> list[str]:
             cassettes.append(f"kept by {part.suite_recorder}")
         elif info:
             cassettes.append(f"{info.path} ({origin(info)})")
-    return evidence_lines(result.calls, cassettes, test.interception.unseen)
+    return evidence_lines(result.calls, cassettes, test.interception.unseen, test.item.stash.get(READ_BEFORE, ()))
 
 
 def _add_evidence_to(raised: BaseException, test: WatchedTest, result: Result, broken: list[str]) -> None:
@@ -126,9 +132,18 @@ def amend(test: WatchedTest, report: pytest.TestReport, call: pytest.CallInfo[No
         _restore_what_is_hidden(test, report, call)
         _note_outcome(test, report)
     scrub_report(report, test.recording.parts)
-    if report.when == "teardown":
-        report.urlcontext = _as_json(test)  # type: ignore[attr-defined]
-    if report.when != "setup" and getattr(test.config.option, "xmlpath", None):
+    if report.when == "teardown" and HAS_TRIES not in test.item.stash:
+        test.keep_pending()
+        result = test.final_result()
+        earlier = test.item.stash.get(_EARLIER_RUNS, [])
+        if test.went_live and test.outcome != "passed":
+            test.item.stash[_EARLIER_RUNS] = [*earlier, result]
+        if earlier:
+            from pytest_urlcontext.report.tries import with_reruns
+
+            result = with_reruns(result, earlier)
+        attach(report, test, result)
+    if report.when == "call" and getattr(test.config.option, "xmlpath", None):
         # JUnit takes properties from the teardown's report, or from the call's where both phases failed.
         report.user_properties += _junit_properties(test.recording.result())
 
@@ -172,19 +187,33 @@ def _note_outcome(test: WatchedTest, report: pytest.TestReport) -> None:
         test.outcome = "passed"
 
 
-def _as_json(test: WatchedTest) -> str:
-    """Give the test's result as text, which xdist and other plugins can carry, without the suite's sensitive values."""
-    result = test.final_result()
+def attach(report: pytest.TestReport, test: WatchedTest, result: Result) -> None:
+    """Put the test's result on its last report, as text, which xdist and other plugins can carry."""
     of_calls = {"__all__": BULK_OF_A_CALL | {"gaps": True, "read_depth": True}}
     if not test.settings.compares and result.changes is None:
         of_calls["__all__"]["request_digest"] = True
-    text = result.model_dump_json(exclude={"calls": of_calls, "stored_calls": of_calls}, exclude_defaults=True)
+    left_out: dict[str, Any] = {"calls": of_calls, "stored_calls": of_calls}
+    if result.other_tries or result.controls:
+        left_out = left_out | {name: {"__all__": left_out} for name in ("other_tries", "controls")}
+    text = result.model_dump_json(exclude=left_out, exclude_defaults=True)
     for part in test.recording.parts:
         if part.file.filters.setting("filter_sensitive_data"):
             document = json.loads(text)
             to_run_on = {name: document.pop(name) for name in ("uses", "rerun") if name in document}
             text = json.dumps(map_strings(document, part.file.filters.hide) | to_run_on)
-    return text
+    report.urlcontext = text  # type: ignore[attr-defined]
+    if getattr(test.config.option, "xmlpath", None):
+        ours = _junit_properties(result)
+        report.user_properties = [each for each in report.user_properties if each[0] not in dict(ours)] + ours
+
+
+def add_to_failure(report: pytest.TestReport, lines: Sequence[str]) -> None:
+    """Add lines to the text of a failure, which is all of it that JUnit keeps."""
+    text = "\n".join(map(visible, lines))
+    if hasattr(report.longrepr, "addsection"):
+        report.longrepr.addsection("urlcontext", text)  # type: ignore[union-attr]
+    else:
+        report.longrepr = f"{report.longrepr}\n\n{text}"
 
 
 def _junit_properties(result: Result) -> list[tuple[str, object]]:
@@ -192,6 +221,7 @@ def _junit_properties(result: Result) -> list[tuple[str, object]]:
         ("urlcontext_statuses", status_summary(result.calls)),
         ("urlcontext_tool_tokens", number(tool_tokens(result.calls)).replace(",", "")),
         ("urlcontext_sources", ", ".join(dict.fromkeys(result.sources))),
+        *([("urlcontext_tries", f"{result.tries.verdict}: {result.tries}")] if result.tries else ()),
     ]
 
 

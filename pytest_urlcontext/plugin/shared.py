@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import shutil
 import threading
+import uuid
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,6 +18,7 @@ import pytest
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.index import own_or_latest
 from pytest_urlcontext.plugin.commands import failure
+from pytest_urlcontext.plugin.decorators import is_ours
 from pytest_urlcontext.plugin.fixture_paths import Home, home_of, parameters_of
 from pytest_urlcontext.plugin.internals import FixtureDef
 from pytest_urlcontext.plugin.keys import SharedKeys
@@ -33,14 +35,13 @@ __tracebackhide__ = True
 from pytest_urlcontext.plugin import commands, internals, opening, paths
 
 if TYPE_CHECKING:
-    from pytest_urlcontext.recording.comparison import Comparison
     from pytest_urlcontext.recording.quota import SentOnce
 
 _SENT_FOLDER = "urlcontext-sent"
 _SET_UP_BEFORE = pytest.StashKey[dict[Path, bool]]()
 """Each cassette whose fixture this process has set up, and whether that recorded a set-up which failed."""
-_REGRESSED: pytest.StashKey[dict[Path, Comparison]] = pytest.StashKey()
-"""Each fixture's latest comparison that found a regression."""
+_WENT_LIVE = pytest.StashKey[set[Path]]()
+"""The cassettes of the fixtures that this process has set up live."""
 
 
 class SharedFixture:
@@ -72,6 +73,7 @@ class SharedFixture:
         self.interception = Interception(self._open)
         self._vcr_config: dict[str, Any] = {}
         self._sent_once: SentOnce | None = None
+        self._set_up: str | None = None
         self._opening_lock = threading.RLock()
         self._phase = ExitStack()
         """What is to be undone when the present phase ends."""
@@ -161,7 +163,7 @@ class SharedFixture:
                 return
             problem = recording.problem()
             if problem is None:
-                if recording.policy.write:
+                if recording.policy.send:
                     self._finish(recording, Ending(self._broke_off))
                 return
             if recording.file.saved and recording.file.stored is None:
@@ -171,16 +173,18 @@ class SharedFixture:
 
     def _finish(self, recording: Recording, ending: Ending) -> None:
         """End a phase: compare its calls with the cassette in a verify, and otherwise store them if they are sound."""
-        if recording.policy.compare:
+        if recording.policy.compare and ending.teardown_to_come:
             recording.compare()
+        # Only the fixture's tests can tell whether its new recording is any good.
+        waits = recording.policy.write and any(map(is_ours, set(self._tests) & set(self._item.session.items)))
         try:
-            recording.finish(ending)
+            recording.finish(ending._replace(waits=waits))
         except CassetteError as error:
             raise failure(f"The cassette {error}.") from None
         if recording.file.saved:
             self._config.stash[_SET_UP_BEFORE][self.path] = ending.broke_off
-        if recording.comparison and recording.comparison.regressions:
-            self._config.stash.setdefault(_REGRESSED, {})[self.path] = recording.comparison
+        if recording.pending:  # now with its teardown
+            recording.keep_pending(opening.pending_folder(self._config))
 
     def _open(self) -> Recording:
         with self._opening_lock, real_disk():
@@ -200,8 +204,8 @@ class SharedFixture:
                     model=self._model,
                     expectations=[each for test in self._tests for each in expectations_of(test)],
                     fixture=self.name,
-                    trial=opening.trial_of(self._config),
-                    earlier=self._config.stash.get(_REGRESSED, {}).get(self.path),
+                    trial=opening.trial_for(file, self._config),
+                    set_up=self._set_up,
                 )
                 if self._is_set_up:
                     self.recording.end_body()
@@ -214,12 +218,15 @@ class SharedFixture:
             vcr = default_settings()
             config.hook.pytest_recording_configure(config=config, vcr=vcr)
         set_up_before = config.stash.setdefault(_SET_UP_BEFORE, {})
-        is_first_in_this_process = self.path not in set_up_before
         record_again = set_up_before.setdefault(self.path, False)
-        if is_first_in_this_process and policy.send and hasattr(config, "workerinput"):
+        went_live = config.stash.setdefault(_WENT_LIVE, set())
+        if policy.send and self.path in went_live:
+            self._set_up = uuid.uuid4().hex
+        elif policy.send and hasattr(config, "workerinput"):
             # What another worker has just written may still lack the teardown.
             record_again = self._share_with_other_workers().begun
         path = own_or_latest(self.path, self._model) if policy.compare else self.path
+        path = opening.pending_path(config, path) or path
         file = CassetteFile(
             path,
             commands.shown(config, path),
@@ -229,6 +236,9 @@ class SharedFixture:
         )
         if opening.has_nothing_to_try(file, config, self._model) and not self._is_needed_live(file):
             file.policy = file.policy.only_playing()
+        if file.policy.send:
+            went_live.add(self.path)
+        file.own_path = self.path
         return file
 
     def _is_needed_live(self, file: CassetteFile) -> bool:
@@ -252,6 +262,9 @@ class SharedFixtures:
     def __init__(self, config: pytest.Config) -> None:
         self._users: dict[FixtureDef, list[pytest.Item]] = defaultdict(list)
         self._active: dict[FixtureDef, SharedFixture] = {}
+        self._requests: dict[FixtureDef, pytest.FixtureRequest] = {}
+        self.to_set_up_again: Sequence[SharedFixture] = ()
+        """Those that are to be torn down with the running test."""
         self._asked_for_by: dict[FixtureDef, list[FixtureDef]] = {}
         """What each shared fixture asked for at run time. pytest shows that only to the test that sets it up."""
         self.keys = SharedKeys(paths.index_of(config))
@@ -269,6 +282,13 @@ class SharedFixtures:
         wanted = internals.shared_fixtures(item) + internals.asked_for_so_far(item)
         wanted += [inner for outer in wanted for inner in self._asked_for_by.get(outer, ())]
         return [fixture for definition, fixture in self._active.items() if definition in wanted]
+
+    def end_try(self) -> None:
+        """Tear down the fixtures that are `to_set_up_again`, with those that depend on them."""
+        fixtures, self.to_set_up_again = self.to_set_up_again, ()
+        for definition, fixture in reversed(list(self._active.items())) if fixtures else ():
+            if fixture in fixtures and definition in self._active:
+                internals.tear_down(definition, self._requests[definition])
 
     @contextmanager
     def setting_up(
@@ -300,6 +320,7 @@ class SharedFixtures:
         self, definition: FixtureDef, request: pytest.FixtureRequest, fixture: SharedFixture
     ) -> Iterator[None]:
         self._active[definition] = fixture
+        self._requests[definition] = request
         # Finalizers run backwards, so these two stand around the fixture's own.
         request.addfinalizer(lambda: self._active.pop(definition).end_teardown())
         try:

@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pytest
 
+from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.index import Index
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.models import Swap, same_model
 from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.markers.expectation import counted
-from pytest_urlcontext.plugin import commands
+from pytest_urlcontext.plugin import commands, opening
 from pytest_urlcontext.plugin.options import SETTINGS, Settings
+from pytest_urlcontext.plugin.steps import accept_those_that_waited, next_steps
 from pytest_urlcontext.recording.trial import Trial
 from pytest_urlcontext.report.figures import total_lines
 from pytest_urlcontext.report.text import listed, visible
@@ -46,27 +48,75 @@ class Summary:
         self.failed = False
         """Whether `finish` has met something that fails the run, even if every test passed."""
 
-    def finish(self, index: Index) -> list[str]:
-        """Write the reports, prune if asked, and give the lines to show."""
+    def finish(self, index: Index, was_interrupted: bool) -> list[str]:
+        """Settle the recordings that waited, write the reports, prune if asked, and give the lines to show."""
+        lines = [] if was_interrupted else self._settle_recordings()
         findings = self._findings()
         reach = _notes_on_reach(self._settings, self._results)
-        self.failed = any(note.fails for note in reach)
-        notes_on_models = served_by_others(call for result in self._results for call in _served(result))
-        notes_on_models += [note.text for note in reach]
-        lines = self._total_lines()
+        fails_as_a_whole = any(note.fails for note in reach) or bool(findings and findings.fails_the_run)
+        self.failed |= fails_as_a_whole
+        notes = served_by_others(call for result in self._results for call in _served(result))
+        notes += [*(note.text for note in reach), *(findings.notes if findings else ())]
+        steps = next_steps(self._config, self._results, fails_as_a_whole, self._stopped_early)
+
+        lines += self._total_lines()
         if findings:
             lines += findings.lines()
-        lines += [*notes_on_models, *self._caveat_lines(), *self._list_or_prune_unused(index)]
+        lines += [*notes, *self._caveat_lines(), *self._pending_lines(), *self._list_or_prune_unused(index)]
         if findings and self._settings.reports:
-            lines += self._write_reports(findings.report(notes_on_models))
-        lines += self._resume_lines()
-        if findings:
-            lines += findings.step_lines()
+            lines += self._write_reports(findings.report(notes, steps))
+        lines += [line for step in steps for line in (step.advice, f"  {step.command}")]
         return list(map(visible, lines))
+
+    def _settle_recordings(self) -> list[str]:
+        if any(use.waits for result in self._results for use in result.uses):
+            try:
+                self._results = accept_those_that_waited(self._config, self._results)
+            except CassetteError as error:
+                self.failed = True
+                return [f"The cassette {error}."]
+        return []
+
+    def _pending_lines(self) -> list[str]:
+        """Say what could not be left pending, and under --urlcontext-pending what the live run had found."""
+        settings = self._settings
+        by_reason = defaultdict(list)
+        for result in self._results:
+            for use in result.uses:
+                if use.not_kept:
+                    by_reason[f"not kept as pending: {use.not_kept}"].append(result.test)
+                elif use.recorder and (settings.update or settings.pending or settings.verify):
+                    by_reason[
+                        f"{use.recorder} holds the file, so we cannot update it or keep a recording pending"
+                    ].append(result.test)
+        lines = [line for reason, tests in by_reason.items() for line in listed(f"{reason}:", sorted(set(tests)))]
+        if not settings.pending:
+            return lines
+
+        from pytest_urlcontext.report.terminal import change_lines
+
+        try:
+            by_file = opening.pending_folder(self._config).by_file
+        except CassetteError:  # each test has said so
+            return lines
+        used = [result for result in self._results if any(Path(use.path) in by_file for use in result.uses)]
+        if not used:
+            self.failed = True
+            return [*lines, "NOTHING WAS PENDING for these tests. Copy .urlcontext/ from the live run to the rootdir."]
+        nodeids = {result.nodeid for result in used}
+        notes = {note.test: note for note in by_file.values() if note.test in nodeids}
+        changes = [change for note in notes.values() for change in note.changes]
+        lines.append(f"{counted(len(used), 'test')} replayed from pending recordings")
+        return (
+            [*lines, "as the live run found them, against the cassettes:", *change_lines(changes)] if changes else lines
+        )
 
     def _findings(self) -> Findings | None:
         """Give what the results show, unless the run is a plain replay or recording of tests."""
-        if not (self._settings.compares or any(each.page or each.changes is not None for each in self._results)):
+        if not (
+            self._settings.compares
+            or any(each.page or each.tries or each.changes is not None for each in self._results)
+        ):
             return None
         from pytest_urlcontext.plugin.findings import Findings
 
@@ -102,7 +152,11 @@ class Summary:
 
     def _list_or_prune_unused(self, index: Index) -> list[str]:
         """Name the cassettes that no test uses. Under --urlcontext-prune, delete them if that is safe."""
-        if self._settings.verify or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf")):
+        if (
+            self._settings.verify
+            or self._settings.pending
+            or any(self._config.getoption(flag, False) for flag in ("disable_recording", "lf"))
+        ):
             return []
         unused = index.unused(self._by_id, self._settings.models)
         names = [commands.shown(self._config, path) for path in unused]
@@ -146,20 +200,6 @@ class Summary:
                 lines.append(f"the report {commands.shown(self._config, path)} was not written: {error.strerror}")
         return lines
 
-    def _resume_lines(self) -> list[str]:
-        """Give the commands that run the inconclusive tests again, with one command for each mode."""
-        by_option = defaultdict(list)
-        for result in self._results:
-            if result.rerun and result.rerun.resume is not None:
-                by_option[result.rerun.resume].append(result.rerun.address)
-        lines = []
-        for option, addresses in by_option.items():
-            lines.append(f"{counted(len(addresses), 'test')} inconclusive. Resume with:")
-            lines.append(f"  {commands.resume(self._config, addresses, option)}")
-            if self._stopped_early and option:
-                lines.append("The run stopped early, and that command leaves out the tests that it never reached.")
-        return lines
-
 
 def _served(result: Result) -> list[Call]:
     """Give the calls that a service answered. A reconstructed response only names the model whose figures it has."""
@@ -179,10 +219,18 @@ def _notes_on_reach(settings: Settings, results: Sequence[Result]) -> list[_Note
     """Give the notes on how far --urlcontext-try, --urlcontext-model and --urlcontext-verify reached."""
     if settings.swaps:
         return _notes_on_the_trial(settings.swaps, results)
-    notes = _notes_on_given_models(settings, results) if settings.models_were_given else []
+    is_live = settings.verify or any(source in ("live", "recorded") for each in results for source in each.sources)
+    notes = _notes_on_given_models(settings, results, is_live) if settings.models_were_given else []
+    if not settings.verify or any(note.fails for note in notes):
+        return notes
+
     compared = [result for result in results if result.changes is not None]
-    if settings.verify and compared and not any(result.cassette or result.stored_calls for result in compared):
-        notes.append(_Note("NOTHING WAS COMPARED: no test has a cassette. Check the model and the cassette folder."))
+    if not any("live" in result.sources for result in results):
+        text = "NOTHING WAS VERIFIED: no test asked the service. If the tests skip without a key, set one."
+        notes.append(_Note(text, fails=True))
+    elif compared and not any(result.cassette or result.stored_calls for result in compared):
+        text = "NOTHING WAS COMPARED: no test has a cassette. Check the model and the cassette folder."
+        notes.append(_Note(text, fails=True))
     return notes
 
 
@@ -204,7 +252,7 @@ def _notes_on_the_trial(swaps: Sequence[Swap], results: Sequence[Result]) -> lis
     return notes
 
 
-def _notes_on_given_models(settings: Settings, results: Sequence[Result]) -> list[_Note]:
+def _notes_on_given_models(settings: Settings, results: Sequence[Result], is_live: bool) -> list[_Note]:
     def asked_any_of(test: set[str], models: Sequence[str]) -> bool:
         return any(same_model(model, asked) for model in models for asked in test)
 
@@ -218,10 +266,10 @@ def _notes_on_given_models(settings: Settings, results: Sequence[Result]) -> lis
                 f"in the app. --urlcontext-try {settings.models[-1]} changes it on the wire"
             )
         )
-    if not settings.verify:
-        return notes
-    for model in settings.models:
-        if not any(asked_any_of(test, [model]) for test in tests):
-            text = f"NOTHING WAS VERIFIED on {model}: no test asked it. To try it, use --urlcontext-try {model}"
+    unasked = [model for model in settings.models if not any(asked_any_of(test, [model]) for test in tests)]
+    if settings.verify or (is_live and len(unasked) == len(settings.models)):
+        done = "VERIFIED" if settings.verify else "RUN"
+        for model in unasked:
+            text = f"NOTHING WAS {done} on {model}: no test asked it. To try it, use --urlcontext-try {model}"
             notes.append(_Note(text, fails=True))
     return notes

@@ -12,7 +12,7 @@ import pytest
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.client.credentials import has_any_credential, placeholders
 from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL
-from pytest_urlcontext.evidence.result import CassetteUse, Outcome, Problem, Rerun, Result
+from pytest_urlcontext.evidence.result import CassetteUse, Outcome, Rerun, Result
 from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.plugin.commands import failure
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
@@ -35,12 +35,9 @@ from pytest_urlcontext.plugin import commands, opening, paths
 if TYPE_CHECKING:
     from pytest_urlcontext.check.expectation import ExpectPageRead
     from pytest_urlcontext.client.stub import UrlContextStub
-    from pytest_urlcontext.recording.comparison import Comparison
 
 _RECORDED_A_FAILED_TRY = pytest.StashKey[bool]()
 """Whether this run has recorded a try of the test that failed. It is on the item, which outlives a plugin's rerun."""
-_REGRESSED: pytest.StashKey[Comparison | None] = pytest.StashKey()
-"""The test's latest comparison that found a regression."""
 
 
 class WatchedTest:
@@ -66,6 +63,8 @@ class WatchedTest:
         """Whether the body raised an exception that no marker expects."""
         self.result: Result | None = None
         """Set once the recording has finished."""
+        self.is_superseded = False
+        """Whether another try of the test follows this one."""
         self._stub: UrlContextStub | None = None
         self._stack = ExitStack()
         self.recording = self._open(request, shared) if request else self._recording(CassetteFile(item.path, "", LIVE))
@@ -96,8 +95,7 @@ class WatchedTest:
         # The name is the same for every model, except under --urlcontext-try.
         name = self.item.nodeid if self.settings.swaps else without_matrix(self.item.nodeid, self.item)
         recording = Recording(file, without_secrets(name), partial(pytest.fail.Exception, pytrace=False))
-        recording.trial = opening.trial_of(self.config)
-        recording.earlier = self.item.stash.get(_REGRESSED, None)
+        recording.trial = opening.trial_for(file, self.config)
         with suppress(MarkerError):  # a marker that was added after collection fails the test when it is judged
             recording.expectations = [*filter(None, [self.page]), *expectations_of(self.item)]
         return recording
@@ -146,33 +144,67 @@ class WatchedTest:
         """Stop answering, and finish the recording. This follows the test's other function-scoped fixtures."""
         self._stack.close()
         recording, file = self.recording, self.recording.file
-        if recording.policy.write:
+        if recording.policy.send:
             recording.label = paths.label_of(self.item)
         try:
-            self.result = recording.finish(Ending(self.broke_off, self.outcome), self.settings.compares)
+            ending = Ending(self.broke_off, self.outcome, waits=any(part.waits for part in recording.included))
+            self.result = recording.finish(ending, self.settings.compares)
         except CassetteError as error:
             raise failure(f"The cassette {error}.") from None
         if file.saved and self.outcome == "failed" and (file.stored is None or recording.policy.provisional):
             self.item.stash[_RECORDED_A_FAILED_TRY] = True
-        if recording.comparison and recording.comparison.regressions:
-            self.item.stash[_REGRESSED] = recording.comparison
-        if self.outcome == "passed" and self.result.problem is None:
+        if self.outcome == "passed" and self.result.problem is None and not self.is_superseded:
             for doubt in self._doubts():
                 self.item.warn(pytest.PytestWarning(doubt))
 
     def _doubts(self) -> Iterator[str]:
         """Give a warning for each thing that is odd about a test which passed."""
         recording, file = self.recording, self.recording.file
-        should_play_all = not (recording.script or file.sharing or file.saved or recording.suite_recorder)
-        unplayed = file.unplayed() if should_play_all else 0
+        unplayed = self.unplayed()
         if unplayed:
-            command = commands.record(self.item, "rewrite")
+            command = commands.rerun(self.config, [commands.address(self.item)], "--urlcontext-update")
             yield f"{file.name} holds {counted(unplayed, 'call')} that the test never made. Record it again with: {command}"
         model = pinned_model(self.item) or matrix_model(self.item)
         if model:
             called = {call.intended_model for call in recording.log.calls()}
             if called and not any(names_model(model, each) for each in called):
                 yield f"The test is for {model}, and never called it. Hand `url_context_model` to the code that does."
+
+    def unplayed(self, teardown: bool = True) -> int:
+        """Count the calls of a replayed cassette that the test has not made."""
+        recording = self.recording
+        should_play_all = not (recording.script or recording.file.saved or recording.suite_recorder)
+        return recording.file.unplayed(teardown) if should_play_all else 0
+
+    @property
+    def went_live(self) -> bool:
+        """Whether the test or a shared fixture of it has asked the service."""
+        return any(part.went_live for part in self.recording.parts)
+
+    def keep_pending(self) -> None:
+        """Leave pending what the test and its shared fixtures saw live and wrote to no cassette, in place of the last."""
+        recording = self.recording
+        if not self.went_live or recording.problem():
+            return
+        if not recording.policy.has_a_file and self.item.get_closest_marker("vcr"):
+            return  # under --disable-recording, its other traffic was not seen
+        from pytest_urlcontext.recording.pending import Note
+
+        folder = opening.pending_folder(self.config)
+        nodeid = without_secrets(self.item.nodeid)
+        key = folder.relative(recording.file.own_path) if self.page else self.item.nodeid
+        folder.discard(key)
+        for part in recording.parts:
+            if part.pending is None:
+                part.keep_pending(folder)
+        self.result = result = recording.result(self.outcome, self.settings.compares)
+
+        files = tuple(part.pending for part in recording.parts if part.pending)
+        if files:
+            held = self.is_judged and not (self.broke_off or result.broken or (result.page and result.page.is_unread))
+            note = Note.of(nodeid, result, files, held, self.settings.swaps)
+            with suppress(CassetteError):  # the files could be written a moment ago
+                folder.add_note(key, note.hiding([part.file.filters for part in recording.parts]))
 
     def final_result(self) -> Result:
         """Give the result of a test that has been torn down, with what only pytest knows of it."""
@@ -183,23 +215,18 @@ class WatchedTest:
             for each in self.shared
             if each.recording not in self.recording.included
         ]
-        rerun = self._rerun(result.problem) if self.outcome == "inconclusive" or self.settings.verify else None
+        rerun = self._rerun(result)
         nodeid = without_secrets(self.item.nodeid)
         return result.model_copy(
             update={"nodeid": nodeid, "outcome": self.outcome, "uses": (*result.uses, *idle), "rerun": rerun}
         )
 
-    def _rerun(self, problem: Problem | None) -> Rerun:
+    def _rerun(self, result: Result) -> Rerun | None:
+        problem = result.problem
+        is_stale = bool(problem.record_mode if problem else self.outcome == "passed" and self.unplayed())
+        if not (is_stale or self.outcome == "inconclusive" or any(use.pending for use in result.uses)):
+            return None
         outage = problem.outage if problem and self.outcome == "inconclusive" else None
         can_resume = outage and outage.status not in (UNKNOWN_MODEL, REROUTED) and not self.recording.suite_recorder
-        model = self.recording.model
-        is_pinned = False
-        with suppress(MarkerError):  # the test has already failed on its bad marker
-            is_pinned = pinned_model(self.item) is not None
-        return Rerun(
-            address=commands.address(self.item),
-            resume=commands.option_to_resume(self.policy) if can_resume else None,
-            model=model,
-            follows_the_option=model in self.settings.models and not is_pinned,
-            saved_in=str(self.item.path.parent) if self.page else None,
-        )
+        resume = "" if self.settings.update else commands.option_to_resume(self.policy)
+        return Rerun(address=commands.address(self.item), resume=resume if can_resume else None, is_stale=is_stale)

@@ -24,31 +24,17 @@ class Comparison(NamedTuple):
     changes: list[Change]
     stored_calls: list[Call]
 
-    @property
-    def regressions(self) -> list[Change]:
-        return [change for change in self.changes if change.kind == "regression"]
 
-
-def compare_with_stored(
-    file: CassetteFile, calls: Sequence[Call], expectations: Sequence[Expectation], earlier: Comparison | None
-) -> Comparison:
-    """Compare the calls with the cassette, by an expectation's own rule if one has any.
-
-    `earlier` is the comparison of an earlier try in this run, which found a regression. That try may have replaced
-    the cassette, so its stored calls count in the cassette's place.
-    """
+def compare_with_stored(file: CassetteFile, calls: Sequence[Call], expectations: Sequence[Expectation]) -> Comparison:
+    """Compare the calls with the cassette, by an expectation's own rule if one has any."""
     if file.stored is None and not calls:
         return Comparison([], [])
-    stored = earlier.stored_calls if earlier else _stored_calls(file, calls)
+    stored = _stored_calls(file, calls)
     by_own_rules = (expectation.changes(stored, calls) for expectation in expectations)
     changes = next((each for each in by_own_rules if each is not None), None)
     if changes is None:
         old = Result(test="", calls=tuple(stored)) if file.stored or stored else None
         changes = compare_test(old, Result(test="", calls=tuple(calls)), file.policy.tolerance, side_by_side=True)
-    for change in earlier.regressions if earlier else ():
-        if not any(each.kind == "regression" and each.url == change.url for each in changes):
-            as_unstable = {"kind": "unstable", "detail": f"on an earlier try, {change.detail}"}
-            changes.append(change.model_copy(update=as_unstable))
     return Comparison(most_serious_first(changes), stored)
 
 

@@ -56,6 +56,10 @@ class CassetteFile:
         sharing: Sharing | None = None,
     ) -> None:
         self.path = path
+        self.own_path = path
+        """Where the cassette belongs, if `path` is a pending recording or the cassette of another model."""
+        self.chosen_by = sharing.test if sharing else None
+        """The test, if it has chosen the file's name."""
         self.name = name
         self.policy = policy
         self.filters = filters or Filters({})
@@ -196,7 +200,7 @@ class CassetteFile:
     @property
     def metadata(self) -> dict[str, object]:
         """vcrpy's own `metadata` key, which is carried over unless the file is rewritten."""
-        return self.stored.metadata if self.stored and not self.policy.rewrites else {}
+        return self.stored.metadata if self.stored and self.policy.play else {}
 
     def take(self, request: ModelRequest, repeat: bool) -> tuple[ModelRequest, Matcher, Match] | None:
         """Find the stored exchange that answers a request, and count it as played.
@@ -235,8 +239,8 @@ class CassetteFile:
             matcher = Matcher(self.filters.loaded(others), self.scrubber, self.filters, self.ignored)
             yield self._others.setdefault(tuple(map(id, others)), matcher)
 
-    def unplayed(self) -> int:
-        """Count the stored model requests that were never made.
+    def unplayed(self, teardown: bool = True) -> int:
+        """Count the stored model requests that were never made, with or without those of a `teardown`.
 
         Those that are played by a suite's rules are the suite's business, and are left out.
         """
@@ -244,9 +248,10 @@ class CassetteFile:
             return 0
         count = 0
         for index, exchange in enumerate(self._stored_exchanges):
-            if exchange.endpoint is None or (exchange.foreign and self.matcher.suite):
+            is_anothers = self.sharing is not None and self.sharing.test not in exchange.tests
+            if exchange.endpoint is None or is_anothers or (exchange.foreign and self.matcher.suite):
                 continue
-            if not self.matcher.plays[index]:
+            if not self.matcher.plays[index] and (teardown or not exchange.teardown):
                 count += 1
         return count
 
@@ -261,6 +266,28 @@ class CassetteFile:
 
     def save(self, new: Cassette) -> None:
         """Write the `new` exchanges after the stored ones that they do not replace. Raises CassetteError."""
+        if self.sharing:  # what it keeps is not scrubbed: that may be an unmarked test's, which replays only as it is
+            cassette = self._to_write(new, kept=[])
+            played = self.filters.to_save(self._played())
+            self.sharing.cassette.add(
+                Update(self.sharing.test, cassette, played, self._masked if self.policy.rewrites else None)
+            )
+        else:
+            cassette = self._to_write(new, self._kept())
+            self.filters.save(self.path, self.name, cassette)
+        self.saved = cassette
+
+    def save_as(self, path: Path, new: Cassette) -> None:
+        """Write to `path` what the cassette would become, or of a shared one the test's part. Raises CassetteError."""
+        kept = self._played() if self.sharing else self._kept()
+        self.filters.save(path, "it", self._to_write(new, kept))
+
+    @property
+    def can_be_pending(self) -> bool:
+        """Whether a recording can become the cassette later, without the suite's own code."""
+        return self.filters.is_a_plain_file(is_shared=self.sharing is not None)
+
+    def _to_write(self, new: Cassette, kept: Sequence[Exchange]) -> Cassette:
         assert new.label is not None
         exchanges = self._scrubbed(new.exchanges)
         if any(
@@ -271,19 +298,11 @@ class CassetteFile:
                 f"{self.name} was not written: a request quotes a secret that only a later one shows to be a "
                 "credential, so it could not be replayed. Keep it out of the prompt"
             )
-        if self.sharing:  # what it keeps is not scrubbed: that may be an unmarked test's, which replays only as it is
-            test = self.sharing.test
-            cassette = replace(
-                new, exchanges=self.filters.to_save([replace(each, tests=(test,)) for each in exchanges])
-            )
-            played = self.filters.to_save(self._played())
-            self.sharing.cassette.add(Update(test, cassette, played, self._masked if self.policy.rewrites else None))
-        else:
-            kept = self._kept()
-            label = merged_label(new.label, self.stored, kept) if self.stored and kept else new.label
-            cassette = Cassette(self.filters.to_save([*self._scrubbed(kept), *exchanges]), label, new.metadata)
-            self.filters.save(self.path, self.name, cassette)
-        self.saved = cassette
+        exchanges = [*self._scrubbed(kept), *exchanges]
+        if self.sharing:
+            exchanges = [replace(each, tests=(self.sharing.test,)) for each in exchanges]
+        label = merged_label(new.label, self.stored, kept) if self.stored and kept else new.label
+        return Cassette(self.filters.to_save(exchanges), label, new.metadata)
 
     def _scrubbed(self, exchanges: Sequence[Exchange]) -> list[Exchange]:
         """Scrub once more, for the secrets that showed only after they were first quoted. Raises CassetteError."""
@@ -297,7 +316,7 @@ class CassetteFile:
 
     def _kept(self) -> list[Exchange]:
         """Give the stored exchanges that this recording does not replace."""
-        if self.policy.rewrites:
+        if not self.policy.play:
             return []
         if self.policy.provisional or self.filters.setting("drop_unused_requests"):
             return self._played()

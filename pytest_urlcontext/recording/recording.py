@@ -9,11 +9,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pytest_urlcontext.cassette.contents import Cassette, Exchange, Label
+from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
 from pytest_urlcontext.cassette.masking import with_steady_digests
+from pytest_urlcontext.cassette.names import with_model, without_model
 from pytest_urlcontext.evidence.call import ApiError, Call
+from pytest_urlcontext.evidence.models import same_model
 from pytest_urlcontext.evidence.redaction import REDACTED
-from pytest_urlcontext.evidence.result import CassetteInfo, CassetteUse, Outcome, Problem, Result
+from pytest_urlcontext.evidence.result import CassetteInfo, CassetteUse, Outcome, PendingFile, Problem, Result
 from pytest_urlcontext.markers.expectation import Expectation
 from pytest_urlcontext.providers.bodies import without_encoding_headers, without_retry_wait
 from pytest_urlcontext.providers.compression import CompressionError, decoded
@@ -37,6 +39,7 @@ __tracebackhide__ = True
 
 if TYPE_CHECKING:
     from pytest_urlcontext.recording.comparison import Comparison
+    from pytest_urlcontext.recording.pending import PendingFolder
     from pytest_urlcontext.recording.quota import Stop
     from pytest_urlcontext.recording.sending import Attempts, Sender
     from pytest_urlcontext.recording.trial import Trial
@@ -53,6 +56,8 @@ class Ending(NamedTuple):
     outcome: Outcome | None = None
     teardown_to_come: bool = False
     """Whether a shared fixture has yet to be torn down. Until that has gone well, the stored teardown stands."""
+    waits: bool = False
+    """Whether a cassette is to be replaced only once all the tests of a shared fixture have run."""
 
 
 @dataclass(eq=False)
@@ -74,12 +79,13 @@ class Recording:
     fixture: str | None = None
     """The name of the cassette, if the holder is a shared fixture."""
     trial: Trial | None = None
+    """Set if the calls are to go to another model, or did so in the pending recording that is replayed."""
     vcr: VcrCassette | None = None
     """The cassette of the `vcr` fixture, in a test that is marked `vcr`."""
     script: Callable[[ModelRequest], Response] | None = None
     """The stub's, which answers in place of the cassette and the service, or raises LookupError with a message's lines."""
-    earlier: Comparison | None = None
-    """The comparison of an earlier try in this run that found a regression, which a rerun must not hide."""
+    set_up: str | None = None
+    """As in `CassetteUse`."""
 
     def __post_init__(self) -> None:
         self.policy = self.file.policy
@@ -99,11 +105,21 @@ class Recording:
         self._not_replaced: str | None = None
         self._in_body: int | None = None
         self._sdk: str | None = None
+        self._ending: Ending | None = None
+        self._not_kept: str | None = None
+        self.waits = False
+        """Whether the recording would have been written, but for `Ending.waits`."""
+        self.pending: PendingFile | None = None
 
     @property
     def offline(self) -> bool:
         """Whether no request will reach the service."""
         return self.script is not None or not self.policy.send
+
+    @property
+    def went_live(self) -> bool:
+        """Whether the recording has had a model request, under a policy that reaches the service."""
+        return not self.offline and not self.suite_recorder and bool(self.log.all)
 
     # Answering
 
@@ -161,7 +177,7 @@ class Recording:
         own_call = OWN_CALL.get()
         in_place_of = own_call.in_place_of if own_call else None
         try:
-            if self.trial and not self.offline and in_place_of is None:
+            if self.trial and not self.script and in_place_of is None:
                 request, endpoint, in_place_of = self.trial.take(request, endpoint)
             # Only a call's first request, or a retry of that, has the prompt that `url_context` wrote.
             first = self.log.all[own_call.indexes[0]].request if own_call and own_call.indexes else None
@@ -327,7 +343,7 @@ class Recording:
 
     def model_to_try(self, model: str) -> str | None:
         """Give the model that `url_context` is to ask in place of `model`, if the run tries one."""
-        swap = self.trial.swap_for_own_call(model) if self.trial and not self.offline else None
+        swap = self.trial.swap_for_own_call(model) if self.trial and not self.script else None
         return swap.new if swap else None
 
     def _settle(self, index: int, scrubbed: Response, /, from_the_suite: bool = False, **notes: Any) -> Hop:
@@ -430,7 +446,7 @@ class Recording:
         own = set(map(id, self.log.hops(stop=self._in_body)))
         logged = zip(self._calls_to_compare(), self.log.calls_with_hops(), strict=True)
         calls = [call for call, (_, hop) in logged if id(hop) in own]
-        self.comparison = compare_with_stored(self.file, calls, self.expectations, self.earlier)
+        self.comparison = compare_with_stored(self.file, calls, self.expectations)
 
     def _calls_to_compare(self) -> list[Call]:
         """Give the calls, each with the digest by which a comparison pairs it."""
@@ -467,7 +483,7 @@ class Recording:
             uses=tuple(
                 part._use(info)
                 for part, info in zip(parts, infos, strict=True)
-                if part.policy.has_a_file or part._has_drifted
+                if part.policy.has_a_file or part._has_drifted or part.log.all
             ),
         )
 
@@ -479,74 +495,116 @@ class Recording:
             is_missing=self.unanswered is not None,
             has_drifted=self._has_drifted,
             not_replaced=self._not_replaced,
+            fixture=self.fixture,
+            set_up=self.set_up,
+            recorder=self.suite_recorder,
+            pending=self.pending,
+            waits=self.waits,
+            not_kept=self._not_kept,
         )
 
     # Ending
 
     def finish(self, ending: Ending, with_digests: bool = False) -> Result:
         """Write the cassette if there is something new and sound, and give the result. Raises CassetteError."""
-        if (
-            self.policy.write
-            and self._in_body is not None
-            and self.problem() is None
-            and self._is_worth_keeping(ending)
-        ):
+        self._ending = ending
+        if self.policy.write and self._is_worth_keeping(ending):
             self.write(ending)
         elif self.policy.compare and self.log.outage():
             self._in_body = None
             self.compare()
-        self.comparison = self.comparison or self.earlier  # a rerun may only have replayed what its first try recorded
         return self.result(ending.outcome, with_digests)
 
+    def keep_pending(self, folder: PendingFolder) -> None:
+        """Leave a finished recording pending, if it is live and sound and was not written. It never fails a test."""
+        file, ending = self.file, self._ending
+        if file.saved or self.offline or ending is None or not self._is_worth_keeping(ending):
+            return
+        # After --urlcontext-try, it belongs where the test will look once it names the new model.
+        tried = (
+            each.model
+            for each in self.log.calls()
+            if each.in_place_of and same_model(each.in_place_of, self.model or "")
+        )
+        model = next(tried, self.model)
+        stem = with_model(without_model(file.own_path.stem, self.model), model)
+        cassette = self._cassette(ending, model)
+        if cassette and not file.can_be_pending:
+            self._not_kept = "the suite's own persister or serializer holds the file"
+        elif cassette:
+            try:
+                target = file.own_path if model == self.model else file.own_path.with_stem(stem)
+                self.pending = folder.keep(file, cassette, target)
+            except CassetteError as error:
+                self._not_kept = str(error)
+
     def _is_worth_keeping(self, ending: Ending) -> bool:
+        if self._in_body is None or self.problem():
+            return False
         if ending.outcome == "skipped" and ending.broke_off and self.file.stored is None:
             return False
         went_wrong = ending.broke_off or ending.outcome == "failed"
-        return not went_wrong or bool(self.file.filters.setting("record_on_exception", True))
+        return (
+            not went_wrong
+            or self.file.stored is not None
+            or bool(self.file.filters.setting("record_on_exception", True))
+        )
 
     def write(self, ending: Ending) -> None:
         """Write what is new to the cassette, or note why the old cassette stays. Raises CassetteError."""
         file = self.file
-        assert self._in_body is not None
-        count = self._in_body if ending.teardown_to_come else len(self.log.all)
-        in_body, in_teardown = self.log.hops(stop=self._in_body), self.log.hops(self._in_body, count)
-        new = [_exchange_of(hop) for hop in in_body if hop.response]
+        cassette = self._cassette(ending, self.model)
+        if cassette is None:
+            return
+        replaces = file.stored is not None and bool(file.stored.exchanges) and not self.policy.provisional
+        self._not_replaced = self._why_the_old_cassette_stays(ending) if replaces else None
+        self.waits = replaces and ending.waits and file.can_be_pending and not self._not_replaced
+        if not (self._not_replaced or self.waits):
+            file.save(cassette)
+            self.log.mark_recorded(self._count_to_store(ending))
+        if replaces and self.policy.rewrites:
+            self.compare()
+
+    def _count_to_store(self, ending: Ending) -> int:
+        return self._in_body or 0 if ending.teardown_to_come else len(self.log.all)
+
+    def _cassette(self, ending: Ending, model: str | None) -> Cassette | None:
+        """Give what is new as a cassette, or None if nothing is."""
+        file = self.file
+        in_teardown = self.log.hops(self._in_body or 0, self._count_to_store(ending))
+        new = [_exchange_of(hop) for hop in self.log.hops(stop=self._in_body) if hop.response]
         new += [replace(_exchange_of(hop), teardown=True) for hop in in_teardown if hop.response]
         if self.vcr:
             new = self.vcr.among_the_rest(new)
         if not new:
-            return
-        self._not_replaced = self._why_the_old_cassette_stays(ending, [*in_body, *in_teardown])
-        if self._not_replaced:
-            return
-        if ending.teardown_to_come and file.stored and self.policy.rewrites:
+            return None
+        if ending.teardown_to_come and file.stored and not self.policy.play:
             new += [each for each in file.stored.exchanges if each.teardown]
         label = Label(
             origin="recorded",
             date=clock.now().date(),
             sdk=self._sdk,
             test=self.label,
-            model=self.model,
+            model=model,
             ignore=tuple(each.pattern for each in file.ignored.patterns) or None,
             variables=tuple(sorted(file.scrubber.secrets.variables_used)) or None,
             broke_off=ending.broke_off or None,
         )
-        file.save(Cassette(new, label, self.vcr.metadata if self.vcr else file.metadata))
-        self.log.mark_recorded(count)
-        if file.stored and self.policy.rewrites and not self.policy.provisional:
-            self.compare()
+        return Cassette(new, label, self.vcr.metadata if self.vcr else file.metadata)
 
-    def _why_the_old_cassette_stays(self, ending: Ending, hops: Sequence[Hop]) -> str | None:
-        if self.file.stored and ending.broke_off and not self.policy.provisional:
+    def _why_the_old_cassette_stays(self, ending: Ending) -> str | None:
+        if ending.broke_off:
             return "the test's body did not run to its end"
+        if ending.outcome == "failed":
+            return "the test failed"
         # A rejection that the test did not ask for may be the account's fault, in words that we do not know.
         rejected = [
             hop
-            for hop in hops
+            for hop in self.log.hops()
             if hop.response and hop.error and hop.error.kind == "rejected" and not hop.error.expected
         ]
         if self.policy.rewrites and any(self.file.had_accepted(_exchange_of(hop).model_request) for hop in rejected):
-            return "a request that it holds an answer to was rejected; delete the file if that is meant"
+            return "a request that it holds an answer to was rejected"
         return None
 
 

@@ -11,20 +11,13 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from pytest_urlcontext.evidence.call import Frozen
-from pytest_urlcontext.evidence.result import BULK_OF_A_CALL, ONLY_FOR_THE_RUN, Change, Result
+from pytest_urlcontext.evidence.result import BULK_OF_A_CALL, ONLY_FOR_THE_RUN, Change, NextStep, Result
 from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report.compare import compare_models, most_serious_first
 from pytest_urlcontext.report.figures import ModelFigures, count_calls, model_figures
 from pytest_urlcontext.report.side_by_side import SideBySide, side_by_side
 
 FORMAT = 1
-
-
-class NextStep(Frozen):
-    """A command to run next, and the words that lead up to it."""
-
-    advice: str
-    command: str
 
 
 class Report(Frozen):

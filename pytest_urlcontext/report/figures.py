@@ -49,12 +49,13 @@ def answered_turns(results: Sequence[Result]) -> list[Turn]:
 
 
 def _calls_by_test(results: Sequence[Result]) -> Iterator[list[tuple[Call, Source]]]:
-    """Give each test's calls. A shared fixture's calls go only to the first test that uses the fixture."""
-    seen_fixtures: set[str | None] = set()
-    for result in results:
+    """Give the calls of each try of each test. A shared fixture's go only to the first that has its set-up."""
+    seen: set[object] = set()
+    for result in (each for of_a_test in results for each in of_a_test.all_tries):
+        set_ups = {call.fixture: result.set_up_of(call.fixture) for call in result.calls if call.fixture}
         calls = zip(result.calls, result.sources, strict=True)
-        yield [(call, source) for call, source in calls if call.fixture not in seen_fixtures]
-        seen_fixtures.update(call.fixture for call in result.calls if call.fixture)
+        yield [(call, source) for call, source in calls if not call.fixture or set_ups[call.fixture] not in seen]
+        seen.update(set_ups.values())
 
 
 def grid(results: Sequence[Result]) -> dict[str, dict[str | None, Result]]:

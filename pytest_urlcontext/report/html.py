@@ -12,6 +12,7 @@ from pytest_urlcontext.evidence.turn import untried_mentions
 from pytest_urlcontext.report import figures, text, turns, wording
 from pytest_urlcontext.report.document import Report
 from pytest_urlcontext.report.side_by_side import HEADING
+from pytest_urlcontext.report.tries import tried_again
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ def template(name: str) -> Template:
         lstrip_blocks=True,
         finalize=lambda value: text.visible(value) if type(value) is str else value,
     )
-    return environment.get_template(name)
+    return environment.get_template(name, globals={"tried_again": tried_again})
 
 
 def _grid_with_passes_last(report: Report) -> dict[str, dict[str | None, Result]]:

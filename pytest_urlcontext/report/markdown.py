@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 
-from pytest_urlcontext.evidence.result import Change, Result
+from pytest_urlcontext.evidence.result import Change, NextStep, Result
 from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, turns_of, untried_mentions
 from pytest_urlcontext.report import turns, wording
-from pytest_urlcontext.report.document import NextStep, Report
+from pytest_urlcontext.report.document import Report
 from pytest_urlcontext.report.figures import FIGURES_HEADING, figures_row
 from pytest_urlcontext.report.side_by_side import HEADING, SideBySide
 from pytest_urlcontext.report.text import excerpt, number, visible
+from pytest_urlcontext.report.tries import TRIES_HEADING, tried_again
 
 _ROOM_FOR_A_COMMAND = 1_200
 _MOST_NOTES = 5
@@ -35,6 +36,7 @@ def to_markdown(report: Report) -> str:
         wording.headline(report.outcomes, report.changes + report.model_changes),
         *note_lines(report.notes),
         *side_by_side_lines(report.side_by_side),
+        *tries_table(report.tests),
         *_changes("Changes against the cassettes", report.changes),
         *_changes(f"Changes against {code(report.models[0])}", report.model_changes),
         *table("Models", FIGURES_HEADING, model_rows),
@@ -55,13 +57,18 @@ def note_lines(notes: Sequence[str]) -> list[str]:
     return lines
 
 
+def tries_table(results: Sequence[Result]) -> list[str]:
+    rows = [[row.verdict, code(row.test), code(row.model), row.tries] for row in tried_again(results)]
+    return table("Tried again", TRIES_HEADING, rows)
+
+
 def side_by_side_lines(comparisons: Sequence[SideBySide]) -> list[str]:
     model_rows = []
     page_rows = []
     for comparison in comparisons:
         model_rows += [_with_models_as_code(row) for row in comparison.rows]
-        page_rows += [["**lost**", code(comparison.title), code(url)] for url in comparison.lost]
-        page_rows += [["gained", code(comparison.title), code(url)] for url in comparison.gained]
+        for word, urls in comparison.pages.items():
+            page_rows += [["**lost**" if word == "lost" else word, code(comparison.title), code(url)] for url in urls]
     return [
         *table("Side by side, over the calls that both answered", HEADING, model_rows),
         *table("Pages lost and gained", ("page", "with", "URL"), page_rows),
@@ -134,13 +141,14 @@ def _change_row(change: Change) -> list[str]:
     return [kind, code(change.test), code(change.model or ""), code(wording.change_line(change))]
 
 
-def table(title: str, heading: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+def table(
+    title: str, heading: Sequence[str], rows: Iterable[Sequence[str]], room: int = _ROOM_FOR_A_TABLE
+) -> list[str]:
     """Give a titled table of as many rows as there is room for. With no rows, give nothing."""
     lines = [f"| {' | '.join(row)} |" for row in rows]
     if not lines:
         return []
     shown: list[str] = []
-    room = _ROOM_FOR_A_TABLE
     for line in lines:
         room -= len(line) + 1
         if room < 0:

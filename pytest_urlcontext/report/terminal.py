@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
@@ -26,7 +26,9 @@ def turn_lines(title: str, turn: Turn) -> list[str]:
     return lines + [visible(f"  {name}: {fact}") for name, fact in facts.items()]
 
 
-def evidence_lines(calls: Sequence[Call], cassettes: Sequence[str], unseen: Sequence[str] = ()) -> list[str]:
+def evidence_lines(
+    calls: Sequence[Call], cassettes: Sequence[str], unseen: Sequence[str] = (), read_before: Collection[str] = ()
+) -> list[str]:
     """Give what a failure shows beneath its verdicts: the turns, the cassettes and the likely causes.
 
     If there are too many turns to show, the turns that read every page are the first to be left out.
@@ -42,7 +44,7 @@ def evidence_lines(calls: Sequence[Call], cassettes: Sequence[str], unseen: Sequ
     if left_out:
         lines.append(f"... and {counted(left_out, 'more call')}")
     lines += [visible(f"cassette: {cassette}") for cassette in cassettes]
-    return lines + [visible(f"likely cause: {cause}") for cause in likely_causes(calls, unseen)]
+    return lines + [visible(f"likely cause: {cause}") for cause in likely_causes(calls, unseen, read_before)]
 
 
 def _read_every_page(turn: Turn) -> bool:
@@ -84,7 +86,7 @@ def _matrix_cell(result: Result | None) -> str:
 def side_by_side_lines(comparison: SideBySide) -> list[str]:
     """Give the two models' figures as a table, and then the pages that were lost and gained."""
     lines = [f"{comparison.title}, over the calls that both answered:", *table([HEADING, *comparison.rows])]
-    for word, urls in (("lost", comparison.lost), ("gained", comparison.gained)):
+    for word, urls in comparison.pages.items():
         if urls:
             lines += listed(f"{counted(len(urls), 'page')} {word}:", urls)
         else:

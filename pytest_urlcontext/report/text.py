@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Sequence
+
+from pytest_urlcontext.evidence.odds import interval
 
 # Control characters, line separators, direction overrides, and halves of surrogate pairs.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -38,6 +41,14 @@ def percent(share: float | None) -> str:
     if share < 1:
         share = min(share, 0.999)
     return f"{share:.1%}".replace(".0%", "%")
+
+
+def rate(successes: int, total: int) -> str:
+    """Give a count with the range in which its true rate likely lies, as in "19 of 20 (76% to 99%)"."""
+    if not total:
+        return "0 of 0"
+    low, high = interval(successes, total)
+    return f"{successes:,} of {total:,} ({math.floor(low * 100)}% to {math.ceil(round(high * 100, 6))}%)"
 
 
 def table(rows: Iterable[Sequence[str]], indent: str = "  ") -> list[str]:

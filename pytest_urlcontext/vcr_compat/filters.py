@@ -148,6 +148,11 @@ class Filters:
         save = self._storage.save if self._storage and self._storage.is_custom else save_cassette
         save(path, name, cassette)
 
+    def is_a_plain_file(self, is_shared: bool) -> bool:
+        """Say whether a cassette can be replaced without the suite's code: by a copy, or if it `is_shared` by a merge."""
+        storage = self._storage
+        return storage is None or not (storage.is_custom if is_shared else storage.has_a_persister)
+
     def loaded(self, exchanges: list[Exchange]) -> list[Exchange]:
         """Run the hooks on the exchanges that have been read from a file. Raises CassetteError.
 

@@ -32,7 +32,8 @@ class SuiteStorage:
         self._serializer = serializer
         is_stock = getattr(persister, "__module__", None) in _STOCK_PERSISTERS
         self._persister = None if is_stock else persister
-        self.is_custom = self._persister is not None or serializer not in (yamlserializer, jsonserializer)
+        self.has_a_persister = self._persister is not None
+        self.is_custom = self.has_a_persister or serializer not in (yamlserializer, jsonserializer)
 
     def load(self, path: Path, name: str) -> Cassette | None:
         """Read the cassette at `path`, or give None if there is none. Raises CassetteError."""

@@ -55,7 +55,8 @@ def _public(exchange, service):
 def main(root=ROOT):
     cases = study.SPEC / "test_url_context.py"
     reconstruct(cases, ["r5"], root / "cassettes/tests/spec/test_url_context")
-    reconstruct(cases, ["r2"], root / "cassettes/study-r2", "-k", study.answered("r2"))
+    for run in ("r1", "r2", "r3", "r4", "r5"):
+        reconstruct(cases, [run], root / f"cassettes/study-{run}", "-k", study.answered(run))
     reconstruct(study.SPEC / "test_self_report.py", ["i1", "i2", "i3"], root / "cassettes/tests/spec/test_self_report")
     # A new user's run asks for the default model. The response still says whose figures they are.
     reconstruct(ROOT / EXAMPLE / "test_url_context_example.py.txt", ["r5"], root / EXAMPLE, model=DEFAULT_MODEL)

@@ -8,12 +8,18 @@ from urllib.parse import urljoin
 
 from pytest_urlcontext.check.lists.html import visible_text
 from pytest_urlcontext.check.site.visitor import Robots, Visit, Visitor
+from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.evidence.models import is_claude
 from pytest_urlcontext.evidence.result import LOOKS_FINE, Cause
+from pytest_urlcontext.report.text import excerpt
+from pytest_urlcontext.scrubbing.secrets import Secrets
 
+MOST_EXPLAINED = 500
 _LARGEST_PAGE = 34_000_000
 _FEWEST_CHARACTERS = 200
 _LARGEST_PAGE_PARSED = 2_000_000
+_NOT_LOOKED_AT = Cause("we did not look, since you did not name its host")
+_REDIRECTS = "it redirects"
 _HTML = ("text/html", "application/xhtml+xml")
 _READABLE = (
     *("text/", "application/json", "application/xml", "application/javascript", "application/rtf", "application/pdf"),
@@ -29,15 +35,26 @@ class Explainer:
     def __init__(self, visitor: Visitor) -> None:
         self._visitor = visitor
         self._robots_by_url: dict[str, Robots] = {}
+        self._seen: dict[str, tuple[str, list[Cause], Cause]] = {}
         self._lock = threading.Lock()
 
-    def explain(self, url: str, models: list[str]) -> dict[str, list[Cause]]:
-        """Give what stands in each model's way, the most telling first."""
+    def explain(self, target: Target, model: str) -> list[Cause]:
+        """Give what stands in a model's way, the most telling first. Past the limit of pages, give nothing."""
+        url = target.url
         if not self._visitor.may_visit(url):
-            return {model: [Cause("we did not look, since you did not name its host")] for model in models}
-        visit = self._visitor.visit(url, _LARGEST_PAGE)
-        findings = list(_findings(visit))
-        return {model: [*self._bars([url, visit.url], model), *findings] or [_looks_fine(visit)] for model in models}
+            return [_NOT_LOOKED_AT]
+        if url not in self._seen:
+            if len(self._seen) >= MOST_EXPLAINED:
+                return []
+            visit = self._visitor.visit(url, _LARGEST_PAGE)
+            self._seen[url] = visit.url, list(_findings(visit)), _looks_fine(visit)
+
+        final_url, findings, looks_fine = self._seen[url]
+        secrets = Secrets()
+        for credential in target.credentials:
+            secrets.learn(credential)
+        causes = [*self._bars([url, final_url], model), *findings] or [looks_fine]
+        return [Cause(*(excerpt(secrets.scrub(part), 400) for part in each)) for each in causes]
 
     def _bars(self, urls: list[str], model: str) -> list[Cause]:
         for url in filter(self._visitor.may_visit, urls):
@@ -55,11 +72,16 @@ class Explainer:
             return self._robots_by_url[root]
 
 
+def is_a_bar(cause: Cause) -> bool:
+    """Say whether a finding would keep any try from reading the page."""
+    return cause.summary not in (LOOKS_FINE, _NOT_LOOKED_AT.summary, _REDIRECTS)
+
+
 def _findings(visit: Visit) -> Iterator[Cause]:
     if visit.failure:
         yield visit.failure
     if visit.redirect and not visit.problem:
-        yield Cause("it redirects", f"{visit.redirect} to {visit.url}")
+        yield Cause(_REDIRECTS, f"{visit.redirect} to {visit.url}")
     if visit.failure:
         return
     kind = _media_type(visit)

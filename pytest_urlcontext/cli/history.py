@@ -1,0 +1,108 @@
+"""`urlcontext history`: many runs side by side, on the terminal and as a file."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from pytest_urlcontext.cassette.saving import write_whole
+from pytest_urlcontext.check.reports import csv_text
+from pytest_urlcontext.cli.inputs import read_path
+from pytest_urlcontext.errors import InputError
+from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.report import markdown, text
+from pytest_urlcontext.report.history import FIGURES, History, Run
+from pytest_urlcontext.report.html import template
+
+_MOST_COLUMNS = 8
+_MARKS = {"read": ".", "flaky": "~", "failed": "X", "expected": "x", "inconclusive": "?"}
+
+
+def history(paths: Sequence[Path], reports: Sequence[Path]) -> int:
+    """Print the runs side by side, write the reports, and give the exit code. Raises InputError."""
+    names = _names_of(paths)
+    found = History(_with_common_names([_read_run(path, name) for path, name in zip(paths, names, strict=True)]))
+    print(*_lines(found), sep="\n")
+    for path in reports:
+        render = {".html": _to_html, ".md": _to_markdown, ".csv": _to_csv}[path.suffix.lower()]
+        try:
+            write_whole(path, render(found).encode())
+        except OSError as error:
+            raise InputError(f"the report {path} was not written: {error.strerror}") from None
+        print(f"report: {path}")
+    return 0
+
+
+def _names_of(paths: Sequence[Path]) -> list[str]:
+    """Name each run by its file, or by its folder where the files have one name."""
+    full = [path.absolute() for path in paths]
+    stems = [path.name.removesuffix(".json") for path in full]
+    choices = (stems, [path.parent.name for path in full])
+    return next((names for names in choices if len(set(names)) == len(names)), list(map(str, paths)))
+
+
+def _read_run(path: Path, name: str) -> Run:
+    side = read_path(path, to_compare=True, may_be_empty=True)
+    if side.unreadable:
+        raise InputError(side.unreadable[0])
+    if side.kind == "report":
+        return Run(name, side.date, side.results)
+    dates = [result.cassette.date for result in side.results if result.cassette and result.cassette.date]
+    return Run(name, max(dates, default=None), side.results)
+
+
+def _with_common_names(runs: Sequence[Run]) -> list[Run]:
+    """Where reports stand beside folders, give each cassette the name that the reports have for its test or page."""
+    reported = {
+        (result.page.url if result.page else result.test): result
+        for run in runs
+        for result in run.results
+        if result.outcome
+    }
+    labels = {name: name.partition("::")[0].rpartition("/")[2] + "::" + name.partition("::")[2] for name in reported}
+    uses = Counter(labels.values())
+    by_label = {label: name for name, label in labels.items() if uses[label] == 1}
+
+    def renamed(result: Result) -> Result:
+        if result.outcome or not result.nodeid:
+            return result
+        urls = result.calls[0].requested_urls
+        is_a_saved_page = len(urls) == 1 and result.nodeid.endswith(f"::test_page[{urls[0]}]")
+        return result.model_copy(
+            update={"test": urls[0] if is_a_saved_page else by_label.get(result.nodeid, result.test)}
+        )
+
+    return [run._replace(results=list(map(renamed, run.results))) for run in runs]
+
+
+def _table(found: History) -> list[list[str]]:
+    """Give the table for a screen. Of many runs it has the last few, after a mark for each."""
+    if len(found.runs) <= _MOST_COLUMNS:
+        return found.table()
+    marks = ["".join(_MARKS[cell.state] if cell else " " for cell in row.cells) for row in found.rows]
+    rows = zip(found.table(last_runs=3), [f"all {len(found.runs)} runs", *marks], strict=True)
+    return [[row[0], own, *row[1:]] for row, own in rows]
+
+
+def _closing_lines(found: History) -> list[str]:
+    key = ", ".join(f"{mark} {state}" for state, mark in _MARKS.items())
+    return [*([key] if len(found.runs) > _MOST_COLUMNS else []), found.headline]
+
+
+def _lines(found: History) -> list[str]:
+    return [*text.table(_table(found), indent=""), "", *_closing_lines(found)]
+
+
+def _to_markdown(found: History) -> str:
+    heading, *rows = ([markdown.code(cell) for cell in row] for row in _table(found))
+    lines = ["## URL context history", "", *markdown.note_lines(_closing_lines(found))[1:]]
+    return "\n".join([*lines, *markdown.table("Runs", heading, rows, room=60_000)]) + "\n"
+
+
+def _to_csv(found: History) -> str:
+    return csv_text(found.table(all_figures=True))
+
+
+def _to_html(found: History) -> str:
+    return template("history.html.jinja").render(history=found, figures=FIGURES, text=text)
