@@ -7,7 +7,7 @@ import pytest
 
 from pytest_urlcontext.evidence.redaction import redact_urls
 from pytest_urlcontext.legacy import cassette_name_spellings
-from tests.support.replies import A
+from tests.support.replies import A, gemini
 from tests.support.site import asked
 
 
@@ -38,6 +38,7 @@ def module(project):
 @pytest.mark.parametrize(("option", "samples"), [("--refresh", 1), ("--times=2", 2)])
 def test_what_is_asked_on_the_day_that_it_is_converted_is_kept(project, check, module, option, samples):
     before = len(project.cassettes())
+    project.service.always(gemini(A, tokens=2000))
     assert (check(A, "--save=one", option)[0], asked(project), len(project.cassettes())) == (0, [A], before)
     result = project.replay("one")
     assert (result.ret, f"calls: {before - 1 + samples} replayed" in result.stdout.str()) == (0, True)

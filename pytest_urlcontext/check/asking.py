@@ -60,7 +60,10 @@ class Asker:
             if outage:
                 return outage
             outcomes.append(not (page.result.is_unread or page.has_regressed))
-            may_vary = page.times == 1 and not page.known and (outcomes[-1] or not self._sees_a_cause(page))
+            is_rejected = any(call.error for call in page.calls)
+            may_vary = (
+                page.times == 1 and not (page.known or is_rejected) and (outcomes[-1] or not self._sees_a_cause(page))
+            )
             most = self._rules.tries if may_vary else 1
             verdict = verdict_in_a_run(outcomes, page.model, list(self._tally), most)
             if verdict:

@@ -149,8 +149,10 @@ class UrlContext:
         call, hop = calls[-1]
         if call.error and call.inconclusive:
             raise recording.halt(call.error)
-        if any(Canary.all_in(call.text)):
-            # Which canaries count depends on the test's earlier requests too, so the call is taken from the whole log.
+        earlier = recording.log.all[: own_call.indexes[0]]
+        was_suggested = any(url in each.answer.text for url in call.requested_urls for each in earlier)
+        if was_suggested or any(Canary.all_in(call.text)):
+            # What the call shows then depends on the test's earlier calls too, so it is taken from the whole log.
             for logged_call, first_hop in recording.log.calls_with_hops():
                 if first_hop is hop:
                     return logged_call

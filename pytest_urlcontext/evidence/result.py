@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import BeforeValidator, PlainSerializer, SerializationInfo
+from pydantic import BeforeValidator, ConfigDict, PlainSerializer, SerializationInfo
 
 from pytest_urlcontext.evidence.call import ApiError, Call, Frozen
 from pytest_urlcontext.evidence.tries import Tries
@@ -68,6 +68,8 @@ READ_AT_TIMES = Cause("it is read at other times, so nothing bars it")
 
 class PageResult(Frozen):
     """One page on one model. It counts as read only if every sample read it."""
+
+    model_config = ConfigDict(extra="allow")  # what another release wrote in a report stays in it
 
     url: str
     model: str

@@ -82,12 +82,15 @@ def check(config: pytest.Config, folder: Path, *options: str) -> str:
 
 
 def accept(config: pytest.Config, addresses: Sequence[str]) -> str:
-    """Give the command that accepts the pending recordings of some tests, or with none of all that held."""
+    """Give the command that accepts the pending recordings of some tests and pages, or with none of all that held."""
     from pytest_urlcontext.recording.pending import root_for
 
     is_found = root_for(config.invocation_params.dir) == config.rootpath
     rootdir = [] if is_found else ["--rootdir", shown(config, config.rootpath)]
-    return _quoted(["urlcontext", "accept", *rootdir, *selection(addresses)])
+    urls = [each for each in addresses if "://" in each.partition("::")[0]]
+    return _quoted(
+        ["urlcontext", "accept", *rootdir, *selection([each for each in addresses if each not in urls]), *urls]
+    )
 
 
 def selection(addresses: Sequence[str]) -> list[str]:

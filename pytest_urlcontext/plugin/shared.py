@@ -288,7 +288,10 @@ class SharedFixtures:
         fixtures, self.to_set_up_again = self.to_set_up_again, ()
         for definition, fixture in reversed(list(self._active.items())) if fixtures else ():
             if fixture in fixtures and definition in self._active:
-                internals.tear_down(definition, self._requests[definition])
+                request = self._requests[definition]
+                internals.tear_down(definition, request)
+                # Its next set-up is compared like a first one, so that an answer from the app's cache is no pass.
+                request.config.stash[_SET_UP_BEFORE].pop(fixture.path, None)
 
     @contextmanager
     def setting_up(

@@ -56,7 +56,7 @@ def _mend(config: pytest.Config, results: Sequence[Result]) -> Iterator[NextStep
     stale = [result.rerun.address for result in results if result.rerun and result.rerun.is_stale]
     if stale and not (settings.update or settings.pending):
         yield NextStep(
-            advice=f"To record the {counted(len(stale), 'stale test')}, and no other:",
+            advice=f"To record {counted(len(stale), 'stale test')}, and nothing else:",
             command=commands.rerun(config, commands.selection(stale), "--urlcontext-update"),
         )
 
@@ -66,7 +66,11 @@ def _keep(config: pytest.Config, results: Sequence[Result], has_failed: bool) ->
     settings = config.stash[SETTINGS]
     pending = [(each.rerun.address, each) for each in results if each.rerun and any(use.pending for use in each.uses)]
     failed = [address for address, result in pending if result.outcome == "failed"]
-    to_accept = failed if settings.verify else [address for address, result in pending if _stayed(result)]
+    to_accept = [
+        result.page.url if result.page else address
+        for address, result in pending
+        if (result.outcome == "failed" if settings.verify else _stayed(result))
+    ]
 
     if failed:
         yield NextStep(

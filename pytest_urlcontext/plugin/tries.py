@@ -39,7 +39,7 @@ class _Try(NamedTuple):
 
     @property
     def live_fixtures(self) -> list[SharedFixture]:
-        return [each for each in self.test.shared if each.went_live] if self.test else []
+        return [each for each in self.test.shared if each.recording and each.recording.went_live] if self.test else []
 
 
 class _Again(NamedTuple):

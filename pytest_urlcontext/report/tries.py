@@ -67,10 +67,10 @@ def tries_lines(results: Sequence[Result]) -> list[str]:
     rows = tried_again(results)
     has_several_models = len({row.model for row in rows}) > 1
     lines = []
-    for verdict, heading in (("failed", "failed"), ("flaky", "flaky, and so passed")):
+    for verdict, heading in (("failed", "failing, after more tries:"), ("flaky", "flaky, which counts as a pass:")):
         own = [row for row in rows if row.verdict == verdict]
         names = [f"{row.test}{f' [{row.model}]' if has_several_models else ''}: {row.tries}" for row in own]
-        lines += listed(f"{len(own):,} {heading}:", list(map(visible, names)))
+        lines += listed(heading, list(map(visible, names)))
     return lines
 
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 import pytest
 
 from pytest_urlcontext.check.asking import asking
-from pytest_urlcontext.check.pages import Page
+from pytest_urlcontext.check.pages import Page, Rules
 from pytest_urlcontext.check.targets import distinct_targets
 from pytest_urlcontext.errors import InputError
 from tests.support.project import KEY
@@ -76,7 +76,7 @@ def test_a_batch_counts_only_what_it_shows_to_be_read_and_the_rest_is_asked_alon
         return gemini((urls[0], "ERROR"), (urls[1], "ERROR"), (None, "SUCCESS"), *urls[3:], tokens=9000)
 
     project.service.respond = respond
-    code, output = check(*PAGES, "--batch=12", "--report=r.json")
+    code, output = check(*PAGES, "--batch=12", "--report=r.json", "--tries=1")
     assert (code, "11 of 12 URLs read" in output, asked(project)) == (1, True, sorted(PAGES + PAGES[:3]))
     assert project.json("r.json")["by_model"][0]["tool_tokens"] == 12_000
 
@@ -130,7 +130,7 @@ def test_ctrl_c_leaves_no_thread_that_announces_a_retry(project, monkeypatch, wa
             asker.ask(Page(distinct_targets([A])[0], "a-model", 1, ()))
 
     project.service.respond = drop_the_connection
-    with asking(None, 20, said.append) as asker:
+    with asking(None, 20, said.append, Rules(1, bool, None)) as asker:
         thread = threading.Thread(target=ask)
         thread.start()
         assert under_way.wait(20)

@@ -29,14 +29,13 @@ def test_a_change_names_its_page():
     [
         (READ, READ, None),
         (UNREAD, UNREAD, None),
-        (None, READ, "change: a new page: SUCCESS"),
         (reading("inconclusive", []), UNREAD, "change: a new page: ERROR"),
         (READ, UNREAD, "regression: SUCCESS -> ERROR"),
         (READ, reading("not read", ["ERROR"], known=True), "change: SUCCESS -> ERROR"),
         (UNREAD, READ, "change: ERROR -> SUCCESS"),
         (UNREAD, reading("not read", ["PAYWALL"]), "change: ERROR -> PAYWALL"),
         (READ, reading("read elsewhere", ["ERROR"], read_as=B), f"regression: SUCCESS -> ERROR, read as {B}"),
-        (READ, reading("not read", ["SUCCESS", "ERROR"]), "regression: SUCCESS -> ERROR in 1 of 2, SUCCESS in 1 of 2"),
+        (READ, reading("not read", ["SUCCESS", "ERROR"]), "unstable: SUCCESS -> ERROR in 1 of 2, SUCCESS in 1 of 2"),
         (READ, reading("inconclusive", []), "inconclusive: outage on the new side: it was not asked for"),
         (READ, reading("inconclusive", causes=["Busy", "Slow"]), "inconclusive: outage on the new side: Busy; Slow"),
         (
@@ -56,26 +55,28 @@ def test_only_losing_a_page_is_a_regression(old, new, change):
         ("tool_tokens", 1000, 499, "regression: tool tokens 1,000 -> 499 (-50%)"),
         ("tool_tokens", 5000, 1000, "regression: tool tokens 5,000 -> 1,000 (-80%)"),
         ("tool_tokens", 1000, 0, "regression: tool tokens 1,000 -> 0 (-100%)"),
-        ("tool_tokens", 1000, 500, "change: tool tokens 1,000 -> 500 (-50%)"),
-        ("tool_tokens", 999, 100, "change: tool tokens 999 -> 100 (-90%)"),
-        ("tool_tokens", 1000, 3000, "change: tool tokens 1,000 -> 3,000 (+200%)"),
+        ("tool_tokens", 1000, 500, "regression: tool tokens 1,000 -> 500 (-50%)"),
+        ("tool_tokens", 999, 100, "regression: tool tokens 999 -> 100 (-90%)"),
+        ("tool_tokens", 1000, 3000, "regression: tool tokens 1,000 -> 3,000 (+200%)"),
         ("tool_tokens", 200, 301, "change: tool tokens 200 -> 301 (+50%)"),
         ("tool_tokens", 200, 300, None),
         ("tool_tokens", 10000, 10200, None),
-        ("tool_tokens", 0, 1000, None),
+        ("tool_tokens", 0, 1000, "regression: tool tokens 0 -> 1,000"),
+        ("tool_tokens", 1000, 501, "change: tool tokens 1,000 -> 501 (-50%)"),
+        ("tool_tokens", 90, 290, "change: tool tokens 90 -> 290 (+222%)"),
         ("tool_tokens", None, 1000, None),
         ("tool_tokens", 1000, None, "change: tool tokens 1,000 -> unknown, so its size was not checked"),
         ("chars", 4000, 1000, "regression: characters 4,000 -> 1,000 (-75%)"),
-        ("chars", 3999, 1000, "change: characters 3,999 -> 1,000 (-75%)"),
+        ("chars", 3999, 1000, "regression: characters 3,999 -> 1,000 (-75%)"),
         ("chars", 1000, 1400, None),
     ],
 )
-def test_only_losing_most_of_a_large_page_is_a_regression(field, old, new, change):
+def test_a_size_that_halves_or_doubles_is_a_regression_unless_the_move_is_tiny(field, old, new, change):
     assert changes(reading(**{field: old}), reading(**{field: new})) == ([change] if change else [])
 
 
-@pytest.mark.parametrize("difference", [{"known": True}, {"version": "m-002"}, {"model": "other"}])
-def test_a_fall_is_only_a_change_for_a_known_page_or_another_model_version(difference):
+@pytest.mark.parametrize("difference", [{"known": True}, {"model": "other"}])
+def test_a_fall_is_only_a_change_for_a_known_page_or_another_model(difference):
     new = reading(tool_tokens=1000, **difference)
     assert changes(reading(tool_tokens=4000), new) == ["change: tool tokens 4,000 -> 1,000 (-75%)"]
 
@@ -85,9 +86,9 @@ def test_characters_are_compared_only_if_neither_side_has_tool_tokens():
     assert change.startswith("change: tool tokens 1,000 -> unknown")
 
 
-def test_the_largest_fall_can_be_given():
+def test_a_tolerance_can_be_given():
     old, new = reading(tool_tokens=1000), reading(tool_tokens=700)
-    assert changes(old, new, largest_fall=0.2) == ["regression: tool tokens 1,000 -> 700 (-30%)"]
+    assert changes(old, new, tolerance=0.2) == ["regression: tool tokens 1,000 -> 700 (-30%)"]
 
 
 @pytest.mark.parametrize(

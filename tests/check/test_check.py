@@ -16,7 +16,7 @@ def test_the_table_puts_unread_pages_first_and_models_side_by_side(project, chec
     project.service.respond = lambda seen: (
         gemini((B, "PAYWALL"), tokens=120) if "/new:" in seen.path and B in urls_in(seen) else like_the_service(seen)
     )
-    code, output = check(A, B, BROKEN, A + "/", "--model=old", "--model=new", "--jobs=1")
+    code, output = check(A, B, BROKEN, A + "/", "--model=old", "--model=new", "--jobs=1", "--tries=1")
     assert (code, len(project.service.seen)) == (1, 6)
     assert output.split("\n")[1:11] == [
         "old      tool tokens  new      tool tokens  cause  URL",
@@ -41,7 +41,8 @@ def test_the_table_puts_unread_pages_first_and_models_side_by_side(project, chec
         ([OVERLOADED], 0, 3),
         ([TOO_MANY], 1, 2),
         ([BAD_KEY], 3, 1),
-        ([gemini((A, "ERROR")), quota("Day")], 1, 2),
+        ([gemini((A, "ERROR")), quota("Day")], 3, 2),
+        ([*[gemini((A, "ERROR"))] * 4, quota("Day")], 1, 5),
         ([error(404, "NOT_FOUND")], 2, 1),
     ],
 )
@@ -166,7 +167,7 @@ def test_the_question_gives_the_requests_and_their_least_time(check):
 
 
 def test_a_long_list_shows_what_needs_attention_and_counts_the_rest(check):
-    output = check(*(f"{A}/{n}" for n in range(30)), BROKEN, "--yes")[1].partition("found")[0]
+    output = check(*(f"{A}/{n}" for n in range(30)), BROKEN, "--yes", "--tries=1")[1].partition("found")[0]
     assert (output.count(f"{A}/"), output.count(BROKEN), "not shown: 30 URLs read" in output) == (0, 1, True)
 
 

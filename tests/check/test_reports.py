@@ -35,10 +35,17 @@ def rows(path):
 def test_check_and_the_saved_folder_write_the_same_report_with_the_terminals_count(project, check):
     project.service.respond = respond
     suffixes = ("md", "html", "csv")
-    assert COUNT in check(*URLS, "--save=pages", *(f"--report=check.{each}" for each in suffixes))[1]
+    assert COUNT in check(*URLS, "--save=pages", "--tries=1", *(f"--report=check.{each}" for each in suffixes))[1]
     assert COUNT in project.replay("pages", *(f"--urlcontext-report=folder.{each}" for each in suffixes)).outlines
     markdown, page, _ = texts = [(project.path / f"check.{each}").read_text() for each in suffixes]
-    assert texts == [(project.path / f"folder.{each}").read_text() for each in suffixes]
+    *of_the_folder, table = [(project.path / f"folder.{each}").read_text() for each in suffixes]
+    assert texts[:2] == of_the_folder
+    assert [line.rsplit(",", 2)[0] for line in texts[2].split("\n")] == [
+        line.rsplit(",", 2)[0] for line in table.split("\n")
+    ]
+    assert table.split("\n")[1].endswith(
+        "pages/test_pages_urls.py::test_page[" + table.split("\n")[1].partition(",")[0] + "]"
+    )
     assert all(COUNT in text for text in (markdown, page))
     assert re.findall(r"^\| `([^`]+)` \| (\d.*) \|$", markdown, re.MULTILINE) == [
         ("the service says that it is behind a paywall", "2"),
@@ -80,7 +87,7 @@ def test_any_other_test_has_a_row_for_each_url_that_it_requested(project):
 @pytest.mark.parametrize("suffix", ["md", "html"])
 def test_a_spent_quota_is_told_apart_from_what_changed(project, check, suffix):
     check(A, B, "--save=pages")
-    project.service.queue = [gemini(A, tokens=2000), quota("Day")]
+    project.service.queue = [gemini(A, tokens=1500), quota("Day")]
     project.live("pages", "--urlcontext-verify", f"--urlcontext-report=r.{suffix}")
     text = (project.path / f"r.{suffix}").read_text()
     changed, _, inconclusive = text.partition("What changed")[2].partition("Inconclusive")

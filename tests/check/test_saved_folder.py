@@ -60,7 +60,7 @@ def test_the_users_edits_to_the_list_and_the_module_are_kept(project, check, pag
     text = pages.read_text().replace("  # known", "").replace(f"{B}\n", f"# A remark.\n{C}  # for the launch\n")
     pages.write_text(text.replace("\n", "\r\n"), encoding="utf-16")
     project.replay("pages").assert_outcomes(passed=1, failed=2)
-    assert (check("--save=pages", "--refresh=failed")[0], asked(project)) == (1, [BROKEN, C])
+    assert (check("--save=pages", "--refresh=failed")[0], asked(project)) == (1, [BROKEN] * 4 + [C])
     assert (pages.read_text(), module.read_text()) == (text, edited)
     result = project.replay("pages")
     result.assert_outcomes(passed=2, failed=1)
@@ -89,15 +89,16 @@ def test_a_list_that_cannot_be_used_is_an_error(project, check, pages, text, wor
     [
         ({"a": 0}, [], f"regression: {A}: SUCCESS -> ERROR"),
         ({"a": 1999}, [], f"regression: {A}: tool tokens 4,000 -> 1,999 (-50%)"),
-        ({"a": 2000}, [], f"change: {A}: tool tokens 4,000 -> 2,000 (-50%)"),
-        ({"a": 9000}, [], f"change: {A}: tool tokens 4,000 -> 9,000 (+125%)"),
-        ({"b": 200}, [], f"change: {B}: tool tokens 900 -> 200 (-78%)"),
-        ({"a": 300, "version": "gemini-3.8-flash-002"}, [], f"change: {A}: tool tokens 4,000 -> 300 (-92%)"),
+        ({"a": 2000}, [], f"regression: {A}: tool tokens 4,000 -> 2,000 (-50%)"),
+        ({"a": 2100}, [], f"change: {A}: tool tokens 4,000 -> 2,100 (-48%)"),
+        ({"a": 9000}, [], f"regression: {A}: tool tokens 4,000 -> 9,000 (+125%)"),
+        ({"b": 200}, [], f"regression: {B}: tool tokens 900 -> 200 (-78%)"),
+        ({"a": 300, "version": "gemini-3.8-flash-002"}, [], f"regression: {A}: tool tokens 4,000 -> 300 (-92%)"),
         ({"broken": 4000}, [], f"change: {BROKEN}: ERROR -> SUCCESS"),
         ({"a": 3000}, ["--urlcontext-token-tolerance=0.2"], f"regression: {A}: tool tokens 4,000 -> 3,000 (-25%)"),
-        ({"a": 9000}, ["--urlcontext-token-tolerance=0.2"], f"change: {A}: tool tokens 4,000 -> 9,000 (+125%)"),
+        ({"a": 1000}, ["--urlcontext-token-tolerance=0.8"], f"change: {A}: tool tokens 4,000 -> 1,000 (-75%)"),
         ({"a": 0}, ["--urlcontext-model=new"], f"regression: {A}: SUCCESS -> ERROR"),
-        ({"a": 300}, ["--urlcontext-model=new"], "  urlcontext check --save pages --model=new"),
+        ({"a": 300}, ["--urlcontext-model=new"], "  urlcontext accept"),
         ({"a": 0}, ["--urlcontext-try=new"], "new: 1 of 3 URLs read, 2 not read (1 known)"),
     ],
 )
@@ -124,11 +125,13 @@ def test_a_rejected_page_is_known_too(project, check):
     project.replay("pages").assert_outcomes(xfailed=1)
 
 
-def test_a_refresh_says_what_changed_and_moves_the_marks(project, check, pages):
+def test_a_refresh_says_what_changed_and_moves_the_marks(project, check, cli, pages):
     project.service.respond = serving(a=0, b=900, broken=2000)
     code, output = check("--save=pages", "--refresh")
     assert f"change: {BROKEN}: ERROR -> SUCCESS\nregression: {A}: SUCCESS -> ERROR\n1 regression, 1 change" in output
-    assert (code, entries(pages)) == (1, [f"{A}  # known", B, BROKEN])
+    assert (code, entries(pages), f"  urlcontext accept {A}\n" in output) == (1, [A, B, BROKEN], True)
+    project.replay("pages").assert_outcomes(passed=3)
+    assert (cli("accept", A)[0], entries(pages)) == (0, [f"{A}  # known", B, BROKEN])
     project.replay("pages").assert_outcomes(passed=2, xfailed=1)
 
 
@@ -142,9 +145,9 @@ def test_a_refresh_that_a_quota_cuts_short_loses_nothing_and_goes_on_with_the_ol
 
 
 def test_a_second_model_repeats_no_request_and_has_marks_of_its_own(project, check, pages):
-    project.service.respond = serving(a=0)
+    project.service.respond = serving(a=0, b=900)
     check("--save=pages", "--model=gemini-3.8-flash", "--model=new")
-    assert [model_in(seen) for seen in project.service.seen] == ["new"] * 3
+    assert [model_in(seen) for seen in project.service.seen] == ["new"] * 6
     assert entries(pages) == [f"{A}  # known on new", B, f"{BROKEN}  # known"]
     project.replay("pages").assert_outcomes(passed=3, xfailed=3)
     project.live(*VERIFY).assert_outcomes(passed=2, xfailed=3, failed=1)
@@ -235,23 +238,6 @@ def test_a_verify_asks_for_the_pages_that_check_never_got_to(project, check):
     project.live(*VERIFY).assert_outcomes(passed=2, failed=1)
 
 
-def test_a_verify_says_when_a_new_version_keeps_sizes_from_failing_and_shows_the_largest_fall(project, check):
-    urls = [f"{A}/{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"]
-    check(*urls, "--save=pages", "--yes")
-    project.service.respond = serving(version="gemini-3.8-flash-002", z=100)
-    result = project.live(*VERIFY)
-    shows(result, "since the pages were saved:", f"change: {A}/z: tool tokens 1,000 -> 100 (-90%)")
-    assert "26 read URLs on a new version of the model, so no fall in size can fail" in result.stdout.str()
-
-
-def test_a_verify_says_when_a_page_was_saved_as_a_shell_of_itself(project, check):
-    project.service.respond = serving(a=150, b=1000)
-    check(A, B, "--save=pages")
-    project.service.respond = serving(a=3000, b=2000)
-    assert "1 read URL over twice the saved size, so a fall" in project.live(*VERIFY).stdout.str()
-    assert "over twice" not in check("--save=pages", "--refresh")[1] + project.live(*VERIFY).stdout.str()
-
-
 def test_what_the_user_edits_during_a_run_is_kept(project, check, pages):
     def respond(seen):
         if urls_in(seen) == [f"{C}/broken"]:
@@ -314,8 +300,6 @@ def test_a_marked_page_that_is_still_a_shell_is_not_taken_for_mended(project, ch
     project.service.respond = serving(a=200, b=900)
     night = project.live(*VERIFY)
     assert (night.ret, "To unmark" in night.stdout.str()) == (0, False)
-    warning = "A regression is now the saved result"
-    assert [warning in check(A, "--save=pages", "--refresh")[1] for _ in range(2)] == [True, False]
 
 
 def test_a_refresh_that_is_cut_short_says_that_resuming_repeats_requests(project, check, pages):

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from tests.spec import reconstruct
-from tests.support import corpus, replies
+from tests.support import corpus, replies, study
 from tests.support.replies import A, gemini
 
 ROOT = Path(__file__).parents[2]
@@ -168,6 +168,7 @@ def test_init_is_green_with_no_key_and_overwrites_nothing(project, cli):
     result = project.replay("-W", "error")
     result.assert_outcomes(passed=2)
     assert "2 cassettes reconstructed from figures, not recorded from the service" in result.outlines
+    project.service.respond = study.serving("r5")
     project.record(mode="rewrite")
     before = project.snapshot()
     assert all(b"origin: recorded" in data for data in before.values())
@@ -201,7 +202,7 @@ def test_init_writes_nothing_where_the_settings_are_bad(project, cli):
 def test_the_committed_cassettes_are_what_the_script_makes(cli, tmp_path):
     reconstruct.main(tmp_path)
     made = sorted(tmp_path.rglob("*.yaml"))
-    assert len(made) == 17
+    assert len(made) == 42
     for path in made:
         assert "origin: reconstructed" in path.read_text()
         assert cli("show", "--json", path) == cli("show", "--json", ROOT / path.relative_to(tmp_path))

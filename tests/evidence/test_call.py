@@ -181,7 +181,7 @@ def test_a_call_is_read_back_from_its_json(made):
 
 @pytest.mark.parametrize("made", [Call(), REJECTED, READ[0], Claim(url=A, retrieved=None)])
 def test_no_field_is_an_empty_string_in_place_of_none(made):
-    assert {name for name, value in made if value == ""} <= {"text", "digest"}
+    assert {name for name, value in made if value == ""} <= {"text", "digest", "function_arguments"}
 
 
 def test_a_bare_call_has_no_words_and_was_not_scripted():

@@ -60,11 +60,12 @@ def test_a_skip_that_follows_no_change_stays_a_skip(project, place):
 
 
 @everywhere
-def test_a_skip_before_any_call_stays_a_skip(project, place):
+def test_a_skip_before_any_call_stays_a_skip_and_verifies_nothing(project, place):
     record(project, place)
     project.write("def read(): pytest.skip('no key')\n" + PLACES[place])
     result = project.replay("--urlcontext-verify")
-    assert (result.ret, result.parseoutcomes()) == (0, {"skipped": 1})
+    assert (result.ret, result.parseoutcomes()) == (1, {"skipped": 1})
+    result.stdout.fnmatch_lines(["NOTHING WAS VERIFIED: no test asked the service*"])
 
 
 @everywhere

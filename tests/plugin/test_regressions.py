@@ -56,11 +56,11 @@ def test_verify_fails_on_a_regression_that_no_marker_covers_and_writes_nothing(p
     project.record()
     before = project.snapshot()
     shows(project.live("--urlcontext-verify"), "against the cassettes:", "no changes")
-    project.service.always(gemini(A, tokens=1500))
+    project.service.always(gemini(A, tokens=2000))
     result = project.live("--urlcontext-verify", "--record-mode=once")
     result.assert_outcomes(failed=1)
-    shows(result, "regression against the cassette: tool tokens 1,000 -> 1,500 (+50%)")
-    project.live("--urlcontext-verify", "--urlcontext-token-tolerance=0.5").assert_outcomes(passed=1)
+    shows(result, "regression against the cassette: tool tokens 1,000 -> 2,000 (+100%)")
+    project.live("--urlcontext-verify", "--urlcontext-token-tolerance=1").assert_outcomes(passed=1)
     project.service.always(gemini(A, tokens=None))
     shows(
         project.live("--urlcontext-verify"),
@@ -183,6 +183,9 @@ def test_a_regression_that_a_rerun_got_past_is_unstable(project):
     project.write(RERUN)
     project.record("-k", "own")
     project.service.queue = [gemini((A, "ERROR"))]
-    result = project.live("-k", "own", "-pno:flaky", "--reruns=1", "--urlcontext-verify", process=True)
+    result = project.live(
+        "-k", "own", "-pno:flaky", "--reruns=1", "--urlcontext-verify", "--urlcontext-tries=1", process=True
+    )
     assert result.ret == 0
-    shows(result, f"  - {A}: on an earlier try, SUCCESS -> ERROR", "1 unstable")
+    shows(result, f"  - {A}: on another try, SUCCESS -> ERROR", "1 unstable")
+    result.stdout.fnmatch_lines(["calls: *2 live*", "flaky*", "*passed 1 of 2 tries"])

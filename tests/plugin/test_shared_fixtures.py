@@ -243,10 +243,10 @@ def test_a_teardown_is_kept_through_an_outage_and_a_prune(project):
     project.write(source.format("pass"))
     project.both("--urlcontext-prune", passed=1)
     project.write(source.format("app.summarise(A)"))
-    for finish in (project.replay, project.record):  # over an old cassette, and then with none
+    for finish in ("--urlcontext-update", "--record-mode=once"):  # over an old cassette, and then with none
         project.service.queue = [gemini(A), OVERLOADED]
         project.record(mode="rewrite").assert_outcomes(passed=1, errors=1)
-        finish().assert_outcomes(passed=1)
+        project.live(finish).assert_outcomes(passed=1)
         project.replay().assert_outcomes(passed=1)
         project.cassette().unlink()
 

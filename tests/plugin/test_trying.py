@@ -2,12 +2,11 @@
 
 import json
 import re
-import shlex
 
 import pytest
 
 from tests.support.agents import completion
-from tests.support.project import shows
+from tests.support.project import command_after, shows
 from tests.support.replies import OVERLOADED, TOO_MANY, A, B, error, gemini, like_the_service, model_in, quota, urls_in
 
 OLD, NEW, CLAUDE = "gemini-3.8-flash", "gemini-4-neon", "claude-sonnet-5"
@@ -83,11 +82,6 @@ def asked(project):
     return [model_in(seen) for seen in project.service.seen]
 
 
-def command_after(result, start):
-    place = next(place for place, line in enumerate(result.outlines) if line.startswith(start))
-    return shlex.split(result.outlines[place + 1])[1:]
-
-
 @pytest.mark.parametrize("style", TESTS)
 def test_whoever_chose_the_model_a_lost_page_is_a_regression(project, recorded, style):
     recorded(TESTS[style])
@@ -96,7 +90,8 @@ def test_whoever_chose_the_model_a_lost_page_is_a_regression(project, recorded, 
     result = project.live(TRY)
     result.assert_outcomes(failed=1)
     shows(result, f"regression: test_it.py::test_it [{NEW}]")
-    assert (project.live(*command_after(result, "To tell a worse model")).ret, asked(project)) == (0, [NEW, NEW, OLD])
+    shows(result, "1 page lost:", f"  {A}")
+    assert asked(project) == [NEW] * 5 + [OLD]
     assert len(project.cassettes()) == 1
 
 
@@ -129,16 +124,18 @@ def test_dearer(url_context): url_context.fetch(C)
 def test_chat(): ask("Hello", config={})
 """)
     project.service.respond = serving(unread=[A], tokens=3000)
-    result = project.live(TRY, *(f"--urlcontext-report=r.{suffix}" for suffix in ("json", "md", "html")))
+    result = project.live(
+        TRY, "--urlcontext-tries=1", *(f"--urlcontext-report=r.{suffix}" for suffix in ("json", "md", "html"))
+    )
     result.assert_outcomes(passed=3, failed=2)
     assert asked(project) == [NEW] * 3
     shows(result, f"change: test_it.py::test_dearer [{NEW}]", "  - tool tokens 1,000 -> 3,000 (+200%)")
     result.stdout.fnmatch_lines(
         [
             f"{NEW} beside {OLD}, over the calls that both answered:",
-            "  model             served by         pages read  tool tokens  all tokens  estimated cost",
-            f"  {OLD}  {OLD}  2 of 3      3,000        3,045       *",
-            f"  {NEW}     {NEW}     2 of 3      9,000        9,045       *",
+            "  model             served by         pages read           tool tokens  all tokens  estimated cost",
+            f"  {OLD}  {OLD}  2 of 3 (20% to 94%)  3,000        3,045       *",
+            f"  {NEW}     {NEW}     2 of 3 (20% to 94%)  9,000        9,045       *",
             *("1 page lost:", f"  {A}", "1 page gained:", f"  {B}/broken"),
             "4 tests tried; 1 not tried, with no call to take",
         ],
@@ -147,23 +144,24 @@ def test_chat(): ask("Hello", config={})
     report = project.json("r.json")
     (both,) = report["side_by_side"]
     assert (both["lost"], both["gained"], both["new"]["tool_tokens"]) == ([A], [f"{B}/broken"], 9000)
-    command = "pytest 'test_it.py::test_shared[0]' 'test_it.py::test_shared[1]' --urlcontext-verify"
+    command = (
+        "pytest 'test_it.py::test_shared[0]' 'test_it.py::test_shared[1]' --urlcontext-pending --urlcontext-tries=1"
+    )
     assert [step["command"] for step in report["next_steps"]] == [command]
     for name in ("r.md", "r.html"):
         text = (project.path / name).read_text()
-        assert all(each in text for each in ("9,045", "lost", "gained", "1 not tried", "--urlcontext-verify"))
+        assert all(each in text for each in ("9,045", "lost", "gained", "1 not tried", "--urlcontext-pending"))
     assert cli("diff", "r.json", "r.json")[0] == 0
 
 
-def test_after_no_regression_it_says_how_to_record(project, recorded):
-    recorded("def test_fixture(url_context): url_context.fetch(A)\n" + TESTS["app"])
-    result = project.live(TRY)
-    shows(
-        result,
-        f"To move 1 test to {NEW}, put it where the app or a pin names {OLD}. Then:",
-        "  pytest test_it.py::test_it --record-mode=rewrite",
-    )
-    project.live(*command_after(result, f"To record 1 test on {NEW}:")).assert_outcomes(passed=1)
+def test_after_no_regression_it_says_how_to_move(project, cli):
+    project.write(APP + "def test_fixture(url_context): url_context.fetch(A)\n" + TESTS["app"])
+    project.record()
+    assert command_after(project.live(TRY), f"To move to {NEW}") == ["accept"]
+    project.replay("--urlcontext-pending").assert_outcomes(passed=2)
+    assert cli("accept")[0] == 0
+    path = project.path / "test_it.py"
+    path.write_text(path.read_text().replace(OLD, NEW))
     project.replay(f"--urlcontext-model={NEW}").assert_outcomes(passed=2)
 
 
@@ -172,7 +170,7 @@ def test_a_new_rejection_is_a_regression_and_a_budget_is_a_markers_job(project, 
     project.service.respond = serving(tokens=3000)
     result = project.live(TRY)
     assert (result.ret, "regression:" in result.stdout.str()) == (1, False)
-    project.service.always(TOO_MANY)
+    project.service.respond = lambda seen: TOO_MANY if model_in(seen) == NEW else serving()(seen)
     result = project.live(TRY)
     shows(result, "- accepted -> rejected with 400", indent="  ")
     shows(result, "1 page lost:", f"  {A}")
@@ -314,7 +312,7 @@ def test_a_cassette_of_the_suites_own_is_what_it_compares_with(project, mark):
     before = project.snapshot()
     project.write(APP + source.format(mark + "\n@urlcontext"))
     project.live(TRY).assert_outcomes(passed=1, failed=1)
-    assert (asked(project), project.snapshot()) == ([OLD, OLD, NEW, NEW], before)
+    assert (asked(project), project.snapshot()) == ([OLD, OLD, *[NEW] * 4, OLD, NEW], before)
 
 
 def test_under_a_recorder_of_the_suites_own_only_a_taken_call_is_inconclusive(project, recorded):
@@ -414,7 +412,7 @@ def test_verify_on_a_model_with_no_cassette_compares_with_the_latest(project, re
     project.service.respond = serving(unread=[A])
     result = project.live(*verify)
     shows(result, f"- {A}: SUCCESS -> ERROR", indent="  ")
-    assert (result.ret, command_after(result, "To tell")[-1]) == (1, f"--urlcontext-model={OLD}")
+    assert result.ret == 1
     for reply in (gemini(A, version=OLD), error(404, "NOT_FOUND")):
         project.service.always(reply)
         result = project.live(*verify)

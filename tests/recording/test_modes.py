@@ -127,14 +127,14 @@ def test_disable_recording_is_live_and_still_judged(project):
     assert project.snapshot() == before
 
 
-def test_a_broken_marker_is_recorded_but_a_broken_body_replaces_nothing(project):
+def test_a_recording_whose_test_fails_replaces_nothing(project):
     project.write(FETCH.format("A"))
     project.record()
     project.service.always(gemini((A, "ERROR")))
     result = project.record(mode="rewrite")
     shows(result, "regression: test_it.py::test_it [gemini-3.8-flash]", f"  - {A}: SUCCESS -> ERROR", "1 regression")
     before = project.snapshot()
-    assert b"STATUS_ERROR" in project.cassette().read_bytes()
+    assert b"STATUS_ERROR" not in project.cassette().read_bytes()
     project.write("def test_it(url_context): assert not url_context.fetch(B)")
     shows(project.record(mode="rewrite"), "not replaced, because the test's body did not run to its end:", f"  {NAME}")
     assert project.snapshot() == before

@@ -52,7 +52,9 @@ def test_a_rejection_that_was_not_asked_for_replaces_no_answer(project):
     project.record()
     before = project.snapshot()
     project.service.always(TOO_MANY)
-    project.record(mode="rewrite").stdout.fnmatch_lines(["not replaced, because * was rejected; delete the file *"])
+    project.record(mode="rewrite").stdout.fnmatch_lines(
+        ["not replaced, because * was rejected:", "  urlcontext accept *"]
+    )
     project.service.always(on_claude("Your credit balance is too low."))
     project.record(mode="rewrite").assert_outcomes(failed=1)
     assert project.snapshot() == before

@@ -46,7 +46,7 @@ def failed(status="ERROR", tokens=150, **options):
         ([read(), call(gemini((B, "ERROR")), B)], [call(gemini((B, "ERROR")), B), read()], []),
         ([call(gemini(A))], [call(gemini("http://www.example.com/a"))], []),
         ([call(gemini(A))], [call(gemini(C))], ["change", "change"]),
-        ([call(gemini(A, B))], [call(gemini(A))], ["regression"]),
+        ([call(gemini(A, B))], [call(gemini(A))], ["change"]),
         ([call(gemini(A))], [call(gemini(tokens=None))], ["regression"]),
     ],
 )

@@ -72,9 +72,9 @@ def deep(offset, *urls, **fields):
             ],
         ),
         (
-            [made(failed(A, "SUCCESS", chars=2))],
-            [made(failed(A, "SUCCESS", chars=1))],
-            [f"regression: {A}: characters 2 -> 1 (-50%)"],
+            [made(failed(A, "SUCCESS", chars=2000))],
+            [made(failed(A, "SUCCESS", chars=1000))],
+            [f"regression: {A}: characters 2,000 -> 1,000 (-50%)"],
         ),
         ([made(A)], [deep(100)], ["change: read depth 0 -> 100"]),
         ([deep(200)], [deep(100, A, B)], [f"change: {B}: a new URL: SUCCESS", "regression: read depth 200 -> 100"]),
@@ -90,16 +90,16 @@ def deep(offset, *urls, **fields):
             ["regression: read depth 200 -> 100 (the start is missing)"],
         ),
         (
-            [made(failed(A, "SUCCESS", chars=100), failed(B, chars=100), failed(None, "SUCCESS", chars=100))],
+            [made(failed(A, "SUCCESS", chars=10_000), failed(B, chars=100), failed(None, "SUCCESS", chars=100))],
             [
                 made(
-                    failed(PLAIN, "SUCCESS", chars=111),
+                    failed(PLAIN, "SUCCESS", chars=11_100),
                     failed(B, chars=900),
                     failed(None, "SUCCESS", chars=900),
                     asks=(),
                 )
             ],
-            [f"regression: {A}: characters 100 -> 111 (+11%)"],
+            [f"regression: {A}: characters 10,000 -> 11,100 (+11%)"],
         ),
     ],
 )

@@ -59,9 +59,9 @@ def test_each_model_is_compared_with_the_first():
     ]
 
 
-@pytest.mark.parametrize(("tolerance", "details"), [(0.1, ["tool tokens 1,000 -> 1,500 (+50%)"]), (0.5, [])])
+@pytest.mark.parametrize(("tolerance", "details"), [(0.01, ["tool tokens 9,000 -> 9,450 (+5%)"]), (None, [])])
 def test_models_are_compared_within_the_tolerance(tolerance, details):
-    results = [ran(READ, model="a"), ran(call(gemini(A, tokens=1500), A), model="b")]
+    results = [ran(call(gemini(A, tokens=9000), A), model="a"), ran(call(gemini(A, tokens=9450), A), model="b")]
     assert [each.detail for each in compare_models(results, ["a", "b"], tolerance)] == details
 
 

@@ -108,10 +108,11 @@ def test_untrusted_text_stays_text_on_the_terminal_and_in_markdown(hostile, proj
         "th",
         "td",
         "code",
+        "pre",
         "strong",
     }
     assert "onerror" in html
-    assert not re.search("javascript|someone|`", re.sub("<code>.*?</code>", "", html))
+    assert not re.search("javascript|someone|`", re.sub("(?s)<code>.*?</code>", "", html))
 
 
 def test_markdown_fits_a_pull_request_with_regressions_first():

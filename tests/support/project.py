@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import shlex
 import textwrap
 from importlib.metadata import version
 
@@ -97,7 +98,7 @@ class Project:
         return result
 
     def cassettes(self):
-        return sorted(path for path in self.path.rglob("*.yaml"))
+        return sorted(path for path in self.path.rglob("*.yaml") if ".urlcontext" not in path.parts)
 
     def cassette(self):
         (path,) = self.cassettes()
@@ -116,3 +117,8 @@ def shows(result, *lines, indent=""):
     expected = textwrap.indent(textwrap.dedent("\n".join(lines)), indent).strip("\n").split("\n")
     found = any(output[start : start + len(expected)] == expected for start in range(len(output)))
     assert found, "\n".join(["expected:", *expected])
+
+
+def command_after(result, start):
+    index = next(index for index, line in enumerate(result.outlines) if line.startswith(start))
+    return shlex.split(result.outlines[index + 1])[1:]

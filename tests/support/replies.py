@@ -161,3 +161,21 @@ def like_the_service(seen):
     if seen.streamed:
         return sse(text_chunk(text[:3]), gemini(*found, tokens=tokens, text=text[3:]))
     return gemini(*found, tokens=tokens, text=text)
+
+
+def in_turn(pattern, tokens=1000):
+    """Reads the URLs for each `P` of the pattern and fails them for each `F`, and then stays with the last."""
+    left = list(pattern)
+
+    def respond(seen):
+        reads = (left.pop(0) if len(left) > 1 else left[0]) == "P"
+        if "/models/" in seen.path:
+            return gemini(
+                *((url, "SUCCESS" if reads else "ERROR") for url in urls_in(seen)), tokens=tokens if reads else 150
+            )
+        found = [(url, "SUCCESS" if reads else "ERROR") for url in urls_in(seen)]
+        if "/interactions" in seen.path:
+            return interaction(*found, tokens=tokens)
+        return claude(*claude_blocks(*found[0])) | {"model": seen.json["model"]}
+
+    return respond

@@ -68,7 +68,7 @@ def test_a_new_model_is_tried_in_the_child(project):
     project.write(READS)
     project.record()
     project.service.queue = [gemini((A, "ERROR"))]
-    shows(project.live("--urlcontext-try=new"), f"- {A}: SUCCESS -> ERROR", indent="  ")
+    shows(project.live("--urlcontext-try=new", "--urlcontext-tries=1"), f"- {A}: SUCCESS -> ERROR", indent="  ")
     assert list(map(model_in, project.service.seen)) == ["m", "new"]
 
 
