@@ -27,18 +27,32 @@ from pytest_urlcontext.real_disk import real_disk
 PLACEHOLDER = "urlcontext-placeholder"
 """Stands in for a key, a token and a project where none is needed."""
 
-# Each format is a character and a pattern, which is tried only on a text that holds it. The patterns are bounded
+# Each format is a sign and a pattern, which is tried only on a text that holds it. The patterns are bounded
 # on both sides, or a large image's base64 would hold a Google key by chance. Each starts with plain text, which lets
 # a search skip ahead.
 _KEYS_IN_A_TEXT = (
     ("z", re.compile(r"AIza(?<![\w+-]AIza)[\w-]{35}(?![\w+-])")),
     (".", re.compile(r"AQ\.(?<![\w.+-]AQ\.)[\w-]{30,}")),
     (".", re.compile(r"ya29\.(?<!\wya29\.)[\w-]{20,}")),
-    ("-", re.compile(r"sk-ant-(?<!\wsk-ant-)[\w-]{20,}")),
+    (
+        "sk-",
+        re.compile(
+            r"sk-(?:(?<!\wsk-)ant-[\w-]{20,}|(?<![\w/-]sk-)(?:(?:proj|svcacct|admin)-[\w-]{32,}|[A-Za-z0-9]{32,}))"
+        ),
+    ),
+    ("gh", re.compile(r"gh(?<![\w+-]gh)[pousr]_[A-Za-z0-9]{36,}")),
+    ("github_pat_", re.compile(r"github_pat_\w{40,}")),
+    ("IA", re.compile(r"A(?<![\w+-]A)[KS]IA[0-9A-Z]{16}(?![\w+-])")),
+    ("xox", re.compile(r"xox(?<![\w+-]xox)[abeprs]-\d[\w-]{15,}")),
+    ("eyJ", re.compile(r"eyJ(?<![\w-]eyJ)[\w-]{8,}+\.eyJ[\w-]{8,}+\.[\w-]{8,}")),
+    ("Bearer ", re.compile(r"(?<=Bearer )(?=[A-Za-z._~+/-]*+\d)[\w.~+/-]{16,}=*")),
 )
 # A test's id joins its parameters with hyphens, which a key may hold too.
-_KEY_IN_AN_ID = re.compile(r"\b(AIza[\w-]{35}|AQ\.[\w-]{30,}|(ya29\.|sk-ant-)[\w-]{20,})")
-_SHORTEST_KEY = 25
+_KEY_IN_AN_ID = re.compile(
+    r"\b(AIza[\w-]{35}|AQ\.[\w-]{30,}|(ya29\.|sk-ant-|sk-proj-|gh[pousr]_|github_pat_|xox[abeprs]-)[\w-]{20,})"
+)
+_SHORTEST_KEY = 20
+_SHORTEST_FILE = 100_000
 
 
 GEMINI_KEY_VARIABLES = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
@@ -158,9 +172,7 @@ class Secrets:
         """Redact the known secrets in `text`, and whatever has the place or format of a secret."""
         if len(text) < _SHORTEST_PROJECT:
             return text
-        if "/" in text and "projects/" in text:  # one character is found far sooner in a large file
-            text = _RESOURCE_NAME.sub(f"projects/{REDACTED}", text)
-        text = without_keys(redact_urls(text))
+        text = _by_place_and_format(text) if len(text) > _SHORTEST_FILE else _by_place_and_format_once(text)
         for value in self._values:
             text = text.replace(value, REDACTED)
         for name in self._projects:
@@ -179,6 +191,16 @@ class Secrets:
         for secret in self._values:
             pieces = [_without_cut_ends(piece, secret) for piece in pieces]
         return "...".join(pieces)
+
+
+def _by_place_and_format(text: str) -> str:
+    if "/" in text and "projects/" in text:  # one character is found far sooner in a large file
+        text = _RESOURCE_NAME.sub(f"projects/{REDACTED}", text)
+    return without_keys(redact_urls(text))
+
+
+_by_place_and_format_once = lru_cache(maxsize=256)(_by_place_and_format)
+"""A chat sends its whole history again with each message."""
 
 
 def _holds(body: bytes, secret: str) -> bool:
@@ -210,8 +232,9 @@ def _whole_word(name: str) -> re.Pattern[str]:
 
 
 def without_keys(text: str) -> str:
-    """Redact whatever has the format of a Google or Anthropic key or token."""
-    if len(text) >= _SHORTEST_KEY:
+    """Redact whatever has the format of a well-known key or token."""
+    is_an_inline_file = len(text) > _SHORTEST_FILE and not any(sign in text for sign in ' \n.:,"')
+    if len(text) >= _SHORTEST_KEY and not is_an_inline_file:
         for sign, pattern in _KEYS_IN_A_TEXT:
             if sign in text:
                 text = pattern.sub(REDACTED, text)
@@ -220,7 +243,7 @@ def without_keys(text: str) -> str:
 
 def id_without_keys(test_id: str) -> str:
     """Do as `without_keys` does, for a test's id."""
-    return _KEY_IN_AN_ID.sub(REDACTED, test_id)
+    return without_keys(_KEY_IN_AN_ID.sub(REDACTED, test_id))
 
 
 @lru_cache(maxsize=256)

@@ -30,6 +30,11 @@ class SuiteRecorder(NamedTuple):
         """How often each of its cassette's requests has been answered so far."""
         return Counter(getattr(self.cassette, "play_counts", ()))
 
+    @property
+    def path(self) -> str | None:
+        path = getattr(self.cassette, "path", None) or getattr(self.cassette, "_path", None)
+        return str(path) if path else None
+
 
 def suite_recorder(our_cassette: object) -> SuiteRecorder | None:
     """Give the suite's own recorder, if one is in use. vcrpy does not count while it holds `our_cassette`."""

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.frameworks.conftest import ROOT
-from tests.support.project import shows
+from tests.support.project import KEY, shows
 
 pytestmark = pytest.mark.frameworks
 
@@ -42,6 +42,7 @@ def test_a_suite_on_pytest_vcr_starts_and_is_judged_with_no_flag(suite):
     result = suite.live("--vcr-record=none", "-n2")
     result.assert_outcomes(passed=3, failed=1)
     shows(result, "cassette: kept by vcr.use_cassette")
+    assert [path.name for path in suite.cassettes() if KEY in path.read_text()] == ["test_unmarked.yaml"]
     assert len(suite.service.seen) == before
     assert "add -p no:vcr" in suite.run("--block-network").stderr.str()
 
