@@ -78,6 +78,11 @@ class _Server(ThreadingHTTPServer):
         if interception is None:
             return _error(403, "no test of pytest-urlcontext is running, so nothing was sent")
         if not _may_be_forwarded(request, interception):
+            path = Secrets().scrub(urlsplit(request.url).path)
+            # The refusal fails the test, even if the other process ignores this response.
+            interception.get_handler().refuse(
+                f"url_context_gateway refused a request for {path}, which is no API that we record."
+            )
             return _error(403, "that is no request to Gemini, Vertex AI or Claude, so it was not sent")
         try:
             response = _forward(self.routes.onward(request), interception)

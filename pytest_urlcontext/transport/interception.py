@@ -22,8 +22,9 @@ from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of, may_be_m
 from pytest_urlcontext.providers.messages import Headers, Request, Response, header, headers_of
 from pytest_urlcontext.scrubbing import oauth
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
+from pytest_urlcontext.transport.credentials import keep_credentials_out
 from pytest_urlcontext.transport.mocks import SuiteRecorder, mock_in_place, suite_recorder
-from pytest_urlcontext.transport.routes import past_the_gateway
+from pytest_urlcontext.transport.routes import is_a_models_address, past_the_gateway
 
 __tracebackhide__ = True
 
@@ -59,6 +60,10 @@ class Handler(Protocol):
 
         The context gives a function, to be called with the response and the indexes that `recorder` played meanwhile.
         """
+
+    @property
+    def offline(self) -> bool:
+        """Whether no request is to reach the service."""
 
     def placeholder_token(self) -> Response | None:
         """Answer an OAuth token exchange, or give None if a real token is needed."""
@@ -117,7 +122,27 @@ class Interception:
         api = unsupported_api(address)
         if api:
             self.note_unseen(api)
-        return may_be_model_traffic(address) or oauth.may_be_token_exchange(address) or self._is_a_redirect(address)
+        return (
+            may_be_model_traffic(address)
+            or oauth.may_be_token_exchange(address)
+            or self._is_a_redirect(address)
+            or is_a_models_address(address)
+        )
+
+    def note_unrecorded(self, url: str, way: str) -> None:
+        """Take note of a request that is about to be sent, and that no recorder answers. In a replay, refuse it."""
+        if not is_a_models_address(url):
+            return
+        detour = _DETOUR.get()
+        if detour and not detour.arrived:
+            raise detour.refusal()
+        self.note_unseen(way)
+        handler = self.get_handler()
+        if handler.offline:
+            raise handler.refuse(
+                f"A replay sends nothing to a model's address, and a request by way of {way} cannot be recorded.",
+                f"It was for {urlsplit(url).path}. Use the SDK, httpx, requests or aiohttp with a supported API, or mock it.",
+            )
 
     def note_unseen(self, way: str) -> None:
         """Note, once, a way of calling a model that gives no evidence."""
@@ -152,7 +177,7 @@ class Interception:
         onward = past_the_gateway(request)
         endpoint = self.endpoint_of(onward)
         if endpoint is None:
-            return self._placeholder_token(onward)
+            return self._answer_to_other_traffic(onward)
         return self._noting_redirect(onward, self.get_handler().handle(onward, endpoint, send_for_real))
 
     async def answer_async(
@@ -168,7 +193,7 @@ class Interception:
         onward = past_the_gateway(request)
         endpoint = self.endpoint_of(onward)
         if endpoint is None:
-            return self._placeholder_token(onward)
+            return self._answer_to_other_traffic(onward)
         return self._noting_redirect(onward, await self.get_handler().handle_async(onward, endpoint, send_for_real))
 
     @contextmanager
@@ -178,6 +203,7 @@ class Interception:
         The context gives a function, to be called with the response. A request that has a placeholder for its key may
         be replayed, but opens no connection.
         """
+        keep_credentials_out(recorder)
         endpoint = self.endpoint_of(request)
         if endpoint is None:
             with sending():
@@ -228,9 +254,14 @@ class Interception:
         if not detour.arrived:
             raise detour.refusal()
 
-    def _placeholder_token(self, request: Request) -> Response | None:
-        is_ours = self._vcr_cassette is not None or oauth.is_for_a_model(request)
-        return self.get_handler().placeholder_token() if is_ours and oauth.is_token_exchange(request) else None
+    def _answer_to_other_traffic(self, request: Request) -> Response | None:
+        """Answer a token exchange that a replay does not need. Other traffic is left to vcrpy, or to the network."""
+        has_vcrpy = self._vcr_cassette is not None
+        if oauth.is_token_exchange(request):
+            return self.get_handler().placeholder_token() if has_vcrpy or oauth.is_for_a_model(request) else None
+        if not has_vcrpy:
+            self.note_unrecorded(request.url, unsupported_api(request.url) or "an API that we do not read")
+        return None
 
     def _is_a_redirect(self, url: str) -> bool:
         return bool(self._redirects) and urlsplit(url).path in self._redirects

@@ -14,8 +14,11 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
+from pytest_urlcontext.providers.endpoint import unsupported_api
+from pytest_urlcontext.scrubbing import oauth
 from pytest_urlcontext.transport import aiohttp, httpx, requests
-from pytest_urlcontext.transport.interception import Interception, Patch
+from pytest_urlcontext.transport.credentials import keep_credentials_out
+from pytest_urlcontext.transport.interception import PASSING_THROUGH, Interception, Patch
 
 __tracebackhide__ = True
 
@@ -93,11 +96,38 @@ def _note_botocore(httpsession: ModuleType, interception: Interception) -> list[
     return [Patch(httpsession.URLLib3Session, "send", send)]
 
 
+def _guard_http_client(client: ModuleType, interception: Interception) -> list[Patch]:
+    """Give the patch that sees what urllib, or urllib3 by itself, is about to send. vcrpy answers above it."""
+    connection_class = getattr(client.HTTPConnection, "_baseclass", client.HTTPConnection)  # beneath vcrpy's
+    real = connection_class.putrequest
+
+    def putrequest(connection: Any, method: str, target: str, *args: Any, **kwargs: Any) -> Any:
+        if interception.active and not PASSING_THROUGH.get():
+            url = _url_of(connection, target)
+            recorder = interception.suite_recorder()
+            if recorder:
+                keep_credentials_out(recorder)
+            elif not oauth.may_be_token_exchange(url):
+                interception.note_unrecorded(url, unsupported_api(url) or "urllib")
+        return real(connection, method, target, *args, **kwargs)
+
+    return [Patch(connection_class, "putrequest", putrequest)]
+
+
+def _url_of(connection: Any, target: str) -> str:
+    if "://" in target.partition("?")[0]:  # as to a proxy
+        return target
+    host, port = connection._tunnel_host or connection.host, connection._tunnel_port or connection.port
+    scheme = "https" if connection.default_port == 443 else "http"
+    return f"{scheme}://{host}{'' if port == connection.default_port else f':{port}'}{target}"
+
+
 _LIBRARIES: dict[str, Patcher] = {
     "httpx2": httpx.patches,
     "httpx": httpx.patches,
     "requests": requests.patches,
     "aiohttp": aiohttp.patches,
+    "http.client": _guard_http_client,
     "websockets.uri": _note_websockets,
 }
 _IF_IMPORTED: dict[str, Patcher] = {"botocore.httpsession": _note_botocore}

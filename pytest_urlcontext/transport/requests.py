@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import io
+import os
+import ssl
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -71,7 +74,7 @@ def send_once(request: Request) -> Response:
     import requests
 
     prepared = requests.Request(request.method, request.url, dict(headers_for(request)), data=request.body).prepare()
-    with requests.Session() as session:
+    with trusting_session() as session:
         settings = session.merge_environment_settings(request.url, {}, stream=True, verify=None, cert=None)
         with session.send(prepared, allow_redirects=False, timeout=_LONGEST_SILENCE, **settings) as live:
             return _received(live)
@@ -118,3 +121,36 @@ def _urllib3_response(response: Response) -> Any:
         reason=response.reason,
         preload_content=False,
     )
+
+
+def trusted_certificates() -> ssl.SSLContext | None:
+    """Give the certificates that SSL_CERT_FILE and SSL_CERT_DIR name, both of which Google's SDK trusts."""
+    file, folder = os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR")
+    if not (file or folder):
+        return None
+    import certifi
+
+    return ssl.create_default_context(cafile=file or certifi.where(), capath=folder or None)
+
+
+def trusting_session() -> Any:
+    """Give a session of requests that trusts those certificates too. By itself, requests reads neither variable."""
+    import requests
+
+    class Adapter(requests.adapters.HTTPAdapter):
+        def init_poolmanager(self, *args: Any, **kwargs: Any) -> None:
+            super().init_poolmanager(*args, ssl_context=context, **kwargs)
+
+        def proxy_manager_for(self, proxy: str, **kwargs: Any) -> Any:
+            return super().proxy_manager_for(proxy, ssl_context=context, **kwargs)
+
+    session = requests.Session()
+    context = _cached_certificates(os.environ.get("SSL_CERT_FILE"), os.environ.get("SSL_CERT_DIR"))
+    if context:
+        session.mount("https://", Adapter())
+    return session
+
+
+@lru_cache(maxsize=1)
+def _cached_certificates(*variables: str | None) -> ssl.SSLContext | None:
+    return trusted_certificates()

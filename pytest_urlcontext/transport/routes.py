@@ -5,14 +5,16 @@ from __future__ import annotations
 import os
 import re
 from dataclasses import dataclass, replace
+from urllib.parse import urlsplit
 
-from pytest_urlcontext.providers.endpoint import CLAUDE_TOKEN_PATH
+from pytest_urlcontext.providers.endpoint import CLAUDE_TOKEN_PATH, is_on_an_api_host
 from pytest_urlcontext.providers.messages import Request, header
 
 GEMINI, VERTEX, CLAUDE = BASE_URL_VARIABLES = ("GOOGLE_GEMINI_BASE_URL", "GOOGLE_VERTEX_BASE_URL", "ANTHROPIC_BASE_URL")
 _GEMINI_API = "https://generativelanguage.googleapis.com"
 
 _VERTEX_PATH = re.compile(r"/projects/[^/]+/locations/(?P<location>[a-z0-9-]+)/|/publishers/")
+_API_PATH = re.compile(r"/v\d+((alpha|beta)\d*)?/")
 _MULTI_REGIONS = ("us", "eu")
 
 
@@ -62,3 +64,11 @@ def _vertex_base(location: str | None) -> str:
     if location in _MULTI_REGIONS:
         return f"https://aiplatform.{location}.rep.googleapis.com"
     return f"https://{location}-aiplatform.googleapis.com"
+
+
+def is_a_models_address(url: str) -> bool:
+    """Say whether a URL is on a service's own host, or is an API's path under a base URL that a variable names."""
+    if is_on_an_api_host(url):
+        return True
+    bases = filter(None, (os.environ.get(name, "").rstrip("/") for name in BASE_URL_VARIABLES))
+    return any(url.startswith(f"{base}/") and _API_PATH.search(urlsplit(url).path) for base in bases)

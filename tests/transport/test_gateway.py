@@ -113,7 +113,10 @@ def test_ours(url_context_gateway):
     assert status_of(url_context_gateway, "POST", "http://127.0.0.1:9" + CALL[1], b"{{}}") == 400
 def test_unmarked(): assert status_of(kept[0], *CALL) == 403
 """)
-    project.record().assert_outcomes(passed=2)
+    result = project.record()
+    result.assert_outcomes(failed=1, passed=1)  # though the test itself has put up with the refusals
+    result.stdout.fnmatch_lines(["url_context_gateway refused a request for /admin, *"])
+    assert "AssertionError" not in result.stdout.str()
     assert project.service.seen == []
 
 
