@@ -50,13 +50,21 @@ class Page(NamedTuple):
     text: str | None
 
 
+class Step(NamedTuple):
+    """What the model does in one call: it answers, or calls a `function`, which has an `id`, a `name` and `args`."""
+
+    text: str
+    finish_reason: str
+    function: Json | None = None
+
+
 class _Tokens(NamedTuple):
     prompt: int
     tool: int
     output: int
 
 
-class _Step(NamedTuple):
+class _ToolStep(NamedTuple):
     """A step of an interaction: its form when a stream opens it, and the payload that the stream sends after that."""
 
     opening: Json
@@ -95,20 +103,20 @@ def _generate_content_error(code: int, message: str, status: str | None, quota: 
     return _json_response(code, {"error": body})
 
 
-def answer(request: ModelRequest, pages: list[Page], text: str, finish_reason: str) -> Response:
-    """Build the response of a model that tried `pages` and answered `text`. It is streamed if the request asks."""
+def answer(request: ModelRequest, pages: list[Page], step: Step) -> Response:
+    """Build the response of a model that tried `pages` and took `step`. It is streamed if the request asks."""
     prompts = request.conversation.prompts
     last_prompt = prompts[-1] if prompts else ""
     tokens = _Tokens(
         prompt=_estimated_tokens(last_prompt),
         tool=sum(page.tokens for page in pages),
-        output=_estimated_tokens(text),
+        output=_estimated_tokens(step.text),
     )
     reported = [page for page in pages if page.status != Status.NOT_REPORTED]
     if request.endpoint.api == "interactions":
-        bodies = _interactions_bodies(request, reported, text, finish_reason, tokens)
+        bodies = _interactions_bodies(request, reported, step, tokens)
     else:
-        bodies = _generate_content_bodies(request, reported, text, finish_reason, tokens)
+        bodies = _generate_content_bodies(request, reported, step, tokens)
     if not request.streamed:
         return _json_response(200, bodies[0])
     if request.endpoint.verb == "streamGenerateContent":  # without `alt=sse`, a stream is one JSON array
@@ -134,16 +142,15 @@ def _event_stream(events: list[Json]) -> Response:
     return Response(200, "OK", {"content-type": ["text/event-stream"]}, "".join(lines).encode())
 
 
-def _generate_content_bodies(
-    request: ModelRequest, pages: list[Page], text: str, finish_reason: str, tokens: _Tokens
-) -> list[Json]:
+def _generate_content_bodies(request: ModelRequest, pages: list[Page], step: Step, tokens: _Tokens) -> list[Json]:
     """Give generateContent's one body or, for a stream, its chunks. The last chunk has the metadata."""
 
     def chunk(piece: str, **fields: object) -> Json:
-        candidate = {"content": {"role": "model", "parts": [{"text": piece}]}, "index": 0, **fields}
+        part = {"functionCall": step.function} if step.function else {"text": piece}
+        candidate = {"content": {"role": "model", "parts": [part]}, "index": 0, **fields}
         return {"candidates": [candidate], "modelVersion": request.endpoint.model}
 
-    metadata: Json = {"finishReason": finish_reason}
+    metadata: Json = {"finishReason": step.finish_reason}
     if pages:
         entries = [
             {"retrievedUrl": page.url, "urlRetrievalStatus": f"URL_RETRIEVAL_STATUS_{page.status}"} for page in pages
@@ -155,6 +162,7 @@ def _generate_content_bodies(
     usage = {"promptTokenCount": tokens.prompt, "candidatesTokenCount": tokens.output, "totalTokenCount": sum(tokens)}
     if pages or tokens.tool:
         usage["toolUsePromptTokenCount"] = tokens.tool
+    text = step.text
     split_at = len(text) // 2 if request.streamed else 0
     last_chunk = chunk(text[split_at:], **metadata) | {"usageMetadata": usage}
     if not split_at:
@@ -162,15 +170,13 @@ def _generate_content_bodies(
     return [chunk(text[:split_at]), last_chunk]
 
 
-def _interactions_bodies(
-    request: ModelRequest, pages: list[Page], text: str, finish_reason: str, tokens: _Tokens
-) -> list[Json]:
+def _interactions_bodies(request: ModelRequest, pages: list[Page], step: Step, tokens: _Tokens) -> list[Json]:
     """Give the Interactions API's one body or, for a stream, its events."""
     interaction = {
         "id": "scripted",
         "object": "interaction",
         "model": request.endpoint.model,
-        "status": "completed" if finish_reason == "STOP" else "incomplete",
+        "status": "requires_action" if step.function else "completed" if step.finish_reason == "STOP" else "incomplete",
         "usage": {
             "total_input_tokens": tokens.prompt,
             "total_tool_use_tokens": tokens.tool,
@@ -181,25 +187,32 @@ def _interactions_bodies(
     tool_steps = _tool_steps(pages)
     citations = [{"type": "url_citation", "url": page.url} for page in pages if page.status == Status.SUCCESS]
     if request.streamed:
-        return _interaction_events(interaction, tool_steps, text, citations)
-    steps = [step.opening | step.payload for step in tool_steps]
-    steps.append({"type": "model_output", "content": [{"type": "text", "text": text, "annotations": citations}]})
+        return _interaction_events(interaction, tool_steps, step, citations)
+    steps = [each.opening | each.payload for each in tool_steps]
+    output = {"type": "model_output", "content": [{"type": "text", "text": step.text, "annotations": citations}]}
+    steps.append(_function_step(step.function) if step.function else output)
     return [interaction | {"steps": steps}]
 
 
-def _tool_steps(pages: list[Page]) -> list[_Step]:
+def _function_step(function: Json) -> Json:
+    return {"type": "function_call", "id": function["id"], "name": function["name"], "arguments": function["args"]}
+
+
+def _tool_steps(pages: list[Page]) -> list[_ToolStep]:
     """Give the steps in which the model calls the tool and gets its result. With no pages there are no steps."""
     if not pages:
         return []
     urls = [page.url for page in pages]
     results = [{"url": page.url, "status": page.status.lower()} for page in pages]
     return [
-        _Step({"type": "url_context_call", "id": "call", "arguments": {}}, {"arguments": {"urls": urls}}),
-        _Step({"type": "url_context_result", "call_id": "call", "result": []}, {"result": results}),
+        _ToolStep({"type": "url_context_call", "id": "call", "arguments": {}}, {"arguments": {"urls": urls}}),
+        _ToolStep({"type": "url_context_result", "call_id": "call", "result": []}, {"result": results}),
     ]
 
 
-def _interaction_events(interaction: Json, tool_steps: list[_Step], text: str, citations: list[Json]) -> list[Json]:
+def _interaction_events(
+    interaction: Json, tool_steps: list[_ToolStep], last: Step, citations: list[Json]
+) -> list[Json]:
     events: list[Json] = [
         {"event_type": "interaction.created", "interaction": {"id": "scripted", "status": "in_progress"}}
     ]
@@ -207,10 +220,14 @@ def _interaction_events(interaction: Json, tool_steps: list[_Step], text: str, c
         delta = {"type": step.opening["type"], **step.payload}
         events += _step_events(index, step.opening, [delta])
     output_deltas: list[Json] = [
-        {"type": "text", "text": text},
+        {"type": "text", "text": last.text},
         {"type": "text_annotation_delta", "annotations": citations},
     ]
-    events += _step_events(len(tool_steps), {"type": "model_output"}, output_deltas)
+    opening: Json = {"type": "model_output"}
+    if last.function:
+        opening = _function_step(last.function) | {"arguments": {}}
+        output_deltas = [{"type": "arguments_delta", "arguments": json.dumps(last.function["args"])}]
+    events += _step_events(len(tool_steps), opening, output_deltas)
     events.append({"event_type": "interaction.completed", "interaction": interaction})
     return events
 

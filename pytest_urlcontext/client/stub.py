@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pytest_urlcontext.client import responses
-from pytest_urlcontext.client.responses import Page
+from pytest_urlcontext.client.responses import Page, Step
 from pytest_urlcontext.evidence.canaries import CANARY_PROMPT, Canary
 from pytest_urlcontext.evidence.pairing import same_pages
 from pytest_urlcontext.evidence.status import Status
@@ -40,8 +42,9 @@ class UrlContextStub:
 
     def __init__(self) -> None:
         self._pages: dict[str, Page] = {}
-        self._answer: tuple[str, str] | None = None
-        """The text and the finish reason that the test has set."""
+        self._steps: list[Step] = []
+        self._steps_taken = 0
+        self._read_in_this_turn: set[str] = set()
         self._errors: list[_ScriptedError] = []
 
     def page(self, url: str, status: str = "SUCCESS", tokens: int | None = None, text: str | None = None) -> Self:
@@ -60,10 +63,26 @@ class UrlContextStub:
         return self
 
     def answer(self, text: str, finish_reason: str = "STOP") -> Self:
-        """Set the model's answer to the calls that follow. Give `finish_reason` as generateContent names it."""
+        """Add a step in which the model answers. Give `finish_reason` as generateContent names it.
+
+        Calls take the steps in order, and the last one repeats.
+        """
         if not isinstance(text, str) or not isinstance(finish_reason, str) or not finish_reason:
             raise TypeError("text and finish_reason must be strings, such as answer('Hello.', 'MAX_TOKENS')")
-        self._answer = (text, finish_reason.upper())
+        self._steps.append(Step(text, finish_reason.upper()))
+        return self
+
+    def function_call(self, name: str, args: Mapping[str, Any] | None = None) -> Self:
+        """Add a step in which the model asks the app to run the function `name`."""
+        if not isinstance(name, str) or not name or not isinstance(args, Mapping | None):
+            raise TypeError("it takes a name and a dict, such as function_call('search', {'query': 'soup'})")
+        self._steps.append(
+            Step(
+                "",
+                "STOP",
+                {"id": f"call-{len(self._steps)}", "name": name, "args": json.loads(json.dumps(dict(args or {})))},
+            )
+        )
         return self
 
     def error(
@@ -98,11 +117,16 @@ class UrlContextStub:
             return responses.error(
                 request, 400, f"Number of urls to lookup exceeds the limit ({len(request.urls)} > {_MOST_URLS})."
             )
-        pages = self._pages_for(request)
-        if self._answer is None:
-            return responses.answer(request, pages, _default_answer(request, pages), "STOP")
-        text, finish_reason = self._answer
-        return responses.answer(request, pages, text, finish_reason)
+        if not request.conversation.has_a_function_result:
+            self._read_in_this_turn.clear()
+        pages = [page for page in self._pages_for(request) if page.url not in self._read_in_this_turn]
+        if not self._steps:
+            return responses.answer(request, pages, Step(_default_answer(request, pages), "STOP"))
+        self._steps_taken = min(self._steps_taken + 1, len(self._steps))
+        step = self._steps[self._steps_taken - 1]
+        if step.function:
+            self._read_in_this_turn.update(page.url for page in pages)
+        return responses.answer(request, pages, step)
 
     def _take_error(self) -> _ScriptedError | None:
         """Give the first error that is not used up, and count this use of it."""

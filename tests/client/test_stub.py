@@ -109,3 +109,37 @@ def test_a_url_with_no_page_fails_the_test_and_is_named(project):
 def test_a_bad_script(use, message):
     with pytest.raises((TypeError, ValueError), match=message):
         use(UrlContextStub())
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_steps_drive_the_sdks_own_function_calling(project, stream):
+    project.write(f"""
+        from google import genai
+        @expect_status("SUCCESS")
+        def test_it(url_context_stub):
+            url_context_stub.page(A).function_call("search", {{"query": "soup"}}).function_call("clock").answer("Soup.")
+            ran = []
+            def search(query: str) -> str: return ran.append(query) or "found"
+            def clock() -> str: return ran.append("clock") or "noon"
+            with genai.Client() as client:
+                ask = dict(model="m", contents=f"Read {{A}}", config={{"tools": [{{"url_context": {{}}}}, search, clock]}})
+                for _ in range(2):
+                    chunks = list(client.models.generate_content_stream(**ask)) if {stream} else [client.models.generate_content(**ask)]
+                    assert "".join(each.text or "" for each in chunks) == "Soup."
+            assert ran == ["soup", "clock"]
+    """)
+    project.replay().assert_outcomes(passed=1)
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_a_function_call_on_the_interactions_api(project, with_interactions, stream):
+    project.write(f"""
+        from google import genai
+        def test_it(url_context_stub):
+            url_context_stub.function_call("search", {{"query": "soup"}})
+            with genai.Client() as client:
+                reply = client.interactions.create(model="m", input="Find one.", stream={stream})
+                text = str(list(reply) if {stream} else reply.steps)
+            assert "search" in text and "soup" in text
+    """)
+    project.replay().assert_outcomes(passed=1)
