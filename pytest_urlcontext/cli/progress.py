@@ -15,7 +15,7 @@ from typing import Any
 from pytest_urlcontext.check.pages import Page
 from pytest_urlcontext.check.run import Pace, requests_for
 from pytest_urlcontext.cli.arguments import LARGEST_BATCH
-from pytest_urlcontext.client.claude import NO_PACKAGE
+from pytest_urlcontext.client.claude import NO_PACKAGE, has_a_credential
 from pytest_urlcontext.client.credentials import has_claude_key, has_gemini_key, uses_vertex
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.models import is_claude
@@ -97,7 +97,7 @@ def _lacking_for(model: str) -> Iterator[str]:
     if is_claude(model):
         if find_spec("anthropic") is None:
             yield NO_PACKAGE
-        if not has_claude_key():
+        if not (has_a_credential() if find_spec("anthropic") else has_claude_key()):
             yield "it needs a key: set ANTHROPIC_API_KEY"
     elif not (has_gemini_key() or uses_vertex()):
         yield "it needs a key: set GEMINI_API_KEY"

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pytest_urlcontext.client.credentials import has_claude_key
+from pytest_urlcontext.providers.request import WEB_FETCH
 from pytest_urlcontext.scrubbing.secrets import PLACEHOLDER
 
 if TYPE_CHECKING:
@@ -22,9 +23,7 @@ NO_PACKAGE = (
     "Claude is asked through the anthropic package: pip install anthropic, or our extra 'pytest-urlcontext[claude]'"
 )
 
-# These two are part of every user's cassettes, so they never change.
-# Later versions of the tool can fetch from code, out of sight.
-_WEB_FETCH = {"type": "web_fetch_20250910", "name": "web_fetch", "citations": {"enabled": True}}
+# This is part of every user's cassettes, so it never changes.
 _MAX_TOKENS = 8192
 
 
@@ -32,7 +31,7 @@ class PausedError(Exception):
     """Claude was still pausing its turn after `MOST_PAUSES` continuations."""
 
 
-def build_client(timeout_ms: float | None) -> Anthropic:
+def build_client(timeout_ms: float | None, offline: bool = False) -> Anthropic:
     """Build a client from the environment. Raises ImportError, which says what to install."""
     try:
         import anthropic
@@ -41,10 +40,21 @@ def build_client(timeout_ms: float | None) -> Anthropic:
     options: dict[str, Any] = {"max_retries": 0}  # the recording retries
     if timeout_ms:
         options["timeout"] = timeout_ms / 1000
-    if not has_claude_key():
-        # What is recorded still replays; a request that must go live is refused, with the variable's name.
-        options["api_key"] = PLACEHOLDER
-    return anthropic.Anthropic(**options)
+    if has_claude_key() or not offline:
+        client = anthropic.Anthropic(**options)
+        if client.api_key or client.auth_token or getattr(client, "credentials", None):
+            return client
+        client.close()
+    # What is recorded still replays; a request that must go live is refused, with the variable's name.
+    return anthropic.Anthropic(**options, api_key=PLACEHOLDER)
+
+
+def has_a_credential() -> bool:
+    """Say whether the SDK finds a key, a profile or a workload identity."""
+    if has_claude_key():
+        return True
+    with build_client(None) as client:
+        return client.api_key != PLACEHOLDER
 
 
 class ClaudeTurn:
@@ -84,6 +94,8 @@ class ClaudeTurn:
         message: Any
         names = ("api_key", "auth_token", "base_url", "timeout", "max_retries", "default_headers", "default_query")
         settings = {name: getattr(self._client, name) for name in names}
+        if getattr(self._client, "credentials", None):  # the copy would close them, so it finds its own
+            del settings["default_headers"]
         async with AsyncAnthropic(**settings) as client:
             for _ in range(MOST_PAUSES + 1):
                 if self._stream:
@@ -127,5 +139,5 @@ def _arguments(client: Anthropic, model: str, options: Options) -> dict[str, Any
     if not all(isinstance(tool, Mapping) and ("name" in tool or "type" in tool) for tool in tools):
         raise ValueError(f"for {model}, the tools in config must be in Claude's form, each with a name or a type")
     if not any(str(tool.get("type")).startswith("web_fetch") for tool in tools):
-        tools.insert(0, _WEB_FETCH)
+        tools.insert(0, WEB_FETCH)
     return {"model": model, "max_tokens": _MAX_TOKENS, **config, "tools": tools}

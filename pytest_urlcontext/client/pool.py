@@ -17,6 +17,7 @@ from pytest_urlcontext.client.credentials import VERTEX_VARIABLES, has_gemini_ke
 from pytest_urlcontext.client.gemini import sdk_version, too_old
 from pytest_urlcontext.real_disk import real_disk
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, PLACEHOLDER
+from pytest_urlcontext.transport.requests import trusted_certificates
 
 __tracebackhide__ = True
 
@@ -55,7 +56,11 @@ class ClientPool:
             for known_key, client in self._recent:
                 if known_key == key and not _is_closed(client):
                     return client
-            client = build_claude_client(_http_options(options).timeout) if claude else _build_gemini_client(options)
+            client = (
+                build_claude_client(_http_options(options).timeout, offline)
+                if claude
+                else _build_gemini_client(options)
+            )
             self._recent.append((key, client))
             return client
 
@@ -87,7 +92,7 @@ def _build_gemini_client(given: Mapping[str, Any]) -> genai.Client:
     if not any(getattr(http, name, None) for name in _TRANSPORT_OPTIONS):
         # The SDK prefers aiohttp, whose session is tied to one event loop, and which it warns about.
         httpx = import_module("httpx" if sdk_version() < (3, 0) else "httpx2")
-        tls = httpx.create_ssl_context()
+        tls = trusted_certificates() or httpx.create_ssl_context()
         changes["httpx_async_client"] = httpx.AsyncClient(follow_redirects=True, timeout=None, verify=tls)
         if not vertex:  # the SDK would load the same certificates twice more. For Vertex AI it may add the user's own
             changes |= {"client_args": {"verify": tls}, "async_client_args": {"ssl": tls}}

@@ -140,8 +140,10 @@ class UrlContext:
     def _evidence(self, own_call: OwnCall) -> Call:
         """Give the call as the wire showed it. The SDK's own return value is never read."""
         recording = self._recording()
-        calls = calls_of([recording.log.all[index] for index in own_call.indexes])
-        if not calls:
+        log = recording.log
+        is_the_whole_log = len(own_call.indexes) == len(log.all)
+        calls = log.calls_with_hops() if is_the_whole_log else calls_of([log.all[index] for index in own_call.indexes])
+        if not (own_call.indexes and calls):
             raise recording.refuse(
                 "No call seen: the client's request did not reach the network as a model call. "
                 "Is its transport mocked, or does its URL lack the API's path?"
@@ -149,11 +151,11 @@ class UrlContext:
         call, hop = calls[-1]
         if call.error and call.inconclusive:
             raise recording.halt(call.error)
-        earlier = recording.log.all[: own_call.indexes[0]]
+        earlier = log.all[: own_call.indexes[0]]
         was_suggested = any(url in each.answer.text for url in call.requested_urls for each in earlier)
         if was_suggested or any(Canary.all_in(call.text)):
             # What the call shows then depends on the test's earlier calls too, so it is taken from the whole log.
-            for logged_call, first_hop in recording.log.calls_with_hops():
+            for logged_call, first_hop in log.calls_with_hops():
                 if first_hop is hop:
                     return logged_call
         return call

@@ -37,7 +37,7 @@ def test_all_five_methods_in_every_way(project):
     """
     )
     project.both(MODEL, passed=20, warnings=0)
-    assert {seen.json["tools"][0]["type"] for seen in project.service.seen} == {"web_fetch_20250910"}
+    assert {seen.json["tools"][0]["type"] for seen in project.service.seen} == {"web_fetch_20260309"}
     assert not any(KEY.encode() in data for data in project.snapshot().values())
 
 

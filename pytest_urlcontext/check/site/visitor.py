@@ -15,6 +15,7 @@ from urllib.parse import urljoin, urlsplit
 from protego import Protego
 
 from pytest_urlcontext.evidence.result import Cause
+from pytest_urlcontext.transport.requests import trusting_session
 
 _MOST_REDIRECTS = 10
 _COME_BACK_LATER = (408, 429)
@@ -123,7 +124,7 @@ def _get(url: str, most_bytes: int, timeout: float) -> Visit:
     ).prepare()
     if _address(str(request.url)) != _address(url):
         return Visit(url, problem=Cause("its host is malformed"))
-    with requests.Session() as session:
+    with trusting_session() as session:
         settings: Any = session.merge_environment_settings(url, {}, stream=True, verify=None, cert=None)
         with session.get_adapter(url).send(request, timeout=timeout * 2, **settings) as response:
             body = bytearray()
