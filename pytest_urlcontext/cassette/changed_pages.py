@@ -31,21 +31,6 @@ def dropped_url(stored: ModelRequest, today: ModelRequest, from_here_on: Sequenc
     return next((url for url in candidates if before.loses(url, now)), None)
 
 
-def is_its_own(
-    stored: ModelRequest, today: ModelRequest, from_here_on: Sequence[Exchange], refused: Sequence[ModelRequest]
-) -> bool:
-    """Say whether their pages show `today`'s request to be the `stored` one, and not a `refused` one with another page.
-
-    They do if the stored response tried a page that today's request holds and no refused one did, or if the two
-    requests hold the very same addresses.
-    """
-    now = _HeldUrls(today)
-    others = list(map(_HeldUrls, refused))
-    if any(url in now and not any(url in other for other in others) for url in _tried_urls(from_here_on)):
-        return True
-    return _HeldUrls(stored).addresses == now.addresses
-
-
 def _tried_urls(exchanges: Sequence[Exchange]) -> Iterator[str]:
     """Give what the first exchange tried, and any later one for which the service had kept it as history."""
     history: set[str] = set()

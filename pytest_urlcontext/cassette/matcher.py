@@ -10,14 +10,15 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
-from pytest_urlcontext.cassette.changed_pages import dropped_url, is_its_own
+from pytest_urlcontext.cassette.changed_pages import dropped_url
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.cassette.masking import Ignored, MaskedRequest
 from pytest_urlcontext.evidence.redaction import REDACTED, fits_redacted
 from pytest_urlcontext.evidence.urls import extract_urls, normalise
-from pytest_urlcontext.providers.endpoint import endpoint_of
+from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of
+from pytest_urlcontext.providers.json_values import words_in
 from pytest_urlcontext.providers.messages import Request
-from pytest_urlcontext.providers.request import Key, ModelRequest
+from pytest_urlcontext.providers.request import Key, ModelRequest, tool_names
 from pytest_urlcontext.scrubbing.scrubber import Scrubber
 
 _SPACE = re.compile(r"(\s)")
@@ -74,11 +75,11 @@ class Matcher:
                 scrubbed = exchange.scrubbed(scrubber) if exchange.foreign else exchange
                 self._requests[index] = scrubbed.model_request
 
-    def take(self, request: ModelRequest, repeat: bool, strict: bool) -> Match | None:
+    def take(self, request: ModelRequest, repeat: bool, strict: bool, is_judged: bool = True) -> Match | None:
         """Find the closest match that has not been played, and count it as played.
 
         `request` is as it would be stored. With `repeat`, the last match plays again once all are played.
-        With `strict`, a request that has drifted has no match.
+        With `strict`, a request that has drifted has no match. Where a marker `is_judged`, nor has another question.
         """
         with self._lock:
             index = self._next_if_the_same(request)
@@ -86,7 +87,7 @@ class Matcher:
                 self.plays[index] += 1
                 return Match(index)
             last_played = None
-            for match in self.matches(request, strict):
+            for match in self.matches(request, strict, is_judged):
                 if not self.plays[match.position]:
                     self.plays[match.position] += 1
                     return match
@@ -98,7 +99,7 @@ class Matcher:
                 return last_played
             return None
 
-    def matches(self, request: ModelRequest, strict: bool = False) -> Iterator[Match]:
+    def matches(self, request: ModelRequest, strict: bool = False, is_judged: bool = True) -> Iterator[Match]:
         """Give the matches for a request, the closest first, whether played or not.
 
         They come lazily, so that a looser search is made only if the closer ones gave nothing to play.
@@ -111,8 +112,11 @@ class Matcher:
                 yield Match(index)
         if strict:
             return
-        others = (index for index in self.by_the_suites_rules(unscrubbed) if index not in by_body)
-        for index in self._about_its_pages(request, (each for each in others if self._asks_the_same(request, each))):
+        others = [index for index in self.by_the_suites_rules(unscrubbed) if index not in by_body]
+        same_question = list(
+            self._about_its_pages(request, (each for each in others if not self._other_question(request, each)))
+        )
+        for index in same_question if is_judged else others:
             yield Match(index, drifted=True)
 
     def by_the_suites_rules(self, unscrubbed: Request) -> Iterator[int]:
@@ -125,14 +129,10 @@ class Matcher:
 
     def difference(self, request: ModelRequest, index: int) -> str | None:
         """Name what makes the response at `index` no evidence for this request, as far as its own request shows."""
-        stored = self.current.get(index)
-        if stored is None:
+        if index not in self.current:
             return None
-        difference = _difference_in_what_is_asked(stored, request)
-        if difference:
-            return difference
         dropped = self.dropped_url(request, index)
-        return None if dropped is None else f"the page {dropped}"
+        return self._other_question(request, index) or (f"the page {dropped}" if dropped else None)
 
     def dropped_url(self, request: ModelRequest, index: int) -> str | None:
         """Find a URL that the response at `index` tried, which its own request held and this one does not."""
@@ -159,26 +159,37 @@ class Matcher:
         """Mask a request, but for the ids that a stored response gave out. `ignored` replaces the matcher's own."""
         return MaskedRequest(request, ignored or self.ignored, self._is_given)
 
-    def _asks_the_same(self, request: ModelRequest, index: int) -> bool:
+    def _other_question(self, request: ModelRequest, index: int) -> str | None:
+        """Name what differs of two requests' API, model, tools and words. Their other fields may drift."""
         stored = self.current.get(index)
-        return stored is None or _difference_in_what_is_asked(stored, request) is None
+        if stored is None:
+            return None
+        shown = endpoint_of(request.http)  # a hook may have given both requests the same made-up model
+        if stored.endpoint.api != request.endpoint.api:
+            return "the API"
+        if stored.endpoint.model not in (None, request.endpoint.model, shown.model if shown else None):
+            return "the model"
+        if not (stored.is_call or stored.makes_a_cache) or not any(_words(stored)):  # a hook may have hidden them
+            return None
+        if tool_names(stored.body) != tool_names(request.body):
+            return "the list of tools"
+        before = MaskedRequest(_only_its_words(stored), self.ignored)
+        for http in (request.http, self._filters.as_saved(request.http)):
+            now = MaskedRequest(_only_its_words(replace(request, http=http)), self.ignored)
+            if now.key == before.key and now.fits(before):
+                return None
+        return "the wording"
 
     def _about_its_pages(self, request: ModelRequest, indexes: Iterable[int]) -> Iterator[int]:
-        """Give the indexes whose responses are evidence for a request's pages, though it is not the same as theirs.
+        """Give the indexes up to the first unplayed one whose response tried a page that the request no longer names.
 
-        Once an unplayed one is refused for its page, the request may be that one's with another page in it.
-        A later one, or one that would play again, then answers only if its pages show it to be the request's own.
+        A mask must not hide that change. The request is then that one's, and no later response is its own.
         """
-        refused: list[ModelRequest] = []
         for index in sorted(indexes, key=lambda index: self.plays[index] > 0):
-            stored = self.current.get(index)
-            if stored is None:
+            if index not in self.current or not self.dropped_url(request, index):
                 yield index
-            elif self.dropped_url(request, index):
-                if not self.plays[index]:
-                    refused.append(stored)
-            elif not refused or is_its_own(stored, request, self.exchanges[index:], refused):
-                yield index
+            elif not self.plays[index]:
+                return
 
     def _next_if_the_same(self, request: ModelRequest) -> int | None:
         """Give the first unplayed index, if it holds this very request.
@@ -264,27 +275,17 @@ class Matcher:
         return f'"{call_id}"'.encode(errors="replace") in self._response_bodies
 
 
-def _difference_in_what_is_asked(stored: ModelRequest, request: ModelRequest) -> str | None:
-    """Name what differs of two requests' API, model, tool and requested URLs."""
-    shown = endpoint_of(request.http)  # a hook may have given both requests the same made-up model
-    shown_model = shown.model if shown else None
-    if stored.endpoint.api != request.endpoint.api:
-        return "the API"
-    if stored.endpoint.model not in (None, request.endpoint.model, shown_model):
-        return "the model"
-    shows_a_prompt = stored.is_call and any(message.role != "system" for message in stored.conversation.messages)
-    if shows_a_prompt and stored.conversation.tool_enabled != request.conversation.tool_enabled:
-        return "the presence of the tool"
-    if shows_a_prompt and _requested_urls(stored) != _requested_urls(request):
-        return "the list of requested URLs"
-    return None
+def _words(request: ModelRequest) -> list[str]:
+    """Give what the app and its functions say to the model, with each run of white space as one space."""
+    messages = request.conversation.messages
+    texts = [words_in(each.result) if each.role == "result" else each.text for each in messages if each.role != "model"]
+    return [" ".join(text.split()) for text in texts if text.strip()]
 
 
-def _requested_urls(request: ModelRequest) -> set[str]:
-    conversation = request.conversation
-    if conversation.tool_enabled or conversation.cache:
-        return set(map(normalise, conversation.urls))
-    return set()
+def _only_its_words(request: ModelRequest) -> ModelRequest:
+    body = {"text": "\n".join(_words(request))}
+    urls = tuple(sorted(set(map(normalise, request.conversation.urls))))
+    return ModelRequest(request.http.with_json(body), Endpoint(None, None, ""), given_urls=urls)
 
 
 def _index(keys: Iterable[tuple[Key, int]]) -> dict[Key, list[int]]:

@@ -51,18 +51,24 @@ def explain_miss(matcher: Matcher, request: ModelRequest) -> list[str]:
     dropped = matcher.dropped_url(request, nearest)
     if dropped and not lines and not stored[nearest].urls:
         lines.append(f"The recorded response is about {dropped}, which this request no longer names.")
-    diff = _diff(_lines(stored[nearest]), new_lines)
+    diff = diff_lines(stored[nearest], request)
     if not diff:
         return [*lines, "A recorded request has the same body, but the suite's match_on does not accept it."]
-    lines.append("Against the nearest recorded request (- recorded, + now):")
-    lines += [f"  {line}" for line in _clipped(diff[:_DIFF_LINES])]
-    if len(diff) > _DIFF_LINES:
-        lines.append(f"  ... and {len(diff) - _DIFF_LINES} more lines")
+    lines += diff
     patterns = [] if dropped else _covering_patterns(matcher, stored[nearest], request)
     if patterns:
         spelt = ", ".join(map(_as_raw_string, patterns))
         lines.append(f"If that changes in every run, mark the test @urlcontext(ignore=[{spelt}])")
     return lines
+
+
+def diff_lines(stored: ModelRequest, request: ModelRequest) -> list[str]:
+    """Show how a request differs from a stored one. With no difference, give nothing."""
+    diff = _diff(_lines(stored), _lines(request))
+    lines = [f"  {line}" for line in _clipped(diff[:_DIFF_LINES])]
+    if len(diff) > _DIFF_LINES:
+        lines.append(f"  ... and {len(diff) - _DIFF_LINES} more lines")
+    return ["Against the nearest recorded request (- recorded, + now):", *lines] if diff else []
 
 
 def _lines(request: ModelRequest) -> list[str]:

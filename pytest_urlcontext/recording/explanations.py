@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.result import Problem
 from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.recording.file import CassetteFile
 from pytest_urlcontext.report.text import excerpt
-from pytest_urlcontext.transport.mocks import mock_in_place
+from pytest_urlcontext.transport.mocks import SuiteRecorder, mock_in_place
 
 NO_CREDENTIAL = "its URL's credential was not saved, so it is not asked for until that is given again"
 
@@ -35,11 +37,12 @@ def cannot_verify(recorder: str, trying: bool) -> ApiError:
     return ApiError(kind="unavailable", message=message)
 
 
-def stale(recorder: str, difference: str) -> tuple[str, ...]:
+def stale(recorder: SuiteRecorder, difference: str, diff: Sequence[str]) -> tuple[str, ...]:
     """Say that a recorder of the suite's own has replayed the response to a different request."""
     return (
-        f"{recorder} replayed the response to another request: {difference} differs from the recorded one.",
-        "If the change is meant, delete that cassette and record it again.",
+        f"{recorder.name} replayed the response to another request: {difference} differs from the recorded one.",
+        *diff,
+        f"If the change is meant, delete {recorder.path or 'that cassette'} and record it again.",
     )
 
 

@@ -18,6 +18,7 @@ from pytest_urlcontext.cassette.matcher import Match, Matcher, redacted_like
 from pytest_urlcontext.cassette.safe_yaml import NewerFormatError
 from pytest_urlcontext.cassette.shared import SharedCassette, Update
 from pytest_urlcontext.evidence.result import CassetteInfo, Problem
+from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.providers.compression import CompressionError
 from pytest_urlcontext.providers.hop import Hop
 from pytest_urlcontext.providers.request import ModelRequest
@@ -202,13 +203,13 @@ class CassetteFile:
         """vcrpy's own `metadata` key, which is carried over unless the file is rewritten."""
         return self.stored.metadata if self.stored and self.policy.play else {}
 
-    def take(self, request: ModelRequest, repeat: bool) -> tuple[ModelRequest, Matcher, Match] | None:
+    def take(self, request: ModelRequest, repeat: bool, is_judged: bool) -> tuple[ModelRequest, Matcher, Match] | None:
         """Find the stored exchange that answers a request, and count it as played.
 
-        Give the request in the form that matched, and where its exchange is. `repeat` is as in `Matcher.take`.
+        Give the request in the form that matched, and where its exchange is. `repeat` and `is_judged` are as in `Matcher.take`.
         """
         for matcher in self._matchers(request.stored):
-            match = matcher.take(request.stored, repeat, self.policy.strict)
+            match = matcher.take(request.stored, repeat, self.policy.strict, is_judged)
             if match:
                 return request, matcher, match
         if not self.lacking_variables:
@@ -259,7 +260,9 @@ class CassetteFile:
         """Say whether the stored cassette answers this request, or a call of the same model for the same URLs."""
         matcher = Matcher(self._stored_exchanges, self.scrubber, self.filters, self.ignored)
         # A later turn quotes the model's own words, so it is never the very same request twice.
-        alike = [index for index in matcher.current if request.is_call and not matcher.difference(request, index)]
+        alike = [
+            index for index, stored in matcher.current.items() if request.is_call and _gist(stored) == _gist(request)
+        ]
         same = [match.position for match in matcher.matches(request)]
         indexes = same or alike
         return bool(indexes) and all(matcher.exchanges[index].hop().error is None for index in indexes)
@@ -327,6 +330,10 @@ class CassetteFile:
         for matcher in self._others.values():
             played += [each for index, each in enumerate(matcher.exchanges) if matcher.plays[index]]
         return played if self.policy.play else []
+
+
+def _gist(request: ModelRequest) -> object:
+    return request.endpoint.api, request.endpoint.model, set(map(normalise, request.urls))
 
 
 def _damage(error: CassetteError) -> Problem:

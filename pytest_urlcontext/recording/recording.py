@@ -7,6 +7,7 @@ import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange, Label
@@ -16,11 +17,13 @@ from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.models import same_model
 from pytest_urlcontext.evidence.redaction import REDACTED
 from pytest_urlcontext.evidence.result import CassetteInfo, CassetteUse, Outcome, PendingFile, Problem, Result
+from pytest_urlcontext.evidence.urls import extract_urls
 from pytest_urlcontext.markers.expectation import Expectation
-from pytest_urlcontext.providers.bodies import without_encoding_headers, without_retry_wait
+from pytest_urlcontext.providers.bodies import rewrite, without_encoding_headers, without_retry_wait
 from pytest_urlcontext.providers.compression import CompressionError, decoded
 from pytest_urlcontext.providers.endpoint import Endpoint
 from pytest_urlcontext.providers.hop import Hop, Origin, read_hop
+from pytest_urlcontext.providers.json_values import map_strings, words_in
 from pytest_urlcontext.providers.messages import Request, Response, header, sent_at
 from pytest_urlcontext.providers.request import ModelRequest
 from pytest_urlcontext.real_disk import real_disk
@@ -95,6 +98,7 @@ class Recording:
         self.comparison: Comparison | None = None
         self.suite_recorder: str | None = None
         """The name of a recorder of the suite's own, once that has been handed a request."""
+        self._suites_file: str | None = None
         self.unanswered: ModelRequest | None = None
         """The first request that could not be replayed for want of a cassette."""
         self._refusal: Problem | None = None
@@ -191,9 +195,8 @@ class Recording:
         """Give the stored response as the app is to get it, or None if there is none and the request may be sent."""
         file = self.file
         # A repeated sample would be no evidence.
-        found = file.take(
-            request, repeat=bool(file.filters.setting("allow_playback_repeats")) and OWN_CALL.get() is None
-        )
+        repeat = bool(file.filters.setting("allow_playback_repeats")) and OWN_CALL.get() is None
+        found = file.take(request, repeat, is_judged=bool(self.expectations) or OWN_CALL.get() is not None)
         if found is None:
             if self.policy.send:
                 return None
@@ -214,7 +217,22 @@ class Recording:
         self._settle(self.log.open(request), judged, from_the_suite, recorded_for=(exchange.request,), origin=origin)
         if from_the_suite:  # the app gets it as it does without us
             return replace(response, headers=without_encoding_headers(response.headers))
-        return _for_the_app(judged if exchange.foreign else response)
+        return _for_the_app(self._with_secrets_back(judged if exchange.foreign else response))
+
+    def _with_secrets_back(self, response: Response) -> Response:
+        """Give the app its own URLs back where a stored response has them scrubbed, as the service had echoed them."""
+        if REDACTED.encode() not in response.body:
+            return response
+        urls = {stored: sent for sent, stored in self.file.stand_ins.items()}
+        for hop in self.log.all:
+            request = hop.request.unscrubbed
+            if request and request.body != hop.request.http.body:
+                urls |= {self.file.scrubber.secrets.scrub(url): url for url in extract_urls(words_in(request.json))}
+        hidden = sorted((url for url in urls if REDACTED in url), key=len, reverse=True)
+        if not hidden:
+            return response
+        restore = partial(re.compile("|".join(map(re.escape, hidden))).sub, lambda found: urls[found[0]])
+        return replace(response, body=rewrite(response.body, lambda values: map_strings(values, restore)))
 
     def _paid_for_by_another_worker(self, request: Request, asked: ModelRequest) -> Response | None:
         assert self.sender is not None
@@ -293,6 +311,7 @@ class Recording:
         file = self.file
         _, asked = self._prepare(request, endpoint)
         self.suite_recorder = recorder.name
+        self._suites_file = recorder.path
         index = self.log.open(asked)
 
         def on_answer(response: Response, played: tuple[int, ...]) -> None:
@@ -314,7 +333,7 @@ class Recording:
                     request, asked.endpoint, recorder.cassette, response, played, file.scrubber, file.ignored
                 )
                 if drift:
-                    self._note_drift(recorder.name, drift.difference)
+                    self._note_drift(recorder, drift.difference, drift.diff)
             max_age = self.policy.max_age
             how_old = None if max_age is None else how_too_old(came_at.date() if came_at else None, max_age)
             if how_old:
@@ -330,12 +349,12 @@ class Recording:
                 self._fail(index, no_response(cause))
             raise
 
-    def _note_drift(self, recorder: str, difference: str | None) -> None:
+    def _note_drift(self, recorder: SuiteRecorder, difference: str | None, diff: Sequence[str]) -> None:
         self._has_drifted = True
         if self.policy.strict:
-            raise self.refuse(*explanations.stale(recorder, difference or "the body"))
+            raise self.refuse(*explanations.stale(recorder, difference or "the body", diff))
         if difference:
-            self._stale = Problem(lines=explanations.stale(recorder, difference))
+            self._stale = Problem(lines=explanations.stale(recorder, difference, diff))
 
     def placeholder_token(self) -> Response | None:
         """Answer an OAuth token exchange that an offline recording does not need, unless vcrpy has it to play."""
@@ -490,7 +509,9 @@ class Recording:
     def _use(self, info: CassetteInfo | None) -> CassetteUse:
         return CassetteUse(
             path=str(self.file.path),
-            name=f"{self.suite_recorder} in {self.name}" if self.suite_recorder else self.file.name,
+            name=(self._suites_file or f"{self.suite_recorder} in {self.name}")
+            if self.suite_recorder
+            else self.file.name,
             is_reconstructed=info is not None and info.origin == "reconstructed",
             is_missing=self.unanswered is not None,
             has_drifted=self._has_drifted,

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from pytest_urlcontext.cassette.contents import Exchange
 from pytest_urlcontext.cassette.masking import Ignored
 from pytest_urlcontext.cassette.matcher import Matcher
+from pytest_urlcontext.cassette.misses import diff_lines
 from pytest_urlcontext.providers.endpoint import Endpoint, endpoint_of
 from pytest_urlcontext.providers.hop import Origin
 from pytest_urlcontext.providers.messages import Request, Response
@@ -25,6 +26,7 @@ class Drift(NamedTuple):
     """
 
     difference: str | None
+    diff: list[str]
 
 
 def stored_requests(cassette: Any, played: Sequence[int]) -> tuple[Request, ...]:
@@ -61,7 +63,7 @@ def drift_of(
     if any(match.position < len(stored) for match in matcher.matches(scrubbed)):
         return None
     differences = [matcher.difference(scrubbed, index) for index in range(len(stored))]
-    return Drift(differences[0] if all(differences) else None)
+    return Drift(differences[0] if all(differences) else None, diff_lines(matcher.current[0], scrubbed))
 
 
 def _exchanges_after(cassette: Any, index: int) -> list[Exchange]:
@@ -77,8 +79,7 @@ def _exchanges_after(cassette: Any, index: int) -> list[Exchange]:
 
 def origin_in(recorder: SuiteRecorder, played: tuple[int, ...]) -> Origin | None:
     """Say where the recorder has the response that it has just played, or else recorded."""
-    cassette = recorder.cassette
-    path = getattr(cassette, "path", None) or getattr(cassette, "_path", None)
+    cassette, path = recorder.cassette, recorder.path
     if not path:
         return None
     if not played:

@@ -90,7 +90,7 @@ def test_a_changed_page_does_not_get_a_later_requests_answer(project, page):
     project.service.queue = [gemini(A), gemini(tokens=None)]
     result = drifted_pair(project, [f"Use {A}", f"Thank {A}"], [f"Use {page}", f"Praise {A}"])
     result.assert_outcomes(failed=1)
-    shows(result, f"The suite's match_on accepts one, but the page {A} differs.")
+    shows(result, "The suite's match_on accepts one, but the wording differs.")
 
 
 @pytest.mark.parametrize(
@@ -108,7 +108,7 @@ def test_nor_does_a_url_that_it_shares_with_that_request_give_it_one(project, re
 @pytest.mark.parametrize(("page", "outcome"), [(C, "failed"), (A, "passed")])
 def test_nor_does_it_get_an_earlier_answer_again(project, page, outcome):
     project.service.queue = [gemini(B), gemini(A, B)]
-    recorded, now = [f"Use {B}", f"Add {A} to {B}"], [f"Try {B}", f"Join {page} to {B}", f"Try {B}"]
+    recorded, now = [f"Use {B}", f"Add {A} to {B}"], [f"Use {B}", f"Add {page} to {B}", f"Use {B}"]
     drifted_pair(project, recorded, now, "allow_playback_repeats=True").assert_outcomes(**{outcome: 1})
 
 
@@ -118,20 +118,11 @@ def test_nor_does_a_page_whose_id_has_changed_get_one_from_our_cassette(project,
     later("@expect_status('SUCCESS')", f"[{ask} for page in (PAGE, {FIRST_PAGE!r})]").assert_outcomes(failed=1)
 
 
-@pytest.mark.parametrize("scheme", ["https://", ""])
 @pytest.mark.parametrize("first", [[A], [A, B]])
-def test_drifted_requests_for_other_pages_may_change_places(project, scheme, first):
+def test_requests_for_other_pages_may_change_places(project, first):
     project.service.queue = [gemini(*first), gemini(B)]
-    a, b = (urls.replace("https://", scheme) for urls in (" and ".join(first), B))
-    drifted_pair(project, [f"Use {a}", f"Use {b}"], [f"Try {b}", f"Try {a}"]).assert_outcomes(passed=1)
-
-
-@pytest.mark.parametrize(("first", "more"), [([A], f"Link to {C}."), ([A, B], "Write for Node.js users.")])
-def test_they_may_also_gain_words_as_they_change_places(project, first, more):
-    project.service.queue = [gemini(*first), gemini(B)]
-    pages = [" and ".join(first), B]
-    now = [f"Use {each}. {more}" for each in reversed(pages)]
-    drifted_pair(project, [f"Use {each}" for each in pages], now).assert_outcomes(passed=1)
+    rules = [f"Use {' and '.join(first)}", f"Use {B}"]
+    drifted_pair(project, rules, rules[::-1]).assert_outcomes(passed=1)
 
 
 def is_dropped(url, before, now):

@@ -46,26 +46,31 @@ def test_a_drifted_request_replays_is_counted_and_is_a_miss_when_strict(suite):
     suite.old("post(A)")
     suite.now("post(A)")
     assert "cassette drifted" not in suite.replay("--urlcontext-strict").stdout.str()
-    suite.now("post(f'Now read {A}', generationConfig={'temperature': 0})")
+    suite.now("post(A, generationConfig={'temperature': 0})")
     result = suite.replay("-W", "error::pytest.PytestWarning")
     result.assert_outcomes(passed=1)
     result.stdout.fnmatch_lines(["1 cassette drifted: *--urlcontext-strict*"])
     for option in (["--urlcontext-strict"], ["-o", "urlcontext_strict=true"]):
-        suite.replay(*option).stdout.fnmatch_lines(["It has drifted *", f'  + "text": "Now read {A}"', "*1 failed*"])
+        suite.replay(*option).stdout.fnmatch_lines(["It has drifted *", '  + "temperature": 0', "*1 failed*"])
 
 
 @pytest.mark.parametrize(
     ("request_now", "difference"),
     [
-        ("post(B)", "the list of requested URLs"),
-        ("post(A, tools=[])", "the presence of the tool"),
+        ("post(B)", "the wording"),
+        ("post(f'Translate {A}')", "the wording"),
+        ("post(A, systemInstruction={'parts': [{'text': 'Be brief.'}]})", "the wording"),
+        ("post(A, tools=[])", "the list of tools"),
+        ("post(A, tools=[{'urlContext': {}}, {'googleSearch': {}}])", "the list of tools"),
         ("post(A, 'other')", "the model"),
     ],
 )
 def test_what_the_suites_rules_cannot_match_away(suite, request_now, difference):
     suite.old("post(A)")
-    suite.now(request_now, "@pytest.mark.vcr(match_on=['method'])\n@pytest.mark.urlcontext")
+    suite.now(request_now, f"@pytest.mark.vcr(match_on=['method'])\n{READ}")
     shows(suite.replay(), f"The suite's match_on accepts one, but {difference} differs.")
+    suite.now(request_now, "@pytest.mark.vcr(match_on=['method'])\n@pytest.mark.urlcontext")
+    suite.replay().stdout.fnmatch_lines(["1 cassette drifted*", "  cassettes/test_it/test_it.yaml", "*1 passed*"])
 
 
 def test_ours_stay_strict_and_theirs_stay_theirs_in_one_file(suite):
@@ -214,10 +219,11 @@ def test_under_use_cassette_we_only_judge(suite, client):
 @pytest.mark.parametrize(
     ("now", "difference"),
     [
-        ("app.summarise(B)", "the list of requested URLs"),
+        ("app.summarise(B)", "the wording"),
         ("app.summarise(A, model='another')", "the model"),
-        ("app.CONFIG = {}; app.summarise(A)", "the presence of the tool"),
-        ("app.summarise(f'in brief {A}')", None),
+        ("app.CONFIG = {}; app.summarise(A)", "the list of tools"),
+        ("app.summarise(f'in brief {A}')", "the wording"),
+        ("app.CONFIG = {'tools': [{'url_context': {}}], 'temperature': 0}; app.summarise(A)", None),
     ],
 )
 def test_under_use_cassette_a_response_to_another_request_is_no_evidence(project, now, difference):
@@ -232,6 +238,10 @@ def test_under_use_cassette_a_response_to_another_request_is_no_evidence(project
     project.write(source.format("expect_retrieved(1)", now))
     result = project.replay()
     assert (result.ret, f"{difference} differs" in result.stdout.str()) == ((1, True) if difference else (0, False))
+    if difference == "the wording":
+        result.stdout.fnmatch_lines(
+            ["Against the nearest recorded request*", "If the change is meant, delete own.yaml *"]
+        )
     project.write(source.format("urlcontext()", now))
     project.replay().stdout.fnmatch_lines(["1 cassette drifted*", "*1 passed*"])
     project.replay("--urlcontext-strict").assert_outcomes(failed=1)
@@ -313,7 +323,7 @@ def test_a_transport_that_hands_on_is_recorded_with_what_it_adds(suite):
 def test_no_call_seen_names_where_the_call_went(suite, body, name):
     suite.service.always({})
     suite.now(body, READ)
-    shows(suite.run(), f"expect_status('SUCCESS') failed: no call seen, but one to {name}")
+    shows(suite.record(), f"expect_status('SUCCESS') failed: no call seen, but one to {name}")
 
 
 CODECS = {
