@@ -22,7 +22,7 @@ from pydantic import (
 
 from pytest_urlcontext.evidence import gaps
 from pytest_urlcontext.evidence.canaries import Canary
-from pytest_urlcontext.evidence.gaps import Gap
+from pytest_urlcontext.evidence.gaps import Gap, Hides
 from pytest_urlcontext.evidence.models import is_version_of
 from pytest_urlcontext.evidence.pairing import Pair, pair_up, select, successful_urls
 from pytest_urlcontext.evidence.redaction import fits_redacted
@@ -206,6 +206,14 @@ class Call(Frozen):
     """The offset of a page's shallowest canary that came back, if that is not its first. Of several, the greatest."""
     urls_without_the_tool: tuple[str, ...] = ()
     """The URLs in the user's words, if the call has no tool with which to read them."""
+    was_mended: bool = False
+    """Whether the call was rejected, and a later one that asked for the same pages was answered."""
+    doubts: tuple[str, ...] = ()
+    """What the response shows that puts a read in doubt."""
+    has_a_hole_at_its_start: bool = False
+    """Whether too many of a page's first canaries are missing for the model to have only left them out."""
+    date: datetime.date | None = None
+    """The day of the response, where that is known. A price goes by it."""
     is_a_repeat: bool = Field(default=False, repr=False, exclude=True)
     """Whether it was answered with the very response of an earlier call, from a cassette or from a proxy's cache."""
     sent: InstanceOf[RequestBodies] = Field(default=RequestBodies(), repr=False, exclude=True)
@@ -217,6 +225,10 @@ class Call(Frozen):
     def request_digest(self) -> str:
         """A digest that is equal for requests which differ at most in their model."""
         return str(self.digest)
+
+    def changed(self, **changes: Any) -> Call:
+        """Give a copy with changes. Unlike `model_copy`, this does not carry over what was derived from the old fields."""
+        return Call.model_construct(**{name: changes.get(name, getattr(self, name)) for name in Call.model_fields})
 
     @cached_property
     def pairs(self) -> tuple[Pair, ...]:
@@ -293,6 +305,12 @@ class Call(Frozen):
             yield gaps.missing_metadata(pairs)
         elif self.api == "litellm" and not (self.error or self.retrievals or self.usage.total_tokens):
             yield gaps.NOT_PASSED_ON
+        yield from (Gap(doubt, Hides.FETCHES, unlisted=None) for doubt in self.doubts)
+        if self.has_a_hole_at_its_start:
+            yield Gap(
+                f"the page's start is missing: the first canary that came back is at {self.missing_start:,}",
+                Hides.START,
+            )
         if self.broke_off or self.finish_reason in _UNFINISHED:
             yield gaps.UNFINISHED
 

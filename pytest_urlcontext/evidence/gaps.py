@@ -21,6 +21,8 @@ class Hides(Flag):
     """Which pages it read."""
     TOOL_TOKENS = auto()
     TOTAL_TOKENS = auto()
+    START = auto()
+    """Whether the start of a page of canaries was read."""
     FETCHES = URLS | SUCCESSES
     ANYTHING = FETCHES | TOOL_TOKENS | TOTAL_TOKENS
 

@@ -36,7 +36,7 @@ ChangeClass = Literal["regression", "inconclusive", "unstable", "change"]
 BULK_OF_A_CALL: dict[str, Any] = {"raw": True, "retrievals": {"__all__": {"text"}}}
 """What to exclude from a dump of a `Call`: responses and pages stay out of reports, and off xdist's wire."""
 ONLY_FOR_THE_RUN = dict.fromkeys(
-    ("stored_calls", "problem", "broken", "uses", "rerun", "other_tries", "controls", "is_a_retry"), True
+    ("stored_calls", "problem", "broken", "uses", "rerun", "unjudged", "other_tries", "controls", "is_a_retry"), True
 )
 """The fields of a `Result` that the JSON report leaves out."""
 
@@ -210,6 +210,8 @@ class Result(Frozen):
     problem: Problem | None = None
     broken: tuple[str, ...] = ()
     """The lines that say which expectations do not hold."""
+    unjudged: tuple[str, ...] = ()
+    """Each page that a test which passed did not read, with its status, if no marker is about that."""
     uses: tuple[CassetteUse, ...] = ()
     rerun: Rerun | None = None
     other_tries: tuple[Result, ...] = ()

@@ -11,7 +11,7 @@ from pytest_urlcontext.evidence.canaries import Canary
 from pytest_urlcontext.evidence.gaps import Gap
 from pytest_urlcontext.evidence.pairing import Pair, select, successful_urls
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.urls import loosen, normalise, readings, selects
+from pytest_urlcontext.evidence.urls import loosen, normalise, readings, selects, swallowed_urls
 
 
 class Turn:
@@ -248,3 +248,26 @@ def _likeness(requested: Pair, substitute: Pair) -> float:
     from difflib import SequenceMatcher
 
     return SequenceMatcher(None, loosen(requested.url or "")[:200], loosen(substitute.url or "")[:200]).ratio()
+
+
+def asking_without_the_tool(calls: Sequence[Call]) -> dict[int, Call]:
+    """Give each call that has no tool and yet asks for pages, with those as its requested URLs, under its index.
+
+    A step that only plans or picks is none: some call tries one of its URLs, or an answer or a function gave one.
+    """
+    found = {index: call for index, call in enumerate(calls) if call.urls_without_the_tool and not call.suggested_urls}
+    if not found:
+        return {}
+    tried = set(map(loosen, tried_urls(calls)))
+    tried.update(
+        loosen(url) for call in calls for pair in call.pairs if pair.status != Status.NOT_REPORTED for url in pair.names
+    )
+
+    def was_tried(url: str) -> bool:
+        return not tried.isdisjoint(map(loosen, [url, *readings(url), *swallowed_urls(url)]))
+
+    return {
+        index: call.changed(requested_urls=call.urls_without_the_tool)
+        for index, call in found.items()
+        if not (call.was_mended or any(map(was_tried, call.urls_without_the_tool)))
+    }

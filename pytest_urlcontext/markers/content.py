@@ -21,6 +21,7 @@ class ExpectContent(Expectation):
     """The check that a page which was read holds a text. Where the API hides pages, the answer must hold the text."""
 
     needs = Hides.NOTHING
+    is_about_status = True
 
     def __init__(self, text: str, url: str | None = None) -> None:
         if not isinstance(text, str) or not fold(text):
@@ -66,14 +67,36 @@ class ExpectContent(Expectation):
 
     def _check_answers(self, answers: Sequence[Call], turns: Sequence[Turn]) -> str | None:
         by_answer = "the API hides the page, so the evidence is the answer"
-        holding = [call for call in answers if answer_holds(call.text, self.text)]
+        holding = [call for call in answers if answer_holds(_answer_of(call), self.text)]
         if not holding:
-            all_text = "\n".join(call.text for call in answers)
+            all_text = "\n".join(map(_answer_of, answers))
             _, passage = self._nearest(all_text)
             return f"{by_answer}, which does not hold it: it has {len(all_text):,} characters, and {passage}"
-        if self._was_given(holding, turns):
+        beyond_doubt = [call for call in holding if not self._other_pages_behind(call, turns)]
+        if self._was_given(beyond_doubt or holding, turns):
             return f"{by_answer}, and that proves nothing: a request gave the text to the model"
+        if not beyond_doubt:
+            others = ", ".join(self._other_pages_behind(holding[0], turns))
+            return f"{by_answer}, and the text may as well be from {others}: ask for one page in each call"
         return None
+
+    def _other_pages_behind(self, answer: Call, turns: Sequence[Turn]) -> list[str]:
+        """Give the pages that the answer's turn had read, or may have, and that `url` does not select."""
+        if self.url is None:
+            return []
+        turn = next(turn for turn in turns if any(call is answer for call in turn.calls))
+        own = {normalise(name) for pair in _selected(turns, self.url) for name in pair.names}
+        respelt = set(map(loosen, own))
+        so_far = Turn(turn.calls[: [call is answer for call in turn.calls].index(True) + 1])
+        others = {
+            pair.url or "a page with no name"
+            for pair in so_far.pairs
+            if pair.status == Status.SUCCESS
+            and not (normalise(pair.requested) in own if pair.requested else loosen(pair.url or "") in respelt)
+        }
+        if any(gap.hides & Hides.SUCCESSES for gap in so_far.gaps):
+            others.add("a page that the response does not show")
+        return sorted(others)
 
     def _was_given(self, answers: Sequence[Call], turns: Sequence[Turn]) -> bool:
         """Say whether a request gave the text to the model before the first of the answers. A later one may quote it."""
@@ -89,8 +112,15 @@ class ExpectContent(Expectation):
         return shared_words, phrase
 
 
+def _answer_of(call: Call) -> str:
+    """Give what the model answered: its text, and what it handed to a function, as with structured output."""
+    return f"{call.text}\n{call.function_arguments}" if call.function_arguments else call.text
+
+
 class MaxPageAge(Expectation):
     """The check that each copy of a page was at most so many days old when the response came."""
+
+    is_about_status = True
 
     def __init__(self, days: float, url: str | None = None) -> None:
         if isinstance(days, bool) or not isinstance(days, int | float) or not 0 <= days < float("inf"):

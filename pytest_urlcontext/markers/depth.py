@@ -17,7 +17,8 @@ from pytest_urlcontext.providers.depth import runs_in_a_page
 class MinReadDepth(Expectation):
     """The check that the model read each page of canaries at least so far."""
 
-    needs = Hides.NOTHING
+    needs = Hides.START
+    is_about_status = True
 
     def __init__(self, chars: int) -> None:
         self.chars = whole_number("chars", chars)

@@ -8,11 +8,10 @@ from typing import ClassVar
 
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.gaps import Gap, Hides
-from pytest_urlcontext.evidence.pairing import select
 from pytest_urlcontext.evidence.result import Change, PageResult, Problem
 from pytest_urlcontext.evidence.status import Status
-from pytest_urlcontext.evidence.turn import Turn, tried_urls, turns_of
-from pytest_urlcontext.evidence.urls import loosen, selects, settled
+from pytest_urlcontext.evidence.turn import Turn, asking_without_the_tool, turns_of
+from pytest_urlcontext.evidence.urls import selects
 
 
 class Expectation(ABC):
@@ -27,6 +26,8 @@ class Expectation(ABC):
     url: str | None = None
     """The URL or pattern that the marker is about, if it names one."""
 
+    is_about_status: ClassVar[bool] = False
+    """Whether the marker judges the status of every URL, or of every one that `url` selects."""
     adds_up: bool = False
     """Whether one more turn like an earlier one could bring about a pass, as with a share or a sum."""
     label: str = ""
@@ -39,13 +40,14 @@ class Expectation(ABC):
 
     def verdict(self, calls: Sequence[Call]) -> str | None:
         """Say what is wrong, or give None if the expectation holds. An outage is no evidence for anything."""
-        problem = self._judge(calls)
-        asked = page_asked_without_the_tool(calls, self.url)
-        if problem is None and asked and self._judge([call for call in calls if not call.fixture]):
-            return (
-                f"the test's own calls ask for {asked} and have no tool, so a shared fixture does not speak for it. "
-                "To judge the fixture's page, name it with url="
-            )
+        toolless = asking_without_the_tool(calls) if self.is_about_status else {}
+        if not toolless:
+            return self._judge(calls)
+        problem = self._judge([toolless.get(index, call) for index, call in enumerate(calls)])
+        urls = dict.fromkeys(url for call in toolless.values() for url in call.requested_urls)
+        meant = [url for url in urls if self.url is None or selects(self.url, url)]
+        if problem and meant:
+            problem += f". A call asked for {', '.join(meant)} with no tool: give it the tool, or say which pages are meant with url="
         return problem
 
     def failure(self, calls: Sequence[Call], unseen: Sequence[str]) -> list[str]:
@@ -173,22 +175,3 @@ def did_you_mean(value: object, choices: Sequence[str]) -> str:
 def counted(count: int, noun: str) -> str:
     """Write a count with its noun, as in "1 URL" or "2 URLs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def page_asked_without_the_tool(calls: Sequence[Call], url: str | None) -> str | None:
-    """Find a page for which a shared fixture must not speak: the test's own calls ask for it, and have no tool.
-
-    A marker whose `url` names one of the fixture's pages is about the fixture, so for that there is none.
-    """
-    own = [call for call in calls if not call.fixture]
-    if any(call.tool_enabled for call in own) or len(own) == len(calls):
-        return None
-    shared = [call for call in calls if call.fixture]
-    rows = [pair for call in shared for pair in call.pairs]
-    fixtures_pages = {loosen(name) for pair in rows for name in pair.names}
-    own_urls = [each for call in own for each in call.urls_without_the_tool]
-    for asked in settled(own_urls, tried_urls(shared)):
-        is_about_the_fixture = url is not None and select(rows, url) and not selects(url, asked)
-        if loosen(asked) not in fixtures_pages and not is_about_the_fixture:
-            return asked
-    return None

@@ -28,6 +28,8 @@ _CITATIONS_SHOWN = 3
 class ExpectStatus(Expectation):
     """The check that every requested or reported URL, or every URL that `url` selects, has one of the statuses."""
 
+    is_about_status = True
+
     def __init__(
         self, *statuses: str, url: str | None = None, min_rate: float = 1.0, read_as: str | None = None
     ) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from pytest_urlcontext.evidence.call import Call, RequestBodies
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, tried_urls
-from pytest_urlcontext.evidence.urls import extract_urls, is_in_doubt, loosen, readings, settled
+from pytest_urlcontext.evidence.urls import extract_urls, is_in_doubt, loosen, normalise, readings, settled
 from pytest_urlcontext.providers.chains import (
     chains,
     holder_for,
@@ -44,9 +44,27 @@ def read_calls(hops: Sequence[Hop]) -> dict[int, Call]:
             parts = [hops[index].call for index in chain]
             call = reduce(joined, [part for part in parts if part is not None])
             if repeats.intersection(chain):
-                call = _changed(call, is_a_repeat=True)
+                call = call.changed(is_a_repeat=True)
             reader.add_call(chain[0], call, first.request, last.answer)
-    return reader.calls
+    calls = reader.calls
+    return _with_mends_noted(calls) if any(call.rejected for call in calls.values()) else calls
+
+
+def _with_mends_noted(calls: dict[int, Call]) -> dict[int, Call]:
+    """Leave each rejected call only the URLs that no later, answered call asks for. With none left, it was mended."""
+    asked_later: set[str] = set()
+    is_answered_later = False
+    found = {}
+    for index, call in reversed(calls.items()):
+        urls = call.requested_urls or call.urls_without_the_tool
+        if call.error is None and not call.is_a_repeat:
+            asked_later.update(map(normalise, urls))
+            is_answered_later = True
+        elif call.rejected and is_answered_later:
+            left = tuple(url for url in call.requested_urls if normalise(url) not in asked_later)
+            call = call.changed(requested_urls=left, was_mended=asked_later.issuperset(map(normalise, urls)))
+        found[index] = call
+    return dict(reversed(found.items()))
 
 
 @dataclass(eq=False)
@@ -128,10 +146,10 @@ class _CallReader:
         self._gauge.note_request(call)
         if not call.tool_enabled and holder_for(conversation) in self._tool_holders:
             urls = {"requested_urls": conversation.urls, "mentioned_urls": conversation.other_urls}
-            call = _changed(call, tool_enabled=True, urls_without_the_tool=(), **urls)
+            call = call.changed(tool_enabled=True, urls_without_the_tool=(), **urls)
         suggested = self._choices.among_the_urls_of(call, conversation)
         if suggested:
-            call = _changed(call, suggested_urls=suggested)
+            call = call.changed(suggested_urls=suggested)
 
         turn = _OpenTurn([index], conversation, answer, call.requested_urls or conversation.urls)
         earlier = self._turn_continued_by(conversation)
@@ -151,7 +169,7 @@ class _CallReader:
             self._uploads = []
         if conversation.follows:
             given.append(self._answers_by_id.get(conversation.follows))
-        return _changed(call, sent=RequestBodies((*given, *call.sent.bodies))) if given else call
+        return call.changed(sent=RequestBodies((*given, *call.sent.bodies))) if given else call
 
     def _turn_continued_by(self, step: Conversation) -> _OpenTurn | None:
         """Find the open turn, if any, that a request carries on. `step` is what the request says."""
@@ -191,11 +209,11 @@ class _CallReader:
             turn.urls = tuple(url for url in all_urls if url not in turn.answered_urls)
             turn.indexes = [*earlier.indexes, *turn.indexes]
             number = earlier.indexes[0]
-            self.calls[number] = _changed(self.calls[number], turn=number)
+            self.calls[number] = self.calls[number].changed(turn=number)
         if not call.tool_enabled:
-            return _changed(call, turn=number)
-        return _changed(
-            call, turn=number, requested_urls=turn.urls, mentioned_urls=turn.answered_urls + call.mentioned_urls
+            return call.changed(turn=number)
+        return call.changed(
+            turn=number, requested_urls=turn.urls, mentioned_urls=turn.answered_urls + call.mentioned_urls
         )
 
     def _settle_doubtful_urls(self, turn_indexes: list[int]) -> None:
@@ -205,8 +223,7 @@ class _CallReader:
             return
         reported = tried_urls(calls)
         for index, call in zip(turn_indexes, calls, strict=True):
-            self.calls[index] = _changed(
-                self.calls[index],
+            self.calls[index] = self.calls[index].changed(
                 requested_urls=settled(call.requested_urls, reported),
                 mentioned_urls=settled(call.mentioned_urls, reported),
             )
@@ -218,10 +235,10 @@ class _CallReader:
         if not stretches:
             return
         missing_starts = [stretch.first.offset for stretch in stretches if not stretch.first.is_the_first]
-        self.calls[turn_indexes[-1]] = _changed(
-            calls[-1],
+        self.calls[turn_indexes[-1]] = calls[-1].changed(
             canaries=tuple(str(stretch.last) for stretch in stretches),
             missing_start=max(missing_starts, default=None),
+            has_a_hole_at_its_start=any(stretch.has_a_hole_at_its_start for stretch in stretches),
         )
 
 
@@ -231,8 +248,3 @@ def _begins_a_new_turn(step: Conversation, earlier: Turn) -> bool:
     awaits_the_tool = not has_had_the_tool and any(call.urls_without_the_tool for call in earlier.calls)
     awaits_a_page = awaits_the_tool or any(pair.status == Status.NOT_REPORTED for pair in earlier.pairs)
     return step.has_new_words and not awaits_a_page
-
-
-def _changed(call: Call, **changes: Any) -> Call:
-    """Copy `call` with changes. Unlike `model_copy`, this does not carry over what was derived from the old fields."""
-    return Call.model_construct(**{name: changes.get(name, getattr(call, name)) for name in Call.model_fields})

@@ -33,8 +33,8 @@ def chains(hops: Sequence[Hop]) -> list[list[int]]:
         if hop.error and not token:
             # A continuation that broke off with no token of its own is tried again with the same token.
             token = continues
-        if token:
-            waiting_by_token.setdefault(token, []).append(chain)
+        for each in filter(None, (token, hop.answer.resumption)):
+            waiting_by_token.setdefault(each, []).append(chain)
     return found
 
 
@@ -42,7 +42,7 @@ def joined(first: Call, then: Call) -> Call:
     """Give the one call that `first` and its continuation `then` make together."""
     text = first.text + then.text
     fields = {name: getattr(first, name) for name in Call.model_fields}
-    for name in ("attempted_urls", "citations", "search_queries"):
+    for name in ("attempted_urls", "citations", "search_queries", "doubts"):
         fields[name] = tuple(dict.fromkeys(fields[name] + getattr(then, name)))
     fields.update(
         model_version=then.model_version or first.model_version,
@@ -76,18 +76,22 @@ def _joined_usage(first: Call, then: Call) -> Usage:
 
 def repeated_hops(hops: Sequence[Hop]) -> set[int]:
     """Give the indexes of the hops that were answered with the very response of an earlier hop."""
-    return {*_played_again(hops), *_from_the_proxys_cache(hops)}
+    return {*_played_again(hops), *_with_an_earlier_id(hops)}
 
 
-def _from_the_proxys_cache(hops: Sequence[Hop]) -> Iterator[int]:
-    """Give the indexes of the hits in LiteLLM's cache, which have the id that the response first had."""
-    seen = set()
+def _with_an_earlier_id(hops: Sequence[Hop]) -> Iterator[int]:
+    """Give the indexes of the responses that have the id of an earlier one to the same request, as from a cache."""
+    seen: dict[str, list[Hop]] = defaultdict(list)
     for index, hop in enumerate(hops):
-        if hop.request.endpoint.api == "litellm" and hop.answer.id:
-            response = (hop.answer.id, hop.request.key, tuple(hop.answer.retrievals))
-            if response in seen:
+        if hop.answer.response_id and hop.source != "scripted":
+            earlier = seen[hop.answer.response_id]
+            if any(
+                each.answer.retrievals == hop.answer.retrievals and each.request.key == hop.request.key
+                for each in earlier
+            ):
                 yield index
-            seen.add(response)
+            else:
+                earlier.append(hop)
 
 
 def _played_again(hops: Sequence[Hop]) -> Iterator[int]:

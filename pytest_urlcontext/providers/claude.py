@@ -85,6 +85,7 @@ class ClaudeMessage(Shape):
     model: str | None = None
     stop_reason: str | None = None
     content: list[_Block]
+    stop_details: Any = None
     usage: ClaudeUsage = ClaudeUsage()
 
 
@@ -95,6 +96,7 @@ class _Delta(Shape):
     partial_json: str = ""
     citation: Any = None
     stop_reason: str | None = None
+    stop_details: Any = None
 
 
 class _Event(Shape):
@@ -125,6 +127,7 @@ def assembled(events: list[dict[str, Any]]) -> ClaudeMessage:
             partial_inputs[event.index] = partial_inputs.get(event.index, "") + event.delta.partial_json
         elif event.type == "message_delta":
             message.stop_reason = event.delta.stop_reason
+            message.stop_details = event.delta.stop_details
             new_counts = {name: getattr(event.usage, name) for name in event.usage.model_fields_set}
             message.usage = message.usage.model_copy(update=new_counts)
     for index, text in partial_inputs.items():
@@ -139,7 +142,7 @@ def read_request(body: Json) -> Conversation:
     messages = [Message("system", text_of(body.get("system")))]
     for entry in entries:
         messages += _messages(entry)
-    continues = _last_server_step(_paused_blocks(body))
+    continues = string(body.get("resumption"), "token") or _last_server_step(_paused_blocks(body))
     previous = _previous_message(body)
     # A request that we have made whole has its own history, and names only where the known part of its thread began.
     follows = None if any(message.role == "model" for message in messages) else previous
@@ -237,6 +240,9 @@ def read_response(
             answer.retrievals.append(_retrieval(fetched, urls_by_use.get(block.tool_use_id)))
     if message.stop_reason == "pause_turn":
         answer.continuation = _last_server_step(blocks)
+    for details in objects(message.stop_details):
+        answer.resumption = string(details.get("resumption"), "token")
+    answer.response_id = message.id
     answer.hidden_fetches = _hidden_fetches(message, answer, request)
     if fetch_tools(request) or answer.retrievals:
         answer.failure = _tool_outage([*_paused_blocks(request), *map(dict, message.content)], urls_by_use)

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.evidence.canaries import Canary, unbroken_run
+from pytest_urlcontext.evidence.canaries import Canary, canaries_of, unbroken_run
 from pytest_urlcontext.evidence.passages import texts_in
 from pytest_urlcontext.evidence.status import Status
 
@@ -21,6 +21,7 @@ class Stretch(NamedTuple):
 
     last: Canary
     first: Canary
+    has_a_hole_at_its_start: bool
 
 
 class DepthGauge:
@@ -41,12 +42,17 @@ class DepthGauge:
         for text in texts_in(self._unsearched_bodies):
             self._sent.update(Canary.all_in(text))
         self._unsearched_bodies = []
-        found = [Stretch(canary, run[0]) for run in runs for canary in run if canary not in self._sent]
+        found = [
+            Stretch(canary, run[0], sum(each < run[0] for each in canaries_of(run[0].page)) >= hole)
+            for run, hole in runs
+            for canary in run
+            if canary not in self._sent
+        ]
         return list({stretch.last.page: stretch for stretch in sorted(found)}.values())
 
 
-def _runs(turn: Sequence[Call]) -> Iterator[list[Canary]]:
-    """Give the unbroken runs of canaries.
+def _runs(turn: Sequence[Call]) -> Iterator[tuple[list[Canary], int]]:
+    """Give the unbroken runs of canaries, each with how many missing ones make a hole there.
 
     Where the API shows a page's own text, the answer adds nothing to it, and nor does a mirror that nobody asked for.
     """
@@ -57,13 +63,13 @@ def _runs(turn: Sequence[Call]) -> Iterator[list[Canary]]:
         own = _by_page("\n".join(each.text or "" for call in turn for each in call.retrievals if each.url in requested))
         for retrieval in with_text:
             runs = runs_in_a_page(retrieval.text or "")
-            yield from (run for run in runs if retrieval.url in requested or run[0].page not in own)
+            yield from ((run, _HOLE_IN_A_PAGE) for run in runs if retrieval.url in requested or run[0].page not in own)
     if not any(Canary.all_in(last.text)):
         return
     shown = _by_page("\n".join(each.text or "" for call in turn for each in call.retrievals))
     for page, canaries in _by_page("\n".join(call.text for call in turn)).items():
         if page not in shown:
-            yield unbroken_run(canaries, _HOLE_IN_AN_ANSWER)
+            yield unbroken_run(canaries, _HOLE_IN_AN_ANSWER), _HOLE_IN_AN_ANSWER
 
 
 def runs_in_a_page(text: str) -> list[list[Canary]]:

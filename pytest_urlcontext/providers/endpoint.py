@@ -95,6 +95,10 @@ def may_be_model_traffic(url: str) -> bool:
     )
 
 
+def is_on_an_api_host(url: str) -> bool:
+    return _address(url).on_api_host
+
+
 def endpoint_of(request: Request) -> Endpoint | None:
     """Give the endpoint of a model request. None for other traffic, such as an app's own `/interactions` route."""
     path, query, on_api_host, endpoint = _address(request.url)

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import Field, NonNegativeInt
 
 from pytest_urlcontext.evidence.call import Retrieval, Usage
+from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.providers.bodies import UnreadableError
 from pytest_urlcontext.providers.conversation import Conversation, Message
@@ -82,6 +83,7 @@ class _Chunk(Shape):
     usage_metadata: _Usage | None = None
     prompt_feedback: _Feedback | None = None
     model_version: str | None = None
+    response_id: str | None = None
 
 
 def read_request(body: dict[str, Any]) -> Conversation:
@@ -105,7 +107,7 @@ def _messages(content: dict[str, Any]) -> Iterator[Message]:
     results = [result for part in parts if (result := part.get("functionResponse") or part.get("function_response"))]
     answers_a_function = bool(results)
     if answers_a_function:
-        yield Message("result", result=results)
+        yield Message("result", result=[each.get("response") for each in objects(results)])
     if role in ("model", "assistant"):
         if not answers_a_function:
             yield Message("model", functions=_functions(parts))
@@ -129,7 +131,7 @@ def _functions(parts: list[dict[str, Any]]) -> tuple[str, ...]:
 
 
 def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[str, Any]) -> Answer:
-    """Read a generateContent response. Every candidate's retrievals count, but only the first candidate's text."""
+    """Read a generateContent response. The answer is the first candidate's, and only its own reads back it."""
     chunks = [_Chunk.model_validate(event) for event in events]
     if not any(chunk.model_fields_set for chunk in chunks):
         raise UnreadableError("it has none of generateContent's fields")
@@ -137,26 +139,38 @@ def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[st
     counts: dict[str, int] = {}
     from_metadata: list[Retrieval] = []
     from_tool_parts: list[Retrieval] = []
+    of_the_others: list[Retrieval] = []
     for chunk in chunks:
         answer.model_version = chunk.model_version or answer.model_version
+        answer.response_id = chunk.response_id or answer.response_id
         if chunk.usage_metadata:  # a running total
             counts |= chunk.usage_metadata.model_dump(by_alias=True, exclude_none=True)
         if chunk.prompt_feedback:
             answer.finish_reason = chunk.prompt_feedback.block_reason or answer.finish_reason
         for position, candidate in enumerate(chunk.candidates):
-            if candidate.url_context_metadata:
-                reported = [entry.retrieval() for entry in candidate.url_context_metadata.url_metadata]
+            entries = candidate.url_context_metadata.url_metadata if candidate.url_context_metadata else ()
+            reported = [entry.retrieval() for entry in entries]
+            if (position if candidate.index is None else candidate.index) == 0:
                 # A chunk may repeat the metadata of an earlier chunk.
                 from_metadata += [each for each in reported if not each.url or each not in from_metadata]
-            from_tool_parts += _read_tool_parts(candidate, answer)
-            index = position if candidate.index is None else candidate.index
-            if index == 0:
+                from_tool_parts += _read_tool_parts(candidate, answer)
                 _read_first_candidate(candidate, answer)
+            else:
+                of_the_others += [*reported, *_read_tool_parts(candidate, answer)]
+                if candidate.finish_reason == "MAX_TOKENS":
+                    answer.doubts.append("another candidate was cut off, so what it tried is unknown")
     if streamed and answer.finish_reason is None:
         answer.cut_short = "the stream was cut short: it ended with no finish reason"
     elif answer.finish_reason not in (None, "CONTINUATION"):
         answer.continuation = None
     answer.retrievals = _merged(from_metadata, from_tool_parts)
+    for each in dict.fromkeys(of_the_others):
+        if each in answer.retrievals:
+            continue
+        if each.status == Status.SUCCESS:
+            answer.doubts.append(f"only another candidate than the first read {each.url or 'a page'}")
+            each = each.model_copy(update={"status": Status.UNSPECIFIED})
+        answer.retrievals.append(each)
     answer.usage = Usage(**counts)
     return answer
 

@@ -59,6 +59,7 @@ class Hop:
     origin: Origin | None = None
     response: Response | None = None
     """The scrubbed response, if it came from the service and may be stored."""
+    date: datetime.date | None = None
 
     @property
     def inconclusive(self) -> bool:
@@ -107,6 +108,8 @@ class Hop:
             citations=tuple(dict.fromkeys(answer.citations)),
             search_queries=tuple(dict.fromkeys(answer.search_queries)),
             claims=read_claims(answer.text, request.urls) if is_a_self_report else None,
+            doubts=tuple(answer.doubts),
+            date=self.date,
             error=self.error,
             broke_off=self.began and self.error is not None,
             scripted=self.source == "scripted",
@@ -163,7 +166,8 @@ def read_hop(request: ModelRequest, response: Response, /, **notes: Any) -> Hop:
         error = _unreadable(response, CutShortError(answer.cut_short))
     answer.retrievals = [_with_age(each, response.received_at) for each in answer.retrievals]
     raw = events if request.streamed or len(events) != 1 else events[0]
-    return Hop(request, answer, error, raw, began, **notes)
+    date = response.received_at.date() if response.received_at else None
+    return Hop(request, answer, error, raw, began, date=date, **notes)
 
 
 def _with_age(retrieval: Retrieval, received_at: datetime.datetime | None) -> Retrieval:

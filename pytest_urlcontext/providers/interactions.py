@@ -124,6 +124,7 @@ def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[st
             raise UnreadableError("it has none of an interaction's fields")
     answer = Answer(
         id=interaction.id,
+        response_id=interaction.id,
         model_version=interaction.model,
         finish_reason=interaction.status,
         continuation=interaction.continuation_token,
@@ -135,7 +136,7 @@ def read_response(events: list[dict[str, Any]], streamed: bool, request: dict[st
     start = max((index for index, step in enumerate(steps) if step.type == "user_input"), default=0)
     for step in steps[start:]:
         _read_step(step, answer)
-    answer.retrievals = _retrievals(steps[start:])
+    answer.retrievals = _retrievals(steps[start:], answer.doubts)
     if not ended:
         answer.cut_short = "the stream was cut short: it ended before interaction.completed"
     elif interaction.status in ("failed", "cancelled"):
@@ -203,8 +204,11 @@ def _read_step(step: _Step, answer: Answer) -> None:
         answer.search_queries += _arguments(step).queries
 
 
-def _retrievals(steps: Sequence[_Step]) -> list[Retrieval]:
-    """Give the retrievals that the URL tool's results report, each tied to the tool call that it answers."""
+def _retrievals(steps: Sequence[_Step], doubts: list[str]) -> list[Retrieval]:
+    """Give the retrievals that the URL tool's results report, each tied to the tool call that it answers.
+
+    A success in a result that is an error has no status, and is added to `doubts`.
+    """
     urls_by_call: dict[str, tuple[str, ...]] = defaultdict(tuple)
     for step in steps:
         if step.type == "url_context_call":
@@ -216,6 +220,9 @@ def _retrievals(steps: Sequence[_Step]) -> list[Retrieval]:
         default_status = Status.ERROR if step.is_error else Status.UNSPECIFIED
         for entry in listed(step.result):
             retrieval = UrlEntry.model_validate(entry).retrieval(default_status)
+            if step.is_error and retrieval.status == Status.SUCCESS:
+                doubts.append(f"the result for {retrieval.url} says both success and is_error")
+                retrieval = retrieval.model_copy(update={"status": Status.UNSPECIFIED})
             found.append(in_answer_to(urls_by_call[step.call_id], retrieval))
     # A result that is only `is_error` speaks of the URLs of the call that it answers.
     reported_calls = {step.call_id for step in results_with_entries}

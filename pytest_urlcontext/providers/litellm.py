@@ -100,7 +100,7 @@ def read_response(events: list[Json], streamed: bool, request: Json) -> Answer:
             arguments[call.get("index", position)] += string(call.get("function"), "arguments") or ""
     answer.arguments = list(arguments.values())
     last_usage = next((chunk.usage for chunk in reversed(chunks) if chunk.usage), _Usage())
-    return replace(answer, id=chunks[0].id, functions=functions, usage=_usage(last_usage, streamed))
+    return replace(answer, response_id=chunks[0].id, functions=functions, usage=_usage(last_usage, streamed))
 
 
 def _as_gemini_events(chunk: _Chunk) -> list[Json]:

@@ -15,7 +15,7 @@ from pytest_urlcontext.evidence.call import Api
 from pytest_urlcontext.evidence.models import short_name
 from pytest_urlcontext.providers.conversation import Conversation, loosely_read
 from pytest_urlcontext.providers.endpoint import Endpoint
-from pytest_urlcontext.providers.json_values import json_text, same_json, string
+from pytest_urlcontext.providers.json_values import json_text, listed, objects, same_json, string
 from pytest_urlcontext.providers.messages import Request, header
 from pytest_urlcontext.providers.shapes import Answer
 
@@ -30,6 +30,18 @@ _USER_DATA = frozenset(
 _USER_NAMED = frozenset({"properties", "defs", "$defs"})
 
 _PATH_WITH_A_MODEL = re.compile(r"(?P<before>.*)/(?P<kind>models|tunedModels|endpoints)/.+(?P<verb>(?::|%3[Aa])\w+)")
+
+
+WEB_FETCH = {
+    "type": "web_fetch_20260309",
+    "name": "web_fetch",
+    "citations": {"enabled": True},
+    "use_cache": False,
+    "allowed_callers": ["direct"],
+}
+"""The tool that `url_context` gives Claude: it fetches a fresh copy, and never from code, which would hide the fetch."""
+# Users' cassettes have both, and the two match.
+_WEB_FETCH_AS_FIRST_STORED = {"type": "web_fetch_20250910", "name": "web_fetch", "citations": {"enabled": True}}
 
 
 class Reader(Protocol):
@@ -145,6 +157,8 @@ def canonical_body(request: Request, endpoint: Endpoint) -> Any:
     body = _canonical(request.json, respell_keys=endpoint.api in ("generate_content", None))
     if endpoint.model:
         body.pop("model", None)
+    if endpoint.api == "claude" and WEB_FETCH in listed(body.get("tools")):
+        body["tools"] = [_WEB_FETCH_AS_FIRST_STORED if each == WEB_FETCH else each for each in listed(body["tools"])]
     # SDK versions differ in whether they send these two fields when the fields say nothing.
     return {key: value for key, value in body.items() if value or key not in ("generationConfig", "stream")}
 
@@ -219,3 +233,19 @@ def _path_with_model(path: str, model: str) -> str:
         return path
     kind = "publishers/google/models" if found["kind"] == "endpoints" else "models"
     return f"{found['before']}/{kind}/{quote(short_name(model), safe='@')}{found['verb']}"
+
+
+def tool_names(body: dict[str, Any]) -> set[str]:
+    """Give the names of a request's tools and functions, in any API's form."""
+    names = set()
+    for tool in objects(body.get("tools")):
+        own_name = string(tool, "name") or string(tool.get("function"), "name") or string(tool, "type")
+        if own_name:
+            names.add(own_name)
+            continue
+        for kind, setting in tool.items():
+            if _camel_case(kind) == "functionDeclarations":
+                names.update(str(each.get("name")) for each in objects(setting))
+            elif setting is not None:
+                names.add(_camel_case(kind))
+    return names

@@ -59,7 +59,12 @@ class Answer:
     search_queries: list[str] = field(default_factory=list)
     continuation: str | None = None
     """The token that the call's next hop will carry."""
+    resumption: str | None = None
+    """Another token by which the call may go on."""
     id: str | None = None
+    """The id by which a later request may build on this response."""
+    response_id: str | None = None
+    doubts: list[str] = field(default_factory=list)
     blocks: list[dict[str, Any]] = field(default_factory=list)
     """In a Claude thread, the content that the service keeps as history."""
     functions: tuple[str, ...] = ()

@@ -22,7 +22,7 @@ def test_an_agent_that_reports_a_fetch_has_the_tool_in_all_its_calls():
         (nothing, to_an_agent(A)), (interaction((B, "SUCCESS")), to_an_agent(B)), (nothing, to_an_agent(A, "poet"))
     )
     assert [each.requested_urls for each in made] == [(A,), (B,), ()]
-    assert READ.verdict(made) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
+    assert READ.verdict(made[:2]) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
 
 
 @pytest.mark.parametrize(

@@ -44,32 +44,29 @@ def test_a_mirror_does_not_make_up_for_the_page(check):
     assert check.verdict(made) == f"nothing counts as evidence while {A} is ERROR"
 
 
+@pytest.mark.parametrize("fixture", ["index", None])
 @pytest.mark.parametrize(
     ("asked", "check", "passes"),
     [
-        *(
-            (B, check, False)
-            for check in (READ, ExpectRetrieved(1), MinToolTokens(1), ExpectStatus("SUCCESS", url="*"))
-        ),
+        *((B, check, False) for check in (READ, ExpectStatus("SUCCESS", url="*"), ExpectStatus("SUCCESS", url=B))),
         *((B, check, True) for check in (ExpectStatus("SUCCESS", url=A), ExpectCited(A), MaxTotalTokens(5000))),
+        *((B, check, True) for check in (ExpectRetrieved(1), MinToolTokens(1))),
         *((asked, READ, True) for asked in (A, f"{A}'s", "nothing")),
     ],
 )
-def test_a_shared_fixture_does_not_speak_for_a_test_that_lost_the_tool(asked, check, passes):
-    shared = call(gemini(A, **cites(A)), A).model_copy(update={"fixture": "index"})
-    verdict = check.verdict([shared, call(gemini(tokens=None), asked, tools=[])])
-    assert verdict is None if passes else f"own calls ask for {B} and have no tool" in verdict
+def test_a_call_with_no_tool_asks_for_pages_that_nobody_read(asked, check, passes, fixture):
+    first = call(gemini(A, **cites(A)), A).model_copy(update={"fixture": fixture})
+    verdict = check.verdict([first, call(gemini(tokens=None), asked, tools=[])])
+    assert verdict is None if passes else f"A call asked for {B} with no tool" in verdict
 
 
 @pytest.mark.parametrize("asked", [f"{A}'Neil", f"{A}|b", f"{A}東京"])
-def test_only_a_report_shows_a_doubtful_url_to_be_the_fixtures_page(asked):
-    def verdict(*own_urls, fixture_asks=A, reported):
-        shared = call(gemini((reported, "ERROR")), fixture_asks).model_copy(update={"fixture": "index"})
-        return ExpectStatus("ERROR", "NOT_REPORTED").verdict([shared, call(gemini(tokens=None), *own_urls, tools=[])])
+def test_only_a_report_shows_a_doubtful_url_to_have_been_tried(asked):
+    def verdict(tried):
+        return READ.verdict([call(gemini(tried), tried), call(gemini(tokens=None), asked, tools=[])])
 
-    assert verdict(asked, reported=A) is None
-    assert verdict(asked, fixture_asks=asked, reported=B) is None
-    assert f"own calls ask for {asked} and have no tool" in verdict(A, asked, reported=B)
+    assert verdict(A) is None
+    assert f"A call asked for {asked} with no tool" in verdict(B)
 
 
 @pytest.mark.parametrize("api", [api for api in APIS if api != "stored interactions"])
@@ -111,10 +108,15 @@ def test_depth_ends_at_the_first_hole(missing, in_a_page, in_an_answer):
     assert page.missing_start is None
 
 
-def test_a_missing_start_is_said_with_the_depth():
-    made = [call(gemini(A, text=" ".join(CANARIES[10:20])), A)]
-    assert MinReadDepth(2000).verdict(made) is None
-    assert "2,000 characters (the start is missing: the first canary is at 1,100)" in MinReadDepth(2001).verdict(made)
+@pytest.mark.parametrize(
+    ("missing", "in_a_page", "in_an_answer"), [(0, True, True), (1, False, True), (2, False, True), (3, False, False)]
+)
+def test_a_hole_at_the_start_is_no_depth(missing, in_a_page, in_an_answer):
+    text = " ".join(CANARIES[missing:20])
+    made = call(claude(*claude_page(A, text)), A, api="claude"), call(gemini(A, text=text), A)
+    verdicts = [MinReadDepth(2000).verdict([each]) for each in made]
+    assert [each is None for each in verdicts] == [in_a_page, in_an_answer]
+    assert all("the page's start is missing" in each for each in verdicts if each)
 
 
 def test_of_two_pages_in_one_turn_the_shallower_counts():

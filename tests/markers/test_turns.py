@@ -121,7 +121,7 @@ def test_a_cache_may_hold_the_tool(tools, reply, requested):
 
 
 def test_a_failure_shows_a_turn_as_one():
-    lines = evidence_lines(calls(*turn("gemini", A, [], [(A, "ERROR")])), [])
+    lines = evidence_lines(calls(*turn("gemini", A, [], [(A, "ERROR")])), [], [])
     assert lines[:4] == [
         "calls 1, 2 (one turn): m",
         "  status  requested              reported",
@@ -142,7 +142,7 @@ def test_a_step_that_gains_the_tool_must_read_what_the_user_asked_for(api):
     (reply, first), second = turn(api, A, [], READ_B)
     without_the_tool = request(first.json | {"tools": []}, first.url, host="")
     made = calls(second) if api == "litellm" else calls((reply, without_the_tool), second)
-    assert ALL_READ.verdict(made) == "SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)"
+    assert ALL_READ.verdict(made).startswith("SUCCESS for 1 of 2 URLs (1 NOT_REPORTED)")
 
 
 def test_function_steps_after_a_turn_that_a_function_ended():

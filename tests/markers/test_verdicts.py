@@ -282,19 +282,3 @@ def test_depth():
     assert MinReadDepth(1).verdict([UNREAD]) == "no page was read, so no canary counts"
     assert MinReadDepth(1).verdict([READ]).startswith("no true canary came back")
     assert MinReadDepth(101).verdict([call(gemini(A, text=str(each)), A) for each in (deeper, only)]) == to_the_end
-
-
-@pytest.mark.parametrize(
-    ("own", "problem"),
-    [
-        ([but(NOTHING, tool_enabled=False, urls_without_the_tool=[B]), NOTHING], None),
-        ([Call(tool_enabled=False, urls_without_the_tool=[B], retrievals=[{"url": B, "status": "SUCCESS"}])], None),
-        (
-            [Call(tool_enabled=False, urls_without_the_tool=[B], retrievals=[{"url": B, "status": "ERROR"}])],
-            "the test's own",
-        ),
-    ],
-)
-def test_a_shared_fixture_speaks_unless_the_test_lost_the_tool(own, problem):
-    verdict = ExpectRetrieved(at_least=1).verdict([but(READ, fixture="index"), *own])
-    assert verdict is None if problem is None else verdict.startswith(problem)

@@ -62,10 +62,16 @@ def test_options_and_commands(project, cli, capsys):
 def test_its_cassettes_replay(project, cli):
     shutil.copytree(FILES / "cassettes", project.path / "cassettes/test_it")
     project.write((FILES / "suite.py.txt").read_text("utf-8"), prelude="")
-    project.replay("--urlcontext-report=now.json").assert_outcomes(passed=6, xfailed=1, warnings=0)
+    result = project.replay("--urlcontext-report=now.json")
+    # One page has only its twentieth canary, which is no depth. The changelog has the upgrade step.
+    result.assert_outcomes(passed=5, failed=1, xfailed=1, warnings=0)
+    result.stdout.fnmatch_lines(["min_read_depth(1000) failed: the page's start is missing*"])
     now = [test["calls"] for test in project.json("now.json")["tests"]]
-    # One request has a new trace id in each run.
-    assert holds(now, [[{k: v for k, v in call.items() if k != "request_digest"} for call in each] for each in CALLS])
+    # One request has a new trace id in each run, and that page now has a gap.
+    assert holds(
+        now,
+        [[{k: v for k, v in call.items() if k not in ("request_digest", "gaps")} for call in each] for each in CALLS],
+    )
     assert cli("diff", FILES / "report.json", "now.json")[1].startswith("7 tests compared: no changes")
 
 
