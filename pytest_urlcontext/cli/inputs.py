@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import datetime
+import json
 import os
 import subprocess
+import sys
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal, NamedTuple
@@ -45,12 +48,12 @@ class Side(NamedTuple):
 
 
 def read_path(
-    path: Path, to_compare: bool = False, name: str | None = None, only: str | None = None, may_be_empty: bool = False
+    path: Path, to_compare: bool = False, name: str | None = None, only: Sequence[str] = (), may_be_empty: bool = False
 ) -> Side:
     """Read the results in a file or a folder.
 
     `to_compare` readies a cassette's calls for a comparison, and drops their bodies. `name` is what messages call the
-    path. `only` limits a folder to what lies below subfolders of that name.
+    path. `only` limits a folder to what lies below subfolders of those names.
     Raises InputError unless there is a model call to read.
     """
     name = name or str(path)
@@ -63,7 +66,7 @@ def read_path(
     if not (side.unreadable or (may_be_empty and side.kind == "report")) and not any(
         result.calls for result in side.results
     ):
-        where = f" in a folder named {only}" if only else ""
+        where = f" in a folder named {' or '.join(only)}" if only else ""
         raise InputError("; ".join([f"{name} holds no model call{where}", *side.passed_over]))
     return side
 
@@ -87,13 +90,17 @@ def _read_file(path: Path, name: str, to_compare: bool) -> Side:
     return Side("response", [Result(test=name, calls=(call,))])
 
 
-def _read_folder(root: Path, name: str, to_compare: bool, only: str | None) -> Side:
+def _read_folder(root: Path, name: str, to_compare: bool, only: Sequence[str]) -> Side:
     results = []
     unreadable = []
     passed_over = defaultdict(list)
-    wants_every_file = only is None or only in root.resolve().parts
+    above = root.resolve().as_posix()
+
+    def is_wanted(path: Path) -> bool:
+        return not only or any(each == "." or f"/{each}/" in f"{above}/{path.as_posix()}/" for each in only)
+
     files, folders_left_out = _walk(root)
-    paths = sorted(path for path in files if wants_every_file or only in path.parts)
+    paths = sorted(filter(is_wanted, files))
     for path in tqdm(paths, desc=name, unit=" files", disable=None, delay=0.5, leave=False):
         shown = _shown(name, path)
         try:
@@ -112,7 +119,7 @@ def _read_folder(root: Path, name: str, to_compare: bool, only: str | None) -> S
         else:
             passed_over["no model call that we can read"].append(shown)
     lines = [_passed_over_line("file", f"with {lack}", names) for lack, names in passed_over.items()]
-    folders = [_shown(name, path) for path in folders_left_out if wants_every_file or only in path.parts]
+    folders = [_shown(name, path) for path in folders_left_out if is_wanted(path)]
     if folders:
         lines.append(_passed_over_line("folder", "with hidden or installed files", folders))
     return Side("folder", results, tuple(unreadable), tuple(lines))
@@ -199,10 +206,16 @@ def _without_bodies(call: Call) -> Call:
 def read_with_revision(revision: str, path: Path | None) -> tuple[Side, Side]:
     """Read `path` as the revision has it and as the working tree has it, and give the two sides in that order.
 
-    With no path, read every `cassettes` folder below the current folder. Raises InputError.
+    With no path, read every `cassettes` folder below the current folder, and `urlcontext_cassette_dir`. Raises InputError.
     """
-    only = None if path else "cassettes"
-    path = path or Path()
+    only: tuple[str, ...] = ()
+    if path is None:
+        path, only = Path(), ("cassettes",)
+        own_folder = settings_for(Path("test_module.py")).cassette_dir
+        if own_folder and own_folder.is_relative_to(Path.cwd().resolve()):
+            only += (own_folder.relative_to(Path.cwd().resolve()).as_posix(),)
+        elif own_folder:
+            path, only = own_folder, ()
     new = read_path(path, to_compare=True, only=only)
     absolute = path.resolve()
     with TemporaryDirectory() as scratch:
@@ -251,3 +264,32 @@ def _git(folder: Path, index: str, *arguments: str, stdin: bytes = b"") -> bytes
     if process.returncode:
         raise InputError(f"git: {process.stderr.decode(errors='replace').strip()}")
     return process.stdout
+
+
+class ProjectSettings(NamedTuple):
+    """What a test module of the project would be run with. `cassettes` is that module's own folder."""
+
+    models: list[str]
+    cassettes: Path
+    tool_parts: bool
+    cassette_dir: Path | None
+
+
+def settings_for(module: Path) -> ProjectSettings:
+    """Give the settings for a test module, which need not exist yet. Raises InputError."""
+    module = Path(os.path.abspath(module))
+    nearest_folder = next(folder for folder in module.parents if folder.is_dir())
+    command = [sys.executable, "-m", "pytest", str(nearest_folder), "--capture=no", "-o", "required_plugins="]
+    command += ["-p", "urlcontext", "-p", "pytest_urlcontext.plugin.probe"]
+    environment = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "URLCONTEXT_PROBE_MODULE": str(module)}
+    probe = subprocess.run(command, env=environment, capture_output=True, text=True, errors="replace")
+    if probe.returncode or not probe.stdout:
+        last_line = probe.stderr.strip().rpartition("\n")[2]
+        raise InputError(f"pytest cannot read this project's settings: {last_line}")
+    settings = json.loads(probe.stdout.splitlines()[-1])
+    return ProjectSettings(
+        settings["models"],
+        Path(settings["cassettes"]),
+        settings["tool_parts"],
+        Path(settings["cassette_dir"]) if settings["cassette_dir"] else None,
+    )

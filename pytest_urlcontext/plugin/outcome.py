@@ -89,6 +89,7 @@ def _regressions(test: WatchedTest, result: Result) -> list[str]:
 
 def _evidence(test: WatchedTest, result: Result) -> list[str]:
     """Give the lines that show a failed test's calls, and the cassettes that hold them."""
+    from pytest_urlcontext.markers.causes import likely_causes
     from pytest_urlcontext.report.terminal import evidence_lines
 
     own = test.recording
@@ -102,19 +103,33 @@ def _evidence(test: WatchedTest, result: Result) -> list[str]:
             cassettes.append(f"kept by {part.suite_recorder}")
         elif info:
             cassettes.append(f"{info.path} ({origin(info)})")
-    return evidence_lines(result.calls, cassettes, test.interception.unseen, test.item.stash.get(READ_BEFORE, ()))
+    causes = likely_causes(result.calls, test.interception.unseen, test.item.stash.get(READ_BEFORE, ()))
+    return evidence_lines(result.calls, cassettes, causes if _is_about_retrieval(test, result) else ())
+
+
+def _is_about_retrieval(test: WatchedTest, result: Result) -> bool:
+    """Say whether a test's failure may come from what the tool did, and not only from a budget or its own code."""
+    calls = result.calls
+    has_a_broken_marker = any(
+        each.failure(calls, ()) and not each.breaks_a_limit(calls) for each in test.recording.expectations
+    )
+    has_lost_a_page = any(change.kind == "regression" for change in result.changes or ())
+    was_let_down = test.broke_off and (
+        test.unjudged_pages(result) or any(call.error and not call.was_mended for call in calls)
+    )
+    return bool(has_a_broken_marker or has_lost_a_page or was_let_down)
 
 
 def _add_evidence_to(raised: BaseException, test: WatchedTest, result: Result, broken: list[str]) -> None:
     """Show what we know beneath the exception that the test's body raised."""
     if result.calls:
-        lines = [*map(visible, broken), *_evidence(test, result)]
+        lines = [*broken, *_evidence(test, result)]
         if any(call.error and source == "replayed" for call, source in zip(result.calls, result.sources, strict=True)):
             lines += [
                 "The error is replayed. If it has passed, record again with:",
                 f"  {commands.record(test.item, 'rewrite')}",
             ]
-        test.item.add_report_section("call", "urlcontext", "\n".join(lines))
+        test.evidence = lines
     elif not test.recording.offline:
         if not has_gemini_key() and re.search("API key|api_key", str(raised)):
             raised.add_note("A live call needs a key: set GEMINI_API_KEY.")
@@ -131,6 +146,8 @@ def amend(test: WatchedTest, report: pytest.TestReport, call: pytest.CallInfo[No
     if report.failed or not is_a_subtest:
         _restore_what_is_hidden(test, report, call)
         _note_outcome(test, report)
+    if report.when == "call" and report.failed and test.evidence:
+        add_to_failure(report, test.evidence)
     scrub_report(report, test.recording.parts)
     if report.when == "teardown" and HAS_TRIES not in test.item.stash:
         test.keep_pending()

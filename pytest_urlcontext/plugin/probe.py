@@ -22,5 +22,14 @@ def pytest_load_initial_conftests(early_config: pytest.Config) -> None:
     settings = resolve(early_config)
     early_config.stash[SETTINGS] = settings
     folder = index_of(early_config).folder_of(Path(os.environ["URLCONTEXT_PROBE_MODULE"]))
-    print(json.dumps({"models": settings.models, "cassettes": str(folder), "tool_parts": settings.tool_parts}))
+    print(
+        json.dumps(
+            {
+                "models": settings.models,
+                "cassettes": str(folder),
+                "tool_parts": settings.tool_parts,
+                "cassette_dir": str(settings.cassette_dir or ""),
+            }
+        )
+    )
     raise SystemExit(0)

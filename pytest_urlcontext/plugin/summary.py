@@ -132,14 +132,19 @@ class Summary:
         lines = []
         drifted = {use.name for use in uses if use.has_drifted}
         if drifted:
-            lines.append(
+            heading = (
                 f"{counted(len(drifted), 'cassette')} drifted: matched by the suite's rules, though the requests "
                 "have changed since; --urlcontext-strict shows how"
             )
+            lines += listed(heading, sorted(drifted))
         not_replaced = {use.name: use.not_replaced for use in uses if use.not_replaced}
         for reason in sorted(set(not_replaced.values())):
             names = sorted(name for name in not_replaced if not_replaced[name] == reason)
             lines += listed(f"not replaced, because {reason}:", names)
+        unread = sorted({f"{result.test}: {each}" for result in self._results for each in result.unjudged})
+        lines += listed(
+            f"{counted(len(unread), 'page')} not read, in tests that passed with no marker about status:", unread
+        )
         depths = dict.fromkeys(line for result in self._results for line in depth_lines(result.calls))
         lines += listed("read depth, as a lower bound:", list(depths))
         untried = sorted({url for result in self._results for url in untried_mentions(result.calls)})

@@ -13,6 +13,8 @@ from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.client.credentials import has_any_credential, placeholders
 from pytest_urlcontext.evidence.call import REROUTED, UNKNOWN_MODEL
 from pytest_urlcontext.evidence.result import CassetteUse, Outcome, Rerun, Result
+from pytest_urlcontext.evidence.turn import turns_of
+from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.plugin.commands import failure
 from pytest_urlcontext.plugin.markers import MarkerError, expectations_of, pinned_model
@@ -63,6 +65,8 @@ class WatchedTest:
         """Whether the body raised an exception that no marker expects."""
         self.result: Result | None = None
         """Set once the recording has finished."""
+        self.evidence: Sequence[str] = ()
+        """What to show beneath the exception that the body raised."""
         self.is_superseded = False
         """Whether another try of the test follows this one."""
         self._stub: UrlContextStub | None = None
@@ -176,6 +180,15 @@ class WatchedTest:
         should_play_all = not (recording.script or recording.file.saved or recording.suite_recorder)
         return recording.file.unplayed(teardown) if should_play_all else 0
 
+    def unjudged_pages(self, result: Result) -> tuple[str, ...]:
+        """Give each page that was not read, with its status, unless a marker is about that."""
+        if result.scripted or self.page or any(each.is_about_status for each in self.recording.expectations):
+            return ()
+        turns = [turn for turn in turns_of(result.calls) if not turn.error]
+        read = {url for turn in turns for url in turn.read_urls}
+        unread = (pair for turn in turns for pair in turn.pairs if pair.url and normalise(pair.url) not in read)
+        return tuple(dict.fromkeys(f"{pair.url} ({pair.status})" for pair in unread))
+
     @property
     def went_live(self) -> bool:
         """Whether the test or a shared fixture of it has asked the service."""
@@ -216,9 +229,16 @@ class WatchedTest:
             if each.recording not in self.recording.included
         ]
         rerun = self._rerun(result)
+        unjudged = self.unjudged_pages(result) if self.outcome == "passed" else ()
         nodeid = without_secrets(self.item.nodeid)
         return result.model_copy(
-            update={"nodeid": nodeid, "outcome": self.outcome, "uses": (*result.uses, *idle), "rerun": rerun}
+            update={
+                "nodeid": nodeid,
+                "outcome": self.outcome,
+                "uses": (*result.uses, *idle),
+                "rerun": rerun,
+                "unjudged": unjudged,
+            }
         )
 
     def _rerun(self, result: Result) -> Rerun | None:

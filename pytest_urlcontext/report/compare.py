@@ -126,8 +126,9 @@ class Pairing(NamedTuple):
 
 def pair_requests(old: Sequence[Call], new: Sequence[Call]) -> Pairing:
     """Pair the requests of a test's old run with the requests of its new run, by the strongest clue that they share."""
-    unpaired_old = dict(enumerate(by_request(turns_of(old))))
-    unpaired_new = dict(enumerate(by_request(turns_of(new))))
+    unpaired_old, unpaired_new = (
+        dict(enumerate(by_request(turns_of(call for call in calls if not call.was_mended)))) for calls in (old, new)
+    )
     both = []
     for clues_of in _KINDS_OF_CLUE:
         old_indexes_by_clue: dict[Hashable, deque[int]] = defaultdict(deque)

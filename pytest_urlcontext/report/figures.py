@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import get_args
@@ -106,7 +107,7 @@ def _total_cost(calls: Sequence[Call]) -> float | None:
 
 
 def _cost(call: Call) -> float | None:
-    """Estimate a call's cost in dollars, at the list prices that genai-prices ships with. None if it is unknown.
+    """Estimate a call's cost in dollars, at the list prices that genai-prices has for its day. None if it is unknown.
 
     Retrieved content is billed as input.
     """
@@ -124,6 +125,9 @@ def _cost(call: Call) -> float | None:
             Usage(input_tokens=usage.prompt_tokens + tool_tokens, output_tokens=output_tokens),
             call.model_version or call.model or "",
             provider_id="anthropic" if call.api == "claude" else "google",
+            genai_request_timestamp=datetime.datetime.combine(call.date, datetime.time(12), datetime.UTC)
+            if call.date
+            else None,
         )
     except LookupError:
         return None

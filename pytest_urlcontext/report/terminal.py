@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.result import Change, Result
 from pytest_urlcontext.evidence.turn import Turn
-from pytest_urlcontext.markers.causes import likely_causes
 from pytest_urlcontext.markers.expectation import counted
 from pytest_urlcontext.report import turns, wording
 from pytest_urlcontext.report.figures import grid
@@ -26,9 +25,7 @@ def turn_lines(title: str, turn: Turn) -> list[str]:
     return lines + [visible(f"  {name}: {fact}") for name, fact in facts.items()]
 
 
-def evidence_lines(
-    calls: Sequence[Call], cassettes: Sequence[str], unseen: Sequence[str] = (), read_before: Collection[str] = ()
-) -> list[str]:
+def evidence_lines(calls: Sequence[Call], cassettes: Sequence[str], causes: Sequence[str]) -> list[str]:
     """Give what a failure shows beneath its verdicts: the turns, the cassettes and the likely causes.
 
     If there are too many turns to show, the turns that read every page are the first to be left out.
@@ -44,7 +41,7 @@ def evidence_lines(
     if left_out:
         lines.append(f"... and {counted(left_out, 'more call')}")
     lines += [visible(f"cassette: {cassette}") for cassette in cassettes]
-    return lines + [visible(f"likely cause: {cause}") for cause in likely_causes(calls, unseen, read_before)]
+    return lines + [visible(f"likely cause: {cause}") for cause in causes]
 
 
 def _read_every_page(turn: Turn) -> bool:

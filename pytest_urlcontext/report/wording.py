@@ -16,7 +16,7 @@ from pytest_urlcontext.markers.expectation import counted
 def statuses(calls: Sequence[Call]) -> Counter[str]:
     """Count the URLs that had each status. A turn with no answer counts once, by its error."""
     counts: Counter[str] = Counter()
-    for turn in turns_of(calls):
+    for turn in turns_of(call for call in calls if not call.was_mended):
         if turn.inconclusive:
             counts["inconclusive"] += 1
         elif turn.error:

@@ -148,6 +148,19 @@ def test_diff_against_a_git_revision(project, cli, monkeypatch):
     assert cli("diff", "--rev=--nope")[1].startswith("urlcontext: git knows no revision '--nope'")
 
 
+@pytest.mark.parametrize("folder", ["recordings", "data/recorded"])
+def test_diff_against_a_revision_heeds_the_cassette_dir(project, cli, folder):
+    project.ini(f"urlcontext_cassette_dir = {folder}")
+    project.write(FETCH)
+    project.record()
+    for arguments in ("init -q", "add .", "-c user.name=t -c user.email=t@example.com commit -qm Record"):
+        subprocess.check_call(["git", *arguments.split()])
+    project.service.always(gemini((A, "ERROR")))
+    project.record(mode="rewrite")
+    code, output = cli("diff", "--rev", "HEAD")
+    assert (code, "SUCCESS -> ERROR" in output) == (1, True)
+
+
 def test_colour_only_on_a_terminal(cli):
     assert "\x1b" not in cli("diff", R2, R5)[1]
     ours, theirs = pty.openpty()

@@ -106,7 +106,8 @@ def test_a_failure_shows_every_broken_marker_and_the_evidence(project):
         (
             gemini(tokens=None),
             "url_context.client.models.generate_content(model='m', contents=A)",
-            "no URL was requested or reported",
+            f"SUCCESS for 0 of 1 URL (1 NOT_REPORTED). A call asked for {A} with no tool: "
+            "give it the tool, or say which pages are meant with url=",
             "no request enabled the tool*",
         ),
         (
@@ -243,9 +244,7 @@ def test_xfail_takes_a_broken_marker_but_not_a_lack_of_evidence(project):
 
 def test_a_failing_body_keeps_its_own_error_and_gains_the_evidence(project):
     project.write("@expect_status('ERROR')\ndef test_it(url_context): assert url_context.fetch(A).text == 'no'")
-    project.both(failed=1).stdout.fnmatch_lines(
-        ["E *AssertionError*", "*Captured urlcontext call*", "expect_status('ERROR') failed: *"]
-    )
+    project.both(failed=1).stdout.fnmatch_lines(["E *AssertionError*", "expect_status('ERROR') failed: *"])
 
 
 def test_markers_that_are_added_after_collection_are_never_ignored(project):

@@ -8,7 +8,9 @@ import pytest
 from markdown_it import MarkdownIt
 
 from pytest_urlcontext.evidence.result import Result
+from pytest_urlcontext.evidence.turn import turns_of
 from pytest_urlcontext.report.document import build_report
+from pytest_urlcontext.report.figures import figures_of
 from pytest_urlcontext.report.html import to_html
 from pytest_urlcontext.report.markdown import to_markdown
 from tests.support.calls import call
@@ -166,3 +168,15 @@ def test_untrusted_text_stays_text_in_a_browser(hostile, project, browser):
     assert "<img src=x onerror=alert(1)>" in page.locator("body").inner_text()
     assert page.locator("img, script, b, i, a:not([href^='#'])").count() == 0
     page.close()
+
+
+def test_a_cost_is_priced_at_the_calls_date():
+    """The list price of this model doubles on 2027-01-01."""
+    made = call(gemini(A, tokens=1_000_000, version="gemini-3.8-flash"), A)
+    before, after = (
+        figures_of("m", turns_of([made.changed(date=day)])).estimated_cost_usd
+        for day in (datetime.date(2026, 12, 31), datetime.date(2027, 1, 1))
+    )
+    if before is None:
+        pytest.skip("this genai-prices has no price for the model")
+    assert after == pytest.approx(2 * before, rel=0.01)
