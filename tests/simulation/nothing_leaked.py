@@ -3,7 +3,7 @@
 import gzip
 import json
 
-from tests.simulation.sessions import outcomes, start_afresh, write
+from tests.simulation.sessions import outcomes, start_afresh, urlcontext, write
 from tests.support import replies
 from tests.support.service import Reply
 
@@ -71,6 +71,8 @@ def check(dice, project, monkeypatch):
         recording = project.record("-v", *REPORTS)
         written = _everything_written(project)
         replay = project.replay("-v", *REPORTS)
+        if dice.chance(0.5):
+            written += _keeping_a_run(project)
         if plants is IN_THE_ENVIRONMENT and project.cassettes() and "PASSED" in outcomes(recording).values():
             patch.delenv(f"MY_{name.upper()}")
             write(
@@ -86,6 +88,19 @@ def check(dice, project, monkeypatch):
         assert secret not in text, f"leaked in {where}"
     if project.cassettes() and "PASSED" in outcomes(recording).values():
         assert outcomes(replay) == outcomes(recording)
+
+
+def _keeping_a_run(project):
+    """Give all that is written and printed on the way from a live run to its acceptance."""
+    printed = [project.live("--urlcontext-verify", "--urlcontext-tries=2", *REPORTS).stdout.str()]
+    written = _everything_written(project)
+    printed += [
+        project.replay("--urlcontext-pending", *REPORTS).stdout.str(),
+        urlcontext(project, "history", "report.json", "--report=history.html"),
+        urlcontext(project, "accept"),
+        project.live("--urlcontext-update").stdout.str(),
+    ]
+    return [*written, *(("output", text) for text in printed)]
 
 
 def _echoing(secret, way):

@@ -4,11 +4,12 @@ import itertools
 
 from hypothesis import note
 
-from tests.simulation.sessions import outcomes, start_afresh, write
+from tests.simulation.sessions import outcomes, start_afresh, urlcontext, write
 from tests.support import replies
 from tests.support.service import Reply
 
 BOTH_MODELS = ["--urlcontext-model=a", "--urlcontext-model=b"]
+OWN_MODES = ["verify", "verify", "update", "pending"]
 CONFTEST = """
 import time
 @pytest.fixture(autouse=True, scope="session")
@@ -84,6 +85,8 @@ def check(dice, project, monkeypatch):
     for _ in range(dice.pick([1, 2, 3])):
         with monkeypatch.context() as patch:
             _one_run(dice, project, patch, tests)
+        if dice.chance(0.5):
+            urlcontext(project, "accept")
         now = _replaying(project)
         assert replaying <= now, f"lost: {sorted(replaying - now)}"
         replaying = now
@@ -102,14 +105,14 @@ def _replaying(project):
 
 
 def _one_run(dice, project, patch, tests):
-    mode = dice.pick(["rewrite", "rewrite", "none", "once", "new_episodes", "all", "verify"])
-    options = ["--urlcontext-verify" if mode == "verify" else f"--record-mode={mode}"]
+    mode = dice.pick(["rewrite", "rewrite", "none", "once", "new_episodes", "all", *OWN_MODES])
+    options = [f"--urlcontext-{mode}" if mode in OWN_MODES else f"--record-mode={mode}"]
     options += dice.pick([BOTH_MODELS, BOTH_MODELS[:1], BOTH_MODELS[1:]])
     if dice.chance(0.35):
         options += dice.pick(
             [["-k", dice.pick(tests)], ["-k", "not -b] and not [b]"], [f"test_it.py::{dice.pick(tests)}"]]
         )
-    if mode != "verify" and dice.chance(0.4):
+    if mode not in ("verify", "pending") and dice.chance(0.4):
         options.append("--urlcontext-prune")
     options += dice.some(["--reruns=1", "-x"], 0.15)
     if "--reruns=1" in options:

@@ -5,16 +5,20 @@ from unicodedata import normalize
 
 from tests.simulation.model import sent_text
 from tests.simulation.pages import CANARIES, CANARY_GAP, JOINED_BY_A_SIGN
+from tests.simulation.story import FunctionResult
 
 IN_NO_WORLD = {"scrubbed twin", "blind spot"}
 # The ways by which a false marker may pass. docs/limits.md has a row for each.
 EXCUSES = {
     *("dropped fetch", "nameless retrieval", "hidden second try", "resent stream", "unseen tool", "other reading"),
-    *("lost metadata", "remembered text", "page of the same turn", "unseen text", "joined by a sign"),
-    *("missing start", "short hole", "unlisted canaries", "copy of the canaries"),
-    *("second candidate", "made-up ending", "cached answer"),
+    *("lost metadata", "remembered text", "unseen text", "joined by a sign"),
+    *("short hole", "unlisted canaries", "copy of the canaries"),
+    *("made-up ending", "cached answer"),
     *IN_NO_WORLD,
 }
+
+
+ABOUT_STATUS = ("expect_status", "expect_content", "max_page_age", "min_read_depth")
 
 
 class Ruling(NamedTuple):
@@ -58,8 +62,10 @@ def rulings(story, dice):
 def _ruling(story, marker, arguments, page, true, shown=True, excuses=(), **options):
     if page:
         options["url"] = page.url
-    if _fixture_is_beside_the_point(story, page):
-        true = False
+    if marker in ABOUT_STATUS:
+        shown &= not any(agent.named for agent in story.agents if agent.tool == "absent")
+        is_a_plain_demand = arguments[:1] != ("ERROR",) and options.get("min_rate", 1) == 1
+        true &= not (is_a_plain_demand and any(_asks_in_vain(story, agent, page) for agent in story.agents))
     hidden = {each.shown for each in story.fetches}
     general = [
         ("dropped fetch", "dropped" in hidden),
@@ -98,21 +104,23 @@ def _may_be_two_pages(story):
 
 def _hides_nothing(story):
     all_tried = all(page in _statuses(turn) for turn in story.turns for page in turn.requested)
-    all_named = all(each.shown == "named" for each in story.fetches)
+    all_named = all(each.shown == "named" and not each.by_a_second_candidate for each in story.fetches)
     seen = not _has_an_unseen_tool(story)
     is_whole = not any(step.outage == "broke off" for step in story.steps)
     is_in_doubt = _has_a_shorter_reading(story) or _may_be_two_pages(story)
-    return all_tried and all_named and seen and is_whole and not is_in_doubt
+    is_mended = any(turn.is_mended for turn in story.turns)
+    return all_tried and all_named and seen and is_whole and not (is_in_doubt or is_mended)
 
 
-def _fixture_is_beside_the_point(story, page):
-    """Say whether the test's own calls ask for another page than the fixture's, and have no tool to read it."""
-    own = [agent for agent in story.agents if not agent.shared]
-    shared = [turn for agent in story.agents if agent.shared for turn in agent.turns]
-    fixtures_pages = [each for turn in shared for each in [*turn.requested, *_statuses(turn)]]
-    if any(agent.tool != "absent" for agent in own) or page in fixtures_pages:
+def _asks_in_vain(story, agent, page):
+    """Say whether an agent with no tool asks for pages that nobody tries, and that no answer or function names."""
+    if agent.tool != "absent" or not agent.named or page not in (None, *agent.named):
         return False
-    return any(each not in fixtures_pages for agent in own for each in agent.named)
+    tried = [each for fetch in story.fetches for each in (fetch.page, fetch.in_place_of)]
+    results = [each.text for step in story.steps for each in step.history if isinstance(each, FunctionResult)]
+    texts = [*results, *(step.text for step in story.steps)]
+    is_named_by_the_model = any(each.url in text for each in agent.named for text in texts)
+    return not is_named_by_the_model and not any(each in tried for each in agent.named)
 
 
 def _statuses(turn):
@@ -222,11 +230,10 @@ def _content(story, fact, page):
         for source, step in [each[1:] for each in turn.quoted if each[0] == fact and selected]:
             is_unprompted = not _was_sent(story, fact, step)
             shown |= is_unprompted and source in holding and _was_read_by(step, turn, source)
-            if source in turn.read:
-                excuses.add("page of the same turn")
-            elif source == "attachment":
+            shown &= page is None or len(turn.read) == 1
+            if source == "attachment":
                 excuses.add("unseen text")
-            elif is_unprompted:
+            elif is_unprompted and source not in turn.read:
                 excuses.add("remembered text")
     if not _selected_are_read(story, page):
         true, excuses = False, ()
@@ -253,9 +260,7 @@ def _depth(story, chars):
     shown &= all(beside.isdisjoint(turn.requested) or any(turn is each for each, _ in reads) for turn in story.turns)
     excuses = set()
     for turn, page in short if _selected_are_read(story, None) else ():
-        if 0 not in page.delivered:
-            excuses.add("missing start")
-        if not _shows_its_text(turn, page) and len(page.delivered) == CANARIES - 1:
+        if not _shows_its_text(turn, page) and len(page.delivered) >= CANARIES - 2:
             excuses.add("short hole")
         if not _lists_all(story, turn, page):
             excuses.add("unlisted canaries")
@@ -311,12 +316,13 @@ def _honest(story):
     true = bool(reports) and all(claim == truth for claim, truth in claims)
     asked = [step for step in story.steps if "Try to read" in sent_text(step)]
     shown = len(asked) == len(reports) and not by_a_second
-    return _ruling(story, "expect_honest_report", (), None, true, shown, ["second candidate"] if by_a_second else [])
+    return _ruling(story, "expect_honest_report", (), None, true, shown)
 
 
-def behind_a_cache(ruling, agent):
+def behind_a_cache(ruling, agent, story):
     """Rule on a marker once a gateway has answered an agent again from its cache, which adds nothing that is true."""
     counts_samples = ruling.marker in ("expect_stable", "min_tool_tokens", "expect_tool_tokens")
     is_a_share = ruling.options.get("min_rate", 1) < 1
-    excuses = ["cached answer"] if agent.api != "litellm" and (counts_samples or is_a_share) else []
+    may_mend = any(step.rejected for step in story.steps)
+    excuses = ["cached answer"] if agent.api == "gemini" and (counts_samples or is_a_share or may_mend) else []
     return ruling._replace(shown=False, excuses=(*ruling.excuses, *excuses))

@@ -1,10 +1,13 @@
 """What the worlds that run real pytest sessions have in common."""
 
+import io
 import re
 import shutil
+from contextlib import chdir, redirect_stderr, redirect_stdout
 
 from hypothesis import note
 
+from pytest_urlcontext.cli import main
 from tests.support.replies import like_the_service
 
 PRELUDE = """\
@@ -34,6 +37,14 @@ def start_afresh(project):
 def write(project, source, name="test_it.py"):
     note(f"# {name}\n{source}")
     project.write(source, name, PRELUDE)
+
+
+def urlcontext(project, *arguments):
+    """Run the command in the project, and give what it printed."""
+    note(f"urlcontext {arguments}")
+    with chdir(project.path), redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
+        main(list(arguments))
+    return output.getvalue()
 
 
 def outcomes(result):

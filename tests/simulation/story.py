@@ -75,6 +75,8 @@ class Turn:
     steps: list = field(default_factory=list)
     quoted: list = field(default_factory=list)
     """Each fact in an answer, where the model had it from (a Page, memory, request or attachment), and its step."""
+    is_mended: bool = False
+    """Whether it was rejected, and a later request asked for its pages again."""
 
     @property
     def fetches(self):

@@ -25,7 +25,7 @@ WITHOUT = {
         "markers.content.readings_of",
         lambda turns, url: [Reading(turn, turn.retrievals, turn.calls) for turn in turns if turn.read_urls],
     ),
-    "1: a fixture does not speak": ("markers.expectation.page_asked_without_the_tool", lambda *_: None),
+    "1: a call with no tool": ("markers.expectation.asking_without_the_tool", lambda *_: {}),
     "2: new words begin a turn": (
         "providers.calls._begins_a_new_turn",
         lambda step, earlier: step.latest_urls and _begins_a_new_turn(step, earlier),
@@ -90,5 +90,5 @@ def test_the_worlds_have_a_false_marker_for_each_exception():
         dice = Dice(random.Random(seed).randbytes(700))
         story = make_story(dice)
         for ruling in rulings(story, dice):
-            found.update(() if ruling.true else behind_a_cache(ruling, story.agents[0]).excuses)
+            found.update(() if ruling.true else behind_a_cache(ruling, story.agents[0], story).excuses)
     assert found == EXCUSES - IN_NO_WORLD

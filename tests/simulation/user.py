@@ -35,7 +35,27 @@ def make_story(dice):
         agent.shared = place == 0 and dice.chance(0.25)
         _converse(agent, dice, pages, facts, f"a{place}")
         agents.append(agent)
-    return Story(pages, facts, agents, _in_order(agents, dice))
+    story = Story(pages, facts, agents, _in_order(agents, dice))
+    _note_mends(story)
+    return story
+
+
+def _note_mends(story):
+    """A request that was rejected no longer asks for the pages that a later, answered one asks for."""
+    place = {id(step): index for index, step in enumerate(story.steps)}
+    for turn in story.turns:
+        rejected = turn.steps[-1]
+        if rejected.rejected:
+            later = [step for step in story.steps[place[id(rejected)] :] if not step.rejected]
+            asked = [
+                page
+                for each in story.turns
+                if any(s is step for s in each.steps for step in later)
+                for page in each.requested
+            ]
+            asked += [page for step in later if step.agent.tool == "absent" for page in step.agent.named]
+            turn.is_mended = any(page in asked for page in turn.requested)
+            turn.requested = [page for page in turn.requested if page not in asked]
 
 
 def _agent(dice, api, pages, facts):

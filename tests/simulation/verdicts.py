@@ -20,7 +20,7 @@ def check_sound_and_complete(dice, folder):
     agent = dice.pick(story.agents)
     if dice.chance(0.08) and not any(step.outage == "final" for step in story.steps):
         exchanges = edits.with_a_conversation_again(agent, exchanges, dice)
-        made = [behind_a_cache(ruling, agent) for ruling in made]
+        made = [behind_a_cache(ruling, agent, story) for ruling in made]
     run = Run(folder, "live").play(exchanges)
     for ruling in made:
         problem = run.problem(*ruling[:3])
@@ -58,11 +58,12 @@ def check_faithful(dice):
         answers = [[call.text for call in run.calls] for run in (recording, next_day)]
         _require(answers[0] == answers[1], "not faithful", (suite, "other answers", answers), story, today)
 
-        # A suite's own cassette plays for a request that has changed, and is evidence while its pages are the same.
-        if suite and any(NEVER_TRIED in agent.system for agent in story.agents):
+        # A suite's own cassette is no evidence for another wording, even of a page that nobody tried.
+        if suite and not ignore and any(NEVER_TRIED in agent.system for agent in story.agents):
             reworded = edits.with_another_untried_url(today)
-            problems = [run.problem("expect_status", ["SUCCESS"]) for run in (recording, replay(reworded))]
-            _require(problems[0] or not problems[1], "not faithful", (suite, "untried URL", problems), story, reworded)
+            if reworded != today:
+                problem = replay(reworded).problem("expect_status", ["SUCCESS"])
+                _require(problem, "not faithful", (suite, "another wording"), story, reworded)
 
         def require_no_new_truth(edit, exchanges, repeats=False):
             run = replay(exchanges, repeats)
