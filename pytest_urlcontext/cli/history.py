@@ -6,13 +6,14 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from tqdm import tqdm
+
 from pytest_urlcontext.cassette.saving import write_whole
 from pytest_urlcontext.check.reports import csv_text
 from pytest_urlcontext.cli.inputs import read_path
 from pytest_urlcontext.errors import InputError
-from pytest_urlcontext.evidence.result import Result
 from pytest_urlcontext.report import markdown, text
-from pytest_urlcontext.report.history import FIGURES, History, Run
+from pytest_urlcontext.report.history import FIGURES, Entry, History, Run, entries_of
 from pytest_urlcontext.report.html import template
 
 _MOST_COLUMNS = 8
@@ -21,8 +22,8 @@ _MARKS = {"read": ".", "flaky": "~", "failed": "X", "expected": "x", "inconclusi
 
 def history(paths: Sequence[Path], reports: Sequence[Path]) -> int:
     """Print the runs side by side, write the reports, and give the exit code. Raises InputError."""
-    names = _names_of(paths)
-    found = History(_with_common_names([_read_run(path, name) for path, name in zip(paths, names, strict=True)]))
+    named = tqdm(list(zip(paths, _names_of(paths), strict=True)), unit=" runs", disable=None, delay=0.5, leave=False)
+    found = History(_with_common_names([_read_run(path, name) for path, name in named]))
     print(*_lines(found), sep="\n")
     for path in reports:
         render = {".html": _to_html, ".md": _to_markdown, ".csv": _to_csv}[path.suffix.lower()]
@@ -37,7 +38,7 @@ def history(paths: Sequence[Path], reports: Sequence[Path]) -> int:
 def _names_of(paths: Sequence[Path]) -> list[str]:
     """Name each run by its file, or by its folder where the files have one name."""
     full = [path.absolute() for path in paths]
-    stems = [path.name.removesuffix(".json") for path in full]
+    stems = [path.stem if path.suffix.lower() == ".json" else path.name for path in full]
     choices = (stems, [path.parent.name for path in full])
     return next((names for names in choices if len(set(names)) == len(names)), list(map(str, paths)))
 
@@ -47,33 +48,22 @@ def _read_run(path: Path, name: str) -> Run:
     if side.unreadable:
         raise InputError(side.unreadable[0])
     if side.kind == "report":
-        return Run(name, side.date, side.results)
+        return Run(name, side.date, list(entries_of(side.results)))
     dates = [result.cassette.date for result in side.results if result.cassette and result.cassette.date]
-    return Run(name, max(dates, default=None), side.results)
+    return Run(name, max(dates, default=None), list(entries_of(side.results)))
 
 
 def _with_common_names(runs: Sequence[Run]) -> list[Run]:
-    """Where reports stand beside folders, give each cassette the name that the reports have for its test or page."""
-    reported = {
-        (result.page.url if result.page else result.test): result
-        for run in runs
-        for result in run.results
-        if result.outcome
-    }
+    """Where reports stand beside folders, give each cassette the name that the reports have for its test."""
+    reported = {entry.name for run in runs for entry in run.entries if entry.label is None}
     labels = {name: name.partition("::")[0].rpartition("/")[2] + "::" + name.partition("::")[2] for name in reported}
     uses = Counter(labels.values())
     by_label = {label: name for name, label in labels.items() if uses[label] == 1}
 
-    def renamed(result: Result) -> Result:
-        if result.outcome or not result.nodeid:
-            return result
-        urls = result.calls[0].requested_urls
-        is_a_saved_page = len(urls) == 1 and result.nodeid.endswith(f"::test_page[{urls[0]}]")
-        return result.model_copy(
-            update={"test": urls[0] if is_a_saved_page else by_label.get(result.nodeid, result.test)}
-        )
+    def renamed(entry: Entry) -> Entry:
+        return entry._replace(name=by_label[entry.label]) if entry.label in by_label else entry
 
-    return [run._replace(results=list(map(renamed, run.results))) for run in runs]
+    return [run._replace(entries=list(map(renamed, run.entries))) for run in runs]
 
 
 def _table(found: History) -> list[list[str]]:

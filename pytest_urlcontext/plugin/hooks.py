@@ -279,5 +279,7 @@ def _end_phase(item: pytest.Item, when: str, raised: BaseException | None) -> No
         from pytest_urlcontext.plugin.outcome import decide
 
         raised = decide(item.stash[WATCH], when, raised)
+    # Or pytest would add to a failure that shows no traceback that all its entries are hidden.
+    __tracebackhide__ = getattr(raised, "pytrace", True)
     if raised is not None:
         raise raised

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
@@ -21,12 +21,6 @@ from pytest_urlcontext.report.text import number, percent
 FIGURES = ("read", "median tokens", "spread", "tool share", "false reports", "failing since")
 State = Literal["read", "flaky", "failed", "expected", "inconclusive"]
 """`expected` is for an unread page or a rejection that its test allows."""
-
-
-class Run(NamedTuple):
-    name: str
-    date: datetime.date | None
-    results: Sequence[Result]
 
 
 class Cell(NamedTuple):
@@ -71,6 +65,38 @@ def cell_of(result: Result) -> Cell | None:
     return Cell(
         state, text, was_read, tool_tokens, total, tuple(each for turn in turns for each in checked_claims(turn))
     )
+
+
+class Entry(NamedTuple):
+    """All that is kept of one result, since a quarter's runs may have hundreds of thousands."""
+
+    name: str
+    model: str | None
+    cell: Cell
+    label: str | None
+    """For a cassette, the test that its label names. None for a result in a report."""
+    is_reconstructed: bool
+
+
+class Run(NamedTuple):
+    name: str
+    date: datetime.date | None
+    entries: Sequence[Entry]
+
+
+def entries_of(results: Iterable[Result]) -> Iterator[Entry]:
+    for result in results:
+        cell = cell_of(result)
+        if cell is None:
+            continue
+        name = result.page.url if result.page else result.test
+        label = None if result.outcome else result.nodeid
+        urls = result.calls[0].requested_urls if label else ()
+        if label and len(urls) == 1 and label.endswith(f"::test_page[{urls[0]}]"):  # a saved page's cassette
+            name, label = urls[0], None
+        cassette = result.cassette
+        is_reconstructed = bool(cassette and cassette.origin == "reconstructed") and "live" not in result.sources
+        yield Entry(name, result.model, cell, label, is_reconstructed)
 
 
 @dataclass
@@ -138,21 +164,15 @@ class History:
         self.runs = sorted(runs, key=lambda run: str(run.date)) if all(run.date for run in runs) else list(runs)
         cells: dict[tuple[str, str | None], list[Cell | None]] = defaultdict(lambda: [None] * len(runs))
         for index, run in enumerate(self.runs):
-            for result in run.results:
-                cell = cell_of(result)
-                if cell:
-                    cells[result.page.url if result.page else result.test, result.model][index] = cell
+            for entry in run.entries:
+                cells[entry.name, entry.model][index] = entry.cell
         has_several_models = len({model for _, model in cells if model}) > 1
         rows = [
             Row(f"{name} [{model}]" if model and has_several_models else name, own, self.runs)
             for (name, model), own in cells.items()
         ]
         self.rows = sorted(rows, key=lambda row: (row.urgency, row.name))
-        self.is_reconstructed = any(
-            result.cassette and result.cassette.origin == "reconstructed" and "live" not in result.sources
-            for run in runs
-            for result in run.results
-        )
+        self.is_reconstructed = any(entry.is_reconstructed for run in runs for entry in run.entries)
 
     @property
     def headline(self) -> str:

@@ -316,3 +316,13 @@ def test_an_exception_fails_its_test_even_if_it_is_falsy_or_its_own_cause(projec
             raise one from other
     """)
     assert "RecursionError" not in project.both(failed=2).stdout.str()
+
+
+@pytest.mark.parametrize("body", ["url_context.fetch(A + '/broken')", "pass"])
+def test_a_failure_says_nothing_of_hidden_frames(project, body):
+    project.write(f"@expect_status('SUCCESS')\ndef test_it(url_context): {body}")
+    for result in (
+        project.record("-pno:flaky", process=True),
+        project.live("-pno:flaky", "--urlcontext-verify", process=True),
+    ):
+        assert (result.ret, "traceback entries" in result.stdout.str()) == (1, False)
