@@ -104,6 +104,14 @@ def test_the_readmes_diff(cli, monkeypatch):
     assert (code, fits(expected, output)) == (1, True)
 
 
+def test_the_readmes_history(cli, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    command, _, expected = blocks(README, "console")[2].partition("\n")
+    *arguments, pattern = shlex.split(command)[2:]
+    code, output = cli(*arguments, *sorted(ROOT.glob(pattern)))
+    assert (code, fits(expected, output)) == (0, True)
+
+
 def test_a_recording_that_is_too_large(project, monkeypatch):
     (message,) = blocks(ROOT / "docs/cassette-file.md", "text")
     source = """
@@ -130,6 +138,8 @@ def test_the_workflows_pytest_commands(project):
     commands = [step["run"] for job in jobs for step in job["steps"] if step.get("run", "").startswith("pytest")]
     assert [project.live(*shlex.split(command)[1:]).ret for command in commands] == [0, 0]
     assert (project.path / "report.md").exists()
+    uploaded = jobs[1]["steps"][-1]["with"]["path"].split()
+    assert [(project.path / name).exists() for name in uploaded] == [True, True]
 
 
 def test_the_guide_to_checking_a_site(project, cli, monkeypatch):

@@ -37,8 +37,9 @@ def test_the_first_test(guide, project):
     project.service.respond = failing("PAYWALL")
     guide.step(exit_code=1)
     guide.step(exit_code=1)
-    project.replay().assert_outcomes(failed=1)
+    project.replay("--urlcontext-pending").stdout.fnmatch_lines(["  PAYWALL  https://example.com/members*"])
     project.write(source.replace("SUCCESS", "PAYWALL"), "test_pages.py", prelude="")
+    guide.step(exit_code=0)
     project.replay().assert_outcomes(passed=1)
 
 
@@ -91,13 +92,11 @@ def test_a_new_model(guide, project):
     project.record().assert_outcomes(passed=2)
     recorded = project.snapshot()
     guide.step(exit_code=1)
-    guide.step(exit_code=0)
     unread.clear()
-    command_to_record = guide.steps_left[0].splitlines()[-2]
     guide.step(exit_code=0)
     assert project.snapshot() == recorded
 
-    project.live(*command_to_record.split()[1:]).assert_outcomes(passed=2)
+    guide.step(exit_code=0)
     assert len(project.cassettes()) == 4
     project.ini("urlcontext_model = gemini-4-neon")
     project.replay().stdout.fnmatch_lines(["calls: 2 replayed*tool tokens: 6,000"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
@@ -41,6 +42,7 @@ def shared_fixtures(item: pytest.Item) -> list[FixtureDef]:
     return [fixture for fixture in definitions(item, names) if may_be_shared(fixture)]
 
 
+@lru_cache(maxsize=256)
 def may_be_shared(fixture: FixtureDef) -> bool:
     """Say whether a fixture is of wider scope than a function, and could call a model."""
     if fixture.scope == "function":
