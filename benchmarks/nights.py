@@ -47,7 +47,7 @@ def our_rule(suite: Sequence[Test], dice: random.Random) -> Night:
         verdict = None
         while verdict is None:
             outcomes.append(dice.random() < test.rate)
-            verdict = verdict_in_a_run(outcomes, None, run)
+            verdict = verdict_in_a_run(outcomes, None, run, len(suite))
         run.append(Tries(outcomes=tuple(outcomes), verdict=verdict, subject=str(number)))
         requests += len(outcomes) * test.requests
     return Night(any(tries.verdict == "failed" for tries in run) or reads_less_often(None, run), requests)

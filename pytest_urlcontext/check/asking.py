@@ -42,12 +42,14 @@ class Asker:
     """Asks the models about pages, from any number of threads. Its methods raise InputError."""
 
     def __init__(
-        self, quota: Quota, get_client: Callable[[bool, bool], Any], say: Callable[[str], None], rules: Rules
+        self, quota: Quota, get_client: Callable[[bool, bool], Any], say: Callable[[str], None], rules: Rules, size: int
     ) -> None:
         self._quota = quota
         self._get_client = get_client
         self._say = say
         self._rules = rules
+        self._size = size
+        """How many pages the run is to ask for."""
         self._is_closed = False
         self._tally: list[Tries] = []
 
@@ -65,13 +67,16 @@ class Asker:
                 page.times == 1 and not (page.known or is_rejected) and (outcomes[-1] or not self._sees_a_cause(page))
             )
             most = self._rules.tries if may_vary else 1
-            verdict = verdict_in_a_run(outcomes, page.model, list(self._tally), most)
+            verdict = verdict_on(outcomes, most)
+            # A page is saved only after all its tries. Until one has been flaky, a poor run may be a broken site.
+            if verdict is None and (page.path is None or any(each.verdict == "flaky" for each in list(self._tally))):
+                verdict = verdict_in_a_run(outcomes, page.model, list(self._tally), self._size, most)
             if verdict:
                 break
             page.set_aside()
 
         was_cut_short = verdict_on(outcomes, most) is None
-        has_seen_luck = any(each.verdict == "flaky" for each in self._tally)
+        has_seen_luck = any(each.verdict == "flaky" for each in list(self._tally))
         self._count(page, outcomes, verdict, speaks_for_the_model=most > 1)
         if was_cut_short and has_seen_luck:  # to save it would mark as known a page that may be sound
             page.set_aside()
@@ -184,7 +189,7 @@ class Asker:
 
 
 @contextmanager
-def asking(rpm: float | None, timeout: float, say: Callable[[str], None], rules: Rules) -> Iterator[Asker]:
+def asking(rpm: float | None, timeout: float, say: Callable[[str], None], rules: Rules, size: int) -> Iterator[Asker]:
     """Give an asker. Once the context has ended, a thread that still uses it sends and says nothing more."""
     headers = {"X-Server-Timeout": str(max(math.ceil(timeout), _SHORTEST_SERVER_TIMEOUT))}
     options = {"http_options": {"timeout": math.ceil(timeout * 1000), "headers": headers}}
@@ -192,6 +197,6 @@ def asking(rpm: float | None, timeout: float, say: Callable[[str], None], rules:
         TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         closing(ClientPool()) as clients,
         intercepting(Interception(_RECORDING.get)),
-        closing(Asker(Quota(Path(scratch), rpm), partial(clients.get, options), say, rules)) as asker,
+        closing(Asker(Quota(Path(scratch), rpm), partial(clients.get, options), say, rules, size)) as asker,
     ):
         yield asker

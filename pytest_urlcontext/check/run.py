@@ -74,7 +74,7 @@ def ask_about(pages: Sequence[Page], pace: Pace, rules: Rules, say: Callable[[st
         except InputError as error:  # the requests under way are paid for, so they are let end
             return error
 
-    with asking(pace.rpm, pace.timeout, say, rules) as asker:
+    with asking(pace.rpm, pace.timeout, say, rules, sum(map(len, waiting))) as asker:
         for request, outcome in at_once(pace.jobs, next_request, ask):
             if isinstance(outcome, InputError):
                 bad_input = bad_input or outcome

@@ -23,8 +23,12 @@ def accept(names: Sequence[str], rootdir: Path | None) -> int:
     folder = PendingFolder((rootdir or _nearest_root()).absolute())
     try:
         notes = folder.notes()
-        wanted = _named(names, notes, folder) if names else _those_that_held(notes)
-        refusals = {id(note): why for note in wanted if (why := _why_not(note, folder))}
+        in_question = notes if names else _of_the_latest_model(notes)
+        wanted = _named(names, notes, folder) if names else _those_that_held(in_question)
+        along = _building_on(wanted, notes)
+        wanted += along
+        refusals = {id(note): why for note in wanted if (why := folder.why_not_acceptable(note))}
+        refusals |= {id(note): "it failed, and builds on the same shared fixture" for note in along if not note.held}
         files = sound_files([(id(note) not in refusals, note.files) for note in wanted])
         accepted = {each.name for each in files}
         taken = [note for note in wanted if all(each.name in accepted for each in note.files)]
@@ -38,9 +42,11 @@ def accept(names: Sequence[str], rootdir: Path | None) -> int:
 
     lines = _lines(taken) if notes else [f"nothing is pending in {folder.root / FOLDER}"]
     wanted_ids, taken_ids = set(map(id, wanted)), set(map(id, taken))
-    left = [_name_of(note) for note in notes if id(note) not in wanted_ids]
     if not names:
+        left = [_name_of(note) for note in in_question if id(note) not in wanted_ids]
         lines += listed("left pending, since a test failed. To accept one all the same, name it:", left)
+        others = [_name_of(note) for note in notes if note.swaps != in_question[0].swaps]
+        lines += listed("left pending, from an earlier run on another model:", others)
     print(*map(visible, lines), sep="\n")
     for note in wanted:
         if id(note) not in taken_ids:
@@ -52,6 +58,28 @@ def accept(names: Sequence[str], rootdir: Path | None) -> int:
 def _nearest_root() -> Path:
     here = Path.cwd()
     return next((each for each in (here, *here.parents) if (each / FOLDER).is_dir()), here)
+
+
+def _of_the_latest_model(notes: Sequence[Note]) -> list[Note]:
+    """Leave out what an earlier run left with another --urlcontext-try, such as a trial that was given up."""
+    latest = max(notes, key=lambda note: note.at, default=None)
+    return [note for note in notes if latest and note.swaps == latest.swaps]
+
+
+def _building_on(wanted: Sequence[Note], notes: Sequence[Note]) -> list[Note]:
+    """Give the other tests whose cassettes would miss once the shared fixtures of `wanted` are accepted."""
+    found: list[Note] = []
+    while True:
+        names = {each.name for note in (*wanted, *found) for each in note.files if each.set_up}
+        taken = set(map(id, (*wanted, *found)))
+        more = [
+            note
+            for note in notes
+            if note.builds_on_its_fixtures and id(note) not in taken and any(each.name in names for each in note.files)
+        ]
+        if not more:
+            return found
+        found += more
 
 
 def _those_that_held(notes: Sequence[Note]) -> list[Note]:
@@ -80,10 +108,6 @@ def _is_named(note: Note, name: str, folder: PendingFolder) -> bool:
     )
 
 
-def _why_not(note: Note, folder: PendingFolder) -> str | None:
-    return next(filter(None, map(folder.why_not_acceptable, note.files)), None)
-
-
 def _mark_pages(notes: Sequence[Note], pending: PendingFolder) -> None:
     """Set or clear `# known` for each saved page."""
     folders: dict[Path, Folder] = {}
@@ -106,7 +130,10 @@ def _lines(notes: Sequence[Note]) -> list[str]:
     for note in notes:
         changes = [change_line(change) for change in note.changes if change.kind != "unstable"]
         if changes or not note.held:
-            lines += [f"{_name_of(note)}, from {note.date}: {note.summary}", *(f"  - {change}" for change in changes)]
+            lines += [
+                f"{_name_of(note)}, from {note.at.date()}: {note.summary}",
+                *(f"  - {change}" for change in changes),
+            ]
     lines.append(f"accepted {counted(len(notes), 'recording')}")
     moves = dict.fromkeys(swap.new for note in notes for swap in note.swaps)
     if moves:

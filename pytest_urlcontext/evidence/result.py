@@ -135,6 +135,8 @@ class PendingFile(Frozen):
     """A digest of that cassette as the run found it, or of the test's part of a shared one. None if there was none."""
     shared_as: str | None = None
     """The test's name in a cassette that several share."""
+    set_up: str | None = None
+    """For a shared fixture, a digest of the set-up that the test saw. A later try may replace the file with another."""
 
 
 class CassetteUse(Frozen):
@@ -225,9 +227,10 @@ class Result(Frozen):
         """This try, and every other that the test has paid for."""
         return self, *self.other_tries, *self.controls
 
-    def set_up_of(self, fixture: str) -> tuple[str, str | None]:
+    def set_up_of(self, fixture: str) -> tuple[str, str | None, bool]:
         """Identify the set-up of a shared fixture whose calls this try has. Other tests may have the very same."""
-        return fixture, next((use.set_up for use in self.uses if use.fixture == fixture), None)
+        sources = [source for call, source in zip(self.calls, self.sources, strict=True) if call.fixture == fixture]
+        return fixture, next((use.set_up for use in self.uses if use.fixture == fixture), None), "replayed" in sources
 
     @property
     def scripted(self) -> bool:

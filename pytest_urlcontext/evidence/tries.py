@@ -69,14 +69,14 @@ def counted_for(model: str | None, run: Iterable[Tries]) -> list[Tries]:
     return list(by_subject.values())
 
 
-def reads_less_often(model: str | None, run: Iterable[Tries]) -> bool:
-    """Say whether a run's tries show that tests pass less than about four times in five on a model.
+def reads_less_often(model: str | None, run: Iterable[Tries], more_passes: int = 0) -> bool:
+    """Say whether a run's tries, and `more_passes`, show that tests pass less than about four times in five on a model.
 
     A test that has failed counts as one failed try, so that a broken page or two do not look like a worse model.
     """
     outcomes = [each for tries in counted_for(model, run) for each in _weighed(tries)]
     passed = sum(outcomes)
-    log_odds = passed * math.log(_POOR_RATE / _HEALTHY_RATE)
+    log_odds = (passed + more_passes) * math.log(_POOR_RATE / _HEALTHY_RATE)
     log_odds += (len(outcomes) - passed) * math.log((1 - _POOR_RATE) / (1 - _HEALTHY_RATE))
     return log_odds > math.log(_ODDS_OF_A_POOR_RUN)
 
@@ -86,10 +86,20 @@ def _weighed(tries: Tries) -> Sequence[bool]:
 
 
 def verdict_in_a_run(
-    outcomes: Sequence[bool], model: str | None, run: Iterable[Tries], most: int = MOST_TRIES, fewest: int = 1
+    outcomes: Sequence[bool],
+    model: str | None,
+    run: Sequence[Tries],
+    size: int,
+    most: int = MOST_TRIES,
+    fewest: int = 1,
 ) -> Verdict | None:
-    """Do as `verdict_on` does, but spend no more tries once the `run` so far shows that the model reads less often."""
+    """Do as `verdict_on` does, but spend no more tries once it is certain that the model reads less often.
+
+    That is when the tests that have ended in the `run` would show it, even if the rest of its `size` tests passed. So a
+    few broken pages that happen to come first cost no other test its tries.
+    """
     verdict = verdict_on(outcomes, most, fewest)
-    if verdict is None and len(outcomes) >= fewest and reads_less_often(model, run):
-        return "failed"
+    if verdict is None and len(outcomes) >= fewest:
+        others_to_come = max(size - len(run) - 1, 0)
+        return "failed" if reads_less_often(model, run, others_to_come * fewest) else None
     return verdict

@@ -224,6 +224,9 @@ def _notes_on_reach(settings: Settings, results: Sequence[Result]) -> list[_Note
     """Give the notes on how far --urlcontext-try, --urlcontext-model and --urlcontext-verify reached."""
     if settings.swaps:
         return _notes_on_the_trial(settings.swaps, results)
+    if settings.update and (outdated := _replayed_on_a_replaced_fixture(results)):
+        text = f"{counted(len(outdated), 'test')} replayed before a shared fixture was recorded again, such as {outdated[0]}"
+        return [_Note(f"{text}. Run this command once more.", fails=True)]
     is_live = settings.verify or any(source in ("live", "recorded") for each in results for source in each.sources)
     notes = _notes_on_given_models(settings, results, is_live) if settings.models_were_given else []
     if not settings.verify or any(note.fails for note in notes):
@@ -237,6 +240,19 @@ def _notes_on_reach(settings: Settings, results: Sequence[Result]) -> list[_Note
         text = "NOTHING WAS COMPARED: no test has a cassette. Check the model and the cassette folder."
         notes.append(_Note(text, fails=True))
     return notes
+
+
+def _replayed_on_a_replaced_fixture(results: Sequence[Result]) -> list[str]:
+    """Give the tests whose own calls may quote an answer that a shared fixture's cassette no longer has."""
+    sources = [
+        {(call.fixture, source) for call, source in zip(each.calls, each.sources, strict=True)} for each in results
+    ]
+    replaced = {fixture for own in sources for fixture, source in own if fixture and source == "recorded"}
+    return [
+        result.test
+        for result, own in zip(results, sources, strict=True)
+        if any(not call.fixture for call in result.calls) and any((each, "replayed") in own for each in replaced)
+    ]
 
 
 def _notes_on_the_trial(swaps: Sequence[Swap], results: Sequence[Result]) -> list[_Note]:

@@ -15,6 +15,7 @@ import pytest
 from pytest_urlcontext.evidence.tries import Tries, Verdict, verdict_in_a_run, verdict_on
 from pytest_urlcontext.evidence.turn import by_request, turns_of
 from pytest_urlcontext.plugin import internals, outcome
+from pytest_urlcontext.plugin.decorators import is_ours
 from pytest_urlcontext.plugin.fixtures import SHARED, WATCH
 from pytest_urlcontext.plugin.options import PURPOSE, SETTINGS
 from pytest_urlcontext.plugin.shared import SharedFixture
@@ -178,7 +179,10 @@ def _verify(first: _Try, item: pytest.Item) -> _Plan:
     gave_up = None
     while (verdict := _end_of_tries(counted, settings.times)) is None:
         outcomes = _outcomes(counted)
-        verdict = verdict_in_a_run(outcomes, model, tally, settings.tries, settings.times)
+        verdict = verdict_on(outcomes, settings.tries, settings.times)
+        if verdict is None:
+            size = sum(map(is_ours, item.session.items))
+            verdict = verdict_in_a_run(outcomes, model, list(tally), size, settings.tries, settings.times)
         if verdict and not verdict_on(outcomes, settings.tries, settings.times):
             gave_up = "the model reads less often in this run"
         elif not verdict and not test.recording.went_live and counted[-1].failed and tally.has_failed(subject):
@@ -194,7 +198,9 @@ def _verify(first: _Try, item: pytest.Item) -> _Plan:
         outcomes=_outcomes(counted), verdict=verdict, model=model, subject=subject if speaks_for_the_model else None
     )
     tally.add(tries)
-    deciding = next(each for each in reversed(counted) if each.failed == (verdict == "failed"))
+    alike = [each for each in reversed(counted) if each.failed == (verdict == "failed")]
+    # An app that caches its answers makes no call in a later try, which then shows nothing of the failure.
+    deciding = next((each for each in alike if each.test and each.test.went_live), alike[0])
     decision = _Decision(deciding, counted, tries)
     if tries.total > 1 or gave_up:
         decision.lines.append(f"It {tries}." + (f" No more were spent, since {gave_up}." if gave_up else ""))

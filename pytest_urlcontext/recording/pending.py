@@ -22,7 +22,7 @@ from pytest_urlcontext.cassette.masking import Ignored, MaskedRequest
 from pytest_urlcontext.cassette.names import slug
 from pytest_urlcontext.cassette.saving import write_whole
 from pytest_urlcontext.cassette.shared import SharedCassette, Update
-from pytest_urlcontext.evidence.call import Frozen
+from pytest_urlcontext.evidence.call import Call, Frozen
 from pytest_urlcontext.evidence.models import Swap
 from pytest_urlcontext.evidence.result import Change, PageResult, PendingFile, Result
 from pytest_urlcontext.providers.json_values import map_strings
@@ -42,7 +42,7 @@ class Note(Frozen):
     format: Literal[1] = 1
     test: str
     """The test's node id."""
-    date: datetime.date
+    at: datetime.datetime
     held: bool
     """Whether the test's markers and body held."""
     files: tuple[PendingFile, ...]
@@ -51,6 +51,8 @@ class Note(Frozen):
     swaps: tuple[Swap, ...] = ()
     """The run's --urlcontext-try."""
     page: PageResult | None = None
+    builds_on_its_fixtures: bool = False
+    """Whether the test's own requests may quote what a shared fixture got, since they differ from its cassette's."""
 
     @classmethod
     def of(
@@ -58,13 +60,15 @@ class Note(Frozen):
     ) -> Note:
         return cls(
             test=test,
-            date=clock.now().date(),
+            at=clock.now(),
             held=held,
             files=files,
             summary=f"{status_summary(result.calls)}; {number(tool_tokens(result.calls))} tool tokens",
             changes=result.changes or (),
             swaps=swaps,
             page=result.page,
+            builds_on_its_fixtures=any(each.set_up for each in files)
+            and not _own_requests(result.calls) <= _own_requests(result.stored_calls),
         )
 
     def hiding(self, filters: Sequence[Filters]) -> Note:
@@ -100,7 +104,7 @@ class PendingFolder:
         with suppress(OSError):
             self._note_path(key).unlink()
 
-    def keep(self, file: CassetteFile, cassette: Cassette, target: Path) -> PendingFile:
+    def keep(self, file: CassetteFile, cassette: Cassette, target: Path, is_a_fixture: bool) -> PendingFile:
         """Write a recording of `file` as pending. It is to become the cassette at `target`."""
         path = self.path_for(file.own_path, file.chosen_by)
         try:
@@ -115,7 +119,8 @@ class PendingFolder:
         except OSError as error:
             raise CassetteError(f"{error.filename} cannot be used: {error.strerror}") from None
         file.save_as(path, cassette)
-        return PendingFile(name=path.name, cassette=self.relative(target), found=found, shared_as=test)
+        set_up = _digest_of_set_up(path) if is_a_fixture else None
+        return PendingFile(name=path.name, cassette=self.relative(target), found=found, shared_as=test, set_up=set_up)
 
     def add_note(self, key: str, note: Note) -> None:
         try:
@@ -138,12 +143,15 @@ class PendingFolder:
         """A note for each pending file, as the run first found them."""
         return {self._folder / each.name: note for note in self.notes() for each in note.files}
 
-    def why_not_acceptable(self, pending: PendingFile) -> str | None:
-        target, source = self.root / pending.cassette, self._folder / pending.name
-        now = _digest(target, pending.shared_as)
-        # An accept that was cut short has made the two the same.
-        if now != pending.found and now != _digest(source, pending.shared_as):
-            return f"{pending.cassette} has changed since"
+    def why_not_acceptable(self, note: Note) -> str | None:
+        for pending in note.files:
+            target, source = self.root / pending.cassette, self._folder / pending.name
+            now = _digest(target, pending.shared_as)
+            # An accept that was cut short has made the two the same.
+            if now != pending.found and now != _digest(source, pending.shared_as):
+                return f"{pending.cassette} has changed since"
+            if note.builds_on_its_fixtures and pending.set_up and pending.set_up != _digest_of_set_up(source):
+                return "it builds on an answer of its shared fixture, which another test's try has since replaced"
         return None
 
     def accept(self, files: Iterable[PendingFile]) -> None:
@@ -222,6 +230,14 @@ def _digest(path: Path, test: str | None) -> str | None:
 def _digest_of_part(exchanges: Sequence[Exchange]) -> str | None:
     content = [b"".join((each.request.body + each.response.body).split()) for each in exchanges]
     return hashlib.sha256(b"\n".join(content)).hexdigest() if content else None
+
+
+def _digest_of_set_up(path: Path) -> str | None:
+    return _digest_of_part([each for each in (readable(path) or Cassette([])).exchanges if not each.teardown])
+
+
+def _own_requests(calls: Sequence[Call]) -> set[str]:
+    return {call.steady_digest or call.request_digest for call in calls if not call.fixture}
 
 
 def _update(source: Path, test: str) -> Update:

@@ -555,7 +555,7 @@ class Recording:
         elif cassette:
             try:
                 target = file.own_path if model == self.model else file.own_path.with_stem(stem)
-                self.pending = folder.keep(file, cassette, target)
+                self.pending = folder.keep(file, cassette, target, is_a_fixture=self.fixture is not None)
             except CassetteError as error:
                 self._not_kept = str(error)
 

@@ -110,7 +110,7 @@ def blaming_no_page(results: Sequence[Result]) -> list[Result]:
 def too_few_tries(results: Sequence[Result], model: str, times: int) -> str | None:
     """Say so if a run's planned tries cannot tell whether tests pass four times in five, and how many more would."""
     counted_tries = counted_for(model, [result.tries for result in results if result.tries])
-    outcomes = [each for tries in counted_tries if tries.verdict != "failed" for each in tries.outcomes[:times]]
+    outcomes = [each for tries in counted_tries for each in tries.outcomes[:times]]
     if not outcomes:
         return None
     share = sum(outcomes) / len(outcomes)

@@ -48,6 +48,12 @@ def test_a_model_that_reads_less_often_has_no_page_marked_for_one_bad_try(projec
     project.service.respond = in_turn("FFFPPPP" * 2 + "F")
     code, output = check(*PAGES, "--save=pages", "--jobs=1", "--json")
     results = json.JSONDecoder().raw_decode(output)[0]["results"]
-    assert (code, len(project.service.seen)) == (1, 14 + 10)
-    assert [each["state"] for each in results] == ["read"] * 2 + ["inconclusive"] * 10
-    assert "  # known" not in (project.path / "pages/pages.txt").read_text()
+    assert (code, len(project.service.seen)) == (1, 14 + 4 + 9)
+    assert [each["state"] for each in results] == ["read"] * 2 + ["not read"] + ["inconclusive"] * 9
+    assert (project.path / "pages/pages.txt").read_text().count("  # known") == 1  # the one that had four tries
+
+
+def test_a_page_with_one_bad_try_is_not_marked_known_among_many_dead_ones(project, check):
+    project.service.respond = in_turn("FFFF" * 8 + "FP")
+    assert check(*PAGES, "--save=pages", "--jobs=1")[0] == 1
+    assert (project.path / "pages/pages.txt").read_text().count("  # known") == 8

@@ -174,7 +174,7 @@ def test_an_answer_from_the_apps_own_cache_is_no_pass(night):
 @pytest.mark.parametrize("workers", [[], ["-n2"]])
 def test_a_model_that_reads_less_often_fails_the_run_and_gets_no_more_tries(project, night, workers):
     result = night(MANY)(in_turn("F"), VERIFY, "--urlcontext-report=r.json", *workers, process=bool(workers))
-    assert (result.ret, 20 < len(project.service.seen) <= 32) == (1, True)
+    assert (result.ret, 20 < len(project.service.seen) <= 46) == (1, True)
     result.stdout.fnmatch_lines([f"The model reads less often*on {OLD} are 0 of * (0% to *%)*"])
     report = project.json("r.json")
     assert ({each["kind"] for each in report["changes"]}, report["calls"]["live"]) == (
@@ -245,3 +245,27 @@ def test_other_pages_of_the_models_choice_fail_only_if_next_to_nothing_came(proj
     """)
     result = run(serving([each + "/other" for each in picks], tokens))
     assert (result.ret, "for each page that the model chose" in result.stdout.str()) == (code, bool(code))
+
+
+def test_broken_pages_that_come_first_cost_no_other_test_its_tries(night):
+    result = night(MANY)(in_turn("FFFF" * 3 + "FP"))
+    result.assert_outcomes(failed=3, passed=17)
+    assert "reads less often" not in result.stdout.str()
+
+
+def test_a_failure_is_shown_by_the_try_that_asked_if_the_app_caches_its_answer(night):
+    result = night("""
+        import app, functools
+        summarise = functools.cache(app.summarise)
+        @expect_status("SUCCESS")
+        def test_it(): summarise(A)
+    """)(in_turn("F"))
+    result.stdout.fnmatch_lines(["*SUCCESS for 0 of 1 URL (1 ERROR)", "To replay what failed*", "*1 failed*"])
+    assert "NOTHING WAS" not in result.stdout.str()
+
+
+def test_the_rate_of_a_tried_model_counts_the_tests_that_failed(night):
+    def respond(seen):
+        return in_turn("F" if "/new" in seen.path and urls_in(seen)[0].endswith("0") else "P")(seen)
+
+    night(MANY)(respond, "--urlcontext-try=new").stdout.fnmatch_lines(["Too few tries to tell*so far 18 of 20 *"])
