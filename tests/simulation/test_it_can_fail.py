@@ -32,7 +32,6 @@ WITHOUT = {
     ),
     "2: unless a URL is unreported": ("providers.calls._begins_a_new_turn", lambda step, _: step.has_new_words),
     "3: a changed page": ("cassette.matcher.dropped_url", lambda *_: None),
-    "3: a stored request's text": ("providers.hop.Hop.bodies", property(lambda hop: (hop.request.body,))),
     "3: the order of dates": ("cassette.matcher.Matcher._earlier_by_the_clock", lambda *_: ()),
     "3: a response counts once": ("providers.calls.repeated_hops", lambda hops: set()),
     "4: whole words": ("evidence.passages._goes_on", lambda *_: False),
