@@ -161,8 +161,8 @@ def set_up_and_call(item: pytest.Item) -> list[pytest.TestReport]:
     if not function._request:
         function._initrequest()
         item._report_sections.clear()
-        if getattr(item, "_instance", None) is not None:  # a try must not find what the last one left on `self`
-            del function._instance
+        if function.cls is not None:  # a try must not find what the last one left on `self`
+            vars(function).pop("_instance", None)
             function._obj = None
     reports = [call_and_report(item, "setup", log=False)]
     if reports[0].passed:

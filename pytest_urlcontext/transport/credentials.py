@@ -20,7 +20,7 @@ _KEY_PARAMETER = re.compile(r"(?<=[?&]key=)[^&#]+")
 def keep_credentials_out(recorder: SuiteRecorder) -> None:
     """Have a cassette of vcrpy's store no credential of a model. vcrpy stores them by default, and cassetter does not."""
     cassette = recorder.cassette
-    if not hasattr(cassette, "_before_record_request") or "_save" in vars(cassette):
+    if not hasattr(cassette, "_save") or "_save" in vars(cassette):
         return
     secrets = Secrets()
     suites_hook, save = cassette._before_record_request, cassette._save

@@ -99,7 +99,9 @@ def test_an_agent_that_names_its_model_is_tried_on_another(agents, name):
     result = agents.live("--urlcontext-try=gemini-4-neon")
     assert result.ret == 1
     shows(result, "regression: test_it.py::test_it [gemini-4-neon]", f"  - {A}: SUCCESS -> ERROR")
-    assert list(map(model_in, agents.service.seen)) == ["gemini-3.8-flash"] * 2 + ["gemini-4-neon"] * 4
+    # Each run of the agent makes two requests: the recording, a good try, four bad ones, and four on the old model.
+    runs = ["gemini-3.8-flash"] + ["gemini-4-neon"] * 5 + ["gemini-3.8-flash"] * 4
+    assert list(map(model_in, agents.service.seen)) == [name for name in runs for _ in range(2)]
     assert {path: path.read_bytes() for path in [*agents.cassettes(), agents.path / "test_it.py"]} == files
 
 
