@@ -94,7 +94,7 @@ def test_the_first_sdk_with_the_tool_stays_and_markers_work_on_it(tmp_path, serv
     (tmp_path / "test_example.py").write_text(EXAMPLE)
     command = [python, "-m", "pytest", "test_example.py"]
     with monkeypatch.context() as live:
-        live.setenv("GEMINI_API_KEY", KEY)
+        live.setenv("GOOGLE_API_KEY", KEY)  # the only name that this version reads
         live.setenv("GOOGLE_GEMINI_BASE_URL", service.url)
         output = run(*command, "--record-mode=once", cwd=tmp_path, code=1)
     assert "url_context needs google-genai 1.56 or later, and this is 1.16.1" in output
