@@ -196,7 +196,7 @@ def asking(rpm: float | None, timeout: float, say: Callable[[str], None], rules:
     with (
         TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
         closing(ClientPool()) as clients,
-        intercepting(Interception(_RECORDING.get)),
+        intercepting(Interception(_RECORDING.get, timeout=timeout)),
         closing(Asker(Quota(Path(scratch), rpm), partial(clients.get, options), say, rules, size)) as asker,
     ):
         yield asker

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from types import ModuleType
 from typing import Any
 
@@ -29,10 +30,15 @@ def patches(httpx: ModuleType, interception: Interception) -> list[Patch]:
 
     def handle_request(transport: Any, request: Any) -> Any:
         def send(changed: Request | None) -> Response:
+            deadline = time.monotonic() + interception.timeout
             live = real_handle(transport, _to_send(httpx, request, changed))
             try:
-                body = live.content if live.is_stream_consumed else b"".join(live.iter_raw())
-                return _received(live, body)
+                pieces = []
+                for piece in [live.content] if live.is_stream_consumed else live.iter_raw():
+                    if time.monotonic() > deadline:
+                        raise httpx.ReadTimeout(f"it was still coming after {interception.timeout:g} s")
+                    pieces.append(piece)
+                return _received(live, b"".join(pieces))
             finally:
                 live.close()
 

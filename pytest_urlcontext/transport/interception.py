@@ -7,6 +7,7 @@ or a custom transport take the request, which the transport patch alone would ne
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -104,8 +105,12 @@ class Interception:
     `vcr_cassette` is the vcrpy cassette that we have taken over, which is thus no recorder of the suite's own.
     """
 
-    def __init__(self, get_handler: Callable[[], Handler], vcr_cassette: object = None) -> None:
+    def __init__(
+        self, get_handler: Callable[[], Handler], vcr_cassette: object = None, timeout: float = math.inf
+    ) -> None:
         self.get_handler = get_handler
+        self.timeout = timeout
+        """The seconds that a whole response through httpx may take. Its own time-out is only for each piece."""
         self.active = False
         """Whether the patches are in place."""
         self.unseen: list[str] = []

@@ -68,6 +68,12 @@ def test_a_time_out_is_an_outage(project, check, waits):
     assert (check(A, "--timeout=0.05")[0], project.service.seen[0].headers["X-Server-Timeout"]) == (3, "10")
 
 
+def test_the_time_out_holds_for_a_response_that_trickles(project, check, waits):
+    project.service.always(Reply(gemini(A), trickle=0.02))
+    code, output = check(A, "--timeout=0.3")
+    assert (code, "it was still coming after 0.3 s" in output) == (3, True)
+
+
 def test_a_batch_counts_only_what_it_shows_to_be_read_and_the_rest_is_asked_alone(project, check):
     def respond(seen):
         urls = urls_in(seen)

@@ -18,6 +18,8 @@ class Reply:
     headers: dict = field(default_factory=dict)
     cut: int = 0
     delay: float = 0
+    trickle: float = 0
+    """The seconds between one byte of the body and the next."""
 
     def encoded(self):
         if isinstance(self.body, dict | list):
@@ -85,7 +87,10 @@ class _Handler(BaseHTTPRequestHandler):
             }.items():
                 self.send_header(name, value)
             self.end_headers()
-            self.wfile.write(data[: len(data) - reply.cut])
+            data = data[: len(data) - reply.cut]
+            for piece in [bytes([byte]) for byte in data] if reply.trickle else [data]:
+                self.wfile.write(piece)
+                threading.Event().wait(reply.trickle)
 
     do_GET = do_POST
 
