@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import itertools
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
@@ -210,6 +212,15 @@ def check_combination(options: argparse.Namespace) -> None:
             raise InputError(f"{flag} is about a saved folder: name it with --save DIR")
     if options.prune and (options.include or options.exclude or options.sample):
         raise InputError("--prune cannot go with --include, --exclude or --sample: it would drop the pages left out")
+    for report, source in itertools.product(options.report, options.sources):
+        if _is_the_file(source, report):
+            raise InputError(f"--report {report} would overwrite the list of URLs: give the report another name")
+
+
+def _is_the_file(source: str, path: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return os.path.samestat(os.fstat(0) if source == "-" else os.stat(source), path.stat())
+    return False
 
 
 def model(text: str) -> str:
