@@ -151,8 +151,8 @@ class UrlContext:
         call, hop = calls[-1]
         if call.error and call.inconclusive:
             raise recording.halt(call.error)
-        earlier = log.all[: own_call.indexes[0]]
-        was_suggested = any(url in each.answer.text for url in call.requested_urls for each in earlier)
+        earlier = "\n".join([each.answer.text for each in log.all[: own_call.indexes[0]]])
+        was_suggested = any(url in earlier for url in call.requested_urls)
         if was_suggested or any(Canary.all_in(call.text)):
             # What the call shows then depends on the test's earlier calls too, so it is taken from the whole log.
             for logged_call, first_hop in log.calls_with_hops():
