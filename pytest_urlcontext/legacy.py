@@ -85,11 +85,11 @@ def _convert(path: Path, module: Path | None) -> None:
         if not new.exists():
             write_whole(new, old.read_bytes())
             shutil.copystat(old, new)
-    targets = distinct_targets(_urls_in(source))
+    targets = distinct_targets(dict.fromkeys(_urls_in(source), ""))
     if targets:
         recorded = {model for _, model in cassettes}
         models = [text for text in texts if text in recorded]
-        folder.begin(targets, models, read_as=[], prune=False)
+        folder.begin(targets, models, read_as=[])
         for target, model in product(targets, models):
             calls, _ = stored_calls(folder.cassette_of(target, model), target)
             folder.note(target, page_result(target.shown, model, calls), is_news=True)

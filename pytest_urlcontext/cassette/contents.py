@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.evidence.result import CassetteInfo
+from pytest_urlcontext.evidence.result import CassetteInfo, Shortfall
 from pytest_urlcontext.providers.calls import read_calls
 from pytest_urlcontext.providers.endpoint import Endpoint
 from pytest_urlcontext.providers.hop import Hop, read_hop
@@ -46,6 +46,8 @@ class Label(BaseModel):
     """The environment's variables whose secrets were scrubbed from the requests, and which a replay may lack."""
     broke_off: bool | None = None
     """Whether the test's body did not run to its end, so that the test may need more than the cassette holds."""
+    shortfall: Shortfall | None = None
+    """For a saved page, what `check` saw by fetching it, which a replay cannot see again."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Cassette:
         """Describe the cassette, which is kept at `path`, for a test's result."""
         if self.label is None:
             return CassetteInfo(path=path)
-        return CassetteInfo(path=path, origin=self.label.origin, date=self.label.date)
+        return CassetteInfo(path=path, origin=self.label.origin, date=self.label.date, shortfall=self.label.shortfall)
 
     @property
     def date(self) -> datetime.date | None:

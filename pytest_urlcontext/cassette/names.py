@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import os
 import re
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 
 from pytest_urlcontext.evidence.redaction import redact_urls
 
@@ -44,3 +47,10 @@ def function_of(stem: str) -> str:
     """Give the name of the test function whose cassette has this stem. A very long name comes back cut short."""
     class_and_function = re.split(r"[\[@-]", stem)[0]
     return class_and_function.rpartition(".")[2]
+
+
+def path_from(root: Path, path: Path) -> str:
+    """Give a path from `root`, so that it means the same in another checkout."""
+    with suppress(ValueError):  # it may be on another drive
+        return Path(os.path.relpath(path, root)).as_posix()
+    return path.as_posix()

@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from pytest_urlcontext.cassette.contents import CassetteError
+from pytest_urlcontext.check.folder import store_shortfall
 from pytest_urlcontext.check.pages import TOO_FEW_TRIES, Page, Rules, without_bulk
 from pytest_urlcontext.client.pool import ClientPool
 from pytest_urlcontext.client.url_context import UrlContext
@@ -61,6 +62,7 @@ class Asker:
             outage = recording.log.outage()
             if outage:
                 return outage
+            self._rules.compare(page, recording.log.calls())
             outcomes.append(not (page.result.is_unread or page.has_regressed))
             is_rejected = any(call.error for call in page.calls)
             may_vary = (
@@ -91,7 +93,7 @@ class Asker:
         self._tally.append(page.tries)
 
     def _sees_a_cause(self, page: Page) -> bool:
-        return self._rules.tries > 1 and self._rules.sees_a_cause(page)
+        return self._rules.tries > 1 and (page.result.shortfall is not None or self._rules.sees_a_cause(page))
 
     def _take_samples(self, page: Page) -> Recording:
         """Get the samples that one try of the page lacks."""
@@ -107,10 +109,13 @@ class Asker:
 
     def _save(self, page: Page, recording: Recording) -> None:
         if recording.file.saved:
+            page.keep_shortfall()
             return
         has_regressed = page.has_regressed
         recording.end_body()
         self._finish(page, recording, Ending(outcome="failed" if has_regressed else "passed"))
+        if recording.file.saved:
+            page.keep_shortfall()
         folder = self._rules.pending
         if folder is None or page.path is None:
             return
@@ -120,6 +125,8 @@ class Asker:
         if recording.pending:
             page.is_pending = True
             result = page.this_try()
+            if result.page and result.page.shortfall:
+                store_shortfall(folder.path_of(recording.pending), result.page.shortfall)
             test = f"{folder.relative(page.path.parents[2])}/{page.label}"
             try:
                 folder.add_note(key, Note.of(test, result, (recording.pending,), held=not page.result.is_unread))
@@ -142,8 +149,10 @@ class Asker:
         shared_call = call.model_copy(update={"fixture": f"the batch of {pages[0].target.shown} on {pages[0].model}"})
         for page in pages:
             page.take([shared_call], ["live"])
-            if page.result.state != "read":
+            self._rules.compare(page, [call])
+            if page.result.state != "read" or (page.comparison and page.comparison.needs_a_count):
                 page.take([], [])
+                page.comparison = None
             else:
                 self._count(page, [True], "passed", speaks_for_the_model=self._rules.tries > 1)
         if not call.inconclusive and not any(page.calls for page in pages):

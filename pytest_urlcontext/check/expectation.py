@@ -42,6 +42,7 @@ class ExpectPageRead(Expectation):
         self._policy = file.policy
         stored = file.stored
         self._stored_calls = calls_about(self._url, stored.calls()) if stored else []
+        self._shortfall = stored.label.shortfall if stored and stored.label else None
         self._stored_model = (stored.label.model if stored and stored.label else None) or model
         self.is_not_asked_yet = entry.is_new and not (file.exists or file.policy.send)
         """Whether `check` has listed the page, and was stopped before it got there."""
@@ -62,13 +63,15 @@ class ExpectPageRead(Expectation):
                 lines.append(f'Change or delete the line "# model: {page.model}" in {self._list_name}')
             return lines
         # In a verify, samples that disagree are left to the comparison.
-        is_compared = self._policy.compare and len(self._stored_calls) > 1 and Status.SUCCESS in page.statuses
+        disagree = Status.SUCCESS in page.statuses and not page.shortfall
+        is_compared = self._policy.compare and len(self._stored_calls) > 1 and disagree
         if page.state == "read" or page.known or is_compared:
             return []
         if page.state == "inconclusive":
             return [f"The test never asked for {self._url}."]
         lines = [
             f"{self._url} was not read: {status_of(page)}",
+            *([f"When it was saved, {page.shortfall.cause}"] if page.shortfall else ()),
             f'To let that pass, put "# known" after it in {self._list_name}',
         ]
         if page.state == "read elsewhere":
@@ -104,7 +107,10 @@ class ExpectPageRead(Expectation):
     def _judged(self, calls: Sequence[Call], outage: Cause | None = None) -> PageResult:
         model = next((call.model for call in calls if call.in_place_of), None) or self._model
         findings = self._page_list.findings_on(self._entry.target)
-        return page_result(self._url, model, calls, self._page_list.read_as, outage, findings)
+        # Claude's sizes and Gemini's are in different units.
+        is_comparable = all(call.api == stored.api for call in calls for stored in self._stored_calls[:1])
+        shortfall = self._shortfall if is_comparable else None
+        return page_result(self._url, model, calls, self._page_list.read_as, outage, findings, shortfall)
 
     def _marked(self, page: PageResult) -> PageResult:
         return page.model_copy(update={"known": True}) if page.is_unread and self._is_known else page

@@ -7,25 +7,28 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from pytest_urlcontext.cassette.contents import CassetteError
 from pytest_urlcontext.cassette.loading import load_cassette
 from pytest_urlcontext.cassette.names import with_model
-from pytest_urlcontext.cassette.saving import write_whole
+from pytest_urlcontext.cassette.saving import lock_on, save_cassette, write_whole
 from pytest_urlcontext.check.page_list import Entry, PageList, stem_of
+from pytest_urlcontext.check.pruning import Pruning
 from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.check.verdict import calls_about
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import Call
-from pytest_urlcontext.evidence.result import CassetteInfo, PageResult
+from pytest_urlcontext.evidence.result import CassetteInfo, PageResult, Shortfall
+from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.recording import clock
 
 LIST_NAME = "pages.txt"
 _MODULE = f'''"""Each page in {LIST_NAME} is a test. `urlcontext check` wrote this file once.
 
 Run pytest on this folder to replay it, with no key.
-Add --urlcontext-verify to ask the model again, and fail on a page that is lost.
+Add --urlcontext-verify to ask the model again, and fail on a page that is no longer read.
 """
 
 from pytest_urlcontext import saved_pages
@@ -62,7 +65,7 @@ class Folder:
         """For each page that is not asked yet, the models that have yet to be."""
         self._never_marked: set[str] = set()
         """The pages that had no result in the list, so that a lack of a mark is not the user's choice."""
-        self._dropped: list[Entry] = []
+        self._pruning: Pruning | None = None
         self._written_at: float | None = None
 
     def _read_list(self) -> bytes | None:
@@ -86,10 +89,13 @@ class Folder:
     def label_of(self, target: Target) -> str:
         return f"{self.module.name}::test_page[{target.shown}]"
 
-    def begin(self, targets: Sequence[Target], models: list[str], read_as: list[str], prune: bool) -> None:
+    def begin(
+        self, targets: Sequence[Target], models: list[str], read_as: list[str], pruning: Pruning | None = None
+    ) -> None:
         """Take in today's pages and settings. They reach the disk with the first result."""
-        if prune:
-            self._dropped = self.pages.keep_only({target.key for target in targets})
+        self._pruning = pruning
+        if pruning:
+            self.pages.drop({target.key for target in pruning.dropped})
         has_a_new_model = not set(models) <= set(self.pages.models)
         self.pages.add_settings(models, read_as)
         listed_before = set(self.pages.entries)
@@ -114,6 +120,8 @@ class Folder:
             return
         if page.is_unread and (is_news or target.key in self._never_marked):
             self._mark(entry, page.model, is_known=True)
+            if page.shortfall:
+                entry.explain(f"{page.state}: {page.shortfall.cause}")
         elif page.state == "read" and is_news:
             self._mark(entry, page.model, is_known=False)
         lacking = self._lacking.get(target.key, set())
@@ -147,18 +155,16 @@ class Folder:
         if not (self.pages.entries or self.list_path.exists()):
             return
         try:
-            self._take_in_edits()
-            data = str(self.pages).encode()
-            write_whole(self.list_path, data)
+            with lock_on(self.list_path):
+                self._take_in_edits()
+                data = str(self.pages).encode()
+                write_whole(self.list_path, data)
             self._list_on_disk = data
             if not self.has_its_module:
                 write_whole(self.module, _MODULE.encode())
                 self.has_its_module = True
-            if self._written_at is None and self._dropped:
-                stems = {stem_of(entry.target) for entry in self._dropped}
-                for path in self.cassettes.glob("*.yaml"):
-                    if path.stem.rpartition("@")[0] in stems:
-                        path.unlink()
+            if self._written_at is None and self._pruning:
+                self._delete_unlisted(self._pruning)
         except OSError as error:
             raise InputError(f"cannot write in {self.path}: {error.strerror}") from None
         self._written_at = clock.seconds()
@@ -173,9 +179,21 @@ class Folder:
         self.pages = edited
         self._list_on_disk = data
 
-    @property
-    def dropped(self) -> list[str]:
-        return [entry.target.shown for entry in self._dropped]
+    def _delete_unlisted(self, pruning: Pruning) -> None:
+        """Delete the cassettes of the dropped pages, and those that a killed prune or a deleted line has left."""
+        listed = {stem_of(target) for target in self.targets}
+        dropped = {stem_of(target) for target in pruning.dropped}
+        commented_out = self.pages.commented_out()
+        for path in self.cassettes.glob("*.yaml"):
+            stem = path.stem.rpartition("@")[0]
+            if stem in listed:
+                continue
+            page = None if stem in dropped else _page_of(path)
+            is_left_over = (
+                page and stem_of(page) == stem and pruning.covers(page.shown) and page.key not in commented_out
+            )
+            if stem in dropped or is_left_over:
+                path.unlink(missing_ok=True)
 
 
 def _new_module(folder: Path) -> Path:
@@ -183,6 +201,15 @@ def _new_module(folder: Path) -> Path:
     start = "_".join(["test", *re.findall("[a-z0-9]+", folder.resolve().name.lower())])
     names = (folder / f"{start}_urls{number or ''}.py" for number in itertools.count())
     return next(name for name in names if not name.exists())
+
+
+def _page_of(path: Path) -> Target | None:
+    with suppress(CassetteError):
+        cassette = load_cassette(path, str(path))
+        for call in cassette.calls() if cassette else ():
+            for url in call.requested_urls:
+                return Target(url, url, normalise(url))
+    return None
 
 
 def stored_calls(path: Path, target: Target) -> tuple[list[Call], CassetteInfo | None]:
@@ -194,3 +221,14 @@ def stored_calls(path: Path, target: Target) -> tuple[list[Call], CassetteInfo |
     if cassette is None:
         return [], None
     return calls_about(target.shown, cassette.calls()), cassette.info(str(path))
+
+
+def store_shortfall(path: Path, shortfall: Shortfall | None) -> None:
+    """Put in a cassette's label what our own fetch has shown of its page. Raises InputError."""
+    try:
+        cassette = load_cassette(path, str(path))
+        if cassette and cassette.label:
+            label = cassette.label.model_copy(update={"shortfall": shortfall})
+            save_cassette(path, str(path), replace(cassette, label=label))
+    except CassetteError as error:
+        raise InputError(str(error)) from None

@@ -8,19 +8,24 @@ import shlex
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from urllib.parse import urlsplit
 
+from pytest_urlcontext.cassette.names import path_from
 from pytest_urlcontext.check.lists.links import MAX_BYTES, TOO_LARGE, Found
 from pytest_urlcontext.check.lists.reading import read_all, read_list
+from pytest_urlcontext.check.pruning import ListRead
 from pytest_urlcontext.check.site.downloads import Downloader, Named
 from pytest_urlcontext.check.site.visitor import Visitor
 from pytest_urlcontext.check.targets import Target, distinct_targets
 from pytest_urlcontext.client.prompts import for_fetch
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.markers.expectation import counted
+from pytest_urlcontext.report.text import visible
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
 _MOST_HINTS = 3
+_COMMAND_LINE = "the command line"
 _A_LISTS_ADDRESS = re.compile(r"/([^/?]*sitemap[^/?]*\.xml(\.gz)?|llms\.txt|(feed|rss|atom)\.xml)$", re.IGNORECASE)
 
 
@@ -33,6 +38,8 @@ class Inputs:
     sites: Sequence[str] = ()
     encoding: str | None = None
     base_url: str | None = None
+    folder: Path | None = None
+    """The saved folder, if there is one."""
 
     def __bool__(self) -> bool:
         return bool(self.urls or self.sources or self.sites)
@@ -40,14 +47,17 @@ class Inputs:
 
 @dataclass
 class Gathered:
-    """The distinct pages of all the inputs. None of the other fields holds a secret."""
+    """The distinct pages of all the inputs. `skipped`, `gaps` and `hints` hold no secret."""
 
     targets: list[Target] = field(default_factory=list)
     duplicates: int = 0
+    outside: int = 0
+    """How many links of a site's lists lie outside its address."""
     skipped: list[str] = field(default_factory=list)
     gaps: list[str] = field(default_factory=list)
     """Why the input was not read whole."""
     hints: list[str] = field(default_factory=list)
+    lists: list[ListRead] = field(default_factory=list)
 
 
 def gather(inputs: Inputs, visitor: Visitor) -> Gathered:
@@ -56,38 +66,52 @@ def gather(inputs: Inputs, visitor: Visitor) -> Gathered:
     sites = [_checked_site(site) for site in inputs.sites]
     visitor.allow([*urls, *sites, *filter(_is_an_address, inputs.sources), inputs.base_url or ""])
     downloader = Downloader(visitor, inputs.encoding, inputs.base_url)
-    lists: list[Named] = []
-    gaps: list[str] = []
+    lists = [Named(_COMMAND_LINE, Found(urls), _COMMAND_LINE)] if urls else []
     for source in inputs.sources:
         name = "the standard input" if source == "-" else source
         if _is_an_address(source):
-            found = downloader.download(source)
+            found, root = downloader.download(source), source
         else:
             found = read_list(_read_file(source, name), name, inputs.encoding, inputs.base_url)
-            visitor.allow([*found.urls, *found.sitemaps])
-        lists += [(name, found), *downloader.sitemaps(found.sitemaps)]
+            root = name if source == "-" else path_from(inputs.folder or Path(), Path(source))
+            visitor.allow([*found.urls, *found.lists])
+        lists += [Named(name, found, root), *downloader.follow(found.lists, root)]
+    scrub = Secrets().scrub
+    read = [ListRead(_one_line(scrub(each.root))) for each in lists]
+    gaps = list(downloader.gaps)
+    outside: set[str] = set()
     for site in sites:
         # A downloader fetches no list twice, and one list may have the pages of two of the addresses.
         own_downloader = Downloader(visitor, inputs.encoding, inputs.base_url)
-        lists += own_downloader.site(site)
+        own_lists = own_downloader.site(site)
+        lists += own_lists
+        read += [ListRead(_one_line(scrub(each.root)), site) for each in own_lists]
         gaps += own_downloader.gaps
-    gaps += downloader.gaps
-    gaps += [gap for name, found in lists for gap in _gaps_in(name, found)]
-    urls += [url for _, found in lists for url in found.urls]
-    targets = distinct_targets(urls)
+        outside |= own_downloader.outside
+    gaps += [gap for each in lists for gap in _gaps_in(each.name, each.found)]
+    source_of: dict[str, str] = {}
+    for each, list_read in zip(lists, read, strict=True):
+        for url in each.found.urls:
+            source_of.setdefault(url, list_read.source)
+    targets = distinct_targets(source_of)
     hints = [
         f"{url} is checked as one page. To check the pages that it lists: --from {url}"
         for url in _lists_among(target.shown for target in targets)[:_MOST_HINTS]
     ]
-    hints += [f"{name} has no URL" for name, found in lists if name in inputs.sources and _is_empty(found)]
-    scrub = Secrets().scrub
+    hints += [f"{each.name} has no URL" for each in lists if each.name in inputs.sources and _is_empty(each.found)]
     return Gathered(
         targets,
-        duplicates=len(urls) - len(targets),
-        skipped=[scrub(f"{name}, {entry}") for name, found in lists for entry in found.skipped],
+        duplicates=sum(len(each.found.urls) for each in lists) - len(targets),
+        outside=len(outside - source_of.keys()),
+        skipped=[scrub(f"{each.name}, {entry}") for each in lists for entry in each.found.skipped],
         gaps=[scrub(gap) for gap in dict.fromkeys(gaps)],
         hints=list(map(scrub, hints)),
+        lists=list(dict.fromkeys(read)),
     )
+
+
+def _one_line(text: str) -> str:
+    return visible(text).strip()
 
 
 def _gaps_in(name: str, found: Found) -> Iterator[str]:
@@ -98,7 +122,7 @@ def _gaps_in(name: str, found: Found) -> Iterator[str]:
 
 
 def _is_empty(found: Found) -> bool:
-    return not (found.urls or found.sitemaps or found.skipped)
+    return not (found.urls or found.lists or found.skipped)
 
 
 def _lists_among(urls: Iterable[str]) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -15,13 +15,17 @@ from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.models import MODEL_NAME
 from pytest_urlcontext.evidence.redaction import REDACTED
 from pytest_urlcontext.evidence.result import FINDINGS, Cause
+from pytest_urlcontext.evidence.urls import extract_urls, normalise
 from pytest_urlcontext.scrubbing.secrets import CLAUDE_KEY_VARIABLES, GEMINI_KEY_VARIABLES, Secrets, secret_variables
 
 _HEAD = (
     "# One page on each line, and each is expected to be read. Edit this freely.",
     '# A page with "# known" after it is not read at present, and does not fail the run.',
 )
+BY_HAND = "you. Add your own pages below, and --prune leaves them alone"
+"""The source of the list's last part, so that a line which the user appends is not taken for a sitemap's."""
 _SETTING = re.compile(r"#\s*(model|read as):\s*(\S+)\s*", re.IGNORECASE)
+_SOURCE = re.compile(r"\s*#\s*from:\s*(.*?)\s*", re.IGNORECASE)
 _AFTER_THE_URL = re.compile(r"\s+#\s*")
 _BEFORE_A_REMARK = re.compile(r"\s+#(?:\s+|(?=known))")
 _KNOWN = re.compile(r"known(?: on (?P<models>\S+?(?:, \S+?)*))?(?::\s+(?P<cause>.*)|:)?", re.IGNORECASE)
@@ -71,6 +75,10 @@ class PageList:
         """Each page, under its target's key."""
         self.models: list[str] = []
         self.read_as: list[str] = []
+        self._source = ""
+        """What the last "# from:" of those lines says, which holds for the pages below it."""
+        self._by_hand: list[str | Entry] = []
+        """The lines that end the file, from the user's own "# from:" on."""
 
     @classmethod
     def read(cls, path: Path, name: str) -> PageList:
@@ -92,7 +100,19 @@ class PageList:
                 page_list._take(line, secrets, variables)
             except ValueError as error:
                 raise InputError(secrets.scrub(f"{name}, line {number}: {error}")) from None
+        if page_list._source == BY_HAND:
+            page_list._set_apart_the_end()
         return page_list
+
+    def _set_apart_the_end(self) -> None:
+        sources = [
+            (index, found[1]) for index, line in enumerate(self._lines) if (found := _SOURCE.fullmatch(str(line)))
+        ]
+        start = sources[-1][0]
+        if start and self._lines[start - 1] == "":
+            start -= 1
+        self._lines, self._by_hand = self._lines[:start], self._lines[start:]
+        self._source = sources[-2][1] if len(sources) > 1 else ""
 
     def _take(self, line: str, secrets: Secrets, variables: dict[str, str]) -> None:
         stripped = line.strip()
@@ -105,31 +125,48 @@ class PageList:
             self.models = list(dict.fromkeys([*self.models, setting[2]]))
         elif setting:
             self.read_as.append(setting[2])
+        if source := _SOURCE.fullmatch(line):
+            self._source = source[1]
         if not stripped or stripped.startswith("#"):
             self._lines.append(line)
             return
         entry = _entry_of(stripped, secrets, variables)
+        entry.target = replace(entry.target, source=self._source)
         self.entries.setdefault(entry.target.key, entry)  # of a page with several lines, the first counts
         self._lines.append(entry)
 
     def add(self, target: Target) -> Entry:
         """Give a page's entry, which is added if the list lacks it."""
         if target.key not in self.entries:
-            self.entries[target.key] = Entry(_as_written(target), target)
-            self._lines.append(self.entries[target.key])
+            self._append(Entry(_as_written(target), target))
         return self.entries[target.key]
+
+    def _append(self, entry: Entry) -> None:
+        if entry.target.source != self._source:
+            self._source = entry.target.source
+            self._lines += [*([""] if self._lines[-1:] != [""] else []), f"# from: {self._source}".rstrip()]
+            self._by_hand = self._by_hand or ["", f"# from: {BY_HAND}"]
+        self.entries[entry.target.key] = entry
+        self._lines.append(entry)
 
     def findings_on(self, target: Target) -> list[Cause]:
         """Give the cause that a page's mark states, if it states one."""
         entry = self.entries.get(target.key)
         return [Cause.read(entry.cause)] if entry and entry.cause else []
 
-    def keep_only(self, keys: set[str]) -> list[Entry]:
-        """Drop the pages whose keys are not given, and give those pages."""
-        dropped = [entry for key, entry in self.entries.items() if key not in keys]
-        self.entries = {key: entry for key, entry in self.entries.items() if key in keys}
-        self._lines = [line for line in self._lines if isinstance(line, str) or line.target.key in keys]
-        return dropped
+    def drop(self, keys: set[str]) -> None:
+        self.entries = {key: entry for key, entry in self.entries.items() if key not in keys}
+        self._lines = [line for line in self._lines if isinstance(line, str) or line.target.key not in keys]
+        self._by_hand = [line for line in self._by_hand if isinstance(line, str) or line.target.key not in keys]
+
+    def commented_out(self) -> set[str]:
+        """Give the keys of the URLs that stand in comments."""
+        return {
+            normalise(url)
+            for line in [*self._lines, *self._by_hand]
+            if isinstance(line, str)
+            for url in extract_urls(line)
+        }
 
     def add_settings(self, models: list[str], read_as: list[str]) -> None:
         """Add the models and patterns that the list lacks, at the end of the comments that open it."""
@@ -139,7 +176,9 @@ class PageList:
         self.models += new_models
         self.read_as += new_patterns
         lines = [f"# model: {model}" for model in new_models] + [f"# read as: {each}" for each in new_patterns]
-        end = len(list(takewhile(lambda line: str(line).startswith("#"), self._lines)))
+        end = len(
+            list(takewhile(lambda line: str(line).startswith("#") and not _SOURCE.fullmatch(str(line)), self._lines))
+        )
         self._lines[end:end] = lines
 
     def take_changes(self, before: PageList, after: PageList) -> None:
@@ -148,20 +187,18 @@ class PageList:
             [model for model in after.models if model not in before.models],
             [pattern for pattern in after.read_as if pattern not in before.read_as],
         )
-        dropped = before.entries.keys() - after.entries.keys()
-        self.keep_only(self.entries.keys() - dropped)
+        self.drop(before.entries.keys() - after.entries.keys())
         for key, changed in after.entries.items():
             own, original = self.entries.get(key), before.entries.get(key)
             if own is None and original is None:
-                self.entries[key] = changed
-                self._lines.append(changed)
+                self._append(changed)
             elif own is not None and str(own) == str(original):
                 own.known_on = changed.known_on
                 own.cause = changed.cause
                 own.is_new = changed.is_new
 
     def __str__(self) -> str:
-        return "".join(f"{line}\n" for line in self._lines)
+        return "".join(f"{line}\n" for line in [*self._lines, *self._by_hand])
 
 
 def stem_of(target: Target) -> str:

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from pytest_urlcontext.check.folder import Folder, stored_calls
+from pytest_urlcontext.check.folder import Folder, store_shortfall, stored_calls
+from pytest_urlcontext.check.site.explaining import Comparison
 from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.check.verdict import PageReading, compare_page, page_result
 from pytest_urlcontext.evidence.call import Call, RequestBodies
-from pytest_urlcontext.evidence.result import CassetteInfo, Cause, Change, PageResult, Result, Source
+from pytest_urlcontext.evidence.result import CassetteInfo, Cause, Change, PageResult, Result, Shortfall, Source
 from pytest_urlcontext.evidence.tries import Tries
+from pytest_urlcontext.recording import clock
 from pytest_urlcontext.recording.explanations import NO_CREDENTIAL
 from pytest_urlcontext.recording.pending import PendingFolder
 from pytest_urlcontext.report.tries import with_tries
@@ -46,6 +48,9 @@ class Page:
     """Why the page lacks some of its samples."""
     seen: Sequence[Cause] = ()
     """What fetching it ourselves has shown, today or when it was saved."""
+    stored_shortfall: Shortfall | None = None
+    comparison: Comparison | None = None
+    """Set once this run has set the model's copy beside our own."""
     known: bool = False
     other_tries: list[Result] = field(default_factory=list)
     tries: Tries | None = None
@@ -60,18 +65,40 @@ class Page:
         return max(self.times - len(self.calls), 0)
 
     @property
+    def was_saved_today(self) -> bool:
+        """Whether all its samples came from the folder, and are today's."""
+        is_whole = bool(self.calls) and not (self.requests_needed or self.target.lacks_its_credential)
+        return is_whole and self.cassette is not None and self.cassette.date == clock.now().date()
+
+    @property
     def result(self) -> PageResult:
         outage = self.outage or (Cause("not asked") if self.requests_needed else None)
-        page = page_result(self.target.shown, self.model, self.calls, self.read_as, outage, self.seen)
-        return page.model_copy(update={"known": self.known and page.is_unread})
+        page = page_result(self.target.shown, self.model, self.calls, self.read_as, outage, self.seen, self._shortfall)
+        page_chars = self.comparison.page_chars if self.comparison else None
+        return page.model_copy(update={"known": self.known and page.is_unread, "page_chars": page_chars})
+
+    @property
+    def _shortfall(self) -> Shortfall | None:
+        """Today's finding, or the stored one if this run has no copy of its own."""
+        today = self.comparison
+        return today.shortfall if today and not today.why_not else self.stored_shortfall
 
     @property
     def stored_result(self) -> PageResult | None:
-        return page_result(self.target.shown, self.model, self.stored, self.read_as) if self.stored else None
+        if not self.stored:
+            return None
+        return page_result(self.target.shown, self.model, self.stored, self.read_as, shortfall=self.stored_shortfall)
 
     def take(self, calls: Sequence[Call], sources: Sequence[Source]) -> None:
         self.calls = list(map(without_bulk, calls))
         self.sources = list(sources)
+
+    def keep_shortfall(self) -> None:
+        """Have the page's cassette say what our own fetch has shown. Raises InputError."""
+        shortfall = self.result.shortfall
+        if self.path and self.cassette and self.cassette.shortfall != shortfall:
+            store_shortfall(self.path, shortfall)
+            self.cassette = self.cassette.model_copy(update={"shortfall": shortfall})
 
     @property
     def changes(self) -> tuple[Change, ...] | None:
@@ -108,6 +135,7 @@ class Page:
     def set_aside(self) -> None:
         """Count the latest try among the others, to make room for another."""
         self.other_tries.append(self.this_try())
+        self.comparison = None
         self.take([], [])
 
 
@@ -117,6 +145,8 @@ class Rules(NamedTuple):
     tries: int
     sees_a_cause: Callable[[Page], bool]
     """Says whether our own fetch explains why the page was not read, so that another try would be in vain."""
+    compare: Callable[[Page, Sequence[Call]], None]
+    """Sets the page's `comparison` if the run fetches pages, from calls that still have their text."""
     pending: PendingFolder | None
 
 
@@ -150,6 +180,7 @@ def _fill_in(page: Page, folder: Folder, times: int | None, refresh: Refresh) ->
         path = folder.cassette_of(target, page.model)
         stored, page.cassette = stored_calls(path, target)
         page.stored = list(map(without_bulk, stored))
+        page.stored_shortfall = page.cassette.shortfall if page.cassette else None
         page.stored_at = path.stat().st_mtime if stored else 0
     page.times = times or len(page.stored) or 1
     before = page.stored_result
@@ -193,7 +224,9 @@ class KnownMarks:
         self._noted.add((url, model))
         is_half_refreshed = page.starts_afresh and page.requests_needed > 0  # its old cassette then stays
         was_recorded = "recorded" in page.sources and not is_half_refreshed
-        now = page_result(url, model, page.calls if was_recorded else page.stored, page.read_as)
-        before = page_result(url, model, page.stored, self._earlier_read_as)
+        calls = page.calls if was_recorded else page.stored
+        shortfall = page.cassette.shortfall if page.cassette else None
+        now = page_result(url, model, calls, page.read_as, shortfall=shortfall)
+        before = page_result(url, model, page.stored, self._earlier_read_as, shortfall=page.stored_shortfall)
         was_read_today = was_recorded and not now.is_unread
         self._folder.note(page.target, now, is_news=was_read_today or now.is_unread != before.is_unread)

@@ -10,7 +10,14 @@ from pathlib import Path
 
 from pytest_urlcontext.cassette.saving import write_whole
 from pytest_urlcontext.check import summary as words
-from pytest_urlcontext.check.summary import PagesSummary, cause_of, details_of, size_in_words, status_of
+from pytest_urlcontext.check.summary import (
+    PagesSummary,
+    cause_of,
+    details_of,
+    reported_status_of,
+    size_in_words,
+    status_of,
+)
 from pytest_urlcontext.check.verdict import calls_about, page_result
 from pytest_urlcontext.evidence.result import PageResult, Result
 from pytest_urlcontext.report import text, wording
@@ -43,6 +50,7 @@ _HEADING = (
     "change",
     "tries",
     "test",
+    "saved_on",
 )
 # A formula can start a cell, or follow a semicolon where the spreadsheet takes that for the separator.
 _WHERE_A_FORMULA_STARTS = re.compile('(?:^|(?<=;))(?=[\\s"]*[=+@\uff1d\uff0b\uff20\uff0d-])')
@@ -73,7 +81,7 @@ def pages_to_markdown(report: Report) -> str:
     lines += table("What changed", ("class", "page", "model", "what changed"), change_rows)
     cause_rows = [[code(cause), f"{len(pages):,}"] for cause, pages in unread]
     lines += table("Why pages were not read", ("likely cause", "pages"), cause_rows)
-    page_rows = [[code(cause), *_row(page)] for cause, pages in unread for page in pages]
+    page_rows = [[code(cause), *_row(page, summary.origin_of(page))] for cause, pages in unread for page in pages]
     lines += table("Pages that were not read", ("likely cause", "page", "model", "status", "details"), page_rows)
     outage_rows = [[code(cause), f"{len(pages):,}"] for cause, pages in inconclusive]
     lines += table("Inconclusive", ("why", "pages"), outage_rows)
@@ -89,8 +97,8 @@ def pages_to_markdown(report: Report) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _row(page: PageResult) -> list[str]:
-    status = code(status_of(page)) + (", known" if page.known else "")
+def _row(page: PageResult, origin: str) -> list[str]:
+    status = code(status_of(page)) + (", known" if page.known else "") + (f", {origin}" if origin else "")
     return [code(page.url), code(page.model), status, code(details_of(page))]
 
 
@@ -113,7 +121,7 @@ def to_csv(report: Report) -> str:
     for result, page in zip(summary.results, summary.pages, strict=True):
         is_read = page.state == "read"
         cells = [
-            *(page.url, page.model, page.state, status_of(page)),
+            *(page.url, page.model, page.state, reported_status_of(page)),
             "" if page.tool_tokens is None else str(page.tool_tokens),
             summary.section_of[page.url],
             "" if is_read else cause_of(page),
@@ -122,6 +130,7 @@ def to_csv(report: Report) -> str:
             "; ".join(f"{change.kind}: {change.detail}" for change in result.changes or ()),
             f"{result.tries.verdict}: {result.tries}" if result.tries else "",
             result.test,
+            str(result.saved_on or ""),
         ]
         rows.append(cells)
     return csv_text(rows)
@@ -143,5 +152,5 @@ def _as_pages(result: Result) -> Iterator[Result]:
     calls = [call for call in result.calls if not call.scripted]
     for url in dict.fromkeys(url for call in calls for url in call.requested_urls):
         own = calls_about(url, calls) or calls
-        changes = tuple(change for change in result.changes or () if change.url == url)
+        changes = tuple(change for change in result.changes or () if change.url in (url, None))
         yield result.model_copy(update={"page": page_result(url, own[0].model or "", calls), "changes": changes})

@@ -121,7 +121,8 @@ def unread_by_url(pages: Sequence[Page]) -> list[list[Page]]:
     """Give the unread pages of each URL, with those that have no explanation yet first."""
     by_url = defaultdict(list)
     for page in pages:
-        if page.result.is_unread and not page.target.lacks_its_credential:
+        result = page.result
+        if result.is_unread and not (result.shortfall or page.target.lacks_its_credential):
             by_url[page.target].append(page)
     return sorted(by_url.values(), key=lambda own: any(page.seen for page in own))
 

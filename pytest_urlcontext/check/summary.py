@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import datetime
+import posixpath
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,14 +15,12 @@ from pytest_urlcontext.check.targets import sections_of
 from pytest_urlcontext.check.verdict import has_a_route
 from pytest_urlcontext.evidence.result import Change, PageResult, Result
 from pytest_urlcontext.markers.expectation import counted
+from pytest_urlcontext.report.amounts import PAGE_SIZE
 from pytest_urlcontext.report.compare import CLASSES, most_serious_first
 from pytest_urlcontext.report.wording import success_first
 
 _SIZES_SHOWN = 5
 _A_ROUTE = "with a route after #: a fetcher never sends that, so may have had only a shell"
-_A_STALE_MARK = (
-    "still marked known, which would let a break pass. To unmark: urlcontext check --save DIR --refresh failed"
-)
 
 
 class Share(NamedTuple):
@@ -65,6 +66,16 @@ class PagesSummary:
     def section_of(self) -> dict[str, str]:
         return sections_of({page.url for page in self.pages})
 
+    @cached_property
+    def saved_on(self) -> dict[tuple[str, str], datetime.date]:
+        """The date of each result that came from the saved folder, under its URL and model."""
+        return {(each.page.url, each.page.model): each.saved_on for each in self.results if each.page and each.saved_on}
+
+    def origin_of(self, page: PageResult) -> str:
+        """Give the words to put beside a result that came from the saved folder."""
+        date = self.saved_on.get((page.url, page.model))
+        return f"saved {date}" if date else ""
+
     def count_lines(self) -> list[str]:
         """Give each model's count, which is the same wherever it is shown."""
         lines = []
@@ -74,6 +85,7 @@ class PagesSummary:
             line = f"{model}: {states['read']:,} of {counted(len(pages), 'URL')} read"
             if states["not read"]:
                 line += f", {states['not read']:,} not read"
+            line += "".join(f", {states[state]:,} {state}" for state in ("empty", "cut") if states[state])
             if states["read elsewhere"]:
                 line += f", {states['read elsewhere']:,} read only under another URL"
             known = sum(page.known for page in pages)
@@ -92,13 +104,21 @@ class PagesSummary:
         return lines
 
     def caveats(self) -> list[str]:
-        """Say in which ways some read pages are less well checked than the count suggests."""
+        """Say in which ways some pages are less well checked than the count suggests."""
         read = [page for page in self.pages if page.state == "read"]
-        counts = {
-            _A_ROUTE: sum(has_a_route(page.url) for page in read),
-            _A_STALE_MARK: sum(map(_is_mended_but_marked, self.results)),
-        }
-        return [f"{counted(count, 'read URL')} {words}" for words, count in counts.items() if count]
+        routes = sum(has_a_route(page.url) for page in read)
+        lines = [f"{counted(routes, 'read URL')} {_A_ROUTE}"] if routes else []
+        stale = Counter(map(_folder_of, filter(_is_mended_but_marked, self.results)))
+        lines += [
+            f"{counted(count, 'read URL')} still marked known, so a break would pass. "
+            f"To unmark: urlcontext check --save {shlex.quote(folder)} --refresh failed"
+            for folder, count in stale.items()
+        ]
+        dates = sorted(self.saved_on.values())
+        if dates:
+            when = f"on {dates[0]}" if dates[0] == dates[-1] else f"from {dates[0]} to {dates[-1]}"
+            lines.append(f"{counted(len(dates), 'result')} came from the saved folder, recorded {when}")
+        return lines
 
     def by_cause(self, unread: bool) -> list[tuple[str, list[PageResult]]]:
         """Group the unread pages, or the inconclusive ones, by their first cause. The largest group comes first."""
@@ -135,6 +155,10 @@ class PagesSummary:
         return lists
 
 
+def _folder_of(result: Result) -> str:
+    return posixpath.dirname(result.test.partition("::")[0]) or "."
+
+
 def _is_mended_but_marked(result: Result) -> bool:
     """Say whether a page has no more need of its mark. One that is read, but has lost most of its size, still does."""
     has_shrunk = any((change.growth or 0) <= -0.5 for change in result.changes or ())
@@ -152,7 +176,8 @@ def _size(page: PageResult) -> int:
 
 def size_in_words(page: PageResult) -> str:
     if page.tool_tokens is not None:
-        return f"{page.tool_tokens:,} tool tokens"
+        estimate = f"; the page's text is about {page.page_chars // PAGE_SIZE.in_a_token:,}" if page.page_chars else ""
+        return f"{page.tool_tokens:,} tool tokens{estimate}"
     return f"{page.chars:,} characters" if page.chars else ""
 
 
@@ -168,7 +193,11 @@ def details_of(page: PageResult) -> str:
 
 
 def status_of(page: PageResult) -> str:
-    """Give a page's status, or with several samples how often each came."""
+    """Give a page's status, or with several samples how often each came. A SUCCESS that was not the page is named."""
+    return page.state if page.shortfall else reported_status_of(page)
+
+
+def reported_status_of(page: PageResult) -> str:
     if not page.statuses:
         return "inconclusive"
     if len(page.statuses) == 1 and page.is_whole:

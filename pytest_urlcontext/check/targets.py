@@ -5,13 +5,14 @@ from __future__ import annotations
 import hashlib
 import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from urllib.parse import quote
 
 from pytest_urlcontext.evidence.redaction import REDACTED, is_a_credential
 from pytest_urlcontext.evidence.urls import loosen, normalise, selects
+from pytest_urlcontext.report.text import UNSAFE
 from pytest_urlcontext.scrubbing.secrets import Secrets
 
 _NEEDS_NO_ESCAPING = re.compile(r"[\w:/.-]*(\?[\w=&%-]*)?", re.ASCII)
@@ -27,6 +28,8 @@ class Target:
     shown: str
     key: str
     """What every spelling of the page has in common."""
+    source: str = field(default="", compare=False)
+    """The list that it came from, as a saved folder names that. Empty if that is unknown."""
 
     @classmethod
     def of(cls, url: str, secrets: Secrets) -> Target:
@@ -45,14 +48,18 @@ class Target:
         return passwords + [value for name, value in _PARAMETER.findall(self.url) if is_a_credential(name, value)]
 
 
-def distinct_targets(urls: Iterable[str]) -> list[Target]:
-    """Give a target for each page, in the first spelling that has the page's credential."""
+def distinct_targets(source_of: Mapping[str, str]) -> list[Target]:
+    """Give a target for each page, in the first spelling that has the page's credential.
+
+    `source_of` has each URL, and the list that it came from.
+    """
     secrets = Secrets()
     targets: dict[str, Target] = {}
-    for url in urls:
-        target = Target.of(url.replace("${", "$%7B"), secrets)  # in a saved list, that would name a variable
+    for url, source in source_of.items():
+        escaped = UNSAFE.sub(lambda control: quote(control[0], errors="replace"), url)
+        target = Target.of(escaped.replace("${", "$%7B"), secrets)  # in a saved list, that would name a variable
         if target.key not in targets or targets[target.key].lacks_its_credential:
-            targets[target.key] = target
+            targets[target.key] = replace(target, source=source)
     return list(targets.values())
 
 

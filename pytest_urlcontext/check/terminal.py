@@ -30,7 +30,7 @@ def table_lines(summary: PagesSummary) -> list[str]:
     shown = ordered
     if len(ordered) > _SHORT_LIST:
         shown = [pages for pages in ordered if any(page.is_unread for page in pages.values())][:_MOST_ROWS]
-    lines = _table(shown, summary.models) if shown else []
+    lines = _table(shown, summary) if shown else []
     left_out = [min(pages.values(), key=_urgency) for pages in ordered[len(shown) :]]
     if left_out:
         lines += [*([""] if lines else []), *_left_out_lines(left_out)]
@@ -41,13 +41,14 @@ def _urgency(page: PageResult) -> tuple[int, bool]:
     return get_args(PageState).index(page.state), page.known
 
 
-def _table(rows_of_pages: Sequence[dict[str, PageResult]], models: Sequence[str]) -> list[str]:
+def _table(rows_of_pages: Sequence[dict[str, PageResult]], summary: PagesSummary) -> list[str]:
+    models = summary.models
     rows = [[*(name for model in models for name in (model, "tool tokens")), "cause", "URL"]]
     note_numbers: dict[str, int] = {}
     for pages in rows_of_pages:
         causes = [str(cause) for page in pages.values() for cause in page.causes]
         notes = sorted({note_numbers.setdefault(cause, len(note_numbers) + 1) for cause in causes})
-        cells = [cell for model in models for cell in _cells(pages[model])]
+        cells = [cell for model in models for cell in _cells(pages[model], summary.origin_of(pages[model]))]
         rows.append([*cells, ",".join(f"[{note}]" for note in notes), pages[models[0]].url])
     if not note_numbers:
         return table([[*row[:-2], row[-1]] for row in rows], indent="")
@@ -55,9 +56,9 @@ def _table(rows_of_pages: Sequence[dict[str, PageResult]], models: Sequence[str]
     return [*table(rows, indent=""), "", *footnotes]
 
 
-def _cells(page: PageResult) -> list[str]:
+def _cells(page: PageResult, origin: str) -> list[str]:
     status = "read elsewhere" if page.state == "read elsewhere" else status_of(page)
-    return [status, number(page.tool_tokens) if page.statuses else "-"]
+    return [f"{status} ({origin})" if origin else status, number(page.tool_tokens) if page.statuses else "-"]
 
 
 def _left_out_lines(pages: Sequence[PageResult]) -> list[str]:

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from pytest_urlcontext.evidence.call import Call
 from pytest_urlcontext.evidence.pairing import Pair
-from pytest_urlcontext.evidence.result import LOOKS_FINE, NO_REASON, READ_AT_TIMES, Cause, Change, PageResult, PageState
+from pytest_urlcontext.evidence.result import (
+    LOOKS_FINE,
+    NO_REASON,
+    READ_AT_TIMES,
+    Cause,
+    Change,
+    PageResult,
+    PageState,
+    Shortfall,
+)
 from pytest_urlcontext.evidence.status import Status
 from pytest_urlcontext.evidence.turn import Turn, pages_read_instead, substitutes, sum_if_known, turns_of
 from pytest_urlcontext.evidence.urls import normalise
 from pytest_urlcontext.markers.causes import ruled_out
-from pytest_urlcontext.report.amounts import PAGE_SIZE, TOOL_TOKENS, classify_move
+from pytest_urlcontext.report.amounts import NEXT_TO_NOTHING, PAGE_SIZE, TOOL_TOKENS, classify_move
 from pytest_urlcontext.report.samples import classify_outcomes, is_across_models, why_not_answered
 
 _CAUSES_BY_STATUS = {
@@ -21,6 +32,8 @@ _CAUSES_BY_STATUS = {
     "UNSAFE": "the service says that it failed moderation",
     "NOT_REPORTED": "the response says nothing of it, so the model may have skipped it",
 }
+LINK_TARGET = re.compile(r"\]\([^()\n]*\)")
+"""The end of a Markdown link, which is no text of the page."""
 _A_ROUTE = "a fetcher never sends what follows #, so it gets only the site's empty shell"
 
 
@@ -30,6 +43,42 @@ class _Sample(NamedTuple):
     call: Call
     status: str
     other: str | None = None
+
+
+class Copy(NamedTuple):
+    """What the service gave the model of a page that it read. Claude shows the text, and Gemini counts tokens."""
+
+    size: int | None
+    in_a_token: int
+    """How many of the size's unit make a token."""
+    text: str | None = None
+
+    def is_tiny(self, beyond: int = 0) -> bool:
+        """Say whether it is next to nothing, apart from `beyond` characters."""
+        size = self.size if self.text is None else len(LINK_TARGET.sub("]", self.text))
+        return size is not None and size / self.in_a_token < NEXT_TO_NOTHING + beyond / PAGE_SIZE.in_a_token
+
+
+def smallest_copy(url: str, calls: Sequence[Call], read_as: Sequence[str]) -> Copy | None:
+    """Give the least that the model got of a page, or None unless every call read it."""
+    samples = [_sample(url, call, read_as) for call in calls_about(url, calls)]
+    if any(each.status != Status.SUCCESS for each in samples):
+        return None
+    return min(
+        (_copy_in(each, url) for each in samples),
+        key=lambda copy: math.inf if copy.size is None else copy.size,
+        default=None,
+    )
+
+
+def _copy_in(sample: _Sample, url: str) -> Copy:
+    call = sample.call
+    if call.api != "claude":
+        return Copy(call.billed_tool_tokens if len(call.requested_urls) == 1 else None, TOOL_TOKENS.in_a_token)
+    name = sample.other or _row_of(url, call).reported
+    own = [each for each in call.retrievals if each.url == name and each.status == Status.SUCCESS]
+    longest = max(own, key=lambda each: each.chars or 0, default=None)
+    return Copy(longest.chars if longest else None, PAGE_SIZE.in_a_token, longest.text if longest else None)
 
 
 def calls_about(url: str, calls: Sequence[Call]) -> list[Call]:
@@ -45,11 +94,12 @@ def page_result(
     read_as: Sequence[str] = (),
     outage: Cause | None = None,
     seen: Sequence[Cause] = (),
+    shortfall: Shortfall | None = None,
 ) -> PageResult:
     """Judge a page by the calls that asked for it.
 
     It also counts as read under a URL that fits a pattern of `read_as`. `outage` is why samples are lacking, and `seen`
-    is what fetching the page ourselves has shown.
+    and `shortfall` are what fetching the page ourselves has shown, today or when it was saved.
     """
     samples = [_sample(url, call, read_as) for call in calls_about(url, calls)]
     read = [each for each in samples if each.status == Status.SUCCESS]
@@ -60,6 +110,12 @@ def page_result(
     causes = [*_causes(url, unread, seen), *([outage] if outage else ())]
     if read and NO_REASON in causes:
         causes[causes.index(NO_REASON)] = READ_AT_TIMES
+    copy = smallest_copy(url, calls, read_as) if shortfall else None
+    if shortfall and copy and (copy.size or 0) < shortfall.holds_below:  # a lacking count is no sign of a mended page
+        state = shortfall.state
+        causes.insert(0, Cause.read(shortfall.cause))
+    else:
+        shortfall = None
     alone = [each.call for each in read or samples if len(each.call.requested_urls) == 1]
     return PageResult(
         url=url,
@@ -70,6 +126,7 @@ def page_result(
         read_as=next((each.other for each in samples if each.other), None),
         tool_tokens=_mean([call.billed_tool_tokens for call in alone]),
         chars=_mean([sum_if_known(each.chars for each in call.retrievals) for call in alone]) or None,
+        shortfall=shortfall,
         causes=tuple(dict.fromkeys(causes)),
     )
 
@@ -172,9 +229,9 @@ def _changes(old: PageReading, new: PageReading, tolerance: float | None) -> Ite
         return
     before, after = _in_words(old.page), _in_words(new.page)
     if (old.page.is_unread or new.page.is_unread) and before != after:
-        changes = classify_outcomes(old.page.statuses, new.page.statuses, Status.SUCCESS, None)
+        changes = classify_outcomes(_outcomes(old.page), _outcomes(new.page), Status.SUCCESS, None)
         yield Change(kind=next((each.kind for each in changes), "change"), detail=f"{before} -> {after}")
-    if Status.SUCCESS in old.page.statuses and Status.SUCCESS in new.page.statuses:
+    if Status.SUCCESS in _outcomes(old.page) and Status.SUCCESS in _outcomes(new.page):
         yield from _changes_in_size(old, new, tolerance)
 
 
@@ -189,7 +246,14 @@ def _changes_in_size(old: PageReading, new: PageReading, tolerance: float | None
         yield from classify_move(measure, [before], [after], tolerance, across_models)
 
 
+def _outcomes(page: PageResult) -> Sequence[str]:
+    """Give each sample's status, or the page's state where its SUCCESS was not the page."""
+    return [page.state] * len(page.statuses) if page.shortfall else page.statuses
+
+
 def _in_words(page: PageResult) -> str:
+    if page.shortfall:
+        return page.state
     counts = Counter(page.statuses)
     if len(counts) > 1:
         return ", ".join(f"{status} in {count} of {len(page.statuses)}" for status, count in sorted(counts.items()))

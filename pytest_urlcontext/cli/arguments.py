@@ -182,13 +182,17 @@ def add_check(commands: Any) -> None:
     add("--jobs", type=count_up_to(_MOST_JOBS), default=4, metavar="N", help="requests at once (default: 4)")
     add("--rpm", type=rate, metavar="N", help="at most N requests a minute for each model")
     add("--timeout", type=seconds, metavar="S", help="of a request (default: 180 for the model, 30 for the site)")
-    add("--read-as", help="count a page that was read under a URL that fits this pattern", **patterns)
-    add("--explain", action="store_true", help="fetch each unread page, and say what is wrong with it")
+    add("--read-as", help="count a page that was read under a URL that matches this pattern", **patterns)
+    add(
+        "--explain",
+        action="store_true",
+        help="also fetch the pages directly, to find likely causes and empty or cut pages",
+    )
     add("--yes", "-y", action="store_true", help="make more than 20 requests without asking")
 
     add = check.add_argument_group("what to keep").add_argument
     add("--save", type=Path, metavar="DIR", help="add the pages to that folder of tests, and resume from it")
-    add("--prune", action="store_true", help="also drop the saved pages that today's input lacks")
+    add("--prune", action="store_true", help="also drop the saved pages that their list no longer has")
     refreshes = "ask again for the saved pages, or only the unread ones, and say what changed"
     add("--refresh", nargs="?", const="all", choices=("all", "failed"), help=refreshes)
     add(
@@ -198,7 +202,7 @@ def add_check(commands: Any) -> None:
         help="write a .html, .md, .csv or .json report",
         **repeatable,
     )
-    add("--json", action="store_true", help='print {"results": [...], "skipped": [...]}')
+    add("--json", action="store_true", help="print the results as JSON, instead of the table")
 
 
 def check_combination(options: argparse.Namespace) -> None:

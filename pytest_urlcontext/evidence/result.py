@@ -10,8 +10,11 @@ from pydantic import BeforeValidator, ConfigDict, PlainSerializer, Serialization
 from pytest_urlcontext.evidence.call import ApiError, Call, Frozen
 from pytest_urlcontext.evidence.tries import Tries
 
-PageState = Literal["not read", "read elsewhere", "inconclusive", "read"]
-"""The most in need of attention first. A page is `read elsewhere` if the model read another URL in its place."""
+PageState = Literal["not read", "empty", "cut", "read elsewhere", "inconclusive", "read"]
+"""The most in need of attention first. A page is `read elsewhere` if the model read another URL in its place.
+
+For `empty` and `cut`, see `Shortfall`.
+"""
 
 LOOKS_FINE = "the site serves it to us"
 FINDINGS = (
@@ -23,6 +26,9 @@ FINDINGS = (
     "it redirects",
     "it is over the ",
     "it has next to no text",
+    "it is a login page",
+    "empty: ",
+    "cut: ",
     "its type is none that the tool reads: ",
     "its host is malformed",
     "we did not look, ",
@@ -61,9 +67,18 @@ def _dumped(cause: Cause, info: SerializationInfo) -> str | list[str]:
     return list(cause) if info.exclude_defaults else str(cause)
 
 
-NO_REASON = Cause("the service gives no reason. One that users report is a robots.txt that bars Google-Extended")
+NO_REASON = Cause("the service gives no reason. Check whether robots.txt bars Google-Extended")
 
 READ_AT_TIMES = Cause("it is read at other times, so nothing bars it")
+
+
+class Shortfall(Frozen):
+    """What our own fetch has shown of a page with the status SUCCESS: the model got a stand-in for it, or its start."""
+
+    state: Literal["empty", "cut"]
+    cause: str
+    holds_below: int
+    """The size from which a later response is another matter: in characters on Claude, and else in tool tokens."""
 
 
 class PageResult(Frozen):
@@ -83,6 +98,9 @@ class PageResult(Frozen):
     tool_tokens: int | None = None
     """The mean of the samples that read it, or of all if none did. Unknown in a batch."""
     chars: int | None = None
+    page_chars: int | None = None
+    """The length of the page's text, if we fetched it ourselves in this run."""
+    shortfall: Shortfall | None = None
     causes: tuple[Annotated[Cause, BeforeValidator(Cause.read), PlainSerializer(_dumped)], ...] = ()
     """Why it may not have been read, the most telling first."""
     known: bool = False
@@ -92,7 +110,7 @@ class PageResult(Frozen):
 
     @property
     def is_unread(self) -> bool:
-        return self.state in ("not read", "read elsewhere")
+        return self.state not in ("read", "inconclusive")
 
     @property
     def outcome(self) -> Literal["passed", "failed", "inconclusive"]:
@@ -122,6 +140,7 @@ class CassetteInfo(Frozen):
     path: str
     origin: str | None = None
     date: datetime.date | None = None
+    shortfall: Shortfall | None = None
 
 
 class PendingFile(Frozen):
@@ -226,6 +245,11 @@ class Result(Frozen):
     def all_tries(self) -> tuple[Result, ...]:
         """This try, and every other that the test has paid for."""
         return self, *self.other_tries, *self.controls
+
+    @property
+    def saved_on(self) -> datetime.date | None:
+        """The day on which the result was recorded, if it was replayed."""
+        return self.cassette.date if self.cassette and "replayed" in self.sources else None
 
     def set_up_of(self, fixture: str) -> tuple[str, str | None, bool]:
         """Identify the set-up of a shared fixture whose calls this try has. Other tests may have the very same."""

@@ -214,7 +214,10 @@ class WatchedTest:
 
         files = tuple(part.pending for part in recording.parts if part.pending)
         if files:
-            held = self.is_judged and not (self.broke_off or result.broken or (result.page and result.page.is_unread))
+            page = result.page
+            # A page that is known to be unread moves to a new model with the others.
+            is_a_failed_page = page and page.is_unread and not (page.known and self.settings.swaps)
+            held = self.is_judged and not (self.broke_off or result.broken or is_a_failed_page)
             note = Note.of(nodeid, result, files, held, self.settings.swaps)
             with suppress(CassetteError):  # the files could be written a moment ago
                 folder.add_note(key, note.hiding([part.file.filters for part in recording.parts]))

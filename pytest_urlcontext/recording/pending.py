@@ -19,7 +19,7 @@ from pydantic import ValidationError
 from pytest_urlcontext.cassette.contents import Cassette, CassetteError, Exchange
 from pytest_urlcontext.cassette.loading import load_cassette, readable
 from pytest_urlcontext.cassette.masking import Ignored, MaskedRequest
-from pytest_urlcontext.cassette.names import slug
+from pytest_urlcontext.cassette.names import path_from, slug
 from pytest_urlcontext.cassette.saving import write_whole
 from pytest_urlcontext.cassette.shared import SharedCassette, Update
 from pytest_urlcontext.evidence.call import Call, Frozen
@@ -87,14 +87,14 @@ class PendingFolder:
         self._folder = root / FOLDER / "pending"
 
     def relative(self, path: Path) -> str:
-        """Give a path from the root, so that the folder means the same in another checkout."""
-        with suppress(ValueError):  # it may be on another drive
-            return Path(os.path.relpath(path, self.root)).as_posix()
-        return path.as_posix()
+        return path_from(self.root, path)
 
     def path_for(self, cassette: Path, test: str | None = None) -> Path:
         """Give the file for the pending recording of a cassette, or of one test's part of it."""
         return self._folder / f"{_name(cassette.stem, self.relative(cassette), test)}{cassette.suffix}"
+
+    def path_of(self, pending: PendingFile) -> Path:
+        return self._folder / pending.name
 
     def _note_path(self, key: str) -> Path:
         return self._folder / f"{_name('note', key)}.json"

@@ -16,7 +16,15 @@ from pytest_urlcontext.cassette.names import with_model, without_model
 from pytest_urlcontext.evidence.call import ApiError, Call
 from pytest_urlcontext.evidence.models import same_model
 from pytest_urlcontext.evidence.redaction import REDACTED
-from pytest_urlcontext.evidence.result import CassetteInfo, CassetteUse, Outcome, PendingFile, Problem, Result
+from pytest_urlcontext.evidence.result import (
+    CassetteInfo,
+    CassetteUse,
+    Outcome,
+    PageResult,
+    PendingFile,
+    Problem,
+    Result,
+)
 from pytest_urlcontext.evidence.urls import extract_urls
 from pytest_urlcontext.markers.expectation import Expectation
 from pytest_urlcontext.providers.bodies import rewrite, without_encoding_headers, without_retry_wait
@@ -491,7 +499,7 @@ class Recording:
             sources=tuple(hop.source for _, hop in self.log.calls_with_hops()),
             cassette=next(filter(None, reversed(infos)), None),
             changes=changes if compared else None,
-            page=next(filter(None, (each.page(calls, problem) for each in self.expectations)), None),
+            page=self._page(calls, problem),
             stored_calls=tuple(
                 call.model_copy(update={"fixture": part.fixture})
                 for part, each in compared
@@ -505,6 +513,9 @@ class Recording:
                 if part.policy.has_a_file or part._has_drifted or part.log.all
             ),
         )
+
+    def _page(self, calls: Sequence[Call], problem: Problem | None) -> PageResult | None:
+        return next(filter(None, (each.page(calls, problem) for each in self.expectations)), None)
 
     def _use(self, info: CassetteInfo | None) -> CassetteUse:
         return CassetteUse(
@@ -601,6 +612,7 @@ class Recording:
             return None
         if ending.teardown_to_come and file.stored and not self.policy.play:
             new += [each for each in file.stored.exchanges if each.teardown]
+        page = self._page(self.log.calls(), None)
         label = Label(
             origin="recorded",
             date=clock.now().date(),
@@ -610,6 +622,7 @@ class Recording:
             ignore=tuple(each.pattern for each in file.ignored.patterns) or None,
             variables=tuple(sorted(file.scrubber.secrets.variables_used)) or None,
             broke_off=ending.broke_off or None,
+            shortfall=page.shortfall if page else None,
         )
         return Cassette(new, label, self.vcr.metadata if self.vcr else file.metadata)
 

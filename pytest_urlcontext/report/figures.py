@@ -33,6 +33,12 @@ class ModelFigures(Frozen):
     tool_share: float | None
     estimated_cost_usd: float | None
 
+    def without_successes(self, count: int) -> ModelFigures:
+        succeeded = max(self.succeeded - count, 0)
+        return self.model_copy(
+            update={"succeeded": succeeded, "success_rate": succeeded / self.urls if self.urls else None}
+        )
+
 
 def count_calls(results: Sequence[Result]) -> dict[str, int]:
     """Count a run's calls under each of `CALL_KINDS`."""

@@ -45,8 +45,11 @@ def cell_of(result: Result) -> Cell | None:
     turns = [turn for turn in turns_of(result.calls) if not turn.error]
     statuses = [pair.status for turn in turns for pair in turn.pairs]
     was_read = all(status == Status.SUCCESS for status in statuses) if statuses else None
+    shortfall = result.cassette.shortfall if result.cassette else None
     if result.page and statuses:
-        was_read = result.page.state == "read"
+        was_read, shortfall = result.page.state == "read", result.page.shortfall
+    elif shortfall:
+        was_read = False
     tool_tokens = wording.tool_tokens(result.calls) if turns else None
 
     state: State = "flaky" if result.tries and result.tries.verdict == "flaky" else "read"
@@ -59,8 +62,12 @@ def cell_of(result: Result) -> Cell | None:
     if was_read:
         text = number(tool_tokens) if tool_tokens is not None else "read"
         text += f" {state}" if state != "read" else ""
+    elif shortfall:
+        text = shortfall.state
     else:
         text = next(iter(counts)) if len(counts) == 1 else wording.status_summary(result.calls)
+    if result.page and result.saved_on:
+        text += f" (saved {result.saved_on})"
     total = sum_if_known(call.billed_total_tokens for turn in turns for call in turn.calls)
     return Cell(
         state, text, was_read, tool_tokens, total, tuple(each for turn in turns for each in checked_claims(turn))

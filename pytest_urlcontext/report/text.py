@@ -9,14 +9,14 @@ from collections.abc import Iterable, Sequence
 from pytest_urlcontext.evidence.odds import interval
 
 # Control characters, line separators, direction overrides, and halves of surrogate pairs.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _WIDEST_COLUMN = 72
 _MOST_LISTED = 20
 
 
 def visible(text: str) -> str:
     """Give the text as one line, with each character that would steer a terminal spelt out as an escape."""
-    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
+    return UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def excerpt(text: str, length: int = 160) -> str:

@@ -133,10 +133,10 @@ def test_ctrl_c_leaves_no_thread_that_announces_a_retry(project, monkeypatch, wa
 
     def ask():
         with suppress(InputError, OSError):
-            asker.ask(Page(distinct_targets([A])[0], "a-model", 1, ()))
+            asker.ask(Page(distinct_targets({A: ""})[0], "a-model", 1, ()))
 
     project.service.respond = drop_the_connection
-    with asking(None, 20, said.append, Rules(1, bool, None), 1) as asker:
+    with asking(None, 20, said.append, Rules(1, bool, lambda page, calls: None, None), 1) as asker:
         thread = threading.Thread(target=ask)
         thread.start()
         assert under_way.wait(20)

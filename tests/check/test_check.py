@@ -25,7 +25,7 @@ def test_the_table_puts_unread_pages_first_and_models_side_by_side(project, chec
         f"SUCCESS  1,000        SUCCESS  1,000               {A}",
         "",
         "[1] likely cause: the service says that it is behind a paywall",
-        "[2] likely cause: the service gives no reason. One that users report is a robots.txt that bars Google-Extended",
+        "[2] likely cause: the service gives no reason. Check whether robots.txt bars Google-Extended",
         "",
         "old: 2 of 3 URLs read, 1 not read",
         "new: 1 of 3 URLs read, 2 not read",

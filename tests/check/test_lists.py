@@ -152,8 +152,9 @@ def test_a_workbooks_cells_links_and_formulas():
         ("map.xml", "<urlset><url><loc>@</loc></url><url><loc>/b</loc></url></urlset>", 3),
         ("feed.xml", "<feed><entry><link href='@'/></entry><entry><link href='b'/></entry></feed>", 3),
         ("page.html", "<a href='@'></a><a href='b'></a>", 3),
-        ("README.md", "See [A](@) and [B](b).", 0),
-        ("list.txt", "@\n/b", 0),
+        ("README.md", "See [A](@) and [B](b).", 3),
+        ("list.txt", "@\n/b", 3),
+        ("pages.csv", "Title,URL\nOne,@\nTwo,/b", 3),
     ],
 )
 def test_relative_links_need_a_base_and_a_list_of_pages_is_not_whole_without(project, check, name, text, code):
@@ -174,11 +175,63 @@ def test_relative_links_need_a_base_and_a_list_of_pages_is_not_whole_without(pro
         ("llms.txt", "- [A](@)\n- [B](www.example.com/b)", 3),
         ("llms.txt", "- [A](@): as on example.com/b, and ![a logo](@.png)", 0),
         ("marks.html", "<a href='@'></a><a href='chrome-extension://x/'></a><a href='place:sort=8'></a>", 0),
+        ("list.txt", "@\nexample.com/pricing", 3),
+        ("list.txt", "@\nPricing: www.example.com/pricing, as of May", 3),
+        ("list.txt", "@\ndocs/start", 3),
+        ("list.txt", "@\n- /docs/start", 3),
+        ("list.txt", "@\n/docs/start  # later", 3),
+        ("list.txt", "@\n/docs/start Getting started", 3),
+        ("list.txt", "@\n@/my file.pdf", 3),
+        ("list.md", "- @\n- example.com/pricing", 3),
+        ("list.txt", "Our pages\nN/A\n@ - was example.com/old\n# @/later", 0),
+        ("pages.csv", "@,Node.js\n@/b,Vue.js", 0),
+        ("pages.csv", "Export of example.com/docs,\nURL,Title\n@,Node.js\n,index.html", 0),
+        ("pages.csv", "url,notes\n@,\nexample.com/b,was @/old", 3),
     ],
 )
 def test_only_a_skipped_link_to_a_page_leaves_a_list_not_whole(project, check, name, text, code):
     (project.path / name).write_text(text.replace("@", "https://example.com/a"))
     assert check("--from", name, "--dry-run")[0] == code
+
+
+@pytest.mark.parametrize(
+    ("headings", "columns"),
+    [
+        (["url", "owner", "notes"], [0]),
+        (["Notes", "pageUrl", "Image URL"], [1]),
+        (["Address", "Redirect URL", "Canonical Link"], [0]),
+        (["old_url", "notes", "new_url"], [0, 2]),
+        (["Article", "notes", "Image URL"], [0, 2]),
+        (["one", "two", "three"], [0, 1, 2]),
+    ],
+)
+def test_a_column_headed_like_url_has_the_pages(headings, columns):
+    urls = [A, C, f"{C}/2"]
+    rows = [
+        headings,
+        [f"see {url}" if heading == "notes" else url for heading, url in zip(headings, urls, strict=True)],
+    ]
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(workbook := io.BytesIO())
+    files = {
+        "x.csv": "\n".join(map(",".join, rows)).encode(),
+        "x.md": "\n-|-|-\n".join(map(" | ".join, rows)).encode(),
+        "x.xlsx": workbook.getvalue(),
+    }
+    for name, data in files.items():
+        found = read_list(data, name)
+        assert (found.urls, len(found.skipped), found.unusable) == ([urls[n] for n in columns], 3 - len(columns), 0)
+
+
+def test_a_column_of_titles_that_is_headed_page_is_not_the_list():
+    assert read_list(f"Page,Where\nHome,{A}\n".encode(), "x.csv").urls == [A]
+
+
+def test_a_column_of_paths_is_the_list_though_only_the_notes_have_urls():
+    found = read_list(f"url,notes\n/a,see {C}\n/b,\n".encode(), "x.csv", base="https://example.org/")
+    assert found.urls == ["https://example.org/a", "https://example.org/b"]
 
 
 def test_a_list_past_the_limit_is_refused_at_once(project, check, monkeypatch):

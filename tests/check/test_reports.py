@@ -39,13 +39,13 @@ def test_check_and_the_saved_folder_write_the_same_report_with_the_terminals_cou
     assert COUNT in project.replay("pages", *(f"--urlcontext-report=folder.{each}" for each in suffixes)).outlines
     markdown, page, _ = texts = [(project.path / f"check.{each}").read_text() for each in suffixes]
     *of_the_folder, table = [(project.path / f"folder.{each}").read_text() for each in suffixes]
-    assert texts[:2] == of_the_folder
-    assert [line.rsplit(",", 2)[0] for line in texts[2].split("\n")] == [
-        line.rsplit(",", 2)[0] for line in table.split("\n")
+    check("--save=pages", *(f"--report=again.{each}" for each in suffixes))
+    assert [(project.path / f"again.{each}").read_text() for each in suffixes[:2]] == of_the_folder
+    assert [line.rsplit(",", 3)[0] for line in texts[2].split("\n")] == [
+        line.rsplit(",", 3)[0] for line in table.split("\n")
     ]
-    assert table.split("\n")[1].endswith(
-        "pages/test_pages_urls.py::test_page[" + table.split("\n")[1].partition(",")[0] + "]"
-    )
+    first = rows(project.path / "folder.csv")[0]
+    assert first["test"] == f"pages/test_pages_urls.py::test_page[{first['url']}]"
     assert all(COUNT in text for text in (markdown, page))
     assert re.findall(r"^\| `([^`]+)` \| (\d.*) \|$", markdown, re.MULTILINE) == [
         ("the service says that it is behind a paywall", "2"),
@@ -99,3 +99,24 @@ def test_the_sections_are_counted_and_their_names_can_wrap_at_a_slash(project, c
     check(*URLS[9:11], "--report=r.html")
     page = (project.path / "r.html").read_text()
     assert ("in each of 2, the worst first" in page, "example.com/<wbr>docs/<wbr>api/" in page) == (True, True)
+
+
+def test_every_output_says_which_results_came_from_the_folder_and_their_date(project, check, cli):
+    check(A, "--save=pages")
+    cassette = project.cassette()
+    cassette.write_text(re.sub("date: .*", "date: 2026-01-02", cassette.read_text()))
+    output = check(A, B, "--save=pages", *(f"--report=r.{each}" for each in ("md", "html", "csv", "json")))[1]
+    for text in (output, (project.path / "r.md").read_text(), (project.path / "r.html").read_text()):
+        assert "1 result came from the saved folder, recorded on 2026-01-02" in text
+    for text in (output, (project.path / "r.html").read_text(), cli("history", "r.json")[1]):
+        assert text.count("saved 2026-01-02") == 1
+    assert [row["saved_on"] for row in rows(project.path / "r.csv")] == ["2026-01-02", ""]
+    assert '"saved_on": "2026-01-02"' in check(A, "--save=pages", "--json")[1]
+
+
+def test_a_tests_row_has_the_change_in_its_tokens(project):
+    project.write("def test_it(url_context): url_context.fetch(A)")
+    project.record()
+    project.service.always(gemini(A, tokens=2600))
+    project.live("--urlcontext-verify", "--urlcontext-report=r.csv")
+    assert [row["change"] for row in rows(project.path / "r.csv")] == ["regression: tool tokens 1,000 -> 2,600 (+160%)"]

@@ -154,9 +154,11 @@ def test_a_second_model_repeats_no_request_and_has_marks_of_its_own(project, che
 
 
 def test_read_as_and_an_explanation_are_saved(project, check, site):
-    gone = f"{site.url}/gone"
-    project.service.respond = lambda seen: gemini((A, "ERROR"), B) if A in urls_in(seen) else gemini((gone, "ERROR"))
-    check(A, gone, "--save=pages", f"--read-as={B}", "--explain")
+    gone, moved = f"{site.url}/gone", f"{site.url}/moved"
+    project.service.respond = lambda seen: (
+        gemini((moved, "ERROR"), B) if moved in urls_in(seen) else gemini((gone, "ERROR"))
+    )
+    check(moved, gone, "--save=pages", f"--read-as={B}", "--explain")
     project.replay("pages", "--urlcontext-report=r.md").assert_outcomes(passed=1, xfailed=1)
     assert "| `the site answers 404 Not Found` | 1 |" in (project.path / "r.md").read_text()
 
@@ -197,7 +199,7 @@ def test_a_page_that_the_user_marked_after_a_bad_night_fails_again_once_it_is_me
     edit(pages, f"{A}\n", f"{A}  # known\n")
     assert (check("--save=pages")[0], entries(pages)[0]) == (1, f"{A}  # known")
     assert "marked known" not in project.replay("pages").stdout.str()
-    assert "1 read URL still marked known" in project.live(*VERIFY).stdout.str()
+    project.live(*VERIFY).stdout.fnmatch_lines(["1 read URL still marked known*check --save pages --refresh failed"])
     asked(project)
     check("--save=pages", "--refresh=failed")
     assert (asked(project), entries(pages)[0]) == ([A, BROKEN], A)

@@ -5,9 +5,11 @@ import json
 
 import pytest
 
-from pytest_urlcontext.check.site.visitor import Visitor
-from pytest_urlcontext.check.targets import sections_of
+from pytest_urlcontext.check.site.explaining import Explainer
+from pytest_urlcontext.check.site.visitor import Robots, Visitor
+from pytest_urlcontext.check.targets import Target, sections_of
 from pytest_urlcontext.evidence.result import FINDINGS
+from pytest_urlcontext.scrubbing.secrets import Secrets
 from tests.support.project import KEY
 from tests.support.replies import gemini, urls_in
 from tests.support.service import Reply
@@ -34,6 +36,8 @@ def listed(check, *options):
             "/sitemap.xml": PROSE,
             "/llms.txt": "# Docs\n- [A](docs/a)\n- [B](/docs/b): [blog](/blog)",
         },
+        {"/sitemap-index.xml": sitemap("@/0.xml", index=True), "/0.xml": "ALL", "/llms.txt": "- [A](/docs/a)"},
+        {"/docs/sitemap_index.xml": sitemap("@/0.xml", index=True), "/0.xml": "ALL"},
         {"/docs/llms.txt": "- [A](a)\n- [B][b]\n\n[b]: ./b"},
     ],
 )
@@ -136,18 +140,52 @@ ROBOTS = (
             f"<div id=app>Loading</div><script>{PROSE}</script>",
             "it has next to no text without its scripts: 7 characters",
         ),
+        ("/short", "<h1>News</h1><script></script>", "the site serves it to us: 200, text/html, 0.0 kB"),
+        (
+            "/cdn",
+            Reply(PROSE, content_type="text/html", headers={"CF-Ray": "8a1"}),
+            "the site serves it to us: 200, text/html, 1.5 kB, through Cloudflare, "
+            "whose rules for bots may keep the model's fetcher out",
+        ),
         ("/huge", lambda: b"x" * 35_000_000, "it is over the 34 MB that the tool reads: 35.0 MB"),
     ],
     ids=lambda value: value if str(value).startswith("/") else "",
 )
-def test_an_unread_page_is_explained_and_a_read_one_is_not_fetched(project, site, check, path, page, cause):
+def test_an_unread_page_is_explained(project, site, check, path, page, cause):
     site.pages = {path: page() if callable(page) else page, "/fine": PROSE, "/robots.txt": ROBOTS}
     project.service.respond = lambda seen: gemini((urls_in(seen)[0], "SUCCESS" if b"/read" in seen.body else "ERROR"))
     code, output = check(site.url + path, f"{site.url}/read", "--explain", "--json")
     unread, read = json.JSONDecoder().raw_decode(output)[0]["results"]
-    assert (code, read["outcome"], "/read" in site.visited) == (1, "passed", False)
+    assert (code, read["outcome"]) == (1, "passed")
     assert cause.replace("@", site.url) in unread["likely_causes"]
     assert cause.startswith(FINDINGS)
+
+
+@pytest.mark.parametrize(
+    ("robots", "rule"),
+    [
+        ("User-agent: Google\nDisallow: /", None),
+        ("User-agent: Google-Extended-Two\nDisallow: /", None),
+        ("User-agent: Google\nAllow: /\n\nUser-agent: *\nDisallow: /a", "Disallow: /a"),
+        ("User-agent: Other\nuser-agent: google-extended/1.0 # AI\nDisallow: /", "Disallow: /"),
+        (Reply("", 503), "it answers 503, which bars every page"),
+        (Reply("", 404), None),
+    ],
+)
+def test_robots_txt_names_an_agent_by_its_whole_token_and_a_5xx_bars_all(site, robots, rule):
+    site.pages["/robots.txt"] = robots
+    visitor = Visitor(timeout=5)
+    visitor.allow([site.url])
+    assert Robots(site.url, visitor).rule_against("Google-Extended", f"{site.url}/a") == rule
+
+
+@pytest.mark.parametrize(("model", "is_unreadable"), [("gemini-3.8-flash", False), ("claude-sonnet-5", True)])
+def test_a_type_is_judged_by_the_tool_that_was_asked(site, model, is_unreadable):
+    site.pages["/logo"] = Reply(b"PNG", content_type="image/png")
+    visitor = Visitor(timeout=5)
+    visitor.allow([site.url])
+    (cause,) = Explainer(visitor).explain(Target.of(f"{site.url}/logo", Secrets()), model)
+    assert (cause.summary == "its type is none that the tool reads") == is_unreadable
 
 
 def test_a_sitemaps_address_given_as_a_page_gets_a_hint(check):
@@ -238,7 +276,22 @@ def test_a_lists_password_is_not_passed_on_to_the_model(project, site, check):
 
 
 def test_a_list_that_names_further_lists_or_nothing_gets_a_hint(project, check):
-    (project.path / "llms.txt").write_text("- [API](https://example.com/api/llms.txt)")
+    (project.path / "list.txt").write_text("https://example.com/api/llms.txt")
     (project.path / "empty.txt").touch()
-    output = check("--from=llms.txt", "--from=empty.txt", "--dry-run")[1]
+    output = check("--from=list.txt", "--from=empty.txt", "--dry-run")[1]
     assert ("--from https://example.com/api/llms.txt" in output, "empty.txt has no URL" in output) == (True, True)
+
+
+def test_an_llms_txt_of_others_is_followed_and_what_lies_outside_is_counted(site, check):
+    site.pages = {
+        "/llms.txt": "- [API](/docs/api/llms.txt)\n- [Blog](/blog/llms.txt)\n- [Theirs](http://127.0.0.1:9/llms.txt)",
+        "/docs/api/llms.txt": "- [A](a.md)\n- [Up](/llms.txt)\n- [More](v2/llms.txt)",
+        "/docs/api/v2/llms.txt": "- [B](b.md)",
+        "/blog/llms.txt": "- [C](c.md)\n- [D](d.md)",
+    }
+    pages = [f"{site.url}/docs/api/a.md", f"{site.url}/docs/api/v2/b.md"]
+    assert listed(check, "--site", f"{site.url}/docs") == (0, pages)
+    assert "left out 3 links outside the address" in check("--site", f"{site.url}/docs", "--dry-run")[1]
+    for broken in (Reply("", 404), PROSE, ""):
+        site.pages["/docs/api/v2/llms.txt"] = broken
+        assert listed(check, "--site", f"{site.url}/docs") == (3, pages[:1])

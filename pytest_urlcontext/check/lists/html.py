@@ -2,38 +2,36 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator
 from contextlib import suppress
+from html.parser import HTMLParser
 from urllib.parse import urljoin
-
-from bs4 import BeautifulSoup
 
 from pytest_urlcontext.check.lists.links import Link, link_to
 
 
-def links_in_html(text: str, first_line: int = 1) -> Iterator[Link]:
+def links_in_html(text: str, first_line: int = 1) -> list[Link]:
     """Give the target of each `<a>`, after any `<base>` that the page names."""
-    base = ""
-    for tag in _parsed(text).find_all(["a", "area", "base"], href=True):
-        target = str(tag["href"]).strip().replace(" ", "%20")
-        if tag.name == "base":
-            base = base or target
-            continue
-        if base and not target.startswith("#"):
-            with suppress(ValueError):
-                target = urljoin(base, target)
-        yield from link_to(target, f"line {first_line + (tag.sourceline or 1) - 1}")
+    reader = _Reader(first_line)
+    reader.feed(text)
+    reader.close()
+    return reader.links
 
 
-def visible_text(page: bytes) -> str:
-    """Give the text that a page shows without running its scripts."""
-    soup = _parsed(page)
-    for tag in soup.find_all(["script", "style", "noscript", "template", "title"]):
-        tag.extract()
-    return " ".join(soup.get_text(" ").split())
+class _Reader(HTMLParser):
+    """Collects links as it reads. To build a tree of a bookmarks file, whose tags are never closed, is quadratic."""
 
+    def __init__(self, first_line: int) -> None:
+        super().__init__()
+        self.links: list[Link] = []
+        self._first_line = first_line
+        self._base = ""
 
-def _parsed(markup: str | bytes) -> BeautifulSoup:
-    with warnings.catch_warnings(action="ignore"):  # that the markup looks like XML, or like a URL
-        return BeautifulSoup(markup, "html.parser")
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        target = (dict(attrs).get("href") or "").strip().replace(" ", "%20")
+        if tag == "base":
+            self._base = self._base or target
+        elif tag in ("a", "area") and target:
+            if self._base and not target.startswith("#"):
+                with suppress(ValueError):
+                    target = urljoin(self._base, target)
+            self.links += link_to(target, f"line {self._first_line + self.getpos()[0] - 1}")

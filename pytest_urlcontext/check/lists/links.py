@@ -21,6 +21,7 @@ MALFORMED = "malformed"
 MISPLACED = "it is not where a sitemap has its URLs"
 RELATIVE = "a relative link: give --base-url"
 PICTURE = "a picture"
+COMMENTED_OUT = "commented out"
 
 _SCHEME = re.compile(r"[a-z][a-z0-9+-]*", re.IGNORECASE)
 
@@ -41,7 +42,7 @@ class Link(NamedTuple):
     url: str
     why_skipped: str | None = None
     is_a_page: bool = False
-    """Whether markup links to it as a web page, so that it is no mere look-alike."""
+    """Whether the list means it as a web page, so that it is no mere look-alike."""
 
 
 @dataclass
@@ -51,12 +52,12 @@ class Found:
     urls: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     """What looks like a URL, with where it stands and why it was left out."""
-    sitemaps: list[str] = field(default_factory=list)
-    """The sitemaps that a sitemap index names."""
+    lists: list[str] = field(default_factory=list)
+    """The further lists that it names: the sitemaps of an index, or the llms.txt files of another."""
     unresolved: int = 0
-    """How many of its pages are lost for want of a base URL, in a kind of list that has nothing but pages."""
+    """How many of its pages are lost for want of a base URL."""
     unusable: int = 0
-    """How many of its pages are lost for any other reason, in such a list."""
+    """How many of its pages are lost for any other reason."""
     is_xml: bool = False
 
 

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from urllib.parse import urljoin, urlsplit
 
 from pytest_urlcontext.check.lists import text, xml
+from pytest_urlcontext.check.lists.html import links_in_html
 from pytest_urlcontext.check.lists.links import (
     MALFORMED,
     MAX_BYTES,
@@ -54,26 +55,32 @@ def read_list(data: bytes, name: str, encoding: str | None = None, base: str | N
     file_name = name.lower().partition("?")[0].removesuffix(".gz")
     is_markdown = file_name.endswith((".md", ".markdown", ".mdx"))
     if not is_markdown and (is_a_web_page(content) or file_name.endswith((".html", ".htm"))):
-        from pytest_urlcontext.check.lists.html import links_in_html
-
-        return _collect(links_in_html(content), name, base, is_all_pages=True)
+        return _collect(links_in_html(content), name, base)
     if xml.is_xml(content):
         links, is_an_index = xml.links_in_xml(content, name)
-        found = _collect(links, name, base, is_all_pages=True)
+        found = _collect(links, name, base)
         found.is_xml = True
-        return replace(found, urls=[], sitemaps=found.urls) if is_an_index else found
+        return replace(found, urls=[], lists=found.urls) if is_an_index else found
     looks_like_llms_txt = not is_markdown and _LLMS_TEXT.match(content[:5000]) is not None
     is_llms_txt = looks_like_llms_txt or _LLMS_NAME.search(file_name) is not None
-    if is_markdown or is_llms_txt:
-        return _collect(text.links_in_markdown(content), name, base, is_all_pages=is_llms_txt)
+    if is_llms_txt:
+        found = _collect(text.links_in_markdown(content), name, base)
+        further = list(filter(is_llms_txts_address, found.urls))
+        return replace(found, urls=[url for url in found.urls if not is_llms_txts_address(url)], lists=further)
+    if is_markdown:
+        return _collect(text.links_in_markdown(content), name, base)
     return _collect(text.links_in_text(content, name), name, base)
+
+
+def is_llms_txts_address(url: str) -> bool:
+    return url.partition("?")[0].partition("#")[0].lower().endswith("/llms.txt")
 
 
 def is_a_web_page(content: str) -> bool:
     return _WEB_PAGE.match(content[:2000]) is not None
 
 
-def _collect(links: Iterable[Link], name: str, base: str | None, is_all_pages: bool = False) -> Found:
+def _collect(links: Iterable[Link], name: str, base: str | None) -> Found:
     found = Found()
     for place, url, why_skipped, is_a_page in links:
         if UNDECODED.search(url):
@@ -87,7 +94,7 @@ def _collect(links: Iterable[Link], name: str, base: str | None, is_all_pages: b
             found.urls.append(url)
             continue
         found.skipped.append(f"{place}: {url} ({why_skipped})")
-        if not (is_all_pages and is_a_page):
+        if not is_a_page:
             continue
         if why_skipped == RELATIVE:
             found.unresolved += 1

@@ -9,7 +9,9 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
-from pytest_urlcontext.check.lists.links import HAS_A_SPACE, NO_SCHEME, PICTURE, RELATIVE, Link, link_to
+from pytest_urlcontext.check.lists.html import links_in_html
+from pytest_urlcontext.check.lists.links import COMMENTED_OUT, HAS_A_SPACE, NO_SCHEME, PICTURE, RELATIVE, Link, link_to
+from pytest_urlcontext.check.lists.tables import Cell, Row, is_a_url_heading, links_in_rows
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.urls import extract_urls
 
@@ -17,10 +19,10 @@ if TYPE_CHECKING:
     from markdown_it import MarkdownIt
     from markdown_it.token import Token
 
-_WITH_A_COMMENT = re.compile(r"(?:(?P<url>https?://\S+)\s+)?(?:#+|//)(?=\s|https?://)(?P<comment>.*)", re.IGNORECASE)
+_WITH_A_COMMENT = re.compile(r"(?:(?P<url>\S*[./]\S*)\s+)?(?:#+|//)(?=\s|https?://)(?P<comment>.*)", re.IGNORECASE)
 _URL_WITH_A_SPACE = re.compile(r"https?://\S+(?: (?![#|-])(?:(?!://)[^\s,;])+){1,6}(?:\.[a-z]{2,4}|/)", re.IGNORECASE)
 _BARE_HOST = re.compile(r"[\w-]+(\.[\w-]+)*\.[a-z]{2,}", re.IGNORECASE)
-_PATH = re.compile(r"/[^\s/]\S*")
+_PATH = re.compile(r"(?:[-*] +)?(/[^\s/]\S*)(?: (?!.*://).*)?")
 _LOOKS_LIKE_A_URL = re.compile(
     r"""(?<![^\s("'<])"""  # at the start of a word,
     r"(?:[a-z]{2,8}:/|https?[:/]|www\.|[\w-]+(?:\.[\w-]+)*\.[a-z]{2,}/)"  # a scheme, "www." or a host and a slash,
@@ -38,11 +40,19 @@ _REMARK = re.compile(r" (?:#|//|- )[^,;|\t]*$")
 
 def links_in_text(text: str, name: str) -> Iterator[Link]:
     """Give the links of a plain list or a table. Raises InputError."""
-    for line, piece in pieces_of(text, name):
-        yield from links_in_piece(piece, f"line {line}")
+    return links_in_rows(
+        [
+            {column: cell_of(cell, f"line {line}") for column, cell in enumerate(cells) if cell}
+            for line, cells in _rows_of(text, name)
+        ]
+    )
 
 
-def links_in_piece(piece: str, place: str) -> Iterator[Link]:
+def cell_of(text: str, place: str) -> Cell:
+    return Cell(place, text, [link for line in text.split("\n") for link in _links_in_piece(line, place)])
+
+
+def _links_in_piece(piece: str, place: str) -> Iterator[Link]:
     """Give the links of one line or one cell."""
     piece = piece.strip(PADDING)
     if WHOLE_URL.fullmatch(piece) and not URL_AFTER_A_SEPARATOR.search(piece):
@@ -50,14 +60,14 @@ def links_in_piece(piece: str, place: str) -> Iterator[Link]:
         return
     commented = _WITH_A_COMMENT.match(piece)
     if commented:
-        yield from links_in_piece(commented["url"] or "", place)
-        yield from (Link(place, url, "commented out") for url in extract_urls(commented["comment"]))
+        yield from _links_in_piece(commented["url"] or "", place)
+        yield from (Link(place, url, COMMENTED_OUT) for url in extract_urls(commented["comment"]))
     elif len(piece) < 2000 and _URL_WITH_A_SPACE.fullmatch(piece):
         yield Link(place, piece, HAS_A_SPACE)
     elif len(piece) < 300 and _BARE_HOST.fullmatch(piece):
         yield Link(place, piece, NO_SCHEME)
-    elif _PATH.fullmatch(piece):
-        yield Link(place, piece, RELATIVE)
+    elif path := _PATH.fullmatch(piece):
+        yield Link(place, path[1], RELATIVE)
     elif "](" in piece:
         for token in _parser().parseInline(piece):
             yield from (link._replace(place=place) for link in _links_in_line(token.children or (), 1))
@@ -68,10 +78,19 @@ def links_in_piece(piece: str, place: str) -> Iterator[Link]:
 def links_in_markdown(text: str) -> Iterator[Link]:
     """Give the targets of a document's links, and the URLs in its text and its code."""
     line = 1
+    rows: list[Row] = []
     for token in _parser().parse(text):
         if token.map:
             line = token.map[0] + 1
-        if token.type == "inline":
+        if token.type == "tr_open":
+            rows.append({})
+        elif token.type == "table_close":
+            yield from links_in_rows(rows)
+            rows = []
+        elif token.type == "inline" and rows:
+            links = list(_links_in_line(token.children or (), line))
+            rows[-1][len(rows[-1])] = Cell(f"line {line}", token.content, links)
+        elif token.type == "inline":
             yield from _links_in_line(token.children or (), line)
         elif token.type == "html_block":
             yield from _links_in_html(token.content, line)
@@ -88,7 +107,7 @@ def _links_in_line(tokens: Sequence[Token], line: int) -> Iterator[Link]:
         elif token.type == "link_open":
             yield from link_to(str(token.attrs["href"]).replace(" ", "%20"), place)
         elif token.type == "image":
-            yield from (link._replace(why_skipped=PICTURE) for link in _links_in_prose(str(token.attrs["src"]), place))
+            yield from (Link(place, link.url, PICTURE) for link in _links_in_prose(str(token.attrs["src"]), place))
         elif token.type == "html_inline":
             yield from _links_in_html(token.content, line)
         elif token.level == 0:  # a link's own words are no second link
@@ -96,8 +115,6 @@ def _links_in_line(tokens: Sequence[Token], line: int) -> Iterator[Link]:
 
 
 def _links_in_html(html: str, line: int) -> Iterator[Link]:
-    from pytest_urlcontext.check.lists.html import links_in_html
-
     yield from links_in_html(html, line)
     yield from _links_in_prose(re.sub(r"<[^<>]*>", " ", html), f"line {line}")
 
@@ -109,7 +126,7 @@ def _links_in_prose(prose: str, place: str) -> Iterator[Link]:
     for look_alike in _LOOKS_LIKE_A_URL.findall(prose):
         trimmed = look_alike.rstrip(".,;:)")
         if not WHOLE_URL.match(trimmed):
-            yield Link(place, trimmed, NO_SCHEME)
+            yield Link(place, trimmed, NO_SCHEME, is_a_page=look_alike == prose.strip())
 
 
 @cache
@@ -117,23 +134,21 @@ def _parser() -> MarkdownIt:
     from markdown_it import MarkdownIt
 
     # Without emphasis, a URL's underscores and stars stay where they are.
-    parser = MarkdownIt("commonmark").disable("emphasis")
+    parser = MarkdownIt("commonmark").enable("table").disable("emphasis")
     parser.normalizeLink = lambda url: url  # type: ignore[method-assign]
     return parser
 
 
-def pieces_of(text: str, name: str) -> Iterator[tuple[int, str]]:
-    """Give the cells of a table, or else the lines of the text, each with its line number."""
+def _rows_of(text: str, name: str) -> Iterator[tuple[int, list[str]]]:
+    """Give the rows of a table, or else the lines of the text, each with its line number."""
     separator = _separator(text, name)
     if separator is None:
-        yield from enumerate(text.split("\n"), start=1)
+        yield from enumerate(([line] for line in text.split("\n")), start=1)
         return
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     for row in reader:
-        for cell in row:
-            for line_of_cell in cell.split("\n"):
-                yield reader.line_num, line_of_cell
+        yield reader.line_num, row
 
 
 def _separator(text: str, name: str) -> str | None:
@@ -149,7 +164,15 @@ def _separator(text: str, name: str) -> str | None:
     url_lines = [line for line in lines if _SCHEME.search(line)]
     suffix = name.lower().rpartition(".")[2]
     is_json = text.lstrip().startswith(('["', "[\n", "{"))
-    if not url_lines or is_json:
+    if is_json or not lines:
+        return None
+    # A column of paths, or of addresses with no scheme, shows only by its heading.
+    likeliest = max(_SEPARATORS, key=lines[0].count)
+    headings = _cells(lines[0], likeliest)
+    is_headed = len(headings) > 1 and lines[0] not in url_lines and any(map(is_a_url_heading, headings))
+    if is_headed and all(likeliest in line for line in lines[1:3]):
+        return likeliest
+    if not url_lines:
         return None
     lines_above = lines[: lines.index(url_lines[0])]
     best = _best_split(lines_above, url_lines)

@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -13,7 +14,8 @@ from typing import Any
 import openpyxl
 
 from pytest_urlcontext.check.lists.links import MAX_BYTES, TOO_LARGE, Link, link_to
-from pytest_urlcontext.check.lists.text import links_in_piece
+from pytest_urlcontext.check.lists.tables import Cell, Row, links_in_rows
+from pytest_urlcontext.check.lists.text import cell_of
 from pytest_urlcontext.errors import InputError
 
 _LINK_FORMULA = re.compile(r'=\s*HYPERLINK\(\s*"([^"]+)"\s*[,;)]', re.IGNORECASE)
@@ -23,8 +25,9 @@ def links_in_workbook(data: bytes, name: str) -> Iterator[Link]:
     """Give the links of every sheet, row by row. A formula counts by its target or its result. Raises InputError."""
     results = cache(lambda: _loaded(data, name, with_results=True))
     for sheet in _loaded(data, name, with_results=False).worksheets:
+        rows: dict[int, Row] = defaultdict(dict)
         # Only the cells that exist: `iter_rows` would make up the millions that lie between two far corners.
-        for _, cell in sorted(sheet._cells.items()):
+        for (row, column), cell in sorted(sheet._cells.items()):
             place = f"{sheet.title}!{cell.coordinate}"
             value = cell.value
             if cell.data_type == "f":
@@ -32,10 +35,11 @@ def links_in_workbook(data: bytes, name: str) -> Iterator[Link]:
                 value = formula[1] if formula else results()[sheet.title][cell.coordinate].value
             if cell.hyperlink and cell.hyperlink.target:
                 fragment = f"#{cell.hyperlink.location}" if cell.hyperlink.location else ""
-                yield from link_to(cell.hyperlink.target.replace(" ", "%20") + fragment, place)
+                links = link_to(cell.hyperlink.target.replace(" ", "%20") + fragment, place)
+                rows[row][column] = Cell(place, "", links)
             elif isinstance(value, str):
-                for line in value.splitlines():
-                    yield from links_in_piece(line, place)
+                rows[row][column] = cell_of(value, place)
+        yield from links_in_rows(list(rows.values()))
 
 
 def _loaded(data: bytes, name: str, with_results: bool) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -18,10 +18,13 @@ from pytest_urlcontext.evidence.result import Cause
 from pytest_urlcontext.transport.requests import trusting_session
 
 _MOST_REDIRECTS = 10
+_MOST_AT_ONCE = 4
+"""To one host, whatever --jobs is."""
 _COME_BACK_LATER = (408, 429)
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 _MOST_BYTES = 512 * 1024  # Google reads no further
+_USER_AGENT = re.compile(r"\s*user-agent\s*:\s*([\w-]+)", re.IGNORECASE)
 _DISALLOW = re.compile(r"\s*disallow\s*:\s*[^\s#]+", re.IGNORECASE)
 
 
@@ -48,6 +51,14 @@ class Visit:
         return Cause(f"the site answers {self.code} {self.reason}".strip())
 
     @property
+    def media_type(self) -> str:
+        return self.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+    @property
+    def charset(self) -> str | None:
+        return self.headers.get("content-type", "").partition("charset=")[2].strip("\"' ;") or None
+
+    @property
     def finds_nothing(self) -> bool:
         """Whether the site has no such file for us. Some hosts say that with a 403, and not with a 404."""
         return 400 <= self.code < 500 and self.code not in _COME_BACK_LATER
@@ -58,7 +69,8 @@ class Visitor:
 
     def __init__(self, timeout: float) -> None:
         self._timeout = timeout
-        self._allowed: set[tuple[str, int]] = set()
+        self._allowed: dict[tuple[str, int] | None, threading.Semaphore] = {}
+        """Each host and port that may be visited, with the turns that requests take there."""
 
     def allow(self, urls: Iterable[str]) -> None:
         """Allow the hosts and ports of URLs that the user has named or listed, and their `www.` and https twins."""
@@ -67,9 +79,9 @@ class Visitor:
             if address is None:
                 continue
             host, port = address
-            self._allowed.add(address)
+            turns = self._allowed.setdefault(address, threading.Semaphore(_MOST_AT_ONCE))
             if port == _DEFAULT_PORTS["http"]:
-                self._allowed.add((host, _DEFAULT_PORTS["https"]))
+                self._allowed.setdefault((host, _DEFAULT_PORTS["https"]), turns)
 
     def may_visit(self, url: str) -> bool:
         return _address(url) in self._allowed
@@ -83,7 +95,8 @@ class Visitor:
                 return Visit(
                     url, redirect=redirect, problem=how if redirect else Cause("it is on a host that you did not name")
                 )
-            visit = self._in_time(url, most_bytes)
+            with self._allowed[_address(url)]:
+                visit = self._in_time(url, most_bytes)
             if not (300 <= visit.code < 400 and "location" in visit.headers):
                 return replace(visit, redirect=redirect)
             redirect = redirect or visit.code
@@ -174,6 +187,8 @@ class Robots:
         text = "" if visit.failure else visit.body.decode("utf-8-sig", "replace")
         self._lines = text.splitlines()
         self._rules = Protego.parse(text)
+        self._bar_on_all = f"it answers {visit.code}, which bars every page" if visit.code >= 500 else None
+        self._rules_by_fetcher: dict[str, Protego] = {}
 
     @property
     def sitemaps(self) -> list[str]:
@@ -181,17 +196,29 @@ class Robots:
 
     def rule_against(self, fetcher: str, url: str) -> str | None:
         """Give the line that bars a fetcher from a URL, or None if the fetcher may have it."""
-        if self._rules.can_fetch(url, fetcher):
-            return None
+        if fetcher not in self._rules_by_fetcher:
+            self._rules_by_fetcher[fetcher] = Protego.parse("\n".join(self._lines_for(fetcher)))
+        if self._rules_by_fetcher[fetcher].can_fetch(url, fetcher):
+            return self._bar_on_all
         # The library does not tell which line it was, so each is tried without the others that fit the URL.
         fitting = {}
         for index, line in enumerate(self._lines):
             rule = _DISALLOW.match(line)
             if rule and not Protego.parse(f"User-agent: *\n{line}").can_fetch(url, fetcher):
                 fitting[index] = rule[0].strip()
+        own_lines = list(self._lines_for(fetcher))
         for index in sorted(fitting, key=lambda index: -len(fitting[index])):
             others = fitting.keys() - {index}
-            lines = ["Disallow:" if each in others else line for each, line in enumerate(self._lines)]
+            lines = ["Disallow:" if each in others else line for each, line in enumerate(own_lines)]
             if not Protego.parse("\n".join(lines)).can_fetch(url, fetcher):
                 return fitting[index]
         return "Disallow"
+
+    def _lines_for(self, fetcher: str) -> Iterator[str]:
+        """Give the lines with other agents' names taken out. The library would take `Google` for `Google-Extended`."""
+        for line in self._lines:
+            agent = _USER_AGENT.match(line)
+            if agent:
+                yield f"User-agent: {fetcher if agent[1].lower() == fetcher.lower() else 'another'}"
+            else:
+                yield line
