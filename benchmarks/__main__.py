@@ -8,14 +8,14 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from benchmarks import costs, instructions, large, nights, site, stacks
+from benchmarks import costs, instructions, large, lists, nights, site, stacks
 from benchmarks.runner import Cost, Suite, program, set_up_environments, timed
 from tests.support.replies import like_the_service
 from tests.support.service import Service
 
 MakeSuite = Callable[..., Suite]
 _FEW = 10
-_BY_DEFAULT = ["replay", "instructions", "large", "costs", "check", "nights"]
+_BY_DEFAULT = ["replay", "instructions", "large", "costs", "check", "lists", "nights"]
 
 
 def interleaved(rounds: int, jobs: list[Callable[[], Cost]]) -> list[Cost]:
@@ -107,6 +107,8 @@ def main() -> None:
             costs.measure(make, service)
         if "check" in wanted:
             site.measure(Path(scratch, "check"))
+        if "lists" in wanted:
+            lists.measure(Path(scratch, "lists"))
 
 
 if __name__ == "__main__":
