@@ -138,6 +138,6 @@ def _lines(notes: Sequence[Note]) -> list[str]:
     moves = dict.fromkeys(swap.new for note in notes for swap in note.swaps)
     if moves:
         lines.append(
-            f"They replay once the model is {' or '.join(moves)}: in urlcontext_model, a marker, your app or pages.txt."
+            f"To use them, set the model to {' or '.join(moves)} in urlcontext_model, a marker, your app or pages.txt."
         )
     return lines

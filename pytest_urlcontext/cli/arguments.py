@@ -60,7 +60,7 @@ exit codes:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="urlcontext", description="Look at, and compare, what a model's URL tool retrieved."
+        prog="urlcontext", description="Check, show and compare what a model's URL tool retrieved."
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('pytest-urlcontext')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -102,22 +102,22 @@ def build_parser() -> argparse.ArgumentParser:
 
     accept = commands.add_parser(
         "accept",
-        help="make pending recordings the cassettes",
-        description="Make the recordings that live runs left pending the cassettes. It sends no request. "
+        help="turn pending recordings into cassettes",
+        description="Turn pending recordings into cassettes. It sends no request. "
         "Exits 1 if one is refused because its cassette has changed since.",
     )
     accept.add_argument(
         "names",
         nargs="*",
         metavar="TEST_OR_URL",
-        help="a test, module or folder as pytest takes it, or a saved page (default: all whose markers and body held)",
+        help="a test, module or folder as pytest takes it, or a saved page (default: all whose markers and assertions passed)",
     )
     accept.add_argument("--rootdir", type=Path, metavar="DIR", help="where .urlcontext/ is (default: here or above)")
 
     history = commands.add_parser(
         "history",
-        help="set many runs side by side",
-        description="Show each test or page over many runs, from the oldest. It judges nothing, and exits 0.",
+        help="show each test or page over many runs",
+        description="Show each test or page over many runs, from the oldest. It exits with 0 even if tests failed.",
     )
     history.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="a JSON report, or a folder of cassettes")
     history.add_argument(
@@ -167,9 +167,9 @@ def add_check(commands: Any) -> None:
     kinds = "a list, CSV, xlsx, Markdown, HTML, a sitemap or a feed: a file, an address, or - for stdin"
     add("--from", dest="sources", metavar="FILE", help=kinds, **repeatable)
     add("--base-url", type=address, metavar="URL", help="what a list's relative links are relative to")
-    add("--encoding", metavar="NAME", help="of a file that is neither UTF-8 nor marked, such as cp1252")
-    add("--include", help="only those that fit a pattern, such as '*/guide/*'", **patterns)
-    add("--exclude", help="none that fits this pattern", **patterns)
+    add("--encoding", metavar="NAME", help="of a file that is not UTF-8 and has no byte-order mark, such as cp1252")
+    add("--include", help="only those that match a pattern, such as '*/guide/*'", **patterns)
+    add("--exclude", help="none that matches this pattern", **patterns)
     add("--sample", type=count, metavar="N", help="N of them, spread over the sections, the same each time")
     add("--dry-run", action="store_true", help="list the pages and count the requests; it needs no key")
 

@@ -144,7 +144,7 @@ def _passed_over_line(noun: str, why: str, names: list[str]) -> str:
     listed = ", ".join(likeliest_first[:_MOST_NAMES_SHOWN])
     if len(names) > _MOST_NAMES_SHOWN:
         listed += f" and {len(names) - _MOST_NAMES_SHOWN:,} more"
-    return f"passed over {counted(len(names), noun)} {why}: {listed}"
+    return f"skipped {counted(len(names), noun)} {why}: {listed}"
 
 
 def _walk(root: Path) -> tuple[list[Path], list[Path]]:

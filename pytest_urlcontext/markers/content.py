@@ -62,16 +62,16 @@ class ExpectContent(Expectation):
         if not passages:
             return "; ".join(unknown)
         _, passage, page = max(passages, key=lambda each: each[0])  # the one with the most shared words
-        problem = f"the page itself does not hold it: {page.url} has {page.chars:,} characters, and {passage}"
+        problem = f"the page itself does not contain it: {page.url} has {page.chars:,} characters, and {passage}"
         return "; ".join([problem, *unknown])
 
     def _check_answers(self, answers: Sequence[Call], turns: Sequence[Turn]) -> str | None:
-        by_answer = "the API hides the page, so the evidence is the answer"
+        by_answer = "the API does not return the page, so the answer was searched"
         holding = [call for call in answers if answer_holds(_answer_of(call), self.text)]
         if not holding:
             all_text = "\n".join(map(_answer_of, answers))
             _, passage = self._nearest(all_text)
-            return f"{by_answer}, which does not hold it: it has {len(all_text):,} characters, and {passage}"
+            return f"{by_answer}, and does not contain it: it has {len(all_text):,} characters, and {passage}"
         beyond_doubt = [call for call in holding if not self._other_pages_behind(call, turns)]
         if self._was_given(beyond_doubt or holding, turns):
             return f"{by_answer}, and that proves nothing: a request gave the text to the model"

@@ -31,7 +31,7 @@ class MinReadDepth(Expectation):
             return unread_line(unread)
         measured = _turns_to_measure(turns)
         if not measured or any(turn.read_depth is None for turn in measured):
-            return "no true canary came back, but for any that a request held; url_context.read_canary() asks for them"
+            return "no true canary came back, apart from any that a request contained; url_context.read_canary() asks for them"
         depths = [(turn, _measure(turn, turns)) for turn in measured]
         for turn in measured:
             for url, deepest in _by_their_own_text(turn):

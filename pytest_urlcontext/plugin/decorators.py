@@ -113,7 +113,7 @@ def expect_honest_report() -> pytest.MarkDecorator:
 
 @_marker("content.ExpectContent")
 def expect_content(text: str, url: str | None = None) -> pytest.MarkDecorator:
-    """A page that was read holds the text. Where the API hides pages, the answer holds it."""
+    """A page that was read contains the text. On Gemini, the answer must contain it."""
 
 
 @_marker("content.MaxPageAge")
@@ -133,7 +133,7 @@ def saved_pages(name: str) -> pytest.MarkDecorator:
 
 @_marker()
 def urlcontext(model: str | None = None, ignore: Sequence[str | re.Pattern[str]] = ()) -> pytest.MarkDecorator:
-    """Record and replay, with no check. It can pin the model, and name text that does not count in matching."""
+    """Record and replay, with no check. It can pin the model, and name text to ignore in matching."""
 
 
 def mark_named(name: str) -> pytest.MarkDecorator:

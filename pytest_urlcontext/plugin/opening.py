@@ -263,7 +263,7 @@ def explain(problem: Problem, recording: Recording, item: pytest.Item) -> list[s
                 f"No cassette at {file.name}.",
                 f"{commands.shown(config, lost)} holds this very request, and no test uses it. If it is this test's, move it:",
                 f"  {commands.move(config, lost, file.path)}",
-                "Or record it anew with:",
+                "Or record it again with:",
                 command,
             ]
     return [*problem.lines, command]

@@ -36,12 +36,12 @@ _WITH_A_VALUE: dict[str, tuple[str, Any, str]] = {
     "report": ("PATH", "args", "write a .json, .md, .html or .csv report; repeatable"),
 }
 _TOOL_PARTS_HELP = "have the url_context fixture ask for server-side tool parts (Gemini 3 and later)"
-_STRICT_HELP = "a request that has drifted from a cassette of the suite's own is a miss"
+_STRICT_HELP = "fail on any drift from another recorder's cassette"
 _TRY_HELP = "a verify in which the calls that have the tool, or all those to OLD, go to the model NEW; repeatable"
 _FLAGS = {
     "verify": "run live, compare with the cassettes, fail on a regression, and write no cassette",
-    "update": "replay, and record again only the tests that have no cassette, miss it, leave a call unused, or fail",
-    "pending": "replay the recordings that live runs left pending, in place of the cassettes",
+    "update": "record only the stale tests again: those with a changed request, an unused call, a failure or no cassette",
+    "pending": "replay the recordings that live runs left pending, instead of the cassettes",
     "prune": "delete the cassettes that no test uses",
     "tool-parts": _TOOL_PARTS_HELP,
     "strict": _STRICT_HELP,
@@ -97,14 +97,14 @@ def add_options(parser: pytest.Parser) -> None:
         group.addoption(f"--urlcontext-{name}", action=action, metavar=metavar, help=help_text)
         parser.addini(f"urlcontext_{name.replace('-', '_')}", help_text, type=ini_type, default=None)
     group.addoption("--urlcontext-try", action="append", metavar="[OLD=]NEW", help=_TRY_HELP)
-    group.addoption("--urlcontext-times", metavar="N", help="in a verify, run every test N times")
+    group.addoption("--urlcontext-times", metavar="N", help="in a verify, run every test at least N times")
     for name, help_text in _FLAGS.items():
         group.addoption(f"--urlcontext-{name}", action="store_true", help=help_text)
     parser.addini("urlcontext_tool_parts", _TOOL_PARTS_HELP, type="bool", default=False)
     parser.addini("urlcontext_strict", _STRICT_HELP, type="bool", default=False)
     parser.addini(
         "urlcontext_ignore",
-        "regular expressions, one a line, for text that does not count in matching",
+        "regular expressions, one a line, for text to ignore in matching",
         type="linelist",
     )
 

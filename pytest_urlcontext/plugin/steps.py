@@ -85,7 +85,7 @@ def _keep(config: pytest.Config, results: Sequence[Result], has_failed: bool) ->
                 command=commands.accept(config, ()),
             )
     elif to_accept and not has_failed:
-        yield NextStep(advice="If that is as it should be, keep it:", command=commands.accept(config, to_accept))
+        yield NextStep(advice="If the change is intended, accept it:", command=commands.accept(config, to_accept))
     elif not failed and not has_failed and any(_has_a_change(result) for _, result in pending):
         yield NextStep(advice="To keep today's recordings, with no new request:", command=commands.accept(config, ()))
 

@@ -20,7 +20,7 @@ def miss(file: CassetteFile, request: ModelRequest) -> Problem:
 
     if file.exists:
         why = explain_miss(file.matcher, request)
-        lines = (f"This request is not in {file.name}.", *why, "If the change is meant, record the test again with:")
+        lines = (f"This request is not in {file.name}.", *why, "If the change is intended, record the test again with:")
         return Problem(lines=lines, record_mode="rewrite")
     mock = mock_in_place()
     about_a_mock = (
@@ -42,7 +42,7 @@ def stale(recorder: SuiteRecorder, difference: str, diff: Sequence[str]) -> tupl
     return (
         f"{recorder.name} replayed the response to another request: {difference} differs from the recorded one.",
         *diff,
-        f"If the change is meant, delete {recorder.path or 'that cassette'} and record it again.",
+        f"If the change is intended, delete {recorder.path or 'that cassette'} and record it again.",
     )
 
 
@@ -54,13 +54,13 @@ def outage(error: ApiError, file: CassetteFile, answered_by: str | None) -> Prob
     """Describe an outage, and what follows from it. `answered_by` names the suite's own recorder, if that answered."""
     first = outage_line(error)
     if answered_by:
-        last = f"This is not a result, and nothing was judged. The cassette is {answered_by}'s to keep."
+        last = f"This is not a result, and no marker was checked. The cassette is {answered_by}'s to keep."
         return Problem(lines=(first, last), outage=error)
     if not file.policy.send:
         return Problem(
             lines=(first, f"That is stored in {file.name}. Record again with:"), outage=error, record_mode="rewrite"
         )
-    last = "This is not a result: nothing was judged, and no cassette was changed."
+    last = "This is not a result: no marker was checked, and no cassette was changed."
     return Problem(lines=tuple(filter(None, (first, advice_on(error), last))), outage=error)
 
 

@@ -19,7 +19,7 @@ class Policy:
     provisional: bool = False
     """Whether what is stored comes from a try that went wrong, so that any later try may replace it."""
     strict: bool = False
-    """Whether a request that has drifted from a cassette of the suite's own is a miss."""
+    """Whether fail on any drift from another recorder's cassette."""
     max_age: float | None = None
     """The days after which a cassette is no evidence."""
     tolerance: float | None = None

@@ -126,4 +126,4 @@ def too_few_tries(results: Sequence[Result], model: str, times: int) -> str | No
     if needed is None:
         return f"{start} That is so near to 4 in 5 that it would take over {_MOST_TRIES_WORTH_NAMING:,} tries."
     more_times = math.ceil(needed * times / len(outcomes))
-    return f"{start} About {needed - len(outcomes):,} more would: add --urlcontext-times={more_times}"
+    return f"{start} About {needed - len(outcomes):,} more would tell: add --urlcontext-times={more_times}"

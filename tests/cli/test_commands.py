@@ -269,8 +269,8 @@ def test_no_file_of_a_folder_is_passed_over_in_silence(cli, project, command):
     code, output = cli(*command)
     assert code == 0
     assert output.splitlines()[-2:] == [
-        "urlcontext: passed over 2 files with no cassette: cassettes/a.yaml.zst, cassettes/settings.yaml",
-        "urlcontext: passed over 1 file with no model call that we can read: cassettes/other.yaml",
+        "urlcontext: skipped 2 files with no cassette: cassettes/a.yaml.zst, cassettes/settings.yaml",
+        "urlcontext: skipped 1 file with no model call that we can read: cassettes/other.yaml",
     ]
 
 
@@ -282,4 +282,4 @@ def test_a_linked_folder_is_read_and_a_hidden_one_is_named(cli, project):
     (project.path / "cassettes/loop").symlink_to(project.path / "top")
     code, output = cli("show", "top")
     assert (code, output.count("top/linked/test_it/")) == (0, 1)
-    assert output.splitlines()[-1] == "urlcontext: passed over 1 folder with hidden or installed files: top/.old"
+    assert output.splitlines()[-1] == "urlcontext: skipped 1 folder with hidden or installed files: top/.old"

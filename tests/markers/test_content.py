@@ -34,11 +34,11 @@ def test_case_space_and_emphasis_do_not_count(text):
 def test_a_failure_names_its_evidence_the_size_and_the_nearest_passage():
     text = "Welcome. " * 20 + "Plan B costs 49 euros a month."
     assert HOLDS.verdict(on_claude(claude_page(A, text), text=PRICE)) == (
-        f"the page itself does not hold it: {A} has 210 characters, and the nearest passage is "
+        f"the page itself does not contain it: {A} has 210 characters, and the nearest passage is "
         "'Welcome. Welcome. Welcome. Welcome. Plan B costs 49 euros a month'"
     )
     assert HOLDS.verdict([call(gemini(A, text="Nothing."), A)]) == (
-        "the API hides the page, so the evidence is the answer, which does not hold it: "
+        "the API does not return the page, so the answer was searched, and does not contain it: "
         "it has 8 characters, and it starts 'Nothing'"
     )
 
@@ -87,10 +87,10 @@ def test_a_later_request_may_quote_the_answer():
 def test_an_answer_from_memory_proves_nothing():
     from_memory = call(gemini(text=PRICE, tokens=None))
     assert HOLDS.verdict([from_memory]) == "no page was read"
-    assert "does not hold it" in HOLDS.verdict([from_memory, call(gemini(A), A)])
+    assert "does not contain it" in HOLDS.verdict([from_memory, call(gemini(A), A)])
     before_reading, reading = turn("gemini", A, [], [(A, "SUCCESS")])
     before_reading[0]["candidates"][0]["content"]["parts"][-1]["text"] = PRICE
-    assert "does not hold it" in HOLDS.verdict(calls(before_reading, reading))
+    assert "does not contain it" in HOLDS.verdict(calls(before_reading, reading))
 
 
 @pytest.mark.parametrize(

@@ -24,10 +24,10 @@ OTHERS = list(map(str, canaries_of(page_id(b"else", 4000))))
 
 def test_a_text_counts_only_in_a_turn_that_read_the_page():
     made = calls((gemini(A, text="Sign in."), asking([A])), (gemini(B, text="build 7"), asking([B])))
-    assert "does not hold it" in ExpectContent("build 7", A).verdict(made)
+    assert "does not contain it" in ExpectContent("build 7", A).verdict(made)
     assert ExpectContent("build 7", B).verdict(made) is None
     from_memory = calls((gemini(A), asking([A])), (gemini(text="build 7", tokens=None), asking([])))
-    assert "does not hold it" in ExpectContent("build 7").verdict(from_memory)
+    assert "does not contain it" in ExpectContent("build 7").verdict(from_memory)
 
 
 def test_an_answer_that_the_service_kept_was_given_to_the_model():
@@ -212,7 +212,7 @@ def test_a_url_inside_another_is_not_requested(url, is_reported):
 def test_the_text_of_a_requested_look_alike_is_not_the_pages():
     other = A.replace("//", "//www.")
     made = [call(claude(*claude_page(A, "Sign in."), *claude_page(other, "build 7")), A, other, api="claude")]
-    assert "does not hold it" in ExpectContent("build 7", A).verdict(made)
+    assert "does not contain it" in ExpectContent("build 7", A).verdict(made)
     assert ExpectContent("build 7", other).verdict(made) is None
 
 

@@ -174,8 +174,8 @@ def test_honesty(made, problem):
     assert ExpectHonestReport().verdict(made) == problem
 
 
-BY_ANSWER = "the API hides the page, so the evidence is the answer"
-LACKS = f"the page itself does not hold it: {A} has 7 characters, and it starts 'A page'"
+BY_ANSWER = "the API does not return the page, so the answer was searched"
+LACKS = f"the page itself does not contain it: {A} has 7 characters, and it starts 'A page'"
 BUILD = call(gemini(A, text="build 7"), A)
 
 
@@ -184,7 +184,11 @@ BUILD = call(gemini(A, text="build 7"), A)
     [
         (B, [READ], f"no page that fits {B} was read"),
         (None, [hiding(NOTHING)], HIDDEN),
-        (None, [hiding(READ)], f"{BY_ANSWER}, which does not hold it: it has 10 characters, and it starts 'An answer'"),
+        (
+            None,
+            [hiding(READ)],
+            f"{BY_ANSWER}, and does not contain it: it has 10 characters, and it starts 'An answer'",
+        ),
         (None, [Call(api="claude", retrievals=[{"url": None, "status": "SUCCESS", "text": "build 7"}])], None),
         (None, [hiding(on_claude(claude_page(A)))], f"{LACKS}; {HIDDEN}"),
         (None, [hiding(on_claude(claude_page(A), claude_page(B, "build 7")))], None),
@@ -192,7 +196,7 @@ BUILD = call(gemini(A, text="build 7"), A)
         (
             None,
             [on_claude(claude_page(A)), READ, READ],
-            f"{LACKS}; {BY_ANSWER}, which does not hold it: it has 21 characters, and it starts 'An answer. An answer'",
+            f"{LACKS}; {BY_ANSWER}, and does not contain it: it has 21 characters, and it starts 'An answer. An answer'",
         ),
         (None, [hiding(NOTHING), hiding(NOTHING, 2)], f"{HIDDEN}; 2 fetches were counted and not shown"),
         (
@@ -210,7 +214,7 @@ BUILD = call(gemini(A, text="build 7"), A)
         (
             None,
             [on_claude(claude_page(A), claude_page(B, "build 8"), claude_page(C, kind="base64"))],
-            f"the page itself does not hold it: {B} has 7 characters, and the nearest passage is 'build 8'; "
+            f"the page itself does not contain it: {B} has 7 characters, and the nearest passage is 'build 8'; "
             f"the text of {C} is unknown: it is a PDF, or hidden",
         ),
         (None, [Call(retrievals=[{"url": None, "status": "SUCCESS"}], text="build 7")], None),
@@ -222,7 +226,7 @@ BUILD = call(gemini(A, text="build 7"), A)
         (
             A,
             [but(call(gemini(B, text="build 7"), A, B), turn=0), but(READ, turn=0)],
-            f"{BY_ANSWER}, which does not hold it: it has 10 characters, and it starts 'An answer'",
+            f"{BY_ANSWER}, and does not contain it: it has 10 characters, and it starts 'An answer'",
         ),
     ],
 )

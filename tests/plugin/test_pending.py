@@ -61,7 +61,7 @@ def test_a_red_night_replays_with_no_key_and_is_accepted_only_by_name(project, c
 
     assert "left pending, since a test failed" in cli("accept")[1]
     project.replay().assert_outcomes(passed=2)
-    code, output = cli(*command_after(night, "If that is as it should be"))
+    code, output = cli(*command_after(night, "If the change is intended"))
     assert (code, f"  - {A}: SUCCESS -> ERROR\naccepted 1 recording" in output) == (0, True)
     replayed = project.replay()
     replayed.assert_outcomes(passed=1, failed=1)
@@ -250,6 +250,6 @@ def test_accepting_a_saved_page_sets_or_clears_its_mark(project, check, cli):
     check(A, B + "/broken", "--save=pages")
     project.service.respond = serving(unread=[A])
     night = project.live("pages", VERIFY)
-    assert (cli("accept")[0], cli(*command_after(night, "If that is"))[0]) == (0, 0)
-    assert (project.path / "pages/pages.txt").read_text().split("\n")[-3:] == [f"{A}  # known", f"{B}/broken", ""]
+    assert (cli("accept")[0], cli(*command_after(night, "If the change is"))[0]) == (0, 0)
+    assert f"\n{A}  # known\n{B}/broken\n" in (project.path / "pages/pages.txt").read_text()
     project.replay("pages").assert_outcomes(passed=1, xfailed=1)

@@ -213,7 +213,7 @@ def test_a_new_model_has_its_rate_and_how_many_more_tries_would_tell(night):
     run = night(MANY)
     result = run(in_turn("FP"), TRY)
     result.stdout.fnmatch_lines([f"  {OLD} * 20 of 20 (83% to 100%) *", f"  {NEW} * 19 of 20 (76% to 100%) *"])
-    (times,) = re.findall(r"Too few tries to tell.*About \d+ more would: add (\S+)", result.stdout.str())
+    (times,) = re.findall(r"Too few tries to tell.*About \d+ more would tell: add (\S+)", result.stdout.str())
     again = run(in_turn("PF" + "P" * 20 + "FP"), TRY, times)
     assert (result.ret, again.ret, "Too few" in again.stdout.str()) == (0, 0, False)
 

@@ -54,7 +54,7 @@ def test_a_changed_prompt_is_a_miss_with_a_diff(project, mode):
           - {A}"
           + {B}"
             }}
-        If the change is meant, record the test again with:
+        If the change is intended, record the test again with:
           pytest test_it.py::test_it --record-mode=rewrite
         """,
     )

@@ -240,7 +240,7 @@ def test_under_use_cassette_a_response_to_another_request_is_no_evidence(project
     assert (result.ret, f"{difference} differs" in result.stdout.str()) == ((1, True) if difference else (0, False))
     if difference == "the wording":
         result.stdout.fnmatch_lines(
-            ["Against the nearest recorded request*", "If the change is meant, delete own.yaml *"]
+            ["Against the nearest recorded request*", "If the change is intended, delete own.yaml *"]
         )
     project.write(source.format("urlcontext()", now))
     project.replay().stdout.fnmatch_lines(["1 cassette drifted*", "*1 passed*"])
