@@ -10,15 +10,13 @@ import yaml
 
 from pytest_urlcontext.cassette.loading import MAX_BYTES
 from pytest_urlcontext.client import DEFAULT_MODEL
-from tests.spec.reconstruct import reconstruct
-from tests.support import study
 from tests.support.manual import README, ROOT, blocks, fits
 from tests.support.project import APP, KEY, shows
 from tests.support.replies import gemini, like_the_service, urls_in
 from tests.support.service import Reply
 from tests.support.site import PROSE, Site, sitemap
 
-PAGES = [README, *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [README, ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def honest(seen):
@@ -44,7 +42,7 @@ def test_an_example_records_and_replays(project, cli, source):
     project.service.respond = honest
     project.write(APP, "my_app.py", prelude="")
     project.write(source, prelude="")
-    project.both(passed=source.count("def test_"))
+    project.both(passed=source.count("def test_") + 2 * source.count("parametrize"))
 
 
 def test_the_line_for_a_client_built_at_import(project):
@@ -75,14 +73,6 @@ def test_the_readmes_first_run_from_the_root_of_a_clone(project, cli, monkeypatc
     assert make == [["make", "spec"], ["make", "test"]]
 
 
-def test_the_readmes_check(project, cli, monkeypatch):
-    command, _, expected = blocks(README, "console")[0].partition("\n")
-    project.service.respond = study.serving("r5")
-    monkeypatch.setenv("GEMINI_API_KEY", KEY)
-    code, output = cli(*shlex.split(command)[2:])
-    assert (code, expected in output) == (1, True)
-
-
 def test_each_listed_message_is_one_that_we_give():
     source = "".join(path.read_text("utf-8") for path in ROOT.glob("pytest_urlcontext/**/*.py"))
     ours = (ROOT / "docs/messages.md").read_text("utf-8").partition("## At start-up")[0]
@@ -91,29 +81,23 @@ def test_each_listed_message_is_one_that_we_give():
     assert [each for each in messages if each not in source] == []
 
 
-def test_the_readmes_failure(project):
-    project.write(blocks(README, "python")[0], prelude="")
-    reconstruct(project.path / "test_it.py", ["r5"], project.path / "cassettes/test_it")
-    shows(project.replay(f"--urlcontext-model={study.MODEL}"), blocks(README, "text")[0])
-
-
-def test_the_readmes_diff(cli, monkeypatch):
+def test_the_diff_of_the_studys_runs(cli, monkeypatch):
     monkeypatch.chdir(ROOT)
-    command, _, expected = blocks(README, "console")[1].partition("\n")
+    command, _, expected = blocks(ROOT / "docs/comparisons.md", "console")[0].partition("\n")
     code, output = cli(*shlex.split(command)[2:])
     assert (code, fits(expected, output)) == (1, True)
 
 
 def test_the_readmes_history(cli, monkeypatch):
     monkeypatch.chdir(ROOT)
-    command, _, expected = blocks(README, "console")[2].partition("\n")
+    command, _, expected = blocks(README, "console")[-1].partition("\n")
     *arguments, pattern = shlex.split(command)[2:]
     code, output = cli(*arguments, *sorted(ROOT.glob(pattern)))
     assert (code, fits(expected, output)) == (0, True)
 
 
 def test_a_recording_that_is_too_large(project, monkeypatch):
-    (message,) = blocks(ROOT / "docs/cassette-file.md", "text")
+    (message,) = blocks(ROOT / "docs/recording.md", "text")
     source = """
         import app
         @expect_status("SUCCESS")
@@ -134,18 +118,18 @@ def test_a_recording_that_is_too_large(project, monkeypatch):
 def test_the_workflows_pytest_commands(project):
     project.write("def test_it(url_context): url_context.fetch(A)")
     project.record()
-    jobs = [job for text in blocks(ROOT / "docs/workflows.md", "yaml") for job in yaml.safe_load(text)["jobs"].values()]
+    jobs = [job for text in blocks(ROOT / "docs/nightly.md", "yaml") for job in yaml.safe_load(text)["jobs"].values()]
     commands = [step["run"] for job in jobs for step in job["steps"] if step.get("run", "").startswith("pytest")]
     assert [project.live(*shlex.split(command)[1:]).ret for command in commands] == [0, 0]
     assert (project.path / "report.md").exists()
-    uploaded = jobs[1]["steps"][-1]["with"]["path"].split()
+    uploaded = jobs[0]["steps"][-1]["with"]["path"].split()
     assert [(project.path / name).exists() for name in uploaded] == [True, True]
 
 
 def test_the_guide_to_checking_a_site(project, cli, monkeypatch):
     page = ROOT / "docs/check.md"
     monkeypatch.setenv("GEMINI_API_KEY", KEY)
-    tokens = {"old": 0, "keys": 0}
+    tokens = {"old": 0, "keys": 0, "playground": 90}
 
     def respond(seen):
         (url,) = urls_in(seen)
@@ -154,12 +138,12 @@ def test_the_guide_to_checking_a_site(project, cli, monkeypatch):
 
     project.service.respond = respond
     with Site() as site:
-        paths = ["api/old", "internal/keys", *(f"guide/{n}" for n in range(28))]
-        site.pages = {
+        paths = ["api/old", "internal/keys", "playground", *(f"guide/{n}" for n in range(27))]
+        site.pages = {f"/docs/{path}": PROSE for path in paths} | {
             "/sitemap.xml": sitemap(*(f"{site.url}/docs/{path}" for path in paths)),
             "/robots.txt": "User-agent: Google-Extended\nDisallow: /docs/internal/",
             "/docs/api/old": Reply("", 410),
-            "/docs/internal/keys": PROSE,
+            "/docs/playground": "<div id=root></div><script src=app.js></script>",
         }
         # Here the site is on loopback, which the tool's docs rule out.
         monkeypatch.setattr("pytest_urlcontext.check.verdict.ruled_out", lambda url: None)
@@ -172,9 +156,6 @@ def test_the_guide_to_checking_a_site(project, cli, monkeypatch):
     tokens |= {"old": 2000, "7": 300}
     command, _, expected = verify.partition("\n...\n")
     shows(project.live(*shlex.split(command)[2:]), expected)
-    (job,) = yaml.safe_load(blocks(page, "yaml")[0])["jobs"].values()
-    assert project.live(*shlex.split(job["steps"][3]["run"])[1:]).ret == 1
-    assert "regression" in (project.path / "pages.md").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -189,4 +170,4 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_links_to_every_page():
     readme = README.read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"](docs/{page.name})" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"]({page.relative_to(ROOT)})" not in readme] == []

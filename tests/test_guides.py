@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.manual import ROOT, Guide, fits
+from tests.support.manual import README, ROOT, Guide, blocks, fits
 from tests.support.project import APP
 from tests.support.replies import gemini, like_the_service, model_in, urls_in
 
@@ -22,6 +22,52 @@ def follows(page):
 
 def failing(status, text="An answer."):
     return lambda seen: gemini((urls_in(seen)[0], status), tokens=150, text=text)
+
+
+def the_night(service):
+    """`news` fails once, and `prices` has grown."""
+    bad_tries = ["https://example.com/news"]
+
+    def respond(seen):
+        (url,) = urls_in(seen)
+        if url in bad_tries:
+            return gemini((bad_tries.pop(), "ERROR"), tokens=150)
+        return gemini(url, tokens=2600 if url.endswith("prices") else 1000)
+
+    service.respond = respond
+
+
+@follows("../README.md")
+def test_the_readme(guide, project):
+    (source,) = guide.sources
+    project.write(source, "test_pages.py", prelude="")
+    guess = failing("ERROR", "The basic plan costs $9 a month.")
+    project.service.respond = lambda seen: guess(seen) if b"prices" in seen.body else like_the_service(seen)
+    guide.step(exit_code=1)
+    project.service.respond = like_the_service
+    project.live("--urlcontext-update").assert_outcomes(passed=3)
+    assert len(project.service.seen) == 4
+    guide.step(exit_code=0)
+    the_night(project.service)
+    guide.step(exit_code=1)
+    guide.step(exit_code=0)
+    project.live("--urlcontext-verify").assert_outcomes(passed=3)
+    assert "cassettes/study-r" in guide.steps_left.pop()  # test_docs.py runs that one, in the clone
+
+
+@follows("nightly.md")
+def test_each_night(guide, project):
+    project.write(blocks(README, "python")[0], "test_pages.py", prelude="")
+    project.record()
+    project.live("--urlcontext-verify", "--urlcontext-report=night-1/report.json")
+    the_night(project.service)
+    guide.step(exit_code=1)
+    (project.path / "night-2").mkdir()
+    (project.path / "report.json").rename(project.path / "night-2/report.json")
+    guide.step(exit_code=0)
+    guide.step(exit_code=0)
+    project.live("--urlcontext-verify", "--urlcontext-report=night-3/report.json").assert_outcomes(passed=3)
+    guide.step(exit_code=0)
 
 
 @follows("first-test.md")

@@ -63,7 +63,7 @@ def test_its_cassettes_replay(project, cli):
     shutil.copytree(FILES / "cassettes", project.path / "cassettes/test_it")
     project.write((FILES / "suite.py.txt").read_text("utf-8"), prelude="")
     result = project.replay("--urlcontext-report=now.json")
-    # One page has only its twentieth canary, which is no depth. docs/upgrading.md has the upgrade step.
+    # One page has only its twentieth canary, which is no depth. CHANGELOG.md has the upgrade step.
     result.assert_outcomes(passed=5, failed=1, xfailed=1, warnings=0)
     result.stdout.fnmatch_lines(["min_read_depth(1000) failed: the page's start is missing*"])
     now = [test["calls"] for test in project.json("now.json")["tests"]]

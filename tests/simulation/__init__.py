@@ -1,1 +1,1 @@
-"""Made-up worlds, in which the product is checked against what is known to be true. See docs/simulation.md."""
+"""Made-up worlds, in which the product is checked against what is known to be true. See docs/contributing.md."""
