@@ -19,7 +19,7 @@ class Policy:
     provisional: bool = False
     """Whether what is stored comes from a try that went wrong, so that any later try may replace it."""
     strict: bool = False
-    """Whether fail on any drift from another recorder's cassette."""
+    """Whether any drift from another recorder's cassette fails the test."""
     max_age: float | None = None
     """The days after which a cassette is no evidence."""
     tolerance: float | None = None
