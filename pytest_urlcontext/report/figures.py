@@ -33,12 +33,6 @@ class ModelFigures(Frozen):
     tool_share: float | None
     estimated_cost_usd: float | None
 
-    def without_successes(self, count: int) -> ModelFigures:
-        succeeded = max(self.succeeded - count, 0)
-        return self.model_copy(
-            update={"succeeded": succeeded, "success_rate": succeeded / self.urls if self.urls else None}
-        )
-
 
 def count_calls(results: Sequence[Result]) -> dict[str, int]:
     """Count a run's calls under each of `CALL_KINDS`."""
@@ -78,14 +72,16 @@ def model_figures(results: Sequence[Result]) -> list[ModelFigures]:
     by_model: dict[str, list[Turn]] = defaultdict(list)
     for turn in answered_turns(results):
         by_model[turn.last.model or "unknown"].append(turn)
-    return [figures_of(model, turns) for model, turns in sorted(by_model.items())]
+    fell_short = [each for result in results for each in result.all_tries if each.page and each.page.shortfall]
+    shortfalls = Counter(turn.last.model for each in fell_short for turn in answered(each.calls))
+    return [figures_of(model, turns, shortfalls[model]) for model, turns in sorted(by_model.items())]
 
 
-def figures_of(model: str, turns: Sequence[Turn]) -> ModelFigures:
-    """Add up one model's turns."""
+def figures_of(model: str, turns: Sequence[Turn], shortfalls: int = 0) -> ModelFigures:
+    """Add up one model's turns. `shortfalls` of them have the status SUCCESS for a page that came empty or cut."""
     calls = [call for turn in turns for call in turn.calls]
     statuses = [pair.status for turn in turns if not turn.error for pair in turn.pairs]
-    succeeded = statuses.count(Status.SUCCESS)
+    succeeded = max(statuses.count(Status.SUCCESS) - shortfalls, 0)
     tool_tokens = sum_if_known(turn.tool_tokens for turn in turns)
     total_tokens = sum_if_known(call.billed_total_tokens for call in calls)
     return ModelFigures(

@@ -123,14 +123,14 @@ def _summed(
             pages["undecided" if is_poor else _by_the_control(url, result)].add(url)
 
     once = [each for each in requests if each.is_counted]
-    as_planned = figures_of(new_name, [turn for each in planned if each.is_counted for turn in each.new])
+    old_shortfalls = sum(len(each.old) for each in once if each.result.cassette and each.result.cassette.shortfall)
+    new_shortfalls = sum(len(each.new) for each in planned if each.result.page and each.result.page.shortfall)
+    as_planned = figures_of(
+        new_name, [turn for each in planned if each.is_counted for turn in each.new], new_shortfalls
+    )
     new_figures = figures_of(new_name, [turn for each in once for turn in each.new])
-    # A saved page that is empty or cut has the status SUCCESS, and was not read.
-    old_unread = sum(len(each.old) for each in once if each.result.cassette and each.result.cassette.shortfall)
-    new_unread = sum(len(each.new) for each in planned if each.result.page and each.result.page.shortfall)
-    as_planned = as_planned.without_successes(new_unread)
     return SideBySide(
-        old=figures_of(old_name, [turn for each in once for turn in each.old]).without_successes(old_unread),
+        old=figures_of(old_name, [turn for each in once for turn in each.old], old_shortfalls),
         new=new_figures.model_copy(update=as_planned.model_dump(include={"urls", "succeeded", "success_rate"})),
         lost=sorted(pages["lost"]),
         gained=sorted(pages["gained"]),

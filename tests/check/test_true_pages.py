@@ -177,6 +177,8 @@ def test_every_output_names_the_state(project, site, check, cli, gives):
             True,
             True,
         )
+    (totals,) = project.json("r.json")["by_model"]
+    assert (totals["urls"], totals["succeeded"], totals["success_rate"]) == (2, 1, 0.5)
     assert ",empty,SUCCESS,90," in (project.path / "r.csv").read_text()
     assert re.search(r"/shell +empty +empty +0 of 2", cli("history", "r.json", "pages")[1])
 
