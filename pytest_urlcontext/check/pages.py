@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from pytest_urlcontext.check.folder import Folder, store_shortfall, stored_calls
-from pytest_urlcontext.check.site.explaining import Comparison
+from pytest_urlcontext.check.site.comparing import Comparison
 from pytest_urlcontext.check.targets import Target
 from pytest_urlcontext.check.verdict import PageReading, compare_page, page_result
 from pytest_urlcontext.evidence.call import Call, RequestBodies

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from pytest_urlcontext.check.pages import Page, Rules, oldest_first
-from pytest_urlcontext.check.site.explaining import Explainer
+from pytest_urlcontext.check.site import explaining
+from pytest_urlcontext.check.site.fetching import Fetcher
 from pytest_urlcontext.errors import InputError
 from pytest_urlcontext.evidence.call import ApiError
 from pytest_urlcontext.evidence.result import Cause
@@ -127,13 +128,13 @@ def unread_by_url(pages: Sequence[Page]) -> list[list[Page]]:
     return sorted(by_url.values(), key=lambda own: any(page.seen for page in own))
 
 
-def explain(unread: Sequence[list[Page]], explainer: Explainer, jobs: int) -> Iterator[list[Page]]:
+def explain(unread: Sequence[list[Page]], fetcher: Fetcher, jobs: int) -> Iterator[list[Page]]:
     """Fetch each URL ourselves, and give its pages once they have the findings."""
     waiting = iter(unread)
 
     def look(pages: list[Page]) -> None:
         for page in pages:
-            page.seen = explainer.explain(page.target, page.model)
+            page.seen = explaining.explain(fetcher, page.target, page.model)
 
     for pages, _ in at_once(jobs, lambda: next(waiting, None), look):
         yield pages

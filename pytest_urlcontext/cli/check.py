@@ -17,7 +17,9 @@ from pytest_urlcontext.check.folder import Folder, stored_calls
 from pytest_urlcontext.check.gathering import Gathered, Inputs, gather
 from pytest_urlcontext.check.pages import KnownMarks, Page, Rules, plan
 from pytest_urlcontext.check.pruning import Pruning
-from pytest_urlcontext.check.site.explaining import MOST_FETCHED, Comparison, Explainer, is_a_bar
+from pytest_urlcontext.check.site.comparing import Comparison, compare
+from pytest_urlcontext.check.site.explaining import explain, is_a_bar
+from pytest_urlcontext.check.site.fetching import MOST_FETCHED, Fetcher
 from pytest_urlcontext.check.site.visitor import Visitor
 from pytest_urlcontext.check.summary import PagesSummary, status_of
 from pytest_urlcontext.check.targets import Target, filtered, sampled
@@ -59,7 +61,7 @@ class _Check:
         self._say = self._progress.say
         self._visitor = Visitor(options.timeout or _SITE_TIMEOUT)
         self._pace = run.Pace(options.jobs, options.batch, options.rpm, options.timeout or _MODEL_TIMEOUT)
-        self._explainer = Explainer(self._visitor)
+        self._fetcher = Fetcher(self._visitor)
         self._fetches = bool(options.explain or options.sites)
         """Whether we fetch the pages ourselves too."""
         self._folder = folder
@@ -195,12 +197,12 @@ class _Check:
 
     def _compare(self, page: Page, calls: Sequence[Call]) -> None:
         copy = smallest_copy(page.target.shown, calls, page.read_as) if self._will_fetch(page) else None
-        page.comparison = self._explainer.compare(page.target, copy) if copy else None
+        page.comparison = compare(self._fetcher, page.target, copy) if copy else None
 
     def _compare_saved(self, pages: Sequence[Page]) -> None:
         """Fetch the read pages that were saved today. An older copy may differ only because its page has changed."""
 
-        def compare(page: Page) -> None:
+        def compare_stored(page: Page) -> None:
             assert page.path is not None
             self._compare(page, stored_calls(page.path, page.target)[0])
             page.keep_shortfall()
@@ -214,14 +216,14 @@ class _Check:
             self._say(f"fetching {counted(len(saved), 'saved page')} from the site, with no request to the model")
         waiting = iter(saved)
         with self._progress.counting("fetching", len(saved)) as count:
-            for page, _ in run.at_once(self._pace.jobs, lambda: next(waiting, None), compare):
+            for page, _ in run.at_once(self._pace.jobs, lambda: next(waiting, None), compare_stored):
                 result = page.result
                 count(f"{page.model}: {status_of(result)}  {result.url}{_what_we_fetched(page)}", result.is_unread)
 
     def _sees_a_cause(self, page: Page) -> bool:
         if not self._fetches or not page.result.is_unread:
             return False
-        return any(map(is_a_bar, self._explainer.explain(page.target, page.model)))
+        return any(map(is_a_bar, explain(self._fetcher, page.target, page.model)))
 
     def _explain(self, pages: Sequence[Page]) -> None:
         unread = run.unread_by_url(pages)
@@ -229,7 +231,7 @@ class _Check:
             self._say(f"--explain fetches only the first {MOST_FETCHED} of {len(unread):,} unread pages")
         unread = unread[:MOST_FETCHED]
         with self._progress.counting("explaining", len(unread)) as count:
-            for own in run.explain(unread, self._explainer, self._pace.jobs):
+            for own in run.explain(unread, self._fetcher, self._pace.jobs):
                 target, finding = own[0].target, str(own[0].seen[0]) if own[0].seen else "not fetched"
                 count(f"{target.shown}: {finding}", False)
                 if self._folder and own[0].seen:

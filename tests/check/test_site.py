@@ -5,7 +5,8 @@ import json
 
 import pytest
 
-from pytest_urlcontext.check.site.explaining import Explainer
+from pytest_urlcontext.check.site.explaining import explain
+from pytest_urlcontext.check.site.fetching import Fetcher
 from pytest_urlcontext.check.site.visitor import Robots, Visitor
 from pytest_urlcontext.check.targets import Target, sections_of
 from pytest_urlcontext.evidence.result import FINDINGS
@@ -184,7 +185,7 @@ def test_a_type_is_judged_by_the_tool_that_was_asked(site, model, is_unreadable)
     site.pages["/logo"] = Reply(b"PNG", content_type="image/png")
     visitor = Visitor(timeout=5)
     visitor.allow([site.url])
-    (cause,) = Explainer(visitor).explain(Target.of(f"{site.url}/logo", Secrets()), model)
+    (cause,) = explain(Fetcher(visitor), Target.of(f"{site.url}/logo", Secrets()), model)
     assert (cause.summary == "its type is none that the tool reads") == is_unreadable
 
 

@@ -276,7 +276,7 @@ def test_only_a_result_that_was_saved_today_is_set_beside_todays_page(project, s
 
 
 def test_our_fetches_go_four_at_a_time_and_sound_pages_do_not_use_up_the_limit(project, site, check, monkeypatch):
-    monkeypatch.setattr("pytest_urlcontext.check.site.explaining.MOST_FETCHED", 12)
+    monkeypatch.setattr("pytest_urlcontext.check.site.fetching.MOST_FETCHED", 12)
     under_way, counts = [], []
 
     def respond(seen):
