@@ -44,7 +44,12 @@ def _names_of(paths: Sequence[Path]) -> list[str]:
 
 
 def _read_run(path: Path, name: str) -> Run:
-    side = read_path(path, to_compare=True, may_be_empty=True)
+    try:
+        side = read_path(path, to_compare=True, may_be_empty=True)
+    except InputError as error:
+        if path.is_dir() and any(path.rglob("*.json")):
+            raise InputError(f"{error}. A folder is one run of cassettes: for reports, name each file") from None
+        raise
     if side.unreadable:
         raise InputError(side.unreadable[0])
     if side.kind == "report":

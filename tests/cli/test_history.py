@@ -79,3 +79,11 @@ def test_a_saved_folder_and_a_report_of_it_share_their_rows(project, check, cli)
 
 def test_a_run_that_cannot_be_read(project, cli):
     assert cli("history", "nowhere.json") == (2, "urlcontext: nowhere.json does not exist\n")
+
+
+def test_a_folder_of_reports_is_refused_with_the_way_to_give_them(project, cli):
+    project.write("def test_it(url_context): url_context.fetch(A)")
+    project.record("--urlcontext-report=nights/1.json")
+    code, output = cli("history", "nights")
+    assert (code, output.endswith("for reports, name each file\n")) == (2, True)
+    assert cli("history", "nights/1.json")[0] == 0
