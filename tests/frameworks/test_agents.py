@@ -143,3 +143,29 @@ def test_under_cassetter_we_only_judge_and_read_its_files(agents, cli, suffix):
     assert cli("diff", "cassettes/test_it/test_marked[a].yaml", f"cassettes/own.{suffix}")[0] == 0
     agents.write((agents.path / "test_it.py").read_text().replace("fetch(A", "fetch(B"), prelude="")
     assert "cassetter replayed the response to another request" in agents.replay("-k", "within").stdout.str()
+
+
+def test_a_planner_may_pick_other_pages_but_not_login_walls(agents):
+    agents.write(
+        """
+        from pydantic_ai import Agent
+        from pydantic_ai.capabilities import WebFetch
+        @expect_status("SUCCESS")
+        def test_it():
+            plan = Agent("google:gemini-3.8-flash").run_sync("Pick two pages about tea.").output
+            Agent("google:gemini-3.8-flash", capabilities=[WebFetch()]).run_sync(f"Read {plan}")
+        """
+    )
+
+    def night(name, tokens):
+        plan = gemini(tokens=None, text=f"{A}/{name}/1 and {A}/{name}/2")
+        agents.service.respond = lambda seen: plan if b"Pick" in seen.body else gemini(*urls_in(seen), tokens=tokens)
+
+    night("green", 9000)
+    agents.record().assert_outcomes(passed=1)
+    night("black", 2500)
+    assert agents.live("--urlcontext-verify").ret == 0
+    night("white", 180)
+    result = agents.live("--urlcontext-verify")
+    result.assert_outcomes(failed=1)
+    result.stdout.fnmatch_lines(["regression: test_it.py::test_it*", "*for each page that the model chose 4,500 -> 90"])
