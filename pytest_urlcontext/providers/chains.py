@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pytest_urlcontext.evidence.call import Call, Usage
+from pytest_urlcontext.evidence.call import Call, Retrieval, Usage
 from pytest_urlcontext.evidence.claims import read_claims
 from pytest_urlcontext.evidence.models import short_name
 from pytest_urlcontext.evidence.turn import sum_if_known
@@ -86,12 +86,18 @@ def _with_an_earlier_id(hops: Sequence[Hop]) -> Iterator[int]:
         if hop.answer.response_id and hop.source != "scripted":
             earlier = seen[hop.answer.response_id]
             if any(
-                each.answer.retrievals == hop.answer.retrievals and each.request.key == hop.request.key
+                _ageless(each.answer.retrievals) == _ageless(hop.answer.retrievals)
+                and each.request.key == hop.request.key
                 for each in earlier
             ):
                 yield index
             else:
                 earlier.append(hop)
+
+
+def _ageless(retrievals: Sequence[Retrieval]) -> list[Retrieval]:
+    """Give the retrievals as the response has them. Their age depends on when it came."""
+    return [each.model_copy(update={"age_days": None}) for each in retrievals]
 
 
 def _played_again(hops: Sequence[Hop]) -> Iterator[int]:

@@ -1,13 +1,26 @@
 """Doubt that a response shows, a request that the app mends, and an answer that is given to a function."""
 
+import datetime
+
 import pytest
 
 from pytest_urlcontext.markers.content import ExpectContent
 from pytest_urlcontext.markers.retrieval import ExpectOnlyUrls, ExpectStatus
 from pytest_urlcontext.markers.stability import ExpectStable
 from pytest_urlcontext.report.compare import compare_calls
-from tests.support.calls import asking, call, calls, request, statuses
-from tests.support.replies import TOO_MANY, A, B, claude, claude_blocks, claude_events, gemini, interaction, sse
+from tests.support.calls import NOW, asking, call, calls, request, statuses
+from tests.support.replies import (
+    TOO_MANY,
+    A,
+    B,
+    claude,
+    claude_blocks,
+    claude_events,
+    claude_page,
+    gemini,
+    interaction,
+    sse,
+)
 
 READ = ExpectStatus("SUCCESS")
 READS_A = {"gemini": gemini(A), "interactions": interaction((A, "SUCCESS")), "claude": claude(*claude_blocks(A))}
@@ -72,6 +85,14 @@ def test_a_response_id_that_comes_twice_is_one_sample(api, ids, holds):
     field = "responseId" if api == "gemini" else "id"
     made = calls(*((READS_A[api] | {field: each}, asking([A], api)) for each in ids))
     assert (ExpectStable().verdict(made) is None) == holds
+
+
+@pytest.mark.parametrize(("ids", "holds"), [("abc", True), ("aaa", False)])
+def test_claudes_cached_response_is_one_sample_though_its_page_has_aged(ids, holds):
+    reply, sent = claude(*claude_page(A, retrieved_at="2026-11-30T00:00:00Z")), asking([A], "claude")
+    times = (NOW + datetime.timedelta(minutes=n) for n in range(3))
+    made = calls(*((reply | {"id": each}, sent, at) for each, at in zip(ids, times, strict=True)), (claude(), sent))
+    assert (ExpectStatus("SUCCESS", min_rate=0.75).verdict(made) is None) == holds
 
 
 @pytest.mark.parametrize("api", ["gemini", "interactions"])

@@ -17,14 +17,14 @@ def request(body, path="/v1/models/m:generateContent", host="https://generativel
     return Request("POST", host + path, {}, json.dumps(body).encode())
 
 
-def hop(reply, sent):
+def hop(reply, sent, at=NOW):
     reply = reply if isinstance(reply, Reply) else Reply(reply)
     headers = {name: [str(value)] for name, value in reply.headers.items()}
-    return read_hop(ModelRequest(sent, endpoint_of(sent)), Response(reply.code, "", headers, reply.encoded(), NOW))
+    return read_hop(ModelRequest(sent, endpoint_of(sent)), Response(reply.code, "", headers, reply.encoded(), at))
 
 
 def calls(*exchanges):
-    """Those of one test, from each reply and its request."""
+    """Those of one test, from each reply, its request and perhaps its time."""
     return list(read_calls([hop(*each) for each in exchanges]).values())
 
 
