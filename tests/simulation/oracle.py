@@ -108,7 +108,7 @@ def _hides_nothing(story):
     seen = not _has_an_unseen_tool(story)
     is_whole = not any(step.outage == "broke off" for step in story.steps)
     is_in_doubt = _has_a_shorter_reading(story) or _may_be_two_pages(story)
-    is_mended = any(turn.is_mended for turn in story.turns)
+    is_mended = any(turn.mended for turn in story.turns)
     return all_tried and all_named and seen and is_whole and not (is_in_doubt or is_mended)
 
 
@@ -137,7 +137,7 @@ def _status(story, statuses, page, min_rate=1.0, read_as=None):
     for turn in story.turns:
         rows = _rows(turn)
         for fetch in turn.fetches:
-            if fetch.page is read_as and fetch.in_place_of in turn.requested:
+            if fetch.page is read_as and fetch.in_place_of in [*turn.requested, *turn.mended]:
                 rows.pop(fetch.in_place_of, None)
         found += [status for each, status in rows.items() if page in (None, each)]
     true = bool(found) and sum(status in statuses for status in found) / len(found) >= min_rate

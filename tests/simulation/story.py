@@ -75,8 +75,8 @@ class Turn:
     steps: list = field(default_factory=list)
     quoted: list = field(default_factory=list)
     """Each fact in an answer, where the model had it from (a Page, memory, request or attachment), and its step."""
-    is_mended: bool = False
-    """Whether it was rejected, and a later request asked for its pages again."""
+    mended: list = field(default_factory=list)
+    """If it was rejected, those of its pages that a later request asked for again."""
 
     @property
     def fetches(self):

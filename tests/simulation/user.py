@@ -54,7 +54,7 @@ def _note_mends(story):
                 for page in each.requested
             ]
             asked += [page for step in later if step.agent.tool == "absent" for page in step.agent.named]
-            turn.is_mended = any(page in asked for page in turn.requested)
+            turn.mended = [page for page in turn.requested if page in asked]
             turn.requested = [page for page in turn.requested if page not in asked]
 
 
