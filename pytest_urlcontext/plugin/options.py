@@ -205,26 +205,25 @@ def _check_combination(settings: Settings, config: pytest.Config) -> None:
     mode = config.getoption("record_mode", None)
     is_disabled = config.getoption("disable_recording", False)
     verify = "--urlcontext-try" if settings.swaps else "--urlcontext-verify"
-    recording = f"--record-mode={mode}" if mode not in (None, "none") else None
+    # Suites keep the other modes in `addopts`, so our options override those.
+    rewrite = f"--record-mode={mode}" if mode in ("rewrite", "all") else None
     prune = "--urlcontext-prune" if settings.prune else None
     live = "--disable-recording" if is_disabled else None
     clashes: list[tuple[object, str, list[str | None]]] = [
-        (settings.swaps, f"{verify} writes no cassette", [recording]),
-        (settings.verify, f"{verify} writes nothing", [recording if mode in ("rewrite", "all") else None]),
-        (settings.verify, f"{verify} changes no cassette", [prune]),
+        (settings.verify, f"{verify} changes no cassette", [rewrite, prune]),
         (settings.swaps, f"{verify} compares with the cassettes", [live]),
         (is_disabled, "--disable-recording changes no cassette", [prune]),
         (config.getoption("lf", False), "--lf hides tests from collection", [prune]),
         (
             settings.update,
             "--urlcontext-update decides what to record",
-            [recording, live, verify if settings.verify else None],
+            [rewrite, live, verify if settings.verify else None],
         ),
         (
             settings.pending,
             "--urlcontext-pending only replays",
             [
-                recording,
+                rewrite,
                 live,
                 prune,
                 verify if settings.verify else None,

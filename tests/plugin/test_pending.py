@@ -226,6 +226,25 @@ def test_one_command_records_what_is_stale_and_nothing_else(project, mark, worke
 
 
 @everywhere
+@pytest.mark.parametrize("mode", ["once", "new_episodes"])
+def test_our_options_override_a_mode_in_addopts(project, monkeypatch, layout, mode):
+    before = record(project, LAYOUTS[layout])
+    monkeypatch.setenv("PYTEST_ADDOPTS", f"--record-mode={mode}")
+    project.service.respond = serving(unread=[A])
+    project.live("--urlcontext-try=gemini-4-neon").assert_outcomes(passed=1, failed=1)
+    night = project.live(VERIFY)
+    project.replay(*command_after(night, "To replay what failed")).assert_outcomes(failed=1)
+    assert project.snapshot() == before
+
+    project.write(LAYOUTS[layout].replace("summarise(B)", "summarise(C)"))
+    project.service.seen.clear()
+    project.live(UPDATE).assert_outcomes(passed=2)
+    assert [urls_in(seen) for seen in project.service.seen] == [[C]]
+    monkeypatch.delenv("PYTEST_ADDOPTS")
+    project.replay().assert_outcomes(passed=2)
+
+
+@everywhere
 def test_an_update_records_a_failing_test_again(project, layout):
     project.write(LAYOUTS[layout])
     project.service.respond = serving(unread=[A])

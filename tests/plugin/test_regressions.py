@@ -120,7 +120,9 @@ def test_ini_twins_and_the_command_line_that_wins(project, monkeypatch):
             ["--urlcontext-report=out.txt"],
             "--urlcontext-report must end in .json, .md, .html or .csv, unlike 'out.txt'",
         ),
-        (["--urlcontext-verify", "--record-mode=all"], "--urlcontext-verify writes nothing, *"),
+        (["--urlcontext-verify", "--record-mode=all"], "--urlcontext-verify changes no cassette, *"),
+        (["--urlcontext-update", "--record-mode=rewrite"], "--urlcontext-update decides what to record, *"),
+        (["--urlcontext-pending", "--record-mode=rewrite"], "--urlcontext-pending only replays, *"),
         (["--urlcontext-verify", "--urlcontext-prune"], "--urlcontext-verify changes no cassette, *"),
     ],
 )
