@@ -268,7 +268,7 @@ def spellings_of(secret: str) -> tuple[str, ...]:
 def secret_variables() -> dict[str, str]:
     """Give the secret of each variable that is named like a credential, is long enough, and is no path."""
     secrets = {}
-    for name in _named_like_credentials(_raw_names()):
+    for name in _named_like_credentials(tuple(os.environ)):
         value = os.environ.get(name, "").strip()
         if value.startswith(("http://", "https://")):  # the host stays, or nobody could tell which page it is
             value = value.partition("://")[2].partition("/")[2]
@@ -285,14 +285,9 @@ def lacking_keys(others: Iterable[str] = ()) -> list[str]:
     return [*lacking, *(name for name in others if not os.getenv(name))]
 
 
-def _raw_names() -> tuple[str | bytes, ...]:
-    """Give the variables' names as `os.environ` keeps them. To have it decode them all would slow every request."""
-    return tuple(getattr(os.environ, "_data", os.environ))
-
-
 @lru_cache(maxsize=16)
-def _named_like_credentials(raw_names: tuple[str | bytes, ...]) -> list[str]:
-    return list(filter(is_named_like_a_credential, map(os.fsdecode, raw_names)))
+def _named_like_credentials(names: tuple[str, ...]) -> list[str]:
+    return list(filter(is_named_like_a_credential, names))
 
 
 @real_disk()
