@@ -6,7 +6,7 @@ import datetime
 import posixpath
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -103,15 +103,18 @@ class PagesSummary:
             lines.append(line)
         return lines
 
-    def caveats(self) -> list[str]:
-        """Say in which ways some pages are less well checked than the count suggests."""
+    def caveats(self, shown: Callable[[str], str] = str) -> list[str]:
+        """Say in which ways some pages are less well checked than the count suggests.
+
+        `shown` turns a folder of the tests' ids into the path that a command needs.
+        """
         read = [page for page in self.pages if page.state == "read"]
         routes = sum(has_a_route(page.url) for page in read)
         lines = [f"{counted(routes, 'read URL')} {_A_ROUTE}"] if routes else []
         stale = Counter(map(_folder_of, filter(_is_mended_but_marked, self.results)))
         lines += [
             f"{counted(count, 'read URL')} still marked known, so a break would pass. "
-            f"To unmark: urlcontext check --save {shlex.quote(folder)} --refresh failed"
+            f"To unmark: urlcontext check --save {shlex.quote(shown(folder))} --refresh failed"
             for folder, count in stale.items()
         ]
         dates = sorted(self.saved_on.values())

@@ -9,6 +9,7 @@ import pytest
 from pytest_urlcontext.check import terminal as pages_terminal
 from pytest_urlcontext.check.summary import PagesSummary
 from pytest_urlcontext.evidence.result import NextStep, Result
+from pytest_urlcontext.plugin import commands
 from pytest_urlcontext.plugin.options import SETTINGS
 from pytest_urlcontext.report import terminal
 from pytest_urlcontext.report.compare import compare_models, most_serious_first
@@ -21,6 +22,7 @@ class Findings:
     """The results of a run that compared, tried or reports on its tests. A plain replay has none."""
 
     def __init__(self, config: pytest.Config, results: Sequence[Result]) -> None:
+        self._config = config
         self._settings = config.stash[SETTINGS]
         self._tolerance = self._settings.token_tolerance
         self.results = blaming_no_page(results)
@@ -63,4 +65,5 @@ class Findings:
         lines = []
         if pages.changes is not None:
             lines = ["", "since the pages were saved:", *pages_terminal.change_lines(pages)]
-        return [*lines, *pages.count_lines(), *pages.caveats()]
+        caveats = pages.caveats(lambda folder: commands.shown(self._config, self._config.rootpath / folder))
+        return [*lines, *pages.count_lines(), *caveats]

@@ -195,6 +195,15 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+def test_the_command_that_unmarks_a_page_works_from_the_folder_that_pytest_ran_in(project, check, monkeypatch):
+    project.ini()
+    monkeypatch.chdir(project.pytester.mkdir("docs"))
+    project.service.respond = serving(a=0)
+    check(A, "--save=pages")
+    project.service.respond = serving()
+    project.live(*VERIFY).stdout.fnmatch_lines(["*To unmark: urlcontext check --save pages --refresh failed"])
+
+
 def test_a_page_that_the_user_marked_after_a_bad_night_fails_again_once_it_is_mended(project, check, pages):
     edit(pages, f"{A}\n", f"{A}  # known\n")
     assert (check("--save=pages")[0], entries(pages)[0]) == (1, f"{A}  # known")
