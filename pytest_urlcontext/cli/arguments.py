@@ -60,7 +60,7 @@ exit codes:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="urlcontext", description="Check, show and compare what a model's URL tool retrieved."
+        prog="urlcontext", description="Check, show and compare what the URL context tool retrieved."
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {version('pytest-urlcontext')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -117,7 +117,8 @@ def build_parser() -> argparse.ArgumentParser:
     history = commands.add_parser(
         "history",
         help="show each test or page over many runs",
-        description="Show each test or page over many runs, from the oldest. It exits with 0 even if tests failed.",
+        description="Show each test or page over many runs, by date, and within a day in the order given. "
+        "It exits with 0 even if tests failed.",
     )
     history.add_argument("runs", nargs="+", type=Path, metavar="RUN", help="a JSON report, or a folder of cassettes")
     history.add_argument(
