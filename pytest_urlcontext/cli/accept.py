@@ -135,6 +135,8 @@ def _lines(notes: Sequence[Note]) -> list[str]:
                 *(f"  - {change}" for change in changes),
             ]
     lines.append(f"accepted {counted(len(notes), 'recording')}")
+    failing = [note.test for note in notes if not (note.held or note.page)]
+    lines += listed("failed when recorded, so will fail at replay until you change the test:", failing)
     moves = dict.fromkeys(swap.new for note in notes for swap in note.swaps)
     if moves:
         lines.append(

@@ -202,6 +202,8 @@ class Rerun(Frozen):
     """The option that resumes the test after an outage that may pass. Empty if the same command does."""
     is_stale: bool = False
     """Whether the test lacks its cassette, misses it, or leaves a call of it unused."""
+    held: bool = False
+    """Whether the markers and assertions passed on the recording that is pending."""
 
 
 class Result(Frozen):

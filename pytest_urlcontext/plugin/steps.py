@@ -66,11 +66,7 @@ def _keep(config: pytest.Config, results: Sequence[Result], has_failed: bool) ->
     settings = config.stash[SETTINGS]
     pending = [(each.rerun.address, each) for each in results if each.rerun and any(use.pending for use in each.uses)]
     failed = [address for address, result in pending if result.outcome == "failed"]
-    to_accept = [
-        result.page.url if result.page else address
-        for address, result in pending
-        if (result.outcome == "failed" if settings.verify else _stayed(result))
-    ]
+    to_accept = [each for _, each in pending if (each.outcome == "failed" if settings.verify else _stayed(each))]
 
     if failed:
         yield NextStep(
@@ -85,9 +81,26 @@ def _keep(config: pytest.Config, results: Sequence[Result], has_failed: bool) ->
                 command=commands.accept(config, ()),
             )
     elif to_accept and not has_failed:
-        yield NextStep(advice="If the change is intended, accept it:", command=commands.accept(config, to_accept))
+        yield from _accept(config, to_accept)
     elif not failed and not has_failed and any(_has_a_change(result) for _, result in pending):
         yield NextStep(advice="To keep today's recordings, with no new request:", command=commands.accept(config, ()))
+
+
+def _accept(config: pytest.Config, results: Sequence[Result]) -> Iterator[NextStep]:
+    """Give the commands that accept. Tests that failed by themselves get their own, lest a broken page slip in."""
+    changed: list[str] = []
+    broken: list[str] = []
+    for result in results:
+        if result.rerun:
+            names = broken if result.outcome == "failed" and not result.rerun.held else changed
+            names.append(result.page.url if result.page else result.rerun.address)
+    if changed:
+        may_name_the_broken = broken and commands.selection(changed) != changed
+        command = commands.accept(config, () if may_name_the_broken else changed)
+        yield NextStep(advice="If the change is intended, accept it:", command=command)
+    if broken:
+        advice = "If the failure is to be expected from now on, accept it:"
+        yield NextStep(advice=advice, command=commands.accept(config, broken))
 
 
 def _stayed(result: Result) -> bool:

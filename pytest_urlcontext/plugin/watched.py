@@ -69,6 +69,7 @@ class WatchedTest:
         """What to show beneath the exception that the body raised."""
         self.is_superseded = False
         """Whether another try of the test follows this one."""
+        self._held = False
         self._stub: UrlContextStub | None = None
         self._stack = ExitStack()
         self.recording = self._open(request, shared) if request else self._recording(CassetteFile(item.path, "", LIVE))
@@ -217,8 +218,8 @@ class WatchedTest:
             page = result.page
             # A page that is known to be unread moves to a new model with the others.
             is_a_failed_page = page and page.is_unread and not (page.known and self.settings.swaps)
-            held = self.is_judged and not (self.broke_off or result.broken or is_a_failed_page)
-            note = Note.of(nodeid, result, files, held, self.settings.swaps)
+            self._held = self.is_judged and not (self.broke_off or result.broken or is_a_failed_page)
+            note = Note.of(nodeid, result, files, self._held, self.settings.swaps)
             with suppress(CassetteError):  # the files could be written a moment ago
                 folder.add_note(key, note.hiding([part.file.filters for part in recording.parts]))
 
@@ -252,4 +253,5 @@ class WatchedTest:
         outage = problem.outage if problem and self.outcome == "inconclusive" else None
         can_resume = outage and outage.status not in (UNKNOWN_MODEL, REROUTED) and not self.recording.suite_recorder
         resume = "" if self.settings.update else commands.option_to_resume(self.policy)
-        return Rerun(address=commands.address(self.item), resume=resume if can_resume else None, is_stale=is_stale)
+        address = commands.address(self.item)
+        return Rerun(address=address, resume=resume if can_resume else None, is_stale=is_stale, held=self._held)

@@ -61,12 +61,29 @@ def test_a_red_night_replays_with_no_key_and_is_accepted_only_by_name(project, c
 
     assert "left pending, since a test failed" in cli("accept")[1]
     project.replay().assert_outcomes(passed=2)
-    code, output = cli(*command_after(night, "If the change is intended"))
+    code, output = cli(*command_after(night, "If the failure is to be expected"))
     assert (code, f"  - {A}: SUCCESS -> ERROR\naccepted 1 recording" in output) == (0, True)
+    assert "will fail at replay until you change the test:\n  test_it.py::test_a" in output
     replayed = project.replay()
     replayed.assert_outcomes(passed=1, failed=1)
     shows(replayed, "expect_status('SUCCESS') failed: SUCCESS for 0 of 1 URL (1 ERROR)")
     assert "nothing is pending" in cli("accept")[1]
+
+
+@pytest.mark.parametrize("grown", [1, 11])
+def test_the_command_that_accepts_a_change_leaves_a_broken_page_out(project, cli, grown):
+    source = f"""
+        @expect_status("SUCCESS")
+        @pytest.mark.parametrize("url", [A, *(B + str(number) for number in range({grown}))])
+        def test_it(url_context, url): url_context.fetch(url)
+    """
+    record(project, source)
+    project.service.respond = serving(unread=[A], tokens=9000)
+    night = project.live(VERIFY, "--urlcontext-tries=1")
+    assert cli(*command_after(night, "If the change is intended"))[0] == 0
+    replayed = project.replay()
+    replayed.assert_outcomes(passed=grown + 1)
+    replayed.stdout.fnmatch_lines([f"*tool tokens: {1000 + 9000 * grown:,}"])
 
 
 @everywhere
