@@ -107,9 +107,11 @@ class Summary:
         notes = {note.test: note for note in by_file.values() if note.test in nodeids}
         changes = [change for note in notes.values() for change in note.changes]
         lines.append(f"{counted(len(used), 'test')} replayed from pending recordings")
-        return (
-            [*lines, "as the live run found them, against the cassettes:", *change_lines(changes)] if changes else lines
-        )
+        if changes:
+            lines += ["as the live run found them, against the cassettes:", *change_lines(changes)]
+        if any(result.outcome == "passed" for result in used) and any(each.kind == "regression" for each in changes):
+            lines.append("A regression does not fail a replay: only markers and assertions do.")
+        return lines
 
     def _findings(self) -> Findings | None:
         """Give what the results show, unless the run is a plain replay or recording of tests."""
