@@ -286,6 +286,6 @@ def test_accepting_a_saved_page_sets_or_clears_its_mark(project, check, cli):
     check(A, B + "/broken", "--save=pages")
     project.service.respond = serving(unread=[A])
     night = project.live("pages", VERIFY)
-    assert (cli("accept")[0], cli(*command_after(night, "If the change is"))[0]) == (0, 0)
+    assert (cli("accept")[0], cli(*command_after(night, "If the failure is"))[0]) == (0, 0)
     assert f"\n{A}  # known\n{B}/broken\n" in (project.path / "pages/pages.txt").read_text()
     project.replay("pages").assert_outcomes(passed=1, xfailed=1)
