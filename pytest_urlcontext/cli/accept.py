@@ -92,7 +92,7 @@ def _named(names: Sequence[str], notes: Sequence[Note], folder: PendingFolder) -
     for name in names:
         own = [note for note in notes if _is_named(note, without_secrets(name), folder)]
         if not own:
-            raise InputError(f"nothing is pending for {name}, so nothing was accepted")
+            raise InputError(f"nothing is pending for {name} in {folder.root / FOLDER}, so nothing was accepted")
         found |= {id(note): note for note in own}
     return list(found.values())
 

@@ -127,7 +127,8 @@ class _Check:
         for line in [*listed("the input was not read whole:", gathered.gaps), *gathered.hints]:
             self._say(line)
         if not gathered.targets:
-            raise InputError("there is no URL to check. Give some, a site with --site, or a list with --from")
+            why = f", since {options.save} has no saved pages" if options.save and not inputs else ""
+            raise InputError(f"there is no URL to check{why}. Give some, a site with --site, or a list with --from")
         if options.prune and gathered.gaps:
             raise InputError("--prune is refused, since the input was not read whole")
         return gathered

@@ -146,7 +146,8 @@ class Interception:
         if handler.offline:
             raise handler.refuse(
                 f"A replay sends nothing to a model's address, and a request by way of {way} cannot be recorded.",
-                f"It was for {urlsplit(url).path}. Use the SDK, httpx, requests or aiohttp with a supported API, or mock it.",
+                f"It was for {urlsplit(url).path}. Call a supported API through the SDK, httpx, requests or aiohttp.",
+                "Or mock the request, or have @pytest.mark.vcr record it.",
             )
 
     def note_unseen(self, way: str) -> None:

@@ -191,6 +191,11 @@ def test_a_renamed_folder_goes_on(project, check, pages):
     project.replay("site").assert_outcomes(passed=3, xfailed=1)
 
 
+def test_a_mistyped_folder_is_named(check, pages):
+    code, output = check("--save=page", "--refresh=failed")
+    assert (code, "page has no saved pages" in output) == (2, True)
+
+
 def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
