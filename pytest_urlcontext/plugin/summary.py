@@ -170,7 +170,9 @@ class Summary:
         how_many = counted(len(names), "unused cassette")
         lacking = index.first_without_a_cassette(self._by_id) if unused else None
         if lacking:
-            heading = f"{how_many}, kept while {without_secrets(lacking)} has none. If you renamed it, move its cassette:"
+            heading = (
+                f"{how_many}, kept while {without_secrets(lacking)} has none. If you renamed it, move its cassette:"
+            )
             lines = listed(heading, names)
             if self._settings.prune:
                 lines.insert(0, "deleted 0 unused cassettes")
