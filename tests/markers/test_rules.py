@@ -60,6 +60,11 @@ def test_a_call_with_no_tool_asks_for_pages_that_nobody_read(asked, check, passe
     assert verdict is None if passes else f"A call asked for {B} with no tool" in verdict
 
 
+def test_an_exact_url_requires_a_page_that_a_planning_step_names():
+    made = [call(gemini(A), A), call(gemini(tokens=None), f"Compare {A} with {B}", tools=[])]
+    assert (READ.verdict(made) is None, ExpectStatus("SUCCESS", url=B).verdict(made) is None) == (True, False)
+
+
 @pytest.mark.parametrize("asked", [f"{A}'Neil", f"{A}|b", f"{A}東京"])
 def test_only_a_report_shows_a_doubtful_url_to_have_been_tried(asked):
     def verdict(tried):
