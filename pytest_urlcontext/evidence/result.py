@@ -189,8 +189,8 @@ class Problem(Frozen):
 
     lines: tuple[str, ...]
     outage: ApiError | None = None
-    record_mode: Literal["once", "rewrite"] | None = None
-    """The mode of the command that mends it, if the last line leads up to one."""
+    option: Literal["--record-mode=once", "--urlcontext-update"] | None = None
+    """The option of the command that mends it, if the last line leads up to one."""
 
 
 class Rerun(Frozen):

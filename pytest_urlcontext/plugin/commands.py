@@ -52,9 +52,9 @@ def rerun(config: pytest.Config, addresses: Iterable[str], *flags: str) -> str:
     return _pytest_command(words)
 
 
-def record(item: pytest.Item, mode: str) -> str:
+def record(item: pytest.Item, option: str) -> str:
     """Give the command that records one test."""
-    return rerun(item.config, [address(item)], f"--record-mode={mode}")
+    return rerun(item.config, [address(item)], option)
 
 
 def option_to_resume(policy: Policy) -> str:

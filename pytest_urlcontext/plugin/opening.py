@@ -251,10 +251,10 @@ def _announce(config: pytest.Config, message: str) -> None:
 
 def explain(problem: Problem, recording: Recording, item: pytest.Item) -> list[str]:
     """Give a problem's lines, with the command that mends it. A renamed test is shown the cassette that it has lost."""
-    if problem.record_mode is None:
+    if problem.option is None:
         return list(problem.lines)
     config = item.config
-    command = f"  {commands.record(item, problem.record_mode)}"
+    command = f"  {commands.record(item, problem.option)}"
     for part in recording.parts:
         file = part.file
         lost = inventory(config).lost(file.path, part.unanswered, file.ignored) if part.unanswered else None

@@ -145,7 +145,7 @@ def _update(replay: _Try) -> _Plan:
         return _Decision(replay)
     own = test.recording
     problem = own.problem()
-    if problem and problem.record_mode is None:
+    if problem and problem.option is None:
         return _Decision(replay)
 
     replayed = [(each, each.recording) for each in test.shared if each.recording and not each.went_live]

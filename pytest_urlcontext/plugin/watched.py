@@ -167,7 +167,7 @@ class WatchedTest:
         recording, file = self.recording, self.recording.file
         unplayed = self.unplayed()
         if unplayed:
-            command = commands.rerun(self.config, [commands.address(self.item)], "--urlcontext-update")
+            command = commands.record(self.item, "--urlcontext-update")
             yield f"{file.name} holds {counted(unplayed, 'call')} that the test never made. Record it again with: {command}"
         model = pinned_model(self.item) or matrix_model(self.item)
         if model:
@@ -247,7 +247,7 @@ class WatchedTest:
 
     def _rerun(self, result: Result) -> Rerun | None:
         problem = result.problem
-        is_stale = bool(problem.record_mode if problem else self.outcome == "passed" and self.unplayed())
+        is_stale = bool(problem.option if problem else self.outcome == "passed" and self.unplayed())
         if not (is_stale or self.outcome == "inconclusive" or any(use.pending for use in result.uses)):
             return None
         outage = problem.outage if problem and self.outcome == "inconclusive" else None

@@ -21,13 +21,13 @@ def miss(file: CassetteFile, request: ModelRequest) -> Problem:
     if file.exists:
         why = explain_miss(file.matcher, request)
         lines = (f"This request is not in {file.name}.", *why, "If the change is intended, record the test again with:")
-        return Problem(lines=lines, record_mode="rewrite")
+        return Problem(lines=lines, option="--urlcontext-update")
     mock = mock_in_place()
     about_a_mock = (
         f"The request was not handed to {mock}: a mock's answer is no evidence. url_context_stub scripts answers."
     )
     lines = (*([about_a_mock] if mock else ()), f"No cassette at {file.name}. Record it with:")
-    return Problem(lines=lines, record_mode="once")
+    return Problem(lines=lines, option="--record-mode=once")
 
 
 def cannot_verify(recorder: str, trying: bool) -> ApiError:
@@ -58,7 +58,9 @@ def outage(error: ApiError, file: CassetteFile, answered_by: str | None) -> Prob
         return Problem(lines=(first, last), outage=error)
     if not file.policy.send:
         return Problem(
-            lines=(first, f"That is stored in {file.name}. Record again with:"), outage=error, record_mode="rewrite"
+            lines=(first, f"That is stored in {file.name}. Record again with:"),
+            outage=error,
+            option="--urlcontext-update",
         )
     last = "This is not a result: no marker was checked, and no cassette was changed."
     return Problem(lines=tuple(filter(None, (first, advice_on(error), last))), outage=error)

@@ -138,7 +138,7 @@ class CassetteFile:
             return
         if how_old:
             lines = (f"The cassette {self.name} {how_old}. Record it again with:",)
-            self.unusable = Problem(lines=lines, record_mode="rewrite")
+            self.unusable = Problem(lines=lines, option="--urlcontext-update")
         for path, extra in extras.items():
             how_old = how_too_old(extra.date, max_age) if extra else None
             if how_old:

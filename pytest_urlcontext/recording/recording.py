@@ -403,7 +403,7 @@ class Recording:
 
     def _refuse(self, problem: Problem) -> BaseException:
         self._refusal = self._refusal or problem
-        command = [f"  pytest --record-mode={problem.record_mode}"] if problem.record_mode else []
+        command = [f"  pytest {problem.option}"] if problem.option else []
         return self.failure("\n".join(map(visible, [*problem.lines, *command])))
 
     def halt(self, outage: ApiError) -> BaseException:

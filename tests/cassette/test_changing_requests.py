@@ -220,7 +220,8 @@ def test_a_model_that_cannot_reach_a_test_is_said(project):
     result.stdout.fnmatch_lines(["ran only with x, and not y, *", "  test_it.py::test_it"])
 
 
-def test_max_age(project):
+@pytest.mark.parametrize("option", ["--record-mode=once", "--urlcontext-update"])
+def test_max_age(project, option):
     project.write("def test_it(url_context): url_context.fetch(A)")
     project.record()
     today = datetime.datetime.now(datetime.UTC).date()
@@ -231,10 +232,10 @@ def test_max_age(project):
     project.replay("--urlcontext-max-age=30").stdout.fnmatch_lines(
         [
             "The cassette * is 31 days old, and --urlcontext-max-age is 30. Record it again with:",
-            "  pytest * --record-mode=rewrite *",
+            "  pytest * --urlcontext-update *",
         ]
     )
-    project.record("--urlcontext-max-age=30").assert_outcomes(passed=1)
+    project.live(option, "--urlcontext-max-age=30").assert_outcomes(passed=1)
     project.replay("--urlcontext-max-age=0").assert_outcomes(passed=1)
 
 

@@ -55,7 +55,7 @@ def test_a_changed_prompt_is_a_miss_with_a_diff(project, mode):
           + {B}"
             }}
         If the change is intended, record the test again with:
-          pytest test_it.py::test_it --record-mode=rewrite
+          pytest test_it.py::test_it --urlcontext-update
         """,
     )
     project.live(*printed_command(result)).assert_outcomes(passed=1)

@@ -3,7 +3,7 @@ import threading
 
 import pytest
 
-from tests.support.project import shows
+from tests.support.project import command_after, shows
 from tests.support.replies import (
     BAD_KEY,
     OVERLOADED,
@@ -94,7 +94,11 @@ def test_an_outage_that_was_asked_for_is_a_result(project, waits, cli):
     project.both(passed=2)
     assert (waits, cli("diff", "cassettes", "cassettes")) == ([], (0, "2 tests compared: no changes\n"))
     project.write("def test_asked(url_context): url_context.fetch(A)")
-    project.replay().stdout.fnmatch_lines(["Inconclusive: 429 *", "That is stored in cassettes/*. Record again with:"])
+    replayed = project.replay()
+    replayed.stdout.fnmatch_lines(["Inconclusive: 429 *", "That is stored in cassettes/*. Record again with:"])
+    project.service.respond = like_the_service
+    project.live(*command_after(replayed, "That is stored")).assert_outcomes(passed=1)
+    project.replay().assert_outcomes(passed=1)
 
 
 @pytest.mark.parametrize("refusal", [quota("Day"), BAD_KEY])
