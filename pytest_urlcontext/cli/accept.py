@@ -134,9 +134,9 @@ def _lines(notes: Sequence[Note]) -> list[str]:
                 f"{_name_of(note)}, from {note.at.date()}: {note.summary}",
                 *(f"  - {change}" for change in changes),
             ]
+        if not (note.held or note.page):
+            lines.append("  It failed on this recording, and will fail at replay unless you have changed the test.")
     lines.append(f"accepted {counted(len(notes), 'recording')}")
-    failing = [note.test for note in notes if not (note.held or note.page)]
-    lines += listed("failed when recorded, so will fail at replay until you change the test:", failing)
     moves = dict.fromkeys(swap.new for note in notes for swap in note.swaps)
     if moves:
         lines.append(

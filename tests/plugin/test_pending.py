@@ -62,8 +62,8 @@ def test_a_red_night_replays_with_no_key_and_is_accepted_only_by_name(project, c
     assert "left pending, since a test failed" in cli("accept")[1]
     project.replay().assert_outcomes(passed=2)
     code, output = cli(*command_after(night, "If the failure is to be expected"))
-    assert (code, f"  - {A}: SUCCESS -> ERROR\naccepted 1 recording" in output) == (0, True)
-    assert "will fail at replay until you change the test:\n  test_it.py::test_a" in output
+    assert (code, f"  - {A}: SUCCESS -> ERROR\n  It failed on this recording" in output) == (0, True)
+    assert output.endswith("accepted 1 recording\n")
     replayed = project.replay()
     replayed.assert_outcomes(passed=1, failed=1)
     shows(replayed, "expect_status('SUCCESS') failed: SUCCESS for 0 of 1 URL (1 ERROR)")
