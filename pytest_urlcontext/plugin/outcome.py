@@ -127,7 +127,7 @@ def _add_evidence_to(raised: BaseException, test: WatchedTest, result: Result, b
         if any(call.error and source == "replayed" for call, source in zip(result.calls, result.sources, strict=True)):
             lines += [
                 "The error is replayed. If it has passed, record again with:",
-                f"  {commands.record(test.item, 'rewrite')}",
+                f"  {commands.record(test.item, '--record-mode=rewrite')}",
             ]
         test.evidence = lines
     elif not test.recording.offline:
