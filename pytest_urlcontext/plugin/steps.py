@@ -87,13 +87,19 @@ def _keep(config: pytest.Config, results: Sequence[Result], has_failed: bool) ->
 
 
 def _accept(config: pytest.Config, results: Sequence[Result]) -> Iterator[NextStep]:
-    """Give the commands that accept. Tests that failed by themselves get their own, lest a broken page slip in."""
+    """Give the commands that accept. What a bare `accept` would leave gets its own, lest a broken page slip in."""
+    from pytest_urlcontext.recording.pending import sound_files
+
+    tests = [
+        (each.page.url if each.page else each.rerun.address, each.rerun.held, files)
+        for each in results
+        if each.rerun and (files := [use.pending for use in each.uses if use.pending])
+    ]
+    sound = {file.name for file in sound_files([(held, files) for _, held, files in tests])}
     changed: list[str] = []
     broken: list[str] = []
-    for result in results:
-        if result.rerun:
-            names = broken if result.outcome == "failed" and not result.rerun.held else changed
-            names.append(result.page.url if result.page else result.rerun.address)
+    for name, _, files in tests:
+        (changed if all(file.name in sound for file in files) else broken).append(name)
     if changed:
         may_name_the_broken = broken and commands.selection(changed) != changed
         command = commands.accept(config, () if may_name_the_broken else changed)

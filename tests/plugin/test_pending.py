@@ -289,3 +289,22 @@ def test_accepting_a_saved_page_sets_or_clears_its_mark(project, check, cli):
     assert (cli("accept")[0], cli(*command_after(night, "If the failure is"))[0]) == (0, 0)
     assert f"\n{A}  # known\n{B}/broken\n" in (project.path / "pages/pages.txt").read_text()
     project.replay("pages").assert_outcomes(passed=1, xfailed=1)
+
+
+@pytest.mark.parametrize("option", [VERIFY, "--record-mode=rewrite"])
+def test_tests_on_a_broken_shared_fixture_are_accepted_only_as_a_failure(project, cli, option):
+    source = """
+        import app
+        @pytest.fixture(scope="module")
+        def page(): return app.summarise(A)
+        @expect_status("SUCCESS")
+        def test_a(page): pass
+        @max_tool_tokens(5000)
+        def test_b(page): pass
+    """
+    record(project, source)
+    project.service.respond = serving(unread=[A])
+    night = project.live(option)
+    assert "If the change is intended" not in night.stdout.str()
+    assert cli(*command_after(night, "If the failure is to be expected"))[0] == 0
+    project.replay().assert_outcomes(passed=1, failed=1)
